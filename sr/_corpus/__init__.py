@@ -1,0 +1,1 @@
+"""Generated pairs of a sample set and the formula behind it."""

@@ -1,0 +1,166 @@
+"""Seeded streams of pairs: a sample set D, and the formula whose matrix is M."""
+
+import zlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from random import Random
+from typing import NamedTuple
+
+import numpy as np
+
+from sr._corpus.columns import Columns, log_uniform
+from sr._corpus.grammar import DeadEndError, Grammar
+from sr._errors import InputError
+from sr._formula.graph import Graph, unknown_primitives
+from sr._formula.matrix import from_matrix, to_matrix
+from sr._formula.normal import normal_form, signed_columns
+from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM, exponent_class
+from sr._formula.tree import ONE, Tree, columns, function_vertices, is_power_product, renumbered, rooted, walk
+
+
+class Pair(NamedTuple):
+    X: np.ndarray
+    y: np.ndarray
+    #: In normal form. y is its value plus the noise.
+    formula: Tree
+    #: The noise's size relative to y.
+    noise: float
+
+
+@dataclass(frozen=True)
+class Corpus:
+    """The distribution of pairs. `conf/corpus/default.yaml` explains the fields."""
+
+    slots: Mapping[str, int]
+    max_variables: int
+    max_vertices: int
+    min_rows: int
+    max_rows: int
+    short_share: float
+    noisy_share: float
+    max_noise: float
+    useless_share: float
+    held_out_share: float
+
+    def __post_init__(self) -> None:
+        if unknown := unknown_primitives(self.slots):
+            raise InputError(
+                f"There is no primitive {unknown[0]!r}. "
+                f"Choose among {', '.join([SUM, PRODUCT, *FUNCTIONS])}."
+            )
+        if not (self.slots.get(SUM, 0) > 0 and self.slots.get(PRODUCT, 0) > 0):
+            raise InputError("The graph needs sums and products. Give each at least one slot.")
+        if not (3 <= self.min_rows <= self.max_rows and self.max_variables > 0 < self.max_vertices):
+            raise InputError(
+                "The corpus would be empty. Set 3 <= min_rows <= max_rows, "
+                "and max_variables and max_vertices to 1 or more."
+            )
+
+    def graph(self, variables: int) -> Graph:
+        return Graph.of_formulas({name: n for name, n in self.slots.items() if n}, variables)
+
+    def is_held_out(self, formula: Tree) -> bool:
+        """Whether no training sees this structure, under any numbering of its variables.
+
+        Structures of under three function vertices are too few to spare any.
+        """
+        if function_vertices(formula) < 3:
+            return False
+        return zlib.crc32(_anonymous(formula).encode()) < self.held_out_share * 2**32
+
+    def test_pairs(self, seed: int) -> Iterator[Pair]:
+        """Pairs of every structure, held out or not, from draws that training never makes."""
+        return self._pairs(f"test {seed}")
+
+    def training_pairs(self, seed: int | str) -> Iterator[Pair]:
+        pairs = self._pairs(f"training {seed}")
+        return (pair for pair in pairs if not self.is_held_out(pair.formula))
+
+    def _pairs(self, stream: str) -> Iterator[Pair]:
+        random = Random(stream)
+        graphs = [self.graph(variables) for variables in range(self.max_variables + 1)]
+        while True:
+            try:
+                with np.errstate(all="ignore"):
+                    pair = self._draw(random, graphs)
+            except DeadEndError:
+                continue
+            yield pair
+
+    def _draw(self, random: Random, graphs: list[Graph]) -> Pair:
+        rows = self.max_rows
+        if random.random() < self.short_share:
+            # The larger of two draws: very short tables teach little.
+            rows = round(max(log_uniform(random, self.min_rows, rows) for _ in range(2)))
+        table = Columns(random, rows)
+        functions = [name for name, slots in self.slots.items() if slots and name in FUNCTIONS]
+        tree, y = Grammar(random, table, functions, self.max_variables).law()
+        while len(table.values) < self.max_variables and random.random() < self.useless_share:
+            table.add()
+        # The order in which the law asked for its columns would give its structure away.
+        order = table.generator.permutation(len(table.values))
+        X = np.column_stack(table.values)[:, order]
+        tree = renumbered(tree, np.argsort(order).tolist())
+        if not np.isfinite(y).all() or not 1e-3 * np.abs(y).max() < np.ptp(y) < 1e30:
+            raise DeadEndError
+        formula = self._label(tree, X, graphs[X.shape[1]])
+
+        noise = 0.0
+        if random.random() < self.noisy_share:
+            noise = log_uniform(random, self.max_noise / 300, self.max_noise)
+        if not is_power_product(formula) and _passes_for_power_product(X, y, noise):
+            raise DeadEndError
+        size = y if random.random() < 0.5 else np.sqrt(np.mean(y**2))
+        return Pair(X, y + noise * size * table.generator.standard_normal(rows), formula, noise)
+
+    def _label(self, tree: Tree, X: np.ndarray, graph: Graph) -> Tree:
+        signed = signed_columns(X)
+        formula = normal_form(rooted(tree), signed)
+        edges = to_matrix(formula, graph)
+        if edges is None or not columns(formula) or function_vertices(formula) > self.max_vertices:
+            raise DeadEndError
+        # A structure that changes when its numbers do could never be decoded.
+        if not graph.admits(edges) or _has_simpler_spelling(formula):
+            raise DeadEndError
+        if normal_form(from_matrix(edges, graph), signed).structure != formula.structure:
+            raise DeadEndError
+        return formula
+
+
+def _anonymous(tree: Tree) -> str:
+    """The structure without the variables' numbers."""
+    if not tree.edges:
+        return tree.head[0]
+    labels = (
+        f"{_anonymous(child)}^{exponent_class(weight) if tree.head == PRODUCT else 0}"
+        for child, weight in tree.edges
+    )
+    return f"{tree.head}({','.join(sorted(labels))})"
+
+
+def _has_simpler_spelling(formula: Tree) -> bool:
+    """Identities that the normal form leaves alone; the corpus writes each such law one way."""
+    for parent, (child, weight) in walk(formula):
+        heads = [edge.child.head for edge in child.edges]
+        if {parent.head, child.head} == {"exp", "log"} or parent.head == child.head == PRODUCT:
+            return True
+        if child.head == SUM and "log" in heads and (ONE.head in heads or parent.head == "exp"):
+            return True  # the constant is the logarithm's scale
+        if parent.head == "log" and child.head == PRODUCT:
+            exponents = [edge.weight for edge in child.edges]
+            if 1 not in exponents or "exp" in heads:
+                return True  # a power is a coefficient outside
+        if parent.head == PRODUCT and child.head == "abs" and weight % 2 == 0:
+            return True
+    return False
+
+
+def _passes_for_power_product(X: np.ndarray, y: np.ndarray, noise: float) -> bool:
+    """Whether a product of powers explains y to within the noise."""
+    if (y.min() < 0 < y.max()) or not y.all() or not X.all() or len(y) < X.shape[1] + 3:
+        return False
+    design = np.column_stack([np.log(np.abs(X)), np.ones(len(y))])
+    target = np.log(np.abs(y))
+    gram = design.T @ design + 1e-9 * np.eye(design.shape[1])
+    residual = target - design @ np.linalg.solve(gram, design.T @ target)
+    return bool(residual.std() < max(noise, 1e-3))

@@ -1,0 +1,1 @@
+"""Primitives, trees, their normal form, and their matrices. Imports no other part."""

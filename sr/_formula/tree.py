@@ -1,0 +1,140 @@
+"""The one tree type. A formula is a tree whose top vertex is the root.
+
+The numbers sit on the edges: a coefficient under a sum, an exponent under a product, and a
+scale under the root or a function.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sr._formula.primitives import CONSTANT, FUNCTIONS, PRODUCT, REAL, ROOT, SUM, exponent_class
+
+
+class Tree(NamedTuple):
+    """Build one with `vertex` or `variable`, which fill in `structure` and sort the edges."""
+
+    #: The edges and exponent classes as text: equal for trees that differ only in fitted numbers.
+    structure: str
+    head: str
+    edges: tuple["Edge", ...] = ()
+    #: The column that a variable reads.
+    column: int | None = None
+
+
+class Edge(NamedTuple):
+    child: Tree
+    weight: float = 1.0
+
+
+ONE = Tree(CONSTANT, CONSTANT)
+
+
+@cache
+def variable(column: int) -> Tree:
+    return Tree(f"x{column}", f"x{column}", column=column)
+
+
+def vertex(head: str, edges: Iterable[Edge]) -> Tree:
+    labelled = sorted((_label(head, edge), edge) for edge in edges)
+    structure = f"{head}({','.join([label for label, _ in labelled])})"
+    return Tree(structure, head, tuple([edge for _, edge in labelled]))
+
+
+def _label(head: str, edge: Edge) -> str:
+    if head != PRODUCT or edge.weight == 1:
+        return edge.child.structure
+    exponent = "r" if exponent_class(edge.weight) == REAL else f"{edge.weight:g}"
+    return f"{edge.child.structure}^{exponent}"
+
+
+def rooted(tree: Tree, scale: float = 1.0) -> Tree:
+    return vertex(ROOT, [Edge(tree, scale)])
+
+
+def walk(tree: Tree) -> Iterator[tuple[Tree, Edge]]:
+    """Every edge with its parent, a child's own edges before the edge to it.
+
+    Every flat array of a tree's weights is in this order.
+    """
+    for edge in tree.edges:
+        if edge.child.edges:
+            yield from walk(edge.child)
+        yield tree, edge
+
+
+def weights(tree: Tree) -> np.ndarray:
+    return np.array([edge.weight for _, edge in walk(tree)], dtype=float)
+
+
+def with_weights(tree: Tree, values: Iterable[float]) -> Tree:
+    remaining = iter(values)
+
+    def rebuild(node: Tree) -> Tree:
+        if not node.edges:
+            return node
+        edges = [Edge(rebuild(edge.child), float(next(remaining))) for edge in node.edges]
+        return vertex(node.head, edges)
+
+    return rebuild(tree)
+
+
+def renumbered(tree: Tree, column_of: Sequence[int]) -> Tree:
+    if tree.column is not None:
+        return variable(column_of[tree.column])
+    edges = [Edge(renumbered(child, column_of), weight) for child, weight in tree.edges]
+    return vertex(tree.head, edges) if edges else tree
+
+
+def columns(tree: Tree) -> list[int]:
+    """The column of each mention of a variable."""
+    return [edge.child.column for _, edge in walk(tree) if edge.child.column is not None]
+
+
+def function_vertices(tree: Tree) -> int:
+    """The number of sums, products and functions below the top vertex."""
+    return sum(bool(edge.child.edges) for _, edge in walk(tree))
+
+
+def is_power_product(formula: Tree) -> bool:
+    top = formula.edges[0].child
+    factors = [edge.child for edge in top.edges] if top.head == PRODUCT else [top]
+    return not any(factor.edges for factor in factors)
+
+
+def evaluate(tree: Tree, X: np.ndarray) -> np.ndarray:
+    """The tree's value on each row of X; NaN where it is undefined."""
+    with np.errstate(all="ignore"):
+        return _evaluate(tree, X)
+
+
+def _evaluate(tree: Tree, X: np.ndarray) -> np.ndarray:
+    if tree.column is not None:
+        return X[:, tree.column]
+    if tree.head in (PRODUCT, CONSTANT):
+        product = np.ones(len(X))
+        for child, exponent in tree.edges:
+            product *= _evaluate(child, X) ** exponent
+        return product
+    total = np.zeros(len(X))
+    for child, coefficient in tree.edges:
+        total += coefficient * _evaluate(child, X)
+    return FUNCTIONS[tree.head].value(total) if tree.head in FUNCTIONS else total
+
+
+def to_lists(tree: Tree) -> Any:
+    """As JSON holds it: a column number, "1", or [head, [weight, argument], ...]."""
+    if not tree.edges:
+        return CONSTANT if tree.column is None else tree.column
+    return [tree.head, *([weight, to_lists(child)] for child, weight in tree.edges)]
+
+
+def from_lists(lists: Any) -> Tree:
+    if not isinstance(lists, list):
+        return ONE if lists == CONSTANT else variable(int(lists))
+    head, *edges = lists
+    if head not in (ROOT, SUM, PRODUCT, *FUNCTIONS):
+        raise ValueError(f"unknown primitive {head!r}")
+    return vertex(head, [Edge(from_lists(child), float(weight)) for weight, child in edges])

@@ -1,0 +1,53 @@
+"""Compiling with numba, cached where it is safe to."""
+
+import hashlib
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from platformdirs import user_cache_path
+
+from sr._files import PACKAGE
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Everything but the assumptions that no value is NaN or infinite: NaN marks a domain error.
+_FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+
+
+@cache
+def cache_folder() -> Path | None:
+    """Where compiled code is kept, or None if no folder is writable.
+
+    numba notices an edit only in a function's own file, so the folder is named for the
+    primitives, which are compiled into other files' functions.
+    """
+    primitives = (PACKAGE / "_formula" / "primitives.py").read_bytes()
+    base = Path(numba.config.CACHE_DIR or user_cache_path("sr"))
+    folder = base / hashlib.sha256(primitives).hexdigest()[:12]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return folder
+
+
+def inlined(function: Function) -> Function:
+    """Compile a helper that only compiled functions call."""
+    return cast(Function, numba.njit(fastmath=_FAST_MATH, error_model="numpy")(function))
+
+
+def compiled(function: Function) -> Function:
+    """Compile on the first call, release the GIL, and keep the result for later processes."""
+    folder = cache_folder()
+    compile_ = numba.njit(cache=bool(folder), nogil=True, fastmath=_FAST_MATH, error_model="numpy")
+    # numba reads its cache folder when it decorates; other users of numba keep their own.
+    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+    try:
+        return cast(Function, compile_(function))
+    finally:
+        numba.config.CACHE_DIR = theirs
