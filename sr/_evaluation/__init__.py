@@ -1,0 +1,1 @@
+"""Measuring P and R."""

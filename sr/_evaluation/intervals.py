@@ -1,0 +1,24 @@
+"""Shares with their uncertainty."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+from scipy.stats import binomtest
+
+
+class Share(NamedTuple):
+    """With its 95 % Wilson interval."""
+
+    value: float
+    low: float
+    high: float
+    cases: int
+
+    @classmethod
+    def of(cls, hits: Sequence[bool]) -> Self:
+        test = binomtest(int(sum(hits)), len(hits))
+        low, high = test.proportion_ci(method="wilson")
+        return cls(float(test.statistic), float(low), float(high), len(hits))
+
+    def __str__(self) -> str:
+        return f"{self.value:.3f} ({self.low:.3f}–{self.high:.3f})"

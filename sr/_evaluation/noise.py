@@ -1,0 +1,74 @@
+"""The paper's experiment: reconstructing random trees from their matrices under uniform noise."""
+
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from sr._evaluation.intervals import Share
+from sr._files import atomic
+from sr._formula.graph import Graph
+from sr._reconstructors.base import Reconstructor
+from sr._reconstructors.source import FixedMatrix
+
+TABLE_LEVELS = (0.50, 0.52, 0.54, 0.56, 0.58)
+FIGURE_LEVELS = (0.0, 0.1, 0.2, 0.3, 0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.65, 0.7, 0.8, 0.9, 1.0)
+
+
+class Row(NamedTuple):
+    accuracy: dict[float, Share]
+    seconds_a_case: float
+
+
+def draw_case(generator: np.random.Generator) -> tuple[Graph, np.ndarray]:
+    """A tree that uses all of 5 to 20 functions, filled breadth first."""
+    functions = generator.integers(5, 21)
+    graph = Graph.of_arities([1, *(1 + generator.binomial(4, 0.2, functions))])
+    unused = (1 + generator.permutation(functions)).tolist()
+    tree = graph.no_edges()
+    for row in [0, *unused]:
+        for _ in range(graph.most[row]):
+            tree[row, unused.pop(0) if unused else -1] = 1
+    return graph, tree
+
+
+def noise_experiment(
+    reconstructors: Mapping[str, Reconstructor], levels: Sequence[float], cases: int, seed: int
+) -> dict[str, Row]:
+    """Every reconstructor and level gets the same trees and the same noise, scaled."""
+    generator = np.random.default_rng(seed)
+    hits = np.zeros((len(reconstructors), len(levels), cases), dtype=bool)
+    seconds = np.zeros(len(reconstructors))
+    for case in range(cases):
+        graph, tree = draw_case(generator)
+        noise = generator.uniform(-1, 1, tree.shape)
+        for step, level in enumerate(levels):
+            noisy = tree + level * noise
+            source = FixedMatrix(graph, (noisy - noisy.min()) / np.ptp(noisy))
+            for index, reconstructor in enumerate(reconstructors.values()):
+                began = time.process_time()
+                found = reconstructor.tree(source, graph.no_edges())
+                seconds[index] += time.process_time() - began
+                hits[index, step, case] = np.array_equal(found, tree)
+    return {
+        name: Row(dict(zip(levels, map(Share.of, hits[index]))), seconds[index] / hits[index].size)
+        for index, name in enumerate(reconstructors)
+    }
+
+
+def draw_figure(rows: Mapping[str, Row], path: Path) -> None:
+    figure = Figure(figsize=(8, 4.5), layout="constrained")
+    axes = figure.subplots()
+    for index, (name, row) in enumerate(rows.items()):
+        value, low, high, _ = zip(*row.accuracy.values())
+        levels, style = list(row.accuracy), "--" if name.startswith("kmst") else "-"
+        axes.plot(levels, value, style, color=f"C{index}", marker=".", label=name)
+        axes.fill_between(levels, low, high, color=f"C{index}", alpha=0.1, linewidth=0)
+    axes.set(xlabel="noise", ylabel="share of exact reconstructions", xlim=(0, 1))
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside right center", frameon=False)
+    with atomic(path) as scratch:
+        figure.savefig(scratch, format=path.suffix[1:], dpi=110)

@@ -1,0 +1,83 @@
+"""The interface that every reconstructor has."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from sr._errors import InputError
+from sr._formula.graph import Graph
+from sr._reconstructors.scores import from_log_odds, log_odds
+from sr._reconstructors.source import Probabilities, Source
+
+_DRAWS_PER_TREE = 3
+
+
+class Reconstructor(ABC):
+    """Turns edge probabilities into a tree. A subclass needs only `tree`.
+
+    A tree is an integer matrix of the graph's shape: 0 for no edge, and 1 plus the exponent's
+    class for an edge.
+    """
+
+    @abstractmethod
+    def tree(self, source: Source, fixed: np.ndarray) -> np.ndarray:
+        """One admissible tree with the edges in `fixed`, which hang together below the root."""
+
+    def trees(
+        self,
+        source: Source,
+        fixed: np.ndarray,
+        count: int,
+        generator: np.random.Generator | None = None,
+    ) -> Iterator[np.ndarray]:
+        """Up to `count` likely trees without repeats: the best, or draws if given a generator.
+
+        By default, the trees of randomly disturbed matrices.
+        """
+        noise = generator or np.random.default_rng(0)
+
+        def draws() -> Iterator[np.ndarray]:
+            if generator is None:
+                yield self.tree(source, fixed)
+            for _ in range(_DRAWS_PER_TREE * count):
+                yield self.tree(_Disturbed(source, noise), fixed)
+
+        return distinct(draws(), source.graph, count)
+
+
+def admitted(tree: np.ndarray, graph: Graph, author: Reconstructor) -> np.ndarray:
+    """The tree, once checked: it may come from a user's reconstructor."""
+    if not graph.admits(tree):
+        raise InputError(
+            f"{type(author).__name__} returned a matrix that is no admissible tree. "
+            "Check its result with source.graph.admits."
+        )
+    return np.asarray(tree).astype(np.int8, copy=False)
+
+
+def distinct(trees: Iterable[np.ndarray], graph: Graph, count: int) -> Iterator[np.ndarray]:
+    """The first `count` trees that differ by more than their slots."""
+    seen: set[str] = set()
+    for tree in trees:
+        if (signature := graph.signature(tree)) not in seen:
+            seen.add(signature)
+            yield tree
+            if len(seen) >= count:
+                return
+
+
+class _Disturbed(Source):
+    """With logistic noise on its log-odds, an edge passes one half as often as its probability."""
+
+    def __init__(self, source: Source, generator: np.random.Generator) -> None:
+        self.graph, self.changes = source.graph, source.changes
+        self._source, self._generator = source, generator
+        self._noise = generator.logistic(size=self.graph.shape)
+
+    def rows(self, fixed: np.ndarray, rows: np.ndarray) -> Probabilities:
+        edges, classes = self._source.rows(fixed, rows)
+        classes = classes / self._generator.exponential(size=classes.shape)
+        classes /= classes.sum(axis=-1, keepdims=True)
+        disturbed = log_odds(self.graph, edges) + self._noise[rows]
+        return Probabilities(from_log_odds(self.graph, disturbed), classes)
