@@ -1,0 +1,1 @@
+"""P: from a sample set to the matrix of edge probabilities."""

@@ -1,0 +1,1 @@
+"""Training P. The only part that knows Lightning or Hydra."""

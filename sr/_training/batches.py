@@ -1,0 +1,94 @@
+"""Training batches, from pairs that are described once and shown several times."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from threadpoolctl import threadpool_limits
+from torch import Tensor
+from torch.utils.data import IterableDataset, get_worker_info
+
+from sr._corpus.pairs import Corpus, Pair
+from sr._formula.graph import PRESENT, Graph
+from sr._predictor.context import context
+from sr._predictor.descriptors import blank, describe
+from sr._predictor.order import ordered_matrix
+from sr._training.queries import draw_queries
+
+#: The descriptors' fields, then the true matrix.
+Example = tuple[np.ndarray, ...]
+
+
+class Batch(NamedTuple):
+    """Sample sets with the same number of variables, and Q queries about them."""
+
+    described: list[Tensor]
+    #: The decoder's inputs after the encoding.
+    queries: list[Tensor]
+    asked: Tensor  # (Q, columns): which outputs are about an undecided edge
+    present: Tensor  # (Q, columns)
+    classes: Tensor  # (Q, columns): -1 where there is no class to name
+
+
+def example(pair: Pair, graph: Graph, blind: bool = False) -> Example:
+    described = blank(pair.X.shape[1]) if blind else describe(pair.X, pair.y)
+    truth = ordered_matrix(pair.formula, graph, described.ranks)
+    assert truth is not None, "the corpus holds only formulas that fit its graph"
+    return (*described, truth)
+
+
+def collate(examples: Sequence[Example], graph: Graph, generator: np.random.Generator) -> Batch:
+    *described, truths = map(np.stack, zip(*examples))
+    owners, fixed, rows, answers = draw_queries(graph, truths, generator)
+    *features, columns = context(graph, fixed, rows)
+    entries = np.take_along_axis(answers, columns, axis=1).astype(int) * (columns >= 0)
+    classes = np.where(graph.has_exponents[rows, None], entries - PRESENT, -1)
+    return Batch(
+        [torch.from_numpy(field) for field in described],
+        [torch.from_numpy(field) for field in (owners, *features)],
+        *map(torch.from_numpy, (columns >= 0, entries >= PRESENT, classes)),
+    )
+
+
+class Batches(IterableDataset):
+    """Describing a pair costs more than learning from it, so batches come from a pool of the
+    latest pairs, which each batch tops up. `conf/train.yaml` explains the arguments.
+    """
+
+    def __init__(
+        self,
+        corpus: Corpus,
+        pairs: Callable[[str], Iterator[Pair]],
+        position: Sequence[int],
+        batch_size: int,
+        reuse: float,
+        pool_size: int,
+        blind_share: float,
+    ) -> None:
+        self.corpus, self.pairs, self.position = corpus, pairs, position
+        self.batch_size, self.reuse = batch_size, reuse
+        self.pool_size, self.blind_share = pool_size, blind_share
+
+    def __iter__(self) -> Iterator[Batch]:
+        worker = get_worker_info()
+        seed = [*self.position, worker.id if worker else 0]
+        generator = np.random.default_rng(seed)
+        pairs = self.pairs(str(seed))
+        graphs = [self.corpus.graph(count) for count in range(self.corpus.max_variables + 1)]
+        pools: list[list[Example]] = [[] for _ in graphs]
+        threadpool_limits(1, user_api="blas")  # the matrices are far too small to share out
+        while True:
+            for _ in range(max(1, round(self.batch_size / self.reuse))):
+                pair = next(pairs)
+                pool, graph = pools[pair.X.shape[1]], graphs[pair.X.shape[1]]
+                fresh = example(pair, graph, generator.random() < self.blind_share)
+                if pool and sum(map(len, pools)) >= self.pool_size:
+                    pool[generator.integers(len(pool))] = fresh
+                else:
+                    pool.append(fresh)
+            sizes = np.array([len(pool) for pool in pools])
+            variables = generator.choice(len(pools), p=sizes / sizes.sum())
+            count = min(self.batch_size, sizes[variables])
+            chosen = generator.choice(sizes[variables], count, replace=False)
+            yield collate([pools[variables][i] for i in chosen], graphs[variables], generator)

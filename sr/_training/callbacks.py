@@ -1,0 +1,79 @@
+"""Saving a run so that it survives a kill, and saying how it goes."""
+
+import pickle
+import time
+from pathlib import Path
+from typing import Any, TextIO, cast
+
+import torch
+from lightning import Callback, LightningModule, Trainer
+
+from sr._errors import InputError
+from sr._files import atomic
+from sr._predictor.checkpoint import Checkpoint, save_checkpoint
+from sr._training.module import Learner
+
+STATE_FORMAT = 1
+
+
+class Saving(Callback):
+    """Writes the checkpoint for `sr fit`, and the state that training resumes from."""
+
+    def __init__(self, folder: Path, config: dict[str, Any]) -> None:
+        self.checkpoint, self.state = folder / "model.safetensors", folder / "state.ckpt"
+        self.config = config
+
+    def on_train_batch_end(self, trainer: Trainer, pl_module: LightningModule, *_: Any) -> None:  # type: ignore[override]
+        step = trainer.global_step
+        if step % self.config["save_every"] == 0 or step == trainer.max_steps:
+            recipe = {key: value for key, value in self.config.items() if key != "output"}
+            network = cast(Learner, pl_module).network
+            save_checkpoint(self.checkpoint, Checkpoint(network, recipe | {"steps_taken": step}))
+            with atomic(self.state) as scratch:
+                trainer.save_checkpoint(scratch, weights_only=False)
+
+    def on_save_checkpoint(
+        self, trainer: Trainer, pl_module: LightningModule, checkpoint: dict[str, Any]
+    ) -> None:
+        checkpoint["sr"] = {"format": STATE_FORMAT, "shape": _shape(self.config)}
+
+
+def saved_step(state: Path, config: dict[str, Any]) -> int:
+    """The step that a run resumes from: 0 for a new one."""
+    if not state.exists():
+        return 0
+    try:
+        saved = torch.load(state, map_location="cpu", weights_only=True)
+        ours, step = saved["sr"], saved["global_step"]
+    except (OSError, EOFError, KeyError, IndexError, RuntimeError, pickle.UnpicklingError) as error:
+        raise InputError(f"{state} is damaged. Delete it to start the run again.") from error
+    if ours["format"] != STATE_FORMAT:
+        raise InputError(f"{state} comes from a newer sr. Upgrade sr to resume it.")
+    if ours["shape"] != _shape(config):
+        raise InputError(f"{state} belongs to another network. Name a new folder with output=.")
+    return int(step)
+
+
+def _shape(config: dict[str, Any]) -> list[Any]:
+    return [config["network"], config["corpus"]["slots"], config["corpus"]["max_variables"]]
+
+
+class Progress(Callback):
+    """A line that rewrites itself on a terminal, and a line a minute in a log file."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self.stream = stream
+        self.interval, self.end = (0.5, "\r") if stream.isatty() else (60.0, "\n")
+
+    def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        self.first_step, self.began, self.due = trainer.global_step, time.monotonic(), 0.0
+
+    def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:  # type: ignore[override]
+        step, elapsed = trainer.global_step, time.monotonic() - self.began
+        last = step == trainer.max_steps
+        if elapsed >= self.due or last:
+            self.due = elapsed + self.interval
+            minutes = elapsed / (step - self.first_step) * (trainer.max_steps - step) / 60
+            metrics = "".join(f"  {k} {v:6.2f} bits" for k, v in trainer.callback_metrics.items())
+            line = f"step {step}/{trainer.max_steps}{metrics}  {minutes:4.0f} min left"
+            print(line, end="\n" if last else self.end, file=self.stream, flush=True)

@@ -1,0 +1,70 @@
+"""The Lightning module: loss, optimisers and schedule."""
+
+import math
+
+import torch
+from lightning import LightningModule
+from torch import Tensor
+from torch.nn import functional
+
+from sr._predictor.network import Network
+from sr._training.batches import Batch
+
+
+class Learner(LightningModule):
+    def __init__(
+        self,
+        network: Network,
+        learning_rate: float,
+        weight_decay: float,
+        warmup_steps: int,
+        decay_share: float,
+    ) -> None:
+        super().__init__()
+        self.network = network
+        self.learning_rate, self.weight_decay = learning_rate, weight_decay
+        self.warmup_steps, self.decay_share = warmup_steps, decay_share
+        self.automatic_optimization = False  # there are two optimisers
+
+    def bits(self, batch: Batch) -> Tensor:
+        """The cross-entropy of all undecided edges and their classes, per sample set."""
+        logits = self.network.decoder(self.network.encoder(batch.described), *batch.queries)
+        edges = functional.binary_cross_entropy_with_logits(
+            logits[..., 0].float(), batch.present.float(), batch.asked.float(), reduction="sum"
+        )
+        named = batch.classes >= 0
+        classes = functional.cross_entropy(
+            logits[named][:, 1:].float(), batch.classes[named], reduction="sum"
+        )
+        return (edges + classes) / (math.log(2) * len(batch.described[0]))
+
+    def training_step(self, batch: Batch) -> None:
+        loss = self.bits(batch)
+        self.zero_grad()
+        self.manual_backward(loss)
+        torch.nn.utils.clip_grad_norm_(self.parameters(), 10.0)
+        muon, adam = self.optimizers()  # type: ignore[misc]
+        for group in (*muon.param_groups, *adam.param_groups):
+            group["lr"] = self.learning_rate * self._schedule()
+        muon.optimizer.step()  # unwrapped, or Lightning would count two steps
+        adam.step()
+        self.log("loss", loss, batch_size=len(batch.described[0]))
+
+    def validation_step(self, batch: Batch) -> None:
+        self.log("validation", self.bits(batch), batch_size=len(batch.described[0]))
+
+    def configure_optimizers(self) -> list[torch.optim.Optimizer]:
+        """Muon for the matrices, and Adam for the rest and for the layers that give the scores."""
+        matrices, rest = [], []
+        for name, parameter in self.network.named_parameters():
+            is_hidden = parameter.ndim == 2 and "score" not in name and "rank" not in name
+            (matrices if is_hidden else rest).append(parameter)
+        return [
+            torch.optim.Muon(matrices, weight_decay=self.weight_decay, adjust_lr_fn="match_rms_adamw"),
+            torch.optim.AdamW(rest, betas=(0.9, 0.98), weight_decay=0.0),
+        ]
+
+    def _schedule(self) -> float:
+        """Up, level, then down to zero; so a run can be lengthened while it is still level."""
+        step, steps = self.global_step, self.trainer.max_steps
+        return min(1.0, (step + 1) / self.warmup_steps, (steps - step) / (self.decay_share * steps))
