@@ -29,7 +29,7 @@ optimizer:
 
 # Arguments of lightning.Trainer.
 trainer:
-  max_steps: 20000
+  max_steps: 13000
   accelerator: cpu
   devices: 1
   precision: bf16-mixed  # use 32-true on a processor without bfloat16 instructions

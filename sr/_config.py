@@ -1,25 +1,68 @@
 """Reading the Hydra configs in `conf/`. The only file that knows Hydra."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, cast
 
+import yaml
 from hydra import compose, initialize_config_dir
 from hydra.errors import HydraException
+from hydra.utils import instantiate
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from sr._errors import InputError
 from sr._files import shipped
+from sr._reconstructors.base import Reconstructor
+from sr._reconstructors.registry import reconstructor_of
 
 
-def load_config(name: str, overrides: Sequence[str] = ()) -> dict[str, Any]:
-    """`conf/<name>.yaml` with Hydra's overrides applied, as plain dictionaries."""
+def load_config(
+    name: str, overrides: Sequence[str] = (), file: Path | None = None
+) -> dict[str, Any]:
+    """`conf/<name>.yaml` as plain dictionaries, under a user's file and then Hydra's overrides."""
     try:
         with initialize_config_dir(str(shipped("conf")), version_base="1.3"):
-            config = compose(name, list(overrides))
-        return cast(dict[str, Any], OmegaConf.to_container(config, resolve=True))
-    except (HydraException, OmegaConfBaseException) as error:
-        cause = str(error).splitlines()[0].rstrip(".")
-        raise InputError(
-            f"{cause}. Write overrides as key=value; `sr {name} --show` lists the keys."
-        ) from error
+            defaults, config = compose(name), compose(name, list(overrides))
+        if file:
+            overridden = [override.lstrip("+~").partition("=")[0] for override in overrides]
+            values = {key: OmegaConf.select(config, key) for key in overridden}
+            config.merge_with(OmegaConf.load(file))
+            for key, value in values.items():
+                OmegaConf.update(config, key, value, force_add=True)
+        settings = cast(dict[str, Any], OmegaConf.to_container(config, resolve=True))
+    except (HydraException, OmegaConfBaseException, OSError, yaml.YAMLError) as error:
+        cause = (str(error).splitlines() or ["Cannot read the overrides"])[0].rstrip(".")
+        raise InputError(f"{cause}. Write key=value; `sr {name} --show` lists the keys.") from error
+    _check_numbers(settings, cast(dict[str, Any], OmegaConf.to_container(defaults)))
+    return settings
+
+
+def _check_numbers(settings: dict[str, Any], defaults: dict[str, Any], prefix: str = "") -> None:
+    """Where the default is a number, so is the setting; Lightning checks its own."""
+    for key, default in defaults.items():
+        value = settings.get(key)
+        if isinstance(default, dict) and isinstance(value, dict):
+            _check_numbers(value, default, f"{prefix}{key}.")
+        elif isinstance(default, int | float) and key != "devices":
+            kinds = int if isinstance(default, int) else int | float
+            if not (isinstance(value, kinds) and value >= 0):
+                raise InputError(
+                    f"{prefix}{key} is {value!r}. Give a number like {default}, not below zero."
+                )
+
+
+def reconstructors_in(entries: Sequence[Any] | str) -> dict[str, Reconstructor]:
+    """Each entry is a name, or a mapping with Hydra's `_target_`."""
+    found = {}
+    for entry in entries if isinstance(entries, list) else [entries]:
+        if not isinstance(entry, dict):
+            found[entry] = reconstructor_of(entry)
+            continue
+        try:
+            instance = instantiate(entry)
+        except HydraException as error:
+            cause = str(error).splitlines()[0].split(", set env")[0]
+            raise InputError(f"{cause}. Check the class's path, and PYTHONPATH.") from error
+        found[type(instance).__name__] = reconstructor_of(instance)
+    return found

@@ -1,7 +1,8 @@
 """Finding the files that ship with the package, and writing files safely."""
 
 import os
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -14,6 +15,25 @@ def shipped(folder: str) -> Path:
     """`conf` or `checkpoints`: inside the package in a wheel, beside it in a checkout."""
     inside = PACKAGE / folder
     return inside if inside.is_dir() else PACKAGE.parent / folder
+
+
+def check_writable(outputs: Iterable[Path | None], inputs: Sequence[Path | None] = ()) -> None:
+    """Refuse a bad output path before any work is done."""
+    taken = {path.resolve() for path in inputs if path}
+    for path in filter(None, outputs):
+        if path.resolve() in taken:
+            raise InputError(f"Cannot write {path}: this run uses it already. Name another file.")
+        taken.add(path.resolve())
+        try:
+            if path.is_dir():
+                raise InputError(f"Cannot write {path}: it is a folder. Name a file.")
+            tempfile.TemporaryFile(dir=path.parent).close()
+        except OSError as error:
+            raise _unwritable(path, error) from error
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    return InputError(f"Cannot write {path}: {error.strerror}. Name a file in a writable folder.")
 
 
 @contextmanager
@@ -30,6 +50,4 @@ def atomic(path: Path) -> Iterator[Path]:
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(
-            f"Cannot write {path}: {error.strerror}. Choose a writable folder with free space."
-        ) from error
+        raise _unwritable(path, error) from error

@@ -16,6 +16,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Everything but the assumptions that no value is NaN or infinite: NaN marks a domain error.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+# Helpers are never called from Python, and their wrappers would double the time to compile.
+_INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 @cache
@@ -38,7 +40,17 @@ def cache_folder() -> Path | None:
 
 def inlined(function: Function) -> Function:
     """Compile a helper that only compiled functions call."""
-    return cast(Function, numba.njit(fastmath=_FAST_MATH, error_model="numpy")(function))
+    return cast(
+        Function, numba.njit(fastmath=_FAST_MATH, error_model="numpy", **_INTERNAL)(function)
+    )
+
+
+def in_place(function: Function) -> Function:
+    """Compile a helper that allocates nothing, so that it need not count references to arrays."""
+    return cast(
+        Function,
+        numba.njit(fastmath=_FAST_MATH, error_model="numpy", _nrt=False, **_INTERNAL)(function),
+    )
 
 
 def compiled(function: Function) -> Function:

@@ -62,7 +62,9 @@ class Grammar:
         count = self._pick({0: 24, 1: 27, 2: 22, 3: 14, 4: 8, 5: 4, 6: 1})
         factors = self._powers(count, _OUTER_POWERS)
         self._groups += [_product(factors[:2])] if factors else []
-        return _product(factors + [self._factor(0) for _ in range(self._pick({1: 75, 2: 23, 3: 2}))])
+        return _product(
+            factors + [self._factor(0) for _ in range(self._pick({1: 75, 2: 23, 3: 2}))]
+        )
 
     def _pick(self, odds: dict[Option, float] | dict[Option, int]) -> Option:
         return self._random.choices(list(odds), list(odds.values()))[0]

@@ -15,7 +15,17 @@ from sr._formula.graph import Graph, unknown_primitives
 from sr._formula.matrix import from_matrix, to_matrix
 from sr._formula.normal import normal_form, signed_columns
 from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM, exponent_class
-from sr._formula.tree import ONE, Tree, columns, function_vertices, is_power_product, renumbered, rooted, walk
+from sr._formula.tree import (
+    ONE,
+    Tree,
+    columns,
+    function_vertices,
+    is_power_product,
+    rooted,
+    substituted,
+    variable,
+    walk,
+)
 
 
 class Pair(NamedTuple):
@@ -100,7 +110,7 @@ class Corpus:
         # The order in which the law asked for its columns would give its structure away.
         order = table.generator.permutation(len(table.values))
         X = np.column_stack(table.values)[:, order]
-        tree = renumbered(tree, np.argsort(order).tolist())
+        tree = substituted(tree, [variable(column) for column in np.argsort(order).tolist()])
         if not np.isfinite(y).all() or not 1e-3 * np.abs(y).max() < np.ptp(y) < 1e30:
             raise DeadEndError
         formula = self._label(tree, X, graphs[X.shape[1]])

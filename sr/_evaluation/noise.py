@@ -3,7 +3,7 @@
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -21,6 +21,10 @@ FIGURE_LEVELS = (0.0, 0.1, 0.2, 0.3, 0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.65, 0.7,
 class Row(NamedTuple):
     accuracy: dict[float, Share]
     seconds_a_case: float
+
+    def as_dict(self) -> dict[str, Any]:
+        accuracy = [{"noise": level, **share._asdict()} for level, share in self.accuracy.items()]
+        return {"accuracy": accuracy, "seconds_a_case": self.seconds_a_case}
 
 
 def draw_case(generator: np.random.Generator) -> tuple[Graph, np.ndarray]:

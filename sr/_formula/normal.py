@@ -193,7 +193,9 @@ class _Normalizer(NamedTuple):
         kept = set()
         for term, _ in total.edges:
             for base, exponent in factors_of(term).items():
-                if not _is_plain_power(base, exponent) or (power % 1 and base.column in self.signed):
+                if not _is_plain_power(base, exponent) or (
+                    power % 1 and base.column in self.signed
+                ):
                     kept.add(base)
                 elif exponent < lowest.get(base, 0.0):
                     lowest[base] = exponent

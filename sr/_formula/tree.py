@@ -29,6 +29,7 @@ class Edge(NamedTuple):
     weight: float = 1.0
 
 
+Path = tuple[int, ...]
 ONE = Tree(CONSTANT, CONSTANT)
 
 
@@ -81,11 +82,27 @@ def with_weights(tree: Tree, values: Iterable[float]) -> Tree:
     return rebuild(tree)
 
 
-def renumbered(tree: Tree, column_of: Sequence[int]) -> Tree:
+def substituted(tree: Tree, by_column: Sequence[Tree]) -> Tree:
     if tree.column is not None:
-        return variable(column_of[tree.column])
-    edges = [Edge(renumbered(child, column_of), weight) for child, weight in tree.edges]
+        return by_column[tree.column]
+    edges = [Edge(substituted(child, by_column), weight) for child, weight in tree.edges]
     return vertex(tree.head, edges) if edges else tree
+
+
+def places(tree: Tree, path: Path = ()) -> Iterator[tuple[Path, Tree]]:
+    """Every subtree with the indices of the edges that lead to it."""
+    yield path, tree
+    for index, edge in enumerate(tree.edges):
+        yield from places(edge.child, (*path, index))
+
+
+def replaced(tree: Tree, path: Path, subtree: Tree) -> Tree:
+    if not path:
+        return subtree
+    edges = list(tree.edges)
+    child, weight = edges[path[0]]
+    edges[path[0]] = Edge(replaced(child, path[1:], subtree), weight)
+    return vertex(tree.head, edges)
 
 
 def columns(tree: Tree) -> list[int]:

@@ -59,5 +59,12 @@ def load_checkpoint(path: Path | str | None = None) -> Checkpoint:
         return Checkpoint(network.eval(), header["recipe"])
     except InputError:
         raise
-    except (safetensors.SafetensorError, OSError, KeyError, TypeError, ValueError, RuntimeError) as error:
+    except (
+        safetensors.SafetensorError,
+        OSError,
+        KeyError,
+        TypeError,
+        ValueError,
+        RuntimeError,
+    ) as error:
         raise InputError(f"The checkpoint {path} is damaged or is not one. {remedy}") from error

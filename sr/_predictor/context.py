@@ -86,7 +86,10 @@ def _fill(
                 kin[2 * primitives + edges[parent[vertex], vertex] - PRESENT] += 1
             kin[per_kinship - 2] += edges[vertex, vertices] >= PRESENT
             for variable in range(usage.shape[2]):
-                entry, about = edges[vertex, vertices + 1 + variable], variable_features[query, variable]
+                entry, about = (
+                    edges[vertex, vertices + 1 + variable],
+                    variable_features[query, variable],
+                )
                 if entry >= PRESENT:
                     kin[per_kinship - 1] += 0.5
                     usage[query, _GROUP_OF[kinship], variable] += 1
@@ -107,7 +110,9 @@ def _fill(
                 own[output] = 1
             elif edges[row, column] == OPEN and allowed[row, column]:
                 columns[query, output] = column
-            elif edges[row, column] == ABSENT and output == first_slot[column] and column <= vertices:
+            elif (
+                edges[row, column] == ABSENT and output == first_slot[column] and column <= vertices
+            ):
                 own[vertices + (primitive[column] if column < vertices else 0)] = 1
             output += 1
         own[-1] = row == 0 or parent[row] >= 0

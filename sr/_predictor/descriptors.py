@@ -126,7 +126,9 @@ class _Description:
         self.gradients(0, in_logs, every, log_fit, np.ones(rows), trust)
         self.view(1, plain, every, log_y, trust)
         target, weights = _tamed(y)
-        self.gradients(1, in_logs, every, self.view(2, in_logs, every, target, weights), target, weights)
+        self.gradients(
+            1, in_logs, every, self.view(2, in_logs, every, target, weights), target, weights
+        )
         self.view(3, plain, every, target, weights)
 
         # What is left of y without its plain powers has fewer variables, so it is seen sharper.
@@ -165,7 +167,12 @@ class _Description:
         )
 
     def view(
-        self, index: int, expansion: Expansion, of: np.ndarray, target: np.ndarray, weights: np.ndarray
+        self,
+        index: int,
+        expansion: Expansion,
+        of: np.ndarray,
+        target: np.ndarray,
+        weights: np.ndarray,
     ) -> Fit:
         """Expand one transform of y in the variables `of`, and record the coefficients."""
         fit = expansion.fit(target, weights)
@@ -193,7 +200,9 @@ class _Description:
         sizes = np.log(np.sqrt((departures**2).sum(axis=1) / (level @ level)) + 1e-6)
         local = _quantiles(gradient * level / (level**2 + 1e-3 * np.mean(level**2)))
         self.exponents[of, 1 + index] = exponents
-        self.slopes[of, index] = np.column_stack([sizes / 4, np.arcsinh(local[:, [1, 2, 3, 5, 6, 7]])])
+        self.slopes[of, index] = np.column_stack(
+            [sizes / 4, np.arcsinh(local[:, [1, 2, 3, 5, 6, 7]])]
+        )
         columns = self.columns[of]
         derivatives = gradient * columns / (columns**2 + 1e-4)
         links = [_cosines(departures), _cosines(gradient), _cosines(derivatives)]
@@ -235,10 +244,16 @@ class _Description:
         signal = target * weights - np.mean(target * weights)
         phases = self.columns * (1.5 * np.pi / np.ptp(self.columns, axis=1, keepdims=True))
         step = np.exp(1j * phases).astype(np.complex64)
-        wave = step * (signal / (np.linalg.norm(signal) * np.sqrt(len(signal)) + 1e-12)).astype(np.float32)
+        wave = step * (signal / (np.linalg.norm(signal) * np.sqrt(len(signal)) + 1e-12)).astype(
+            np.float32
+        )
         strengths = np.empty((_FREQUENCIES, len(step)), dtype=np.complex64)
         for frequency in range(_FREQUENCIES):
             wave.sum(axis=1, out=strengths[frequency])
             wave *= step
         power = np.abs(strengths)
-        return [2 * power.max(axis=0), np.log1p(power.argmax(axis=0)) / 2, 3 * power[3:].max(axis=0)]
+        return [
+            2 * power.max(axis=0),
+            np.log1p(power.argmax(axis=0)) / 2,
+            3 * power[3:].max(axis=0),
+        ]

@@ -179,7 +179,11 @@ def _inputs(described: Sequence[Tensor]) -> tuple[Tensor, Tensor, Tensor]:
 
     def coefficients(values: Tensor, error: Tensor) -> list[Tensor]:
         sizes = values.abs() + error
-        scales = [values / (sizes + 0.05), values / (sizes + 3 * error), 0.25 * (sizes / error).log()]
+        scales = [
+            values / (sizes + 0.05),
+            values / (sizes + 3 * error),
+            0.25 * (sizes / error).log(),
+        ]
         return [scale.flatten(-2) for scale in scales]
 
     turns = torch.pi * exponents

@@ -23,7 +23,9 @@ class Predictor:
         self.name = name
 
     def __call__(self, X: np.ndarray, y: np.ndarray) -> "Prediction":
-        return Prediction(self.network, blank(X.shape[1]) if self.name == "prior" else describe(X, y))
+        return Prediction(
+            self.network, blank(X.shape[1]) if self.name == "prior" else describe(X, y)
+        )
 
 
 class Prediction(Source):

@@ -26,7 +26,9 @@ class Assignment(Planner):
         start = fixed.copy()
         if graph.fixed_arities:
             short = links.sum(axis=1) + (fixed >= PRESENT).sum(axis=1) < graph.most
-            start[:, : graph.rows][short[:, None] & ~links & (fixed[:, : graph.rows] < PRESENT)] = ABSENT
+            start[:, : graph.rows][short[:, None] & ~links & (fixed[:, : graph.rows] < PRESENT)] = (
+                ABSENT
+            )
         return Traversal().tree(FixedMatrix(graph, guide), start) >= PRESENT
 
 
@@ -38,7 +40,9 @@ class _Places:
         wanted = graph.fixed_arities | (reach(graph, edges, fixed) > 0.5)
         self.vertices = np.flatnonzero(wanted & free[:, : graph.rows].any(axis=0))
         room = graph.most - (fixed >= PRESENT).sum(axis=1)
-        self.owners = np.repeat(np.arange(graph.rows), wanted * np.minimum(room, len(self.vertices)))
+        self.owners = np.repeat(
+            np.arange(graph.rows), wanted * np.minimum(room, len(self.vertices))
+        )
         self.worth = worth[np.ix_(self.owners, self.vertices)]
         # A function in a row's last place pushes out the row's best leaf.
         last = np.diff(self.owners, append=-1) != 0
@@ -69,5 +73,7 @@ class _Places:
     def _solve(self, worth: np.ndarray) -> tuple[float, np.ndarray]:
         places, vertices = linear_sum_assignment(worth, maximize=True)
         links = np.zeros((self.graph.rows, self.graph.rows), dtype=bool)
-        links[self.owners[places], self.vertices[vertices]] = worth[places, vertices] > _FORBIDDEN / 2
+        links[self.owners[places], self.vertices[vertices]] = (
+            worth[places, vertices] > _FORBIDDEN / 2
+        )
         return -float(worth[places, vertices].sum()), links

@@ -42,10 +42,9 @@ class Beam(Reconstructor):
             done = states.turns.min(axis=1) == _LATER
             keys = np.concatenate([keys, states.keys[done]])
             trees = np.concatenate([trees, np.maximum(states.fixed[done], 0)])
-            floor = np.sort(keys)[-width] if len(keys) >= width else -np.inf
             states = _States(*(field[~done] for field in states))
             if len(states.keys):
-                states = _Step(source, states).best(width, floor, generator)
+                states = _Step(source, states).best(width, keys, generator)
         if not len(keys):  # every branch ruled out edges that it later needed
             return iter([Traversal().tree(source, fixed)])
         return distinct(trees[np.argsort(-keys, kind="stable")], source.graph, count)
@@ -104,13 +103,16 @@ class _Step:
         moves = np.column_stack([(take[..., None] * classes).reshape(len(rows), -1), skip, finish])
         self.moves = moves / np.maximum(moves.sum(axis=1, keepdims=True), 1e-300)
 
-    def best(self, width: int, floor: float, generator: np.random.Generator | None) -> _States:
+    def best(
+        self, width: int, finished: np.ndarray, generator: np.random.Generator | None
+    ) -> _States:
+        """The new states that are among the best `width`, counting the finished trees' keys."""
         parents, moves = np.nonzero(self.moves)
         scores = self.states.log_probabilities[parents] + np.log(self.moves[parents, moves])
         keys = scores if generator is None else self._disturbed(parents, scores, generator)
-        chosen = np.flatnonzero(keys > floor)
-        if len(chosen) > width:
-            chosen = chosen[np.argpartition(-keys[chosen], width)[:width]]
+        rivals = np.concatenate([keys, finished])
+        chosen = np.argpartition(-rivals, min(width, len(rivals)) - 1)[:width]
+        chosen = chosen[chosen < len(keys)]
         return _States(*self._moved(parents[chosen], moves[chosen]), scores[chosen], keys[chosen])
 
     def _disturbed(

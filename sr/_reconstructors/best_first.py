@@ -32,7 +32,9 @@ def best_trees(
     def push(state: np.ndarray, regret: float, found: tuple[float, int, int]) -> None:
         value, row, column = found
         if value > -np.inf:
-            heapq.heappush(heap, (round(regret - value, 9), next(serial), regret, state, row, column))
+            heapq.heappush(
+                heap, (round(regret - value, 9), next(serial), regret, state, row, column)
+            )
 
     push(start, 0.0, bound(start))
     while heap:
@@ -61,7 +63,14 @@ class _Bound:
         """The bound, and the edge to decide next; row -1 if the tree is finished."""
         graph = self.graph
         return _bound(
-            state, self.gains, self.prices, graph.least, graph.most, graph.fixed_arities, self.k, self.excess
+            state,
+            self.gains,
+            self.prices,
+            graph.least,
+            graph.most,
+            graph.fixed_arities,
+            self.k,
+            self.excess,
         )
 
     def tune(self, state: np.ndarray) -> None:

@@ -42,7 +42,10 @@ class KMST(Reconstructor):
             # A vertex joins where its edge is likelier than its absence from the tree.
             present = reach(graph, edges, fixed)
             weights = present[:, None] * weights
-            costs, prizes = -np.log(clipped(np.maximum(weights, weights.T))), -np.log(clipped(1 - present))
+            costs, prizes = (
+                -np.log(clipped(np.maximum(weights, weights.T))),
+                -np.log(clipped(1 - present)),
+            )
             if self.k is None and self.prize is None:
                 vertices = np.flatnonzero(present > _NEGLIGIBLE)
         costs = costs[np.ix_(vertices, vertices)]
@@ -53,7 +56,9 @@ class KMST(Reconstructor):
             forest = steiner_tree(costs, prizes[vertices])
         chosen = np.zeros((graph.rows, graph.rows), dtype=bool)
         for parent, child in forest.links:
-            chosen[vertices[parent], vertices[child]] = chosen[vertices[child], vertices[parent]] = True
+            chosen[vertices[parent], vertices[child]] = chosen[
+                vertices[child], vertices[parent]
+            ] = True
         return chosen & (weights >= weights.T) if self.directed else chosen
 
 
@@ -66,7 +71,9 @@ class _Guided(Source):
         edges, classes = self._source.rows(fixed, rows)
         functions, leaves = np.hsplit(edges, [self.graph.rows])
         if self._method.then is None:
-            functions = np.where(self._chosen[rows], 1.0, -np.inf if self.graph.fixed_arities else 0)
+            functions = np.where(
+                self._chosen[rows], 1.0, -np.inf if self.graph.fixed_arities else 0
+            )
         else:
             raised = (functions + 2) / 3 if self._method.directed else (functions + 1) / 2
             functions = np.where(self._chosen[rows], raised, functions)

@@ -44,7 +44,9 @@ class FixedMatrix(Source):
 
     def __init__(self, graph: Graph, edges: np.ndarray, classes: np.ndarray | None = None) -> None:
         self.graph = graph
-        self._whole = Probabilities(edges, np.ones((*edges.shape, 1)) if classes is None else classes)
+        self._whole = Probabilities(
+            edges, np.ones((*edges.shape, 1)) if classes is None else classes
+        )
 
     def rows(self, fixed: np.ndarray, rows: np.ndarray) -> Probabilities:
         return Probabilities(self._whole.edges[rows], self._whole.classes[rows])

@@ -38,9 +38,14 @@ def example(pair: Pair, graph: Graph, blind: bool = False) -> Example:
     return (*described, truth)
 
 
-def collate(examples: Sequence[Example], graph: Graph, generator: np.random.Generator) -> Batch:
+def collate(
+    examples: Sequence[Example], graph: Graph, generator: np.random.Generator, multiple: int = 1
+) -> Batch:
+    """The queries are cut to a multiple of `multiple`, if there are that many."""
     *described, truths = map(np.stack, zip(*examples))
-    owners, fixed, rows, answers = draw_queries(graph, truths, generator)
+    queries = draw_queries(graph, truths, generator)
+    count = len(queries.rows) // multiple * multiple or None
+    owners, fixed, rows, answers = (field[:count] for field in queries)
     *features, columns = context(graph, fixed, rows)
     entries = np.take_along_axis(answers, columns, axis=1).astype(int) * (columns >= 0)
     classes = np.where(graph.has_exponents[rows, None], entries - PRESENT, -1)
@@ -91,4 +96,6 @@ class Batches(IterableDataset):
             variables = generator.choice(len(pools), p=sizes / sizes.sum())
             count = min(self.batch_size, sizes[variables])
             chosen = generator.choice(sizes[variables], count, replace=False)
-            yield collate([pools[variables][i] for i in chosen], graphs[variables], generator)
+            examples = [pools[variables][index] for index in chosen]
+            # torch compiles a bfloat16 kernel for each new shape, so few shapes are quicker.
+            yield collate(examples, graphs[variables], generator, multiple=self.batch_size)

@@ -60,7 +60,9 @@ class Learner(LightningModule):
             is_hidden = parameter.ndim == 2 and "score" not in name and "rank" not in name
             (matrices if is_hidden else rest).append(parameter)
         return [
-            torch.optim.Muon(matrices, weight_decay=self.weight_decay, adjust_lr_fn="match_rms_adamw"),
+            torch.optim.Muon(
+                matrices, weight_decay=self.weight_decay, adjust_lr_fn="match_rms_adamw"
+            ),
             torch.optim.AdamW(rest, betas=(0.9, 0.98), weight_decay=0.0),
         ]
 

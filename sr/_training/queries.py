@@ -84,7 +84,11 @@ def _breadth_first(truth: np.ndarray) -> list[int]:
 
 @inlined
 def _column_order(
-    truth: np.ndarray, row: int, first_slot: np.ndarray, most: np.ndarray, generator: np.random.Generator
+    truth: np.ndarray,
+    row: int,
+    first_slot: np.ndarray,
+    most: np.ndarray,
+    generator: np.random.Generator,
 ) -> np.ndarray:
     """Sort keys. A primitive's slots are revealed in turn, those that the row takes first."""
     keys = generator.random(truth.shape[1])

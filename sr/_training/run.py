@@ -1,5 +1,6 @@
 """One training run, from its config to its checkpoint."""
 
+import logging
 import sys
 import warnings
 from collections.abc import Iterator
@@ -29,6 +30,8 @@ _VALIDATION_SEED = -1  # `sr evaluate` takes seeds from 0 up
 
 def train(config: dict[str, Any]) -> Path:
     """Train, or go on training, and return the checkpoint's path."""
+    for name in ("lightning.pytorch", "lightning.fabric"):
+        logging.getLogger(name).setLevel(logging.WARNING)
     seed_everything(config["seed"], verbose=False)
     torch.set_num_threads(config["threads"])
     corpus = Corpus(**config["corpus"])
@@ -59,6 +62,7 @@ def train(config: dict[str, Any]) -> Path:
     with warnings.catch_warnings():
         # Lightning's advice on loaders does not apply to an endless stream that is seeded by step.
         warnings.simplefilter("ignore", PossibleUserWarning)
+        warnings.filterwarnings("ignore", module="lightning.pytorch.utilities._pytree")
         trainer.fit(
             Learner(network, **config["optimizer"]),
             DataLoader(batches, batch_size=None, num_workers=data["workers"]),

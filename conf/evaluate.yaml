@@ -1,0 +1,9 @@
+# The pairs are drawn from the corpus that the checkpoint was trained on.
+checkpoint: null     # null is the shipped one
+pairs: 2000
+held_out_pairs: 300  # more pairs, all of structures that training never sees
+seed: 0
+trees: 1             # above 1, also: is the truth among so many trees?
+
+# Names, or classes of your own: {_target_: my_module.MyReconstructor, some_argument: 3}
+reconstructors: [beam, prim, bfs, kmst-bfs]

@@ -1,0 +1,44 @@
+"""The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
+
+import sys
+
+import typer
+
+from sr import __version__
+from sr._cli import bench, fit, models, training
+from sr._errors import InputError
+
+app = typer.Typer(
+    help="Find the law behind a table.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    fit.fit,
+    models.predict,
+    models.export,
+    training.generate,
+    training.train,
+    training.evaluate,
+):
+    app.command()(command)
+app.add_typer(bench.app, name="bench")
+
+
+@app.callback(invoke_without_command=True)
+def _options(version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
+    if version:
+        print(f"sr {__version__}")
+        raise typer.Exit
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):  # a console's code page may lack a column's letters
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="sr")
+    except InputError as error:
+        print("sr:", *str(error).splitlines(), file=sys.stderr)
+        sys.exit(2)

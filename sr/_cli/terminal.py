@@ -1,0 +1,55 @@
+"""Options and output that the commands share."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Annotated
+
+from typer import Option
+
+_READING = "Only needed where the file is ambiguous: "
+Encoding = Annotated[str | None, Option(metavar="NAME", help=_READING + "its encoding.")]
+Separator = Annotated[
+    str | None, Option(metavar="CHAR", help="Likewise: a character, tab or space.")
+]
+Decimal = Annotated[str | None, Option(metavar="CHAR", help="Likewise: the decimal mark, . or ,")]
+Header = Annotated[
+    int | None, Option(metavar="LINE", help="Likewise: the line of the names; 0 for none.")
+]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="Likewise: a workbook's sheet.")]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
+
+
+def printable(text: str) -> str:
+    """Without control characters, by which a file could steer the terminal."""
+    return "".join(c if c.isprintable() or c in "\xa0\u202f" else repr(c)[1:-1] for c in text)
+
+
+def tell(notes: Iterable[str]) -> None:
+    for note in dict.fromkeys(notes):
+        print(printable(note), file=sys.stderr)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 0) -> None:
+    """The column `left` is aligned left, and the others right. Nothing is wrapped or cut."""
+    lines = [list(header), *([printable(str(cell)) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines)]
+    for line in lines:
+        cells = (
+            c.ljust(w) if i == left else c.rjust(w) for i, (c, w) in enumerate(zip(line, widths))
+        )
+        print("  ".join(cells).rstrip())
+
+
+@contextmanager
+def status(text: str) -> Iterator[Callable[[str], None]]:
+    """A line of progress on standard error, if that is a terminal. Yields a way to change it."""
+    if not sys.stderr.isatty():
+        yield lambda text: None
+        return
+    from rich.console import Console
+    from rich.text import Text
+
+    console = Console(stderr=True)
+    with console.status(Text(text)) as line:
+        yield lambda text: line.update(Text(printable(text)[: console.width - 4]))

@@ -1,0 +1,196 @@
+"""The scikit-learn interface."""
+
+from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils import Tags, check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+from sympy import Expr, Symbol
+
+from sr._errors import InputError
+from sr._laws.export import export
+from sr._laws.law import Law
+from sr._laws.printing import SHOWN_DIGITS, to_latex
+from sr._laws.store import load_laws, save_laws
+from sr._reconstructors.base import Reconstructor
+from sr._search.discovery import Discovery
+from sr._search.settings import DEFAULT_RECONSTRUCTOR, DEFAULT_SECONDS, Settings
+from sr._tables.table import Selection, find_name
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class SymbolicRegressor(RegressorMixin, BaseEstimator):
+    """Finds a short formula for y in the columns of X, or one for each column of y.
+
+    Methods that take `member` use that formula of the front in place of the chosen one. Those
+    that take `target`, a name or an index, need it only if y had several columns.
+
+    Args:
+        time_limit: Seconds for each target; `fit` ends sooner once it has the law. None for no limit.
+        max_evaluations: The most candidate trees to fit. With no time limit, one seed gives one
+            answer, whatever `n_jobs` is.
+        random_state: The seed.
+        n_jobs: Threads; -1 for one a core.
+        predictor: "network", or "prior" for the control that ignores the data.
+        reconstructor: A name such as "beam" or "prim", or a `Reconstructor`.
+        search: False for the paper's method: at most 100 trees, with no fit feeding back.
+        checkpoint: A file from `sr train`, in place of the shipped network.
+        warm_start: Whether `fit` searches on from the front of the last fit.
+    """
+
+    def __init__(
+        self,
+        *,
+        time_limit: float | None = DEFAULT_SECONDS,
+        max_evaluations: int | None = None,
+        random_state: int | np.random.RandomState | None = None,
+        n_jobs: int | None = None,
+        predictor: str = "network",
+        reconstructor: str | Reconstructor = DEFAULT_RECONSTRUCTOR,
+        search: bool = True,
+        checkpoint: str | Path | None = None,
+        warm_start: bool = False,
+    ) -> None:
+        self.time_limit = time_limit
+        self.max_evaluations = max_evaluations
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.predictor = predictor
+        self.reconstructor = reconstructor
+        self.search = search
+        self.checkpoint = checkpoint
+        self.warm_start = warm_start
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        options = self.get_params(deep=False)
+        seed, goes_on = (
+            options.pop("random_state"),
+            options.pop("warm_start") and hasattr(self, "_laws"),
+        )
+        if not isinstance(seed, Integral):
+            seed = check_random_state(seed).randint(2**31 - 1)
+        discovery = Discovery(Settings(seed=int(seed), **options), self._laws if goes_on else ())
+        table, targets = validate_data(
+            self, X, y, dtype=np.float64, y_numeric=True, multi_output=True, reset=not goes_on
+        )
+        inputs = list(getattr(self, "feature_names_in_", _numbered("x", table.shape[1])))
+        columns = np.asarray(targets, dtype=np.float64).reshape(len(table), -1).T
+        names = _target_names(y, len(columns))
+        if goes_on and len(names) == len(self._laws):
+            names = [law.target for law in self._laws]
+        laws = [discovery.run(Selection(inputs, table, *target)) for target in zip(names, columns)]
+        self._laws: list[Law] = laws
+        self._is_flat = targets.ndim == 1
+        return self
+
+    def predict(self, X: ArrayLike, member: int | None = None) -> np.ndarray:
+        """The formula's value on each row; NaN where it is undefined."""
+        check_is_fitted(self)
+        table = validate_data(self, X, dtype=np.float64, reset=False)
+        values = np.column_stack([law.predict(table, member) for law in self._laws])
+        return values[:, 0] if self._is_flat else values
+
+    def sympy(self, member: int | None = None, target: str | int | None = None) -> Expr:
+        """The formula, in a data frame's column names or else in x0, x1, ..."""
+        law = self._law(target)
+        return law.named(law.member(member))
+
+    def latex(self, member: int | None = None, target: str | int | None = None) -> str:
+        return self.export("latex", member, target)
+
+    def export(self, to: str, member: int | None = None, target: str | int | None = None) -> str:
+        """The formula as "sympy", "latex", "python", "torch", "c" or "excel" text."""
+        return export(self._law(target), to, member)
+
+    def front(self, target: str | int | None = None) -> list[dict[str, Any]]:
+        """The front as a table of records, which pandas and polars take as it is."""
+        members = self._law(target).summary()["front"]
+        keys = ("formula", "complexity", "rmse", "r2", "chosen")
+        return [{key: member[key] for key in keys} for member in members]
+
+    def summary(self, target: str | int | None = None) -> dict[str, Any]:
+        """What `sr fit --json` prints, with why the search stopped."""
+        return self._law(target).summary()
+
+    def plot(
+        self, X: ArrayLike, y: ArrayLike, member: int | None = None, target: str | int | None = None
+    ) -> "Figure":
+        """A pyplot figure of the data with the formula, and of the residuals."""
+        from matplotlib import pyplot
+
+        from sr._report.plots import draw_fit
+
+        law = self._law(target)
+        table = validate_data(self, X, dtype=np.float64, reset=False)
+        targets = np.asarray(y, dtype=np.float64).reshape(len(table), -1)
+        figure, panels = pyplot.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
+        draw_fit(panels, law, table, targets[:, self._laws.index(law) % targets.shape[1]], member)
+        return figure
+
+    def save(self, path: str | Path) -> None:
+        """Write the whole front as JSON, in the format of `sr fit --save`."""
+        check_is_fitted(self)
+        save_laws(Path(path), self._laws)
+
+    @classmethod
+    def load(cls, path: str | Path) -> Self:
+        """A fitted estimator with default options, from a saved model."""
+        model = cls()
+        model._laws = load_laws(Path(path))
+        inputs = list(model._laws[0].inputs)
+        model._is_flat, model.n_features_in_ = len(model._laws) == 1, len(inputs)
+        if inputs != _numbered("x", len(inputs)):
+            model.feature_names_in_ = np.array(inputs, dtype=object)
+        return model
+
+    def _law(self, target: str | int | None) -> Law:
+        check_is_fitted(self)
+        names = [law.target for law in self._laws]
+        if target is None and len(names) > 1:
+            raise InputError(f"There are several targets: {', '.join(names)}. Pass target=.")
+        index = (
+            names.index(find_name(target, names, "target")) if isinstance(target, str) else target
+        )
+        return self._laws[index or 0]
+
+    def _repr_latex_(self) -> str | None:
+        if not self.__sklearn_is_fitted__():
+            return None
+        sides = ((Symbol(law.target), law.named(law.chosen)) for law in self._laws)
+        return " ".join(f"$${to_latex(a)} = {to_latex(b, SHOWN_DIGITS)}$$" for a, b in sides)
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
+        """Once fitted, a notebook shows the formula in place of scikit-learn's diagram."""
+        if typeset := self._repr_latex_():
+            return {"text/plain": repr(self), "text/latex": typeset}
+        return super()._repr_mimebundle_(**options)
+
+    @property
+    def _repr_html_(self) -> Any:
+        """A notebook prefers HTML to LaTeX, so a fitted estimator offers none."""
+        return (lambda: None) if self.__sklearn_is_fitted__() else super()._repr_html_
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_laws")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags
+
+
+def _numbered(letter: str, count: int) -> list[str]:
+    return [f"{letter}{index}" for index in range(count)]
+
+
+def _target_names(y: Any, count: int) -> list[str]:
+    names = list(y.columns) if hasattr(y, "columns") else [getattr(y, "name", None)]
+    if len(set(names)) == count and all(isinstance(name, str) and name for name in names):
+        return names
+    return ["y"] if count == 1 else _numbered("y", count)

@@ -1,0 +1,60 @@
+"""Letting the fit retune a formula's exponents, and find the variables that it lacks."""
+
+from collections.abc import Collection
+
+from sr._formula.normal import factors_of
+from sr._formula.primitives import EXPONENTS, PRODUCT, SUM
+from sr._formula.tree import ONE, Edge, Tree, variable, vertex
+
+#: Takes an exponent out of its class, which makes it a fitted number.
+_NUDGE = 1e-7
+
+
+def loosened(formula: Tree, positive: Collection[int], widen: bool) -> Tree:
+    """The formula with the exponents of its positive variables set free.
+
+    With `widen`, each term and argument also gets all the other positive variables, at an
+    exponent of zero. The result is not in normal form.
+    """
+    extra = {variable(column): _NUDGE for column in positive} if widen else {}
+
+    def term(tree: Tree, free: bool) -> Tree:
+        if tree.head == SUM:
+            return total(tree, anchored=False)
+        factors = dict(extra) if free else {}
+        for base, exponent in factors_of(tree).items():
+            if base.column is None:
+                inner = total(base, anchored=widen) if base.head == SUM else function(base)
+                factors[inner] = exponent
+            else:
+                factors[base] = exponent + _NUDGE * (free and base.column in positive)
+        if not factors or (len(factors) == 1 and 1 in factors.values()):
+            return next(iter(factors), ONE)
+        return vertex(PRODUCT, [Edge(*factor) for factor in factors.items()])
+
+    def total(tree: Tree, anchored: bool) -> Tree:
+        # A monomial can move between a sum and the product above it, unless one term stays put.
+        anchor = min(tree.edges, key=lambda edge: len(edge.child.structure)) if anchored else None
+        return vertex(SUM, [Edge(term(e.child, e is not anchor), e.weight) for e in tree.edges])
+
+    def function(tree: Tree) -> Tree:
+        if tree.head == PRODUCT:
+            return tree
+        child, scale = tree.edges[0]
+        return vertex(tree.head, [Edge(term(child, True), scale)])
+
+    return function(formula)
+
+
+def nearest_class(exponent: float) -> float:
+    return min((0.0, *EXPONENTS), key=lambda candidate: abs(candidate - exponent))
+
+
+def rounded(tree: Tree, tolerance: float) -> Tree:
+    """With every exponent that lies this close to a class, or to zero, moved onto it."""
+    edges = []
+    for child, weight in tree.edges:
+        if tree.head == PRODUCT and abs((nearest := nearest_class(weight)) - weight) <= tolerance:
+            weight = nearest
+        edges.append(Edge(rounded(child, tolerance), weight))
+    return vertex(tree.head, edges) if edges else tree

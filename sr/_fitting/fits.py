@@ -1,0 +1,100 @@
+"""Fitting one formula in the kernel, and judging the result."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sr._fitting import kernel
+from sr._fitting.program import FREE, Program, flatten
+from sr._fitting.sample import Sample
+from sr._formula.primitives import FUNCTIONS, PRODUCT, REAL, SUM, exponent_class
+from sr._formula.tree import Tree, walk, with_weights
+
+#: A mean squared error, relative to y's size, below which formulas count as equally exact.
+EXACT = 1e-26
+_NATS_PER_SYMBOL = 1.5
+
+
+class Fit(NamedTuple):
+    formula: Tree
+    error: float
+    size: int
+    #: The description length, in nats. Comparable between fits to one sample.
+    cost: float
+
+
+def measure(formula: Tree) -> tuple[int, int]:
+    """The formula's symbols, fitted numbers included, and how many of those numbers it has."""
+    symbols = numbers = 0
+    for parent, (child, weight) in walk(formula):
+        if parent.head == PRODUCT:
+            real = exponent_class(weight) == REAL
+            symbols += 2 if real else int(abs(weight) != 1)
+            numbers += real - (child.head == SUM)  # a factor's scale is not its own
+        else:
+            numbers += parent.head == SUM or child.head != SUM
+        symbols += 2 if child.head in FUNCTIONS else child.column is not None or child.head == SUM
+    return symbols + numbers, numbers
+
+
+def description_length(error: float, rows: int, symbols: int, numbers: float) -> float:
+    """The nats that name the formula, each number to the precision that matters, and the residuals."""
+    freedom = rows - numbers
+    if freedom < 1 or not error < math.inf:
+        return math.inf
+    variance = max(error * rows / freedom, EXACT)
+    return (
+        freedom / 2 * math.log(variance) + numbers / 2 * math.log(rows) + _NATS_PER_SYMBOL * symbols
+    )
+
+
+def judged(formula: Tree, error: float, rows: int) -> Fit:
+    size, numbers = measure(formula)
+    return Fit(formula, error, size, description_length(error, rows, size, numbers))
+
+
+def screen(
+    formula: Tree, sample: Sample, generator: np.random.Generator, like: Tree | None = None
+) -> Fit:
+    """Fit from random starts. Half of them take the numbers of the parts shared with `like`."""
+    program = flatten(formula, sample.X.shape[1])
+    known = np.full(len(program.roles), np.nan) if like is None else _shared(formula, like)
+    _, numbers = measure(formula)
+    waves = sum(edge.child.head in _WAVES for _, edge in walk(formula))
+    if FREE in program.roles:
+        starts, runs = min(6 + 3 * numbers, 24) + 50 * min(waves, 2), 3
+    else:
+        starts, runs = 1, 1
+    draws = generator.random((starts, len(known), 2))
+    return _result(formula, sample, *kernel.fit(program, known, sample.rows, draws, runs, 30))
+
+
+def refit(formula: Tree, sample: Sample, steps: int = 60) -> Fit:
+    """Fit from the formula's own numbers."""
+    program = flatten(formula, sample.X.shape[1])
+    return _result(formula, sample, *descend(program, sample, steps))
+
+
+def descend(program: Program, sample: Sample, steps: int) -> tuple[np.ndarray, float]:
+    draws = np.zeros((1, len(program.roles), 2))
+    return kernel.fit(program, program.weights, sample.rows, draws, 1, steps)
+
+
+def _result(formula: Tree, sample: Sample, weights: np.ndarray, error: float) -> Fit:
+    if not (error < math.inf and np.isfinite(weights).all()):
+        return judged(formula, math.inf, len(sample))
+    return judged(with_weights(formula, weights.tolist()), error, len(sample))
+
+
+_WAVES = {name for name, function in FUNCTIONS.items() if function.period}
+
+
+def _shared(formula: Tree, like: Tree) -> np.ndarray:
+    """For each edge, the weight of an edge of `like` with the same two ends, or NaN."""
+    offered: dict[tuple[str, str], list[float]] = {}
+    for parent, (child, weight) in walk(like):
+        if parent.head != PRODUCT or exponent_class(weight) == REAL:
+            offered.setdefault((parent.head, child.structure), []).append(weight)
+    matches = (offered.get((parent.head, edge.child.structure)) for parent, edge in walk(formula))
+    return np.array([weights.pop(0) if weights else np.nan for weights in matches])

@@ -1,0 +1,234 @@
+"""The compiled fit: random starts set from the data, closed-form linear weights, and
+Levenberg-Marquardt from the best starts.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sr._fitting.evaluator import Workspace, backward, clear, finish, forward, take_in, workspace
+from sr._fitting.program import ADDS, FIXED, FREE, LINEAR, MULTIPLIES, Program
+from sr._formula.primitives import FUNCTIONS
+from sr._jit import compiled, in_place, inlined
+
+#: A mean squared error that rounding alone explains.
+ROUNDING = 1e-30
+
+_REACH = np.array([function.reach for function in FUNCTIONS.values()], dtype=float)
+_IS_LOG = np.array([function.domain == "positive" for function in FUNCTIONS.values()])
+_IS_WAVE = np.array([function.period is not None for function in FUNCTIONS.values()])
+
+
+class Rows(NamedTuple):
+    """A sample set as the kernel reads it."""
+
+    columns: np.ndarray  # (variables, rows)
+    logs: np.ndarray
+    y: np.ndarray
+    #: What each residual is multiplied by.
+    scales: np.ndarray
+
+
+@compiled
+def fit(
+    program: Program, known: np.ndarray, rows: Rows, draws: np.ndarray, runs: int, steps: int
+) -> tuple[np.ndarray, float]:
+    """The best weights and their mean squared error, which is infinite if no start is defined.
+
+    `draws` is (starts, edges, 2), uniform on [0, 1). Even starts keep the weights in `known`
+    that are not NaN. The best `runs` starts get at most `steps` steps each.
+    """
+    space = workspace(program, rows.columns, rows.logs)
+    edges = len(known)
+    starts, errors = np.empty((len(draws), edges)), np.empty(len(draws))
+    linear, free = _with_role(program, LINEAR), _with_role(program, FREE)
+    for start in range(len(draws)):
+        _draw_start(program, space, known, start % 2 == 0, draws[start], starts[start])
+        errors[start] = _solve_linear(program, space, rows, linear, starts[start])
+    best, least = 0, np.inf
+    for _ in range(runs):
+        start = 0
+        for other in range(len(errors)):
+            if errors[other] < errors[start]:
+                start = other
+        if errors[start] == np.inf or least < 1e4 * ROUNDING:
+            break
+        errors[start] = np.inf
+        error = _descend(program, space, rows, free, starts[start], steps)
+        if error < least:
+            best, least = start, error
+    return starts[best], least
+
+
+@inlined
+def _with_role(program: Program, least_role: int) -> np.ndarray:
+    edges, count = np.empty(len(program.roles), np.int64), 0
+    for edge in range(len(edges)):
+        if program.roles[edge] >= least_role:
+            edges[count] = edge
+            count += 1
+    return edges[:count]
+
+
+@in_place
+def _draw_start(
+    program: Program,
+    space: Workspace,
+    known: np.ndarray,
+    keep_known: bool,
+    draws: np.ndarray,
+    weights: np.ndarray,
+) -> None:
+    """A forward sweep that sets each weight from its child's values."""
+    clear(program, space)
+    for edge in range(len(weights)):
+        kind, child = program.kinds[program.parents[edge]], program.children[edge]
+        finish(program, space, child)
+        size, sign = draws[edge, 0], draws[edge, 1]
+        if program.roles[edge] == FIXED:
+            weights[edge] = program.weights[edge]
+        elif keep_known and known[edge] == known[edge]:
+            weights[edge] = known[edge]
+        elif kind == MULTIPLIES:
+            weights[edge] = (0.2 + 2 * size) * (1 if sign < 0.6 else -1)
+        else:
+            total = typical = largest = 1e-300
+            for row in range(space.values.shape[1]):
+                value = space.values[child, row]
+                total, typical, largest = (
+                    total + value,
+                    typical + abs(value),
+                    max(largest, abs(value)),
+                )
+            typical /= space.values.shape[1]
+            if kind == ADDS:
+                weight = np.exp(3 * size - 1.5) / typical
+                flip = sign < (0.15 if program.positive[edge] else 0.45)
+            else:
+                low, high = _REACH[kind, 0] / 1.5, _REACH[kind, 1] * (4 if _IS_WAVE[kind] else 1)
+                extent = np.sqrt(largest * typical) if high > 1 and sign * 8 % 1 < 0.4 else largest
+                weight = low * (high / low) ** size / extent
+                flip = sign < 0.6 and not _IS_LOG[kind]
+            weights[edge] = -weight if flip != (total < 0) else weight
+        take_in(program, space, edge, weights[edge])
+
+
+@in_place
+def _error(program: Program, space: Workspace, rows: Rows, residuals: np.ndarray) -> float:
+    values, total = space.values[program.parents[-1]], 0.0
+    for row in range(len(values)):
+        residuals[row] = (rows.y[row] - values[row]) * rows.scales[row]
+        total += residuals[row] * residuals[row]
+    return total / len(values) if total < np.inf else np.inf
+
+
+@inlined
+def _normal_equations(jacobian: np.ndarray, edges: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """The lower triangle of JᵀJ, with Jᵀr as one more row."""
+    system = np.empty((len(edges) + 1, len(edges)))
+    for i in range(len(edges)):
+        a, total = edges[i], 0.0
+        for row in range(len(residuals)):
+            total += jacobian[a, row] * residuals[row]
+        system[-1, i] = total
+        for j in range(i + 1):
+            b, total = edges[j], 0.0
+            for row in range(len(residuals)):
+                total += jacobian[a, row] * jacobian[b, row]
+            system[i, j] = total
+    return system
+
+
+@inlined
+def _solve(system: np.ndarray, damping: np.ndarray, strength: float) -> np.ndarray:
+    """By Cholesky's method, with `strength * damping` added to the diagonal."""
+    size = len(damping)
+    lower = np.empty((size + 1, size))
+    for i in range(size + 1):
+        for j in range(min(i + 1, size)):
+            total = system[i, j]
+            for k in range(j):
+                total -= lower[i, k] * lower[j, k]
+            if i == j:
+                lower[i, i] = 1 / np.sqrt(max(total, 0.0) + strength * damping[i] + 1e-300)
+            else:
+                lower[i, j] = total * lower[j, j]
+    step = lower[size]
+    for i in range(size - 1, -1, -1):
+        step[i] *= lower[i, i]
+        for k in range(i):
+            step[k] -= lower[i, k] * step[i]
+    return step
+
+
+@inlined
+def _solve_linear(
+    program: Program, space: Workspace, rows: Rows, edges: np.ndarray, weights: np.ndarray
+) -> float:
+    """After a forward sweep: set the linear weights, and return the error that is left."""
+    residuals, diagonal = np.empty(len(rows.y)), np.empty(len(edges))
+    error = _error(program, space, rows, residuals)
+    if error == np.inf or len(edges) == 0:
+        return error
+    backward(program, space, weights, rows.scales)
+    for row in range(len(residuals)):
+        residuals[row] = rows.y[row] * rows.scales[row]
+    system = _normal_equations(space.jacobian, edges, residuals)
+    for i in range(len(edges)):
+        diagonal[i] = system[i, i]
+    solution, total = _solve(system, diagonal, 1e-14), 0.0
+    for i in range(len(edges)):
+        for row in range(len(residuals)):
+            residuals[row] -= solution[i] * space.jacobian[edges[i], row]
+    for residual in residuals:
+        total += residual * residual / len(residuals)
+    if not total < error:
+        return error
+    for i in range(len(edges)):
+        weights[edges[i]] = solution[i]
+    return total
+
+
+@inlined
+def _descend(
+    program: Program,
+    space: Workspace,
+    rows: Rows,
+    edges: np.ndarray,
+    weights: np.ndarray,
+    steps: int,
+) -> float:
+    residuals, trial, diagonal = np.empty(len(rows.y)), weights.copy(), np.zeros(len(edges))
+    forward(program, space, weights)
+    error = _error(program, space, rows, residuals)
+    strength, slow_steps = 1e-3, 0
+    for _ in range(steps):
+        if error < ROUNDING or error == np.inf or slow_steps >= 3 or len(edges) == 0:
+            break
+        backward(program, space, weights, rows.scales)
+        system = _normal_equations(space.jacobian, edges, residuals)
+        for i in range(len(edges)):
+            diagonal[i] = max(system[i, i], 0.5 * diagonal[i])
+        new_error = np.inf
+        while strength < 1e5:
+            step = _solve(system, diagonal, strength)
+            for i in range(len(edges)):
+                edge = edges[i]
+                kind = program.kinds[program.parents[edge]]
+                if kind >= 0 and _IS_LOG[kind]:  # the formula is linear in this scale's logarithm
+                    trial[edge] = weights[edge] * np.exp(step[i] / weights[edge])
+                else:
+                    trial[edge] = weights[edge] + step[i]
+            forward(program, space, trial)
+            new_error = _error(program, space, rows, residuals)
+            if new_error < error:
+                break
+            strength = max(6 * strength, 1e-12)
+        if not new_error < error:
+            break
+        # Patience comes with the number of steps allowed.
+        slow_steps = slow_steps + 1 if error - new_error < error / steps**1.5 else 0
+        strength, error = max(strength / 8, 1e-15), new_error
+        for edge in edges:
+            weights[edge] = trial[edge]
+    return error

@@ -1,0 +1,68 @@
+"""A tree as flat arrays, which is how the kernel reads it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sr._formula.primitives import FUNCTIONS, PRODUCT, REAL, ROOT, SUM, exponent_class
+from sr._formula.tree import Tree
+
+#: A vertex's kind. A function's is its index in FUNCTIONS.
+LEAF, ADDS, MULTIPLIES = -3, -2, -1
+_KINDS = {ROOT: ADDS, SUM: ADDS, PRODUCT: MULTIPLIES} | {n: i for i, n in enumerate(FUNCTIONS)}
+
+#: What a fit does with an edge's weight. A SCALE is drawn with a start and then held, as the
+#: sum below it can take over. The formula is linear in all LINEAR weights together.
+FIXED, SCALE, FREE, LINEAR = range(4)
+
+
+class Program(NamedTuple):
+    """Edges are in the order of `walk`. Vertices are the columns, the constant, the root, the rest."""
+
+    kinds: np.ndarray  # by vertex
+    parents: np.ndarray  # by edge, as are the rest
+    children: np.ndarray
+    roles: np.ndarray
+    #: Whether the edge's parent is a sum that should start out positive.
+    positive: np.ndarray
+    weights: np.ndarray
+
+
+def flatten(formula: Tree, variables: int) -> Program:
+    kinds = [LEAF] * (variables + 1)
+    edges: list[tuple[int, int, int, bool]] = []
+    weights: list[float] = []
+    linear = _linear_vertex(formula)
+
+    def visit(tree: Tree, positive: bool) -> int:
+        if not tree.edges:
+            return variables if tree.column is None else tree.column
+        index, head = len(kinds), tree.head
+        kinds.append(_KINDS[head])
+        for child, weight in tree.edges:
+            if head == PRODUCT:
+                role = FREE if exponent_class(weight) == REAL else FIXED
+                below = visit(child, weight < 0 or weight % 1 != 0)
+            else:
+                is_held = head == ROOT or (head != SUM and child.head == SUM and not _is_log(head))
+                role = LINEAR if tree is linear else SCALE if is_held else FREE
+                below = visit(child, _is_log(head))
+            edges.append((index, below, role, positive))
+            weights.append(weight)
+        return index
+
+    visit(formula, False)
+    parents, children, roles, positive = np.array(edges).T.copy()
+    return Program(np.array(kinds), parents, children, roles, positive, np.array(weights))
+
+
+def _is_log(head: str) -> bool:
+    return head in FUNCTIONS and FUNCTIONS[head].domain == "positive"
+
+
+def _linear_vertex(formula: Tree) -> Tree:
+    """The longest sum that the formula is proportional to, or else the root."""
+    top = formula.edges[0].child
+    factors = [base for base, power in top.edges if power == 1] if top.head == PRODUCT else [top]
+    sums = [factor for factor in factors if factor.head == SUM]
+    return max(sums, key=lambda total: len(total.edges), default=formula)

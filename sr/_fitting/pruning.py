@@ -1,0 +1,93 @@
+"""Dropping the parts of a formula that the data does not pay for."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from sr._fitting.exponents import nearest_class, rounded
+from sr._fitting.fits import Fit, refit
+from sr._fitting.sample import Sample
+from sr._formula.normal import normal_form
+from sr._formula.primitives import FUNCTIONS, PRODUCT, ROOT, SUM
+from sr._formula.tree import ONE, Edge, Tree, evaluate, places, replaced, vertex
+
+_MOST_TRIALS = 60
+_PROBE_ROWS = 32
+
+
+def pruned(fit: Fit, sample: Sample, trials: int = _MOST_TRIALS) -> Fit:
+    """Take each simplification that shortens the description, the least drastic first."""
+    tried = {fit.formula.structure}
+    improved = True
+    while improved:
+        improved = False
+        for edited in _simplifications(fit.formula, sample):
+            simpler = normal_form(edited, sample.signed)
+            if simpler.structure in tried:
+                continue
+            if len(tried) > trials:
+                return fit
+            tried.add(simpler.structure)
+            if (trial := refit(simpler, sample)).cost < fit.cost:
+                fit, improved = trial, True
+                break
+    return fit
+
+
+def _simplifications(formula: Tree, sample: Sample) -> Iterator[Tree]:
+    for tolerance in (0.1, 0.01, 1e-4):
+        yield rounded(formula, tolerance)
+    X = sample.X[-_PROBE_ROWS:]
+    edits = [(*edit, path) for path, tree in places(formula) for edit in _edits(tree, X)]
+    for _, tree, path in sorted(
+        edits, key=lambda edit: edit[0] if edit[0] == edit[0] else math.inf
+    ):
+        yield replaced(formula, path, tree)
+
+
+def _edits(tree: Tree, X: np.ndarray) -> Iterator[tuple[float, Tree]]:
+    """What could stand for this vertex, each with a rough measure of the change."""
+    values = [evaluate(child, X) for child, _ in tree.edges] if tree.head != ROOT else []
+    if tree.head == SUM:
+        shares = [_size(weight * value) for (_, weight), value in zip(tree.edges, values)]
+        for index, share in enumerate(shares if len(shares) > 1 else ()):
+            yield share / (max(shares) or 1.0), vertex(SUM, _without(tree, index))
+    elif tree.head == PRODUCT:
+        for index, ((base, exponent), value) in enumerate(zip(tree.edges, values)):
+            others, factor = _without(tree, index), value**exponent
+            if (nearest := nearest_class(exponent)) != exponent:
+                yield abs(nearest - exponent), vertex(PRODUCT, [*others, Edge(base, nearest)])
+                yield 0.5, vertex(PRODUCT, [*others, Edge(base, float(round(exponent)))])
+            level = float(np.median(factor)) or 1.0
+            yield (
+                _size(factor / level - 1),
+                _scaled(vertex(PRODUCT, others) if others else ONE, level),
+            )
+    elif tree.head in FUNCTIONS:
+        child, scale = tree.edges[0]
+        own = evaluate(tree, X)
+        slope = float(own @ values[0] / (values[0] @ values[0]))
+        yield _size(own - slope * values[0]) / _size(own), _scaled(child, slope)
+        yield _size(own - own.mean()) / _size(own), _scaled(ONE, float(own.mean()))
+        if tree.head == "sin" and child.head == SUM and child.edges[0].child == ONE:
+            yield from _without_phase(child, scale)
+
+
+def _without_phase(argument: Tree, scale: float) -> Iterator[tuple[float, Tree]]:
+    quarters = scale * argument.edges[0].weight / (math.pi / 2)
+    nearest = round(quarters)
+    wave = vertex("cos" if nearest % 2 else "sin", [Edge(vertex(SUM, argument.edges[1:]), scale)])
+    yield abs(quarters - nearest), _scaled(wave, 1.0 if nearest % 4 < 2 else -1.0)
+
+
+def _without(tree: Tree, index: int) -> list[Edge]:
+    return [*tree.edges[:index], *tree.edges[index + 1 :]]
+
+
+def _scaled(tree: Tree, scale: float) -> Tree:
+    return vertex(SUM, [Edge(tree, scale)])
+
+
+def _size(values: np.ndarray) -> np.floating:
+    return np.abs(values).mean()

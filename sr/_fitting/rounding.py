@@ -1,0 +1,149 @@
+"""Recognising whole numbers, fractions and multiples of π where the data supports them."""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+
+from sr._fitting.fits import EXACT, descend
+from sr._fitting.polish import jacobian
+from sr._fitting.program import FIXED, FREE, Program, flatten
+from sr._fitting.sample import Sample
+from sr._fitting.uncertainty import spreads
+from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM
+from sr._formula.symbolic import decimal
+from sr._formula.tree import ONE, Edge, Tree, vertex
+
+# What a fraction may multiply, and the nats that it takes to say so.
+_UNITS = [
+    (unit, float(unit), nats)
+    for unit, nats in (
+        (sympy.S.One, 0.0),
+        (sympy.pi, 4.0),
+        (1 / sympy.pi, 4.0),
+        (sympy.pi**2, 9.0),
+        (sympy.pi**-2, 9.0),
+        (sympy.sqrt(2), 8.0),
+        (sympy.sqrt(3), 10.0),
+        (1 / sympy.sqrt(sympy.pi), 12.0),
+        (1 / sympy.sqrt(2 * sympy.pi), 12.0),
+    )
+]
+_MOST_STANDARD_ERRORS = 4.0
+_VAGUE = 0.1  # a number with a larger relative error is near too many forms to be any of them
+
+
+class _Form(NamedTuple):
+    #: The nats saved by naming this form in place of the number's digits, if the fit is as good.
+    saving: float
+    edge: int
+    number: sympy.Expr
+
+
+def anchored(formula: Tree) -> Tree:
+    """The same formula without redundant numbers: a sum that is a factor gets a coefficient of 1."""
+
+    def freed(tree: Tree) -> Edge:
+        if not tree.edges:
+            return Edge(tree)
+        below = [(freed(child), weight) for child, weight in tree.edges]
+        if tree.head == PRODUCT:
+            factors = [(_anchored_factor(base, power), power) for base, power in below]
+            scale = np.prod([np.float64(base.weight) ** power for base, power in factors])
+            return Edge(
+                vertex(PRODUCT, [Edge(b.child, power) for b, power in factors]), float(scale)
+            )
+        edges = [Edge(child, scale * weight) for (child, scale), weight in below]
+        if tree.head == "abs":
+            child, scale = _anchored_factor(edges[0], 1.0)
+            return Edge(vertex("abs", [Edge(child)]), abs(scale))
+        if tree.head in FUNCTIONS and edges[0].child.head == SUM:
+            edges = [Edge(_in_first_period(edges[0].child, FUNCTIONS[tree.head].period))]
+        return Edge(vertex(tree.head, edges))
+
+    with np.errstate(all="ignore"):
+        return freed(formula).child
+
+
+def _anchored_factor(base: Edge, power: float) -> Edge:
+    total, scale = base
+    if total.head != SUM:
+        return base
+
+    def preference(term: Edge) -> tuple[int, bool, bool]:
+        alike = sum(math.isclose(abs(w), abs(term.weight), rel_tol=1e-6) for _, w in total.edges)
+        return alike, term.child.column is not None, term.child == ONE
+
+    anchor = abs(max(total.edges, key=preference).weight)
+    if power % 1 == 0 and all(weight < 0 for _, weight in total.edges):
+        anchor = -anchor
+    terms = [Edge(child, weight / anchor) for child, weight in total.edges]
+    return Edge(vertex(SUM, terms), scale * anchor)
+
+
+def _in_first_period(argument: Tree, period: float | None) -> Tree:
+    first, *others = argument.edges
+    if period is None or first.child != ONE:
+        return argument
+    return vertex(SUM, [Edge(ONE, math.remainder(first.weight, period)), *others])
+
+
+def with_closed_forms(formula: Tree, sample: Sample) -> tuple[Program, dict[int, sympy.Expr]]:
+    """An anchored formula's program with the recognised numbers fixed, and those by edge."""
+    program = flatten(formula, sample.X.shape[1])
+    is_fixed = (program.roles == FIXED) | (np.abs(program.weights) == 1)
+    program = program._replace(roles=np.where(is_fixed, FIXED, FREE))
+    recognised = {int(e): sympy.Rational(program.weights[e]) for e in np.flatnonzero(is_fixed)}
+    weights, error = descend(program, sample, 30)
+    refused: set[tuple[int, sympy.Expr]] = set()
+    while FREE in program.roles and error < math.inf:
+        program = program._replace(weights=weights)
+        freedom = max(len(sample) - np.count_nonzero(program.roles), 1)
+        variance = max(error * len(sample) / freedom, EXACT)
+        forms = [form for form in _forms(program, sample, variance) if form[1:] not in refused]
+        if not forms or len(refused) > len(weights):
+            break
+        saving, edge, number = max(forms, key=lambda form: form.saving)
+        trial = program._replace(weights=weights.copy(), roles=program.roles.copy())
+        trial.weights[edge], trial.roles[edge] = float(number), FIXED
+        trial_weights, trial_error = descend(trial, sample, 30)
+        if len(sample) * (trial_error - error) / variance < min(
+            2 * saving, _MOST_STANDARD_ERRORS**2
+        ):
+            program, weights, error = trial, trial_weights, trial_error
+            recognised[edge] = number
+        else:
+            refused.add((edge, number))
+    return program._replace(weights=weights) if error < math.inf else program, recognised
+
+
+def _forms(program: Program, sample: Sample, variance: float) -> Iterator[_Form]:
+    edges = np.flatnonzero(program.roles)
+    relative = spreads(jacobian(program, sample) * program.weights[edges])
+    for edge, spread in zip(edges.tolist(), relative.tolist()):
+        value, precision = float(program.weights[edge]), max(spread * variance**0.5, 1e-14)
+        tolerance = _MOST_STANDARD_ERRORS * precision * abs(value)
+        for number, nats in _near(value, tolerance):
+            if (saving := 1 - math.log(precision) - nats) > 0 and precision < _VAGUE:
+                yield _Form(saving, edge, number)
+
+
+def _near(value: float, tolerance: float) -> Iterator[tuple[sympy.Expr, float]]:
+    """Short numbers within the tolerance, with the nats that name each."""
+    if abs(abs(value) - 1) <= tolerance:
+        yield sympy.Integer(math.copysign(1, value)), -1.0
+    for unit, size, nats in _UNITS if 1e-4 < abs(value) < 1e6 else ():
+        for largest in (1, 4, 16, 128):
+            top, bottom = Fraction(value / size).limit_denominator(largest).as_integer_ratio()
+            # 0.35 reads better than 7/20.
+            is_decimal = unit == 1 and bottom > 1 and 10**7 % bottom == 0 and abs(top) * bottom > 40
+            if top and not is_decimal and abs(top / bottom * size - value) <= tolerance:
+                yield sympy.Rational(top, bottom) * unit, nats + 2 * math.log(abs(top) * bottom)
+                break
+    for digits in range(1, 12):
+        if abs((short := float(f"{value:.{digits}g}")) - value) <= tolerance:
+            yield decimal(short), 6 + 2.5 * digits
+            break

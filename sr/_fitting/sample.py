@@ -1,0 +1,95 @@
+"""Sample sets in the units that the fit works in."""
+
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from sr._fitting.evaluator import LOG_OF_ZERO
+from sr._fitting.kernel import Rows
+from sr._formula.normal import normal_form
+from sr._formula.primitives import SUM
+from sr._formula.tree import Edge, Tree, rooted, substituted, variable, vertex
+
+
+class Sample:
+    """Rows with a scale for each residual. `signed` holds the columns that can be negative."""
+
+    def __init__(
+        self, X: np.ndarray, y: np.ndarray, scales: np.ndarray, signed: frozenset[int]
+    ) -> None:
+        self.X, self.y, self.scales, self.signed = X, y, scales, signed
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    @cached_property
+    def rows(self) -> Rows:
+        columns = np.ascontiguousarray(self.X.T)
+        with np.errstate(all="ignore"):
+            logs = np.maximum(np.log(columns), LOG_OF_ZERO)
+        return Rows(columns, logs, np.ascontiguousarray(self.y), np.ascontiguousarray(self.scales))
+
+    @cached_property
+    def positive(self) -> list[int]:
+        return np.flatnonzero(self.X.min(axis=0) > 0).tolist()
+
+    def at_most(self, count: int, generator: np.random.Generator) -> "Sample":
+        """Random rows, with each column's extremes, where a formula's domain is likeliest to end."""
+        if len(self) <= count:
+            return self
+        extremes = np.unique([self.X.argmin(axis=0), self.X.argmax(axis=0)])
+        drawn = generator.choice(len(self), count, replace=False)
+        chosen = np.concatenate([extremes, drawn[~np.isin(drawn, extremes)]])[:count]
+        return Sample(self.X[chosen], self.y[chosen], self.scales[chosen], self.signed)
+
+    def with_scales(self, scales: np.ndarray) -> "Sample":
+        return Sample(self.X, self.y, scales, self.signed)
+
+
+def residual_scales(y: np.ndarray, sizes: np.ndarray, floor: float) -> np.ndarray:
+    """Scales for noise that grows with `sizes` above `floor`, under which y has size 1."""
+    scales = floor / (np.abs(sizes) + floor)
+    return scales / (typical_size(y * scales, squared=True) or 1.0)
+
+
+def plain_scales(y: np.ndarray) -> np.ndarray:
+    return np.full(len(y), 1 / (typical_size(y, squared=True) or 1.0))
+
+
+def typical_size(values: np.ndarray, squared: bool = False) -> float:
+    """The median size of the values that are not zero, or their root mean square."""
+    sizes = np.abs(values)
+    if not sizes.any():
+        return 0.0
+    top = sizes.max()
+    return float(
+        top * np.sqrt(np.mean((sizes / top) ** 2)) if squared else np.median(sizes[sizes > 0])
+    )
+
+
+class Units(NamedTuple):
+    """What each column and the target are divided by, to bring them near 1."""
+
+    columns: np.ndarray
+    target: float
+
+    @classmethod
+    def of(cls, X: np.ndarray, y: np.ndarray) -> Self:
+        """A column without positive values gets a negative unit."""
+        sizes = [(typical_size(column) or 1.0) * (1 if column.max() > 0 else -1) for column in X.T]
+        return cls(np.array(sizes), typical_size(y) or 1.0)
+
+    def restored(self, formula: Tree, signed: frozenset[int]) -> Tree:
+        """The formula in the table's own units, where the columns in `signed` can be negative."""
+        return _rescaled(formula, 1 / self.columns, self.target, signed)
+
+    def applied(self, formula: Tree, signed: frozenset[int]) -> Tree:
+        """The reverse of `restored`."""
+        return _rescaled(formula, self.columns, 1 / self.target, signed)
+
+
+def _rescaled(formula: Tree, inputs: np.ndarray, output: float, signed: frozenset[int]) -> Tree:
+    scaled = [vertex(SUM, [Edge(variable(i), factor)]) for i, factor in enumerate(inputs.tolist())]
+    child, scale = substituted(formula, scaled).edges[0]
+    return normal_form(rooted(child, scale * output), signed)

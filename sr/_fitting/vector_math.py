@@ -1,0 +1,95 @@
+"""Elementary functions that the compiler can vectorise, as it cannot the C library's.
+
+Each is a range reduction and a Taylor polynomial without branches, good to a few units in the
+last place.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import float64, int64, njit
+from numba.extending import intrinsic
+
+# Inlined, or the loop that calls them would not be vectorised.
+_inline = njit(inline="always", error_model="numpy")
+
+_LOG2_HIGH, _LOG2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_PI_HIGH, _PI_MIDDLE, _PI_LOW = 3.1415926534682512, 1.2154201012607932e-10, 4.044532497591901e-21
+_EXP = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
+_SIN = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, -1, -1))
+_ATANH = tuple(2 / (2 * k + 1) for k in range(10, -1, -1))
+
+
+def _reinterpret(source: Any, target: Any) -> Any:
+    def codegen(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(target))
+
+    return intrinsic(lambda typing_context, value: (target(source), codegen))
+
+
+_from_bits, _to_bits = _reinterpret(int64, float64), _reinterpret(float64, int64)
+
+
+@intrinsic
+def _fma(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c, as one step that the optimiser does not reorder."""
+
+    def codegen(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        double = arguments[0].type
+        kind = ir.FunctionType(double, [double] * 3)
+        return builder.call(
+            builder.module.declare_intrinsic("llvm.fmuladd", [double], kind), arguments
+        )
+
+    return float64(float64, float64, float64), codegen
+
+
+@_inline
+def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    total = 0.0
+    for coefficient in coefficients:
+        total = _fma(total, x, coefficient)
+    return total
+
+
+@_inline
+def exp(x: float) -> float:
+    twos = np.rint(min(max(x, -708.0), 709.0) * (1 / math.log(2))) if x == x else 0.0
+    rest = _fma(twos, -_LOG2_LOW, _fma(twos, -_LOG2_HIGH, x))
+    value = _polynomial(_EXP, rest) * _from_bits((int(twos) + 1023) << 52)
+    return 0.0 if x < -708.0 else np.inf if x > 709.0 else value
+
+
+@_inline
+def log(x: float) -> float:
+    twos = (_to_bits(x * math.sqrt(2)) >> 52) - 1023
+    mantissa = _from_bits(_to_bits(x) - (twos << 52))
+    ratio = (mantissa - 1) / (mantissa + 1)
+    value = _fma(float(twos), math.log(2), ratio * _polynomial(_ATANH, ratio * ratio))
+    return np.nan if not x >= 0 else -np.inf if x < 1e-307 else np.inf if x > 1e308 else value
+
+
+@_inline
+def _sine(x: float, half_turns: float, flips: float) -> float:
+    rest = _fma(half_turns, -_PI_HIGH, x)
+    rest = _fma(half_turns, -_PI_LOW, _fma(half_turns, -_PI_MIDDLE, rest))
+    value = rest * _polynomial(_SIN, rest * rest)
+    return np.nan if abs(x) > 1e9 else value if 2 * np.floor(flips / 2) == flips else -value
+
+
+@_inline
+def sin(x: float) -> float:
+    turns = np.rint(x * (1 / math.pi))
+    return _sine(x, turns, turns)
+
+
+@_inline
+def cos(x: float) -> float:
+    turns = np.rint(x * (1 / math.pi) + 0.5)
+    return _sine(x, turns - 0.5, turns)
+
+
+#: What the kernel calls in place of these NumPy functions.
+REPLACEMENTS = {np.exp: exp, np.log: log, np.sin: sin, np.cos: cos}

@@ -1,0 +1,80 @@
+"""Trees to sympy expressions, and back."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import sympy
+
+from sr._formula.primitives import FUNCTIONS, PRODUCT, REAL, SUM, exponent_class
+from sr._formula.tree import ONE, Edge, Tree, evaluate, rooted, variable, vertex, walk
+
+_BY_SYMPY_NAME = {function.sympy_name: name for name, function in FUNCTIONS.items()}
+
+
+def column_symbols(count: int) -> list[sympy.Symbol]:
+    return [sympy.Symbol(f"x{column}") for column in range(count)]
+
+
+def decimal(value: float) -> sympy.Float:
+    """From the shortest text that gives the value back, so that printing it loses nothing."""
+    return sympy.Float(repr(float(value)))
+
+
+def plain_numbers(formula: Tree) -> list[sympy.Expr]:
+    """The weights in the order of `walk`: exact for ±1 and exponent classes, else decimal."""
+    return [
+        sympy.Rational(weight)
+        if abs(weight) == 1 or (parent.head == PRODUCT and exponent_class(weight) != REAL)
+        else decimal(weight)
+        for parent, (_, weight) in walk(formula)
+    ]
+
+
+def to_sympy(
+    formula: Tree, symbols: Sequence[sympy.Symbol], numbers: Iterable[sympy.Expr] | None = None
+) -> sympy.Expr:
+    """`numbers` takes the place of the weights, in the order of `walk`."""
+    remaining = iter(plain_numbers(formula) if numbers is None else numbers)
+
+    def build(tree: Tree) -> sympy.Expr:
+        if not tree.edges:
+            return sympy.S.One if tree.column is None else symbols[tree.column]
+        parts = [(build(child), next(remaining)) for child, _ in tree.edges]
+        if tree.head == PRODUCT:
+            return sympy.Mul(*(base**exponent for base, exponent in parts))
+        total = sympy.Add(*(weight * term for term, weight in parts))
+        is_function = tree.head in FUNCTIONS
+        return getattr(sympy, FUNCTIONS[tree.head].sympy_name)(total) if is_function else total
+
+    return build(formula)
+
+
+def from_sympy(expression: sympy.Expr, symbols: Sequence[sympy.Symbol]) -> Tree:
+    """The expression's tree as it is written, not in normal form."""
+
+    def build(part: sympy.Expr) -> Tree:
+        if part.is_number:
+            return vertex(SUM, [Edge(ONE, float(part))])
+        if part.is_Symbol:
+            return variable(symbols.index(part))
+        if part.is_Pow and part.exp.is_number:
+            return vertex(PRODUCT, [Edge(build(part.base), float(part.exp))])
+        if part.is_Pow:
+            return vertex("exp", [Edge(build(part.exp * sympy.log(part.base)))])
+        head = (
+            SUM
+            if part.is_Add
+            else PRODUCT
+            if part.is_Mul
+            else _BY_SYMPY_NAME.get(part.func.__name__)
+        )
+        if head is None:
+            raise ValueError(f"{part.func} is not among the primitives")
+        return vertex(head, [Edge(build(argument)) for argument in part.args])
+
+    return rooted(build(expression))
+
+
+def values_of(expression: sympy.Expr, X: np.ndarray) -> np.ndarray:
+    """An expression in x0, x1, ... on each row, without generating code."""
+    return evaluate(from_sympy(expression, column_symbols(X.shape[1])), X)

@@ -1,0 +1,1 @@
+"""Results that users keep: printed, saved and exported. Needs no torch."""

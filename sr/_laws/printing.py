@@ -1,0 +1,86 @@
+"""Formulas as text, in the user's column names."""
+
+import builtins
+import keyword
+import re
+import unicodedata
+from collections.abc import Sequence
+
+import sympy
+from sympy.printing.str import StrPrinter
+
+from sr._formula.symbolic import column_symbols
+
+SHOWN_DIGITS = 6
+_TEX_ESCAPES = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}"} | {
+    c: f"\\{c}" for c in "#$%&_{}"
+}
+
+
+def renamed(expression: sympy.Expr, names: Sequence[str]) -> sympy.Expr:
+    """From x0, x1, ... to a symbol of each name."""
+    return expression.xreplace(dict(zip(column_symbols(len(names)), map(sympy.Symbol, names))))
+
+
+def readable_symbols(names: Sequence[str]) -> list[str]:
+    """For each column, a distinct name that sympy reads as a symbol: its own where it can."""
+    taken = {name for name in names if _is_readable(name)}
+    symbols = []
+    for name in names:
+        symbol = name
+        if not _is_readable(name):
+            symbol = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")
+            symbol = symbol if symbol[:1].isalpha() else f"x{symbol}"
+            while symbol in taken or not _is_readable(symbol):
+                symbol += "_"
+            taken.add(symbol)
+        symbols.append(symbol)
+    return symbols
+
+
+def _is_readable(name: str) -> bool:
+    is_word = name.isidentifier() and re.fullmatch(r"\w+", name) and not keyword.iskeyword(name)
+    is_taken = hasattr(sympy, name) or hasattr(builtins, name)
+    return bool(is_word) and not is_taken and unicodedata.normalize("NFKC", name) == name
+
+
+class ShortestFloats:
+    """Makes a sympy printer write each decimal in full, and no longer than that takes."""
+
+    def _print_Float(self, number: sympy.Float) -> str:
+        return repr(float(number))
+
+
+class _Code(ShortestFloats, StrPrinter):
+    pass
+
+
+class _Display(StrPrinter):
+    def _print_Float(self, number: sympy.Float) -> str:
+        return f"{float(number):.{SHOWN_DIGITS}g}"
+
+
+def to_code(expression: sympy.Expr, symbols: Sequence[str]) -> str:
+    """At full precision, as sympy reads it."""
+    return _Code().doprint(renamed(expression, symbols))
+
+
+def to_display(expression: sympy.Expr, names: Sequence[str]) -> str:
+    """For people. A name that is more than one word stands in brackets."""
+    text = _Display().doprint(expression).replace("**", "^")
+    shown = [name if name.isidentifier() else f"[{name}]" for name in names]
+    return re.sub(r"\bx(\d+)\b", lambda match: shown[int(match[1])], text)
+
+
+def to_latex(expression: sympy.Expr, digits: int | None = None) -> str:
+    """A name that is not a plain word is set as text, so that it cannot hold a command."""
+    names = {
+        symbol: r"\text{" + "".join(_TEX_ESCAPES.get(c, c) for c in symbol.name) + "}"
+        for symbol in expression.free_symbols
+        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)?", symbol.name)
+    }
+    if digits:
+        expression = expression.xreplace(
+            {n: sympy.Float(n, digits) for n in expression.atoms(sympy.Float)}
+        )
+    return sympy.latex(expression, symbol_names=names)

@@ -1,0 +1,1 @@
+"""Pictures of a law, and the page that shows them."""

@@ -1,0 +1,116 @@
+"""New targets for P. A hole is cut in a formula, and the data says what belongs in it.
+
+A hole beside the terms of a sum asks for a residual, one beside the factors of a product for a
+ratio, and one inside a function for a transformed target.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sr._fitting.sample import Sample, typical_size
+from sr._formula.primitives import FUNCTIONS, PRODUCT, ROOT, SUM
+from sr._formula.tree import (
+    Edge,
+    Tree,
+    evaluate,
+    places,
+    replaced,
+    rooted,
+    substituted,
+    variable,
+    vertex,
+)
+
+_NEWTON_STEPS = 12
+_LEAST_SOLVED_SHARE = 0.7
+
+
+class Hole(NamedTuple):
+    #: A formula with one more variable than the table has: the hole.
+    frame: Tree
+    #: What the hole must hold on each row, in units of `unit`.
+    sample: Sample
+    unit: float
+
+    def filled(self, formula: Tree) -> Tree:
+        child, scale = formula.edges[0]
+        columns = [variable(column) for column in range(self.sample.X.shape[1])]
+        return substituted(self.frame, [*columns, vertex(SUM, [Edge(child, scale * self.unit)])])
+
+
+def hole_in(formula: Tree, sample: Sample, generator: np.random.Generator) -> Hole | None:
+    """At a random vertex, in place of some of its arguments or beside them all."""
+    hole = variable(sample.X.shape[1])
+    spots = [(path, tree) for path, tree in places(formula) if tree.edges]
+    path, tree = spots[generator.integers(len(spots))]
+    if tree.head in (SUM, PRODUCT):
+        # The variables of a product are seldom at fault when it has other factors.
+        chances = [0.15 if tree.head == PRODUCT and not c.edges else 0.45 for c, _ in tree.edges]
+        lost = generator.random(len(chances)) < chances
+        kept = [edge for edge, is_lost in zip(tree.edges, lost) if not is_lost]
+        gone = vertex(tree.head, [edge for edge in tree.edges if edge not in kept])
+        cut = vertex(tree.head, [*kept, Edge(hole)])
+    elif tree.head == ROOT:
+        gone = vertex(SUM if generator.random() < 0.5 else PRODUCT, [])
+        child, scale = tree.edges[0]
+        beside = vertex(gone.head, [Edge(child), Edge(hole)])
+        cut = rooted(beside, scale)
+    else:
+        gone, cut = vertex(SUM, tree.edges), vertex(tree.head, [Edge(hole)])
+    frame, start = replaced(formula, path, cut), evaluate(gone, sample.X)
+    if gone.head == PRODUCT and generator.random() < 0.5:
+        power = float(generator.choice([-1, -1, 0.5, -0.5])) if start.min() > 0 else -1.0
+        raised = vertex(PRODUCT, [Edge(hole, power)])
+        frame = substituted(frame, [*map(variable, range(sample.X.shape[1])), raised])
+        start = start ** (1 / power)
+    return _solved(frame, start, sample)
+
+
+def outer_hole(sample: Sample, unit: float, generator: np.random.Generator) -> Hole | None:
+    """Under one power or function of the whole target, whose unit in the table is `unit`."""
+    hole, sign = variable(sample.X.shape[1]), 1.0 if np.median(sample.y) >= 0 else -1.0
+    sizes = np.abs(sample.y)
+    if generator.random() < 0.5:
+        power = float(generator.choice([-1, -1, 0.5, 0.5, -0.5, 2]))
+        frame = rooted(vertex(PRODUCT, [Edge(hole, power)]), sign)
+        return _solved(frame, sizes ** (1 / power) * np.sign(sign * sample.y), sample)
+    name = str(generator.choice(["exp", "exp", *(name for name in FUNCTIONS if name != "abs")]))
+    if name == "exp":
+        return _solved(rooted(vertex(name, [Edge(hole)]), sign), np.log(sizes), sample)
+    # The other functions have a scale of their own, which is most often the table's.
+    return _solved(rooted(vertex(name, [Edge(hole)]), 1 / unit), np.full(len(sample), 0.7), sample)
+
+
+def _solved(frame: Tree, start: np.ndarray, sample: Sample) -> Hole | None:
+    """Newton's method on each row, with a step that is halved where it does not help."""
+    table = np.asfortranarray(np.column_stack([sample.X, start]))
+
+    def misses(values: np.ndarray) -> np.ndarray:
+        table[:, -1] = values
+        return (evaluate(frame, table) - sample.y) * sample.scales
+
+    values, miss, damping = start, misses(start), np.ones(len(start))
+    for _ in range(_NEWTON_STEPS):
+        nudge = 1e-7 * np.abs(values) + 1e-9
+        slopes = (misses(values + nudge) - miss) / nudge
+        trial = values - damping * miss / slopes
+        trial_miss = misses(trial)
+        better = np.abs(trial_miss) < np.abs(miss)
+        values, miss = np.where(better, trial, values), np.where(better, trial_miss, miss)
+        damping = np.where(better, 1.0, damping / 3)
+        if np.all(np.abs(miss) < 1e-12):
+            break
+    solved = (np.abs(miss) < 1e-8) & np.isfinite(slopes)
+    if solved.mean() < _LEAST_SOLVED_SHARE or solved.sum() < 3:
+        return None
+    # Where y hardly depends on the hole, the hole's value is mostly the frame's error.
+    solved &= np.abs(slopes) >= 0.05 * np.median(np.abs(slopes[solved]))
+    values, slopes = values[solved], np.abs(slopes[solved])
+    slopes = np.minimum(slopes, 5 * np.median(slopes))
+    unit, size = typical_size(values), typical_size(values * slopes, squared=True)
+    if not (unit and size):
+        return None
+    return Hole(
+        frame, Sample(sample.X[solved], values / unit, slopes * unit / size, sample.signed), unit
+    )

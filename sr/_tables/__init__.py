@@ -1,0 +1,1 @@
+"""Reading tables as people save them. Whatever is left out is named in a note."""

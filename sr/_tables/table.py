@@ -1,0 +1,194 @@
+"""A table's columns as numbers."""
+
+import difflib
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from sr._errors import InputError
+from sr._tables.cells import Options, read_cells
+from sr._tables.layout import find_layout
+from sr._tables.numbers import is_missing, looks_numeric, parse
+
+_SNIFFED_CELLS = 1000
+_LISTED_LINES = 5
+
+
+class Selection(NamedTuple):
+    inputs: list[str]
+    X: np.ndarray
+    target: str
+    y: np.ndarray
+
+
+class Table:
+    """`notes` gathers a line for everything that was left out or assumed."""
+
+    def __init__(self, path: Path, options: Options = Options()) -> None:  # noqa: B008
+        if options.decimal not in (None, ".", ","):
+            raise InputError(f"The decimal mark is {options.decimal!r}. Give '.' or ','.")
+        cells = read_cells(path, options)
+        layout = find_layout(cells.rows, cells.header if options.header is None else options.header)
+        self.notes = cells.notes + layout.notes
+        self.lines = np.array([row.line for row in layout.data])
+        for line, row in layout.data:
+            if any(row[layout.width :]):
+                raise InputError(
+                    f"Line {line} has more than {layout.width} cells. "
+                    "Mend it, or name the separator with --separator."
+                )
+        padded = (row.cells + [""] * (layout.width - len(row.cells)) for row in layout.data)
+        self.cells: dict[str, Sequence[str]] = {}
+        self._add_columns(layout.names, list(zip(*padded))[: layout.width])
+        self._decimal, self._separator = options.decimal, cells.separator
+
+    def _add_columns(self, names: list[str] | None, columns: list[Sequence[str]]) -> None:
+        repeated = [name for name, count in Counter(names or ()).items() if name and count > 1]
+        if repeated:
+            raise InputError(f"Two columns are named {repeated[0]!r}. Give each its own name.")
+        for index, cells in enumerate(columns):
+            name = names[index] if names else ""
+            is_unnamed = names is not None and name in ("", "Unnamed: 0")
+            if not name and not any(cells):
+                continue
+            if is_unnamed and all(map(str.isdigit, cells)) and len(set(cells)) == len(cells):
+                self.notes.append(f"Left out column {index + 1}, an unnamed index.")
+                continue
+            if not name:
+                name = f"x{index if names else len(self.cells)}"
+                while name in (names or ()):
+                    name += "_"
+            self.cells[name] = cells
+
+    def find(self, wanted: str) -> str:
+        """The column of this name, in any letter case."""
+        return find_name(wanted, list(self.cells), "column")
+
+    def select(self, targets: Sequence[str], columns: Sequence[str]) -> list[Selection]:
+        """For each target the complete rows. By default the last column of numbers, from the rest."""
+        targets, inputs = self._found(targets), self._found(columns)
+        if both := [name for name in targets if name in inputs]:
+            raise InputError(f"{both[0]!r} is both a target and an input. Name it once.")
+        numeric = [name for name in self.cells if self._is_numeric(name)]
+        targets = targets or [name for name in numeric if name not in inputs][-1:]
+        if not inputs:
+            inputs = [name for name in numeric if name not in targets]
+            if others := [name for name in self.cells if name not in (*numeric, *targets)]:
+                count = f"{len(others)} column{'s' * (len(others) > 1)}"
+                self.notes.append(f"Left out {count} without numbers: {', '.join(others)}.")
+        values = {name: self.numbers(name) for name in (*inputs, *targets)}
+        if not (inputs and targets):
+            text = [name for name in self.cells if name not in numeric]
+            cause = f"{text[-1]!r} holds text, so there" if text else "There"
+            raise InputError(
+                f"{cause} is only one column of numbers to use. A law needs an input and a target; "
+                "add a column, or check --separator."
+            )
+        X = np.column_stack([values[name] for name in inputs])
+        selections = []
+        for target in targets:
+            complete = np.isfinite(X).all(axis=1) & np.isfinite(values[target])
+            if not complete.all():
+                self.notes.append(
+                    f"Left out {self.listed(~complete)} with a missing or infinite value."
+                )
+            selections.append(Selection(inputs, X[complete], target, values[target][complete]))
+        return selections
+
+    def listed(self, rows: np.ndarray) -> str:
+        """Such as "2 rows (lines 4, 9)"."""
+        lines, plural = self.lines[rows].tolist(), "s" * (rows.sum() > 1)
+        shown = ", ".join(map(str, lines[:_LISTED_LINES])) + ", ..." * (len(lines) > _LISTED_LINES)
+        return f"{len(lines)} row{plural} (line{plural} {shown})"
+
+    def numbers(self, name: str) -> np.ndarray:
+        """NaN where a value is missing or infinite."""
+        cells, decimal = self.cells[name], self._decimal_mark(name)
+        if decimal == "." and "_" not in "".join(cells):
+            try:
+                return np.array(cells, dtype=float)
+            except ValueError:
+                pass  # some cell needs the slower reading below
+        values = [parse(cell, decimal) for cell in cells]
+        if None in values:
+            index = values.index(None)
+            mark = f" with {decimal!r} as its decimal mark" * looks_numeric(cells[index])
+            raise InputError(
+                f"Line {self.lines[index]}: {cells[index]!r} in column {name!r} is not a number{mark}. "
+                "Correct it, or empty the cell to leave the row out."
+            )
+        return np.array(values)
+
+    def plain_cells(self, name: str) -> Sequence[str]:
+        """The column's cells, with numbers respelled as a CSV file with decimal points has them."""
+        try:
+            values = self.numbers(name).tolist()
+        except InputError:
+            return self.cells[name]
+        cells = zip(self.cells[name], values)
+        return [
+            cell if is_missing(cell) or cell.isdigit() else repr(value) for cell, value in cells
+        ]
+
+    def _found(self, wanted: Sequence[str]) -> list[str]:
+        """Each entry is one name, or several with commas between them."""
+        known = {name.casefold() for name in self.cells}
+        parts = (
+            p
+            for entry in wanted
+            for p in ([entry] if entry.casefold() in known else entry.split(","))
+        )
+        return list(dict.fromkeys(map(self.find, parts)))
+
+    def _is_numeric(self, name: str) -> bool:
+        step = 1 + len(self.lines) // _SNIFFED_CELLS
+        filled = [cell for cell in self.cells[name][::step] if not is_missing(cell)]
+        return 2 * sum(map(looks_numeric, filled)) >= max(len(filled), 1)
+
+    def _decimal_mark(self, name: str) -> str:
+        """From the column's own cells where they settle it, else from the other columns'."""
+        if self._decimal:
+            return self._decimal
+        cells = self.cells[name]
+        has_commas = "," in "".join(cells)
+        if self._separator is None and not has_commas:
+            return "."
+        columns = [cells, *(self.cells[other] for other in self.cells if other != name)]
+        for column in filter(_has_marks, columns):
+            votes = Counter(filter(None, map(_only_mark, column[:_SNIFFED_CELLS])))
+            if votes:
+                return votes.most_common(1)[0][0]
+        doubtful = [i for i, c in enumerate(cells) if looks_numeric(c) and _has_marks([c])]
+        if doubtful and (has_commas or self._separator == ";"):
+            raise InputError(
+                f"Line {self.lines[doubtful[0]]}: {cells[doubtful[0]]!r} may hold a decimal mark or "
+                "a thousands separator. Settle it with --decimal . or --decimal ,"
+            )
+        return "."
+
+
+def _has_marks(cells: Sequence[str]) -> bool:
+    return any("." in cell or "," in cell for cell in cells)
+
+
+def _only_mark(cell: str) -> str | None:
+    """The decimal mark, if the cell is a number with only one of the two."""
+    marks = [mark for mark in ".," if parse(cell, mark) is not None]
+    return marks[0] if len(marks) == 1 else None
+
+
+def find_name(wanted: str, names: list[str], kind: str) -> str:
+    wanted = wanted.strip()
+    alike = [name for name in names if name.casefold() == wanted.casefold()]
+    if wanted in names or len(alike) == 1:
+        return wanted if wanted in names else alike[0]
+    folded = {name.casefold(): name for name in names}
+    nearest = alike or [
+        folded[name] for name in difflib.get_close_matches(wanted.casefold(), folded, 1, 0.5)
+    ]
+    guess = f"Did you mean {' or '.join(map(repr, nearest))}? " if nearest else ""
+    listed = ", ".join(names[:20]) + ", ..." * (len(names) > 20)
+    raise InputError(f"There is no {kind} {wanted!r}. {guess}Choose among: {listed}.")
