@@ -52,7 +52,7 @@ def _check_numbers(settings: dict[str, Any], defaults: dict[str, Any], prefix: s
                 )
 
 
-def reconstructors_in(entries: Sequence[Any] | str) -> dict[str, Reconstructor]:
+def reconstructors_in(entries: Any) -> dict[str, Reconstructor]:
     """Each entry is a name, or a mapping with Hydra's `_target_`."""
     found = {}
     for entry in entries if isinstance(entries, list) else [entries]:

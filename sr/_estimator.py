@@ -32,7 +32,7 @@ class SymbolicRegressor(RegressorMixin, BaseEstimator):
     that take `target`, a name or an index, need it only if y had several columns.
 
     Args:
-        time_limit: Seconds for each target; `fit` ends sooner once it has the law. None for no limit.
+        time_limit: Seconds for each target, or None. `fit` ends sooner once it has the law.
         max_evaluations: The most candidate trees to fit. With no time limit, one seed gives one
             answer, whatever `n_jobs` is.
         random_state: The seed.
@@ -190,7 +190,7 @@ def _numbered(letter: str, count: int) -> list[str]:
 
 
 def _target_names(y: Any, count: int) -> list[str]:
-    names = list(y.columns) if hasattr(y, "columns") else [getattr(y, "name", None)]
+    names: list[Any] = list(y.columns) if hasattr(y, "columns") else [getattr(y, "name", None)]
     if len(set(names)) == count and all(isinstance(name, str) and name for name in names):
         return names
     return ["y"] if count == 1 else _numbered("y", count)

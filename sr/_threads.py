@@ -29,7 +29,7 @@ def single_threaded() -> Iterator[None]:
 
 @contextmanager
 def workers(n_jobs: int | None) -> Iterator[Map]:
-    """A `map` over so many threads, counted as in scikit-learn. Floating-point errors are silent."""
+    """A `map` over so many threads, counted as in scikit-learn. NumPy warns in none."""
     jobs = n_jobs or 1
     jobs = jobs if jobs > 0 else max((os.cpu_count() or 1) + 1 + jobs, 1)
     with single_threaded(), np.errstate(all="ignore"):

@@ -18,12 +18,16 @@ _COMPARED = "dfs,bfs,prim,kmst,kmst-dfs,kmst-bfs,kmst-prim,assignment,exact"
 @app.command()
 def noise(
     cases: Annotated[int, Option(min=1, help="Trees for each cell of the table.")] = 2000,
-    figure_cases: Annotated[int, Option(min=0, help="Trees for each point of the figure; 0 for none.")] = 200,
+    figure_cases: Annotated[
+        int, Option(min=0, help="Trees for each point of the figure; 0 for none.")
+    ] = 200,
     seed: Annotated[int, Option(min=0, help="The random seed.")] = 0,
     reconstructors: Annotated[str, Option(metavar="A,B", help="Their names.")] = _COMPARED,
-    figure: Annotated[Path, Option(metavar="FILE", help="A .png, .svg or .pdf.")] = Path("noise.png"),
+    figure: Annotated[Path, Option(metavar="FILE", help="A .png, .svg or .pdf.")] = Path(
+        "noise.png"
+    ),
     as_json: terminal.AsJson = False,
-) -> None:  # fmt: skip
+) -> None:
     """The paper's experiment: reconstruct random trees from noisy matrices."""
     from sr._evaluation.noise import FIGURE_LEVELS, TABLE_LEVELS, draw_figure, noise_experiment
     from sr._reconstructors.registry import reconstructor_of

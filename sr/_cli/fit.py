@@ -18,27 +18,61 @@ Names = list[str] | None
 
 
 def fit(
-    file: Annotated[Path, Argument(help="CSV or other text, Excel or Parquet; - for standard input.")],
-    target: Annotated[Names, Option(metavar="COLUMN", help="What to explain; by default the last column. Repeat it for several.")] = None,
-    columns: Annotated[Names, Option(metavar="A,B", help="The inputs; by default all other columns of numbers.")] = None,
-    time: Annotated[float | None, Option(metavar="SECONDS", help=f"The limit for each target; by default {DEFAULT_SECONDS:g}.")] = None,
-    evaluations: Annotated[int | None, Option(metavar="N", help="A limit on candidates in place of the time: one seed, one answer.")] = None,
+    file: Annotated[
+        Path, Argument(help="CSV or other text, Excel or Parquet; - for standard input.")
+    ],
+    target: Annotated[
+        Names,
+        Option(
+            metavar="COLUMN",
+            help="What to explain; by default the last column. Repeat it for several.",
+        ),
+    ] = None,
+    columns: Annotated[
+        Names, Option(metavar="A,B", help="The inputs; by default all other columns of numbers.")
+    ] = None,
+    time: Annotated[
+        float | None,
+        Option(
+            metavar="SECONDS", help=f"The limit for each target; by default {DEFAULT_SECONDS:g}."
+        ),
+    ] = None,
+    evaluations: Annotated[
+        int | None,
+        Option(
+            metavar="N", help="A limit on candidates in place of the time: one seed, one answer."
+        ),
+    ] = None,
     seed: Annotated[int, Option(metavar="N", help="The random seed.")] = 0,
     jobs: Annotated[int, Option(metavar="N", help="Threads; -1 for one a core.")] = 1,
-    reconstructor: Annotated[str, Option(metavar="NAME", help="Such as beam, prim, bfs, kmst-bfs or exact.")] = DEFAULT_RECONSTRUCTOR,
-    predictor: Annotated[str, Option(metavar="NAME", help="network, or prior: the control that ignores the data.")] = "network",
-    checkpoint: Annotated[Path | None, Option(metavar="FILE", help="A network from `sr train`.")] = None,
-    search: Annotated[bool, Option(help="--no-search is the paper's method: at most 100 trees, fitted.")] = True,
+    reconstructor: Annotated[
+        str, Option(metavar="NAME", help="Such as beam, prim, bfs, kmst-bfs or exact.")
+    ] = DEFAULT_RECONSTRUCTOR,
+    predictor: Annotated[
+        str, Option(metavar="NAME", help="network, or prior: the control that ignores the data.")
+    ] = "network",
+    checkpoint: Annotated[
+        Path | None, Option(metavar="FILE", help="A network from `sr train`.")
+    ] = None,
+    search: Annotated[
+        bool, Option(help="--no-search is the paper's method: at most 100 trees, fitted.")
+    ] = True,
     as_json: terminal.AsJson = False,
-    save: Annotated[Path | None, Option(metavar="FILE", help="Save the whole front as JSON.")] = None,
-    resume: Annotated[Path | None, Option(metavar="FILE", help="Search on from a saved front.")] = None,
-    report: Annotated[Path | None, Option(metavar="FILE", help="Write an HTML page on the result.")] = None,
+    save: Annotated[
+        Path | None, Option(metavar="FILE", help="Save the whole front as JSON.")
+    ] = None,
+    resume: Annotated[
+        Path | None, Option(metavar="FILE", help="Search on from a saved front.")
+    ] = None,
+    report: Annotated[
+        Path | None, Option(metavar="FILE", help="Write an HTML page on the result.")
+    ] = None,
     encoding: terminal.Encoding = None,
     separator: terminal.Separator = None,
     decimal: terminal.Decimal = None,
     header: terminal.Header = None,
     sheet: terminal.Sheet = None,
-) -> None:  # fmt: skip
+) -> None:
     """Find the formula behind a table."""
     from sr._laws.store import load_laws, save_laws
     from sr._tables.cells import Options

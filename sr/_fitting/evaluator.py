@@ -35,7 +35,7 @@ class Workspace(NamedTuple):
 def _loops(index: int, function: Function, next_value: Loop, next_slope: Loop) -> tuple[Loop, Loop]:
     """One link in the chains that dispatch on a function's index."""
     formula, slope = function.value, in_place(function.slope)
-    value = vector_math.REPLACEMENTS.get(formula) or in_place(lambda u: formula(u))  # type: ignore[call-overload]
+    value = vector_math.REPLACEMENTS.get(formula) or in_place(lambda u: formula(u))
 
     def apply(kind: int, argument: np.ndarray, result: np.ndarray, _: np.ndarray) -> None:
         if kind != index:

@@ -39,7 +39,7 @@ def measure(formula: Tree) -> tuple[int, int]:
 
 
 def description_length(error: float, rows: int, symbols: int, numbers: float) -> float:
-    """The nats that name the formula, each number to the precision that matters, and the residuals."""
+    """The nats that name the formula, its numbers as precisely as matters, and the residuals."""
     freedom = rows - numbers
     if freedom < 1 or not error < math.inf:
         return math.inf
@@ -63,7 +63,7 @@ def screen(
     _, numbers = measure(formula)
     waves = sum(edge.child.head in _WAVES for _, edge in walk(formula))
     if FREE in program.roles:
-        starts, runs = min(6 + 3 * numbers, 24) + 50 * min(waves, 2), 3
+        starts, runs = min(8 + 6 * numbers, 40) + 60 * min(waves, 2), 3
     else:
         starts, runs = 1, 1
     draws = generator.random((starts, len(known), 2))

@@ -13,6 +13,7 @@ from sr._jit import compiled, in_place, inlined
 
 #: A mean squared error that rounding alone explains.
 ROUNDING = 1e-30
+_FIRST_STEPS = 5
 
 _REACH = np.array([function.reach for function in FUNCTIONS.values()], dtype=float)
 _IS_LOG = np.array([function.domain == "positive" for function in FUNCTIONS.values()])
@@ -45,19 +46,25 @@ def fit(
     for start in range(len(draws)):
         _draw_start(program, space, known, start % 2 == 0, draws[start], starts[start])
         errors[start] = _solve_linear(program, space, rows, linear, starts[start])
-    best, least = 0, np.inf
-    for _ in range(runs):
-        start = 0
-        for other in range(len(errors)):
-            if errors[other] < errors[start]:
-                start = other
-        if errors[start] == np.inf or least < 1e4 * ROUNDING:
-            break
-        errors[start] = np.inf
-        error = _descend(program, space, rows, free, starts[start], steps)
-        if error < least:
-            best, least = start, error
-    return starts[best], least
+    # A start's first error says little, so many get a few steps before the best get them all.
+    for count, allowed in ((4 * (runs - 1), _FIRST_STEPS), (runs, steps)):
+        waiting = errors.copy()
+        for _ in range(count):
+            start = _least(waiting)
+            if waiting[start] == np.inf or (runs > 1 and errors[_least(errors)] < 1e4 * ROUNDING):
+                break
+            waiting[start] = np.inf
+            errors[start] = _descend(program, space, rows, free, starts[start], allowed)
+    return starts[_least(errors)], errors[_least(errors)]
+
+
+@in_place
+def _least(values: np.ndarray) -> int:
+    least = 0
+    for index in range(len(values)):
+        if values[index] < values[least]:
+            least = index
+    return least
 
 
 @inlined

@@ -17,7 +17,7 @@ FIXED, SCALE, FREE, LINEAR = range(4)
 
 
 class Program(NamedTuple):
-    """Edges are in the order of `walk`. Vertices are the columns, the constant, the root, the rest."""
+    """Edges are in the order of `walk`. Vertices: the columns, the constant, the root, others."""
 
     kinds: np.ndarray  # by vertex
     parents: np.ndarray  # by edge, as are the rest

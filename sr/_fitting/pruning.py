@@ -52,7 +52,7 @@ def _edits(tree: Tree, X: np.ndarray) -> Iterator[tuple[float, Tree]]:
     if tree.head == SUM:
         shares = [_size(weight * value) for (_, weight), value in zip(tree.edges, values)]
         for index, share in enumerate(shares if len(shares) > 1 else ()):
-            yield share / (max(shares) or 1.0), vertex(SUM, _without(tree, index))
+            yield share / max(shares), vertex(SUM, _without(tree, index))
     elif tree.head == PRODUCT:
         for index, ((base, exponent), value) in enumerate(zip(tree.edges, values)):
             others, factor = _without(tree, index), value**exponent
@@ -89,5 +89,6 @@ def _scaled(tree: Tree, scale: float) -> Tree:
     return vertex(SUM, [Edge(tree, scale)])
 
 
-def _size(values: np.ndarray) -> np.floating:
-    return np.abs(values).mean()
+def _size(values: np.ndarray) -> float:
+    """Never zero, so that it can divide."""
+    return float(np.abs(values).mean()) + 1e-300

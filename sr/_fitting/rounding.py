@@ -44,7 +44,7 @@ class _Form(NamedTuple):
 
 
 def anchored(formula: Tree) -> Tree:
-    """The same formula without redundant numbers: a sum that is a factor gets a coefficient of 1."""
+    """The formula without redundant numbers: a sum that is a factor gets a coefficient of 1."""
 
     def freed(tree: Tree) -> Edge:
         if not tree.edges:
@@ -52,10 +52,8 @@ def anchored(formula: Tree) -> Tree:
         below = [(freed(child), weight) for child, weight in tree.edges]
         if tree.head == PRODUCT:
             factors = [(_anchored_factor(base, power), power) for base, power in below]
-            scale = np.prod([np.float64(base.weight) ** power for base, power in factors])
-            return Edge(
-                vertex(PRODUCT, [Edge(b.child, power) for b, power in factors]), float(scale)
-            )
+            scale = float(np.prod([np.float64(base.weight) ** power for base, power in factors]))
+            return Edge(vertex(PRODUCT, [Edge(b.child, power) for b, power in factors]), scale)
         edges = [Edge(child, scale * weight) for (child, scale), weight in below]
         if tree.head == "abs":
             child, scale = _anchored_factor(edges[0], 1.0)
@@ -101,7 +99,7 @@ def with_closed_forms(formula: Tree, sample: Sample) -> tuple[Program, dict[int,
     refused: set[tuple[int, sympy.Expr]] = set()
     while FREE in program.roles and error < math.inf:
         program = program._replace(weights=weights)
-        freedom = max(len(sample) - np.count_nonzero(program.roles), 1)
+        freedom = max(len(sample) - int(np.count_nonzero(program.roles)), 1)
         variance = max(error * len(sample) / freedom, EXACT)
         forms = [form for form in _forms(program, sample, variance) if form[1:] not in refused]
         if not forms or len(refused) > len(weights):

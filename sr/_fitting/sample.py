@@ -35,7 +35,7 @@ class Sample:
         return np.flatnonzero(self.X.min(axis=0) > 0).tolist()
 
     def at_most(self, count: int, generator: np.random.Generator) -> "Sample":
-        """Random rows, with each column's extremes, where a formula's domain is likeliest to end."""
+        """Random rows and each column's extremes, where a formula is likeliest to fail."""
         if len(self) <= count:
             return self
         extremes = np.unique([self.X.argmin(axis=0), self.X.argmax(axis=0)])

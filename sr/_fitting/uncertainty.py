@@ -24,7 +24,7 @@ def spreads(jacobian: np.ndarray) -> np.ndarray:
 def standard_errors(
     expression: sympy.Expr, sample: Sample, rows: int
 ) -> tuple[tuple[float, float | None], ...]:
-    """Each decimal number as it is printed, with its error. `sample` is part of `rows` fitted rows."""
+    """Each printed decimal number with its error. `sample` is part of `rows` fitted rows."""
     numbers = sorted(expression.atoms(sympy.Float), key=abs)
     if not numbers:
         return ()

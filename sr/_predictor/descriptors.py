@@ -213,7 +213,7 @@ class _Description:
         terms, positive = expansion.terms, expansion.positive
         variance, inverse = fit.variance + 1e-13, np.linalg.inv(fit.gram)
         own = np.where(positive, terms.singles[:, 0], terms.singles[:, -1])
-        others = terms.involves & (np.arange(terms.count) != own[:, None])
+        others = terms.involves & (np.arange(terms.size) != own[:, None])
         bends = np.zeros(len(own))
         for column, which in enumerate(map(np.flatnonzero, others)):
             if len(which):  # the F statistic of the variable's other terms
@@ -221,7 +221,7 @@ class _Description:
                 bends[column] = abs(part @ dposv(covariance, part)[1]) / (len(which) * variance)
 
         kept = np.flatnonzero(~others[bends <= _BENT].any(axis=0))
-        coefficients, variances = np.zeros((2, terms.count + 1))
+        coefficients, variances = np.zeros((2, terms.size + 1))
         inverse = np.linalg.inv(fit.gram[kept[:, None], kept])
         coefficients[kept], variances[kept] = inverse @ fit.moments[kept], inverse.diagonal()
         unit = np.where(positive, expansion.unit_slope, 1.0)
@@ -239,7 +239,7 @@ class _Description:
         return [low, low > 0, decades, (middle - low) / (high - low), 8 / (levels + 4)]
 
     def spectrum(self, rest: np.ndarray) -> list[np.ndarray]:
-        """The strongest wave along each variable: its share, frequency, and the fast waves' best."""
+        """By variable: the strongest wave's size and frequency, and the best of the fast waves."""
         target, weights = _tamed(rest)
         signal = target * weights - np.mean(target * weights)
         phases = self.columns * (1.5 * np.pi / np.ptp(self.columns, axis=1, keepdims=True))

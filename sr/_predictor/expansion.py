@@ -30,9 +30,9 @@ _SLOPES = np.pad(_POWERS[:, 1:] * np.arange(1, DEGREES + 1), ((0, 0), (0, 1)))
 
 
 class Terms(NamedTuple):
-    """An index of `count`, one past the last term, marks a term that was left out."""
+    """An index of `size`, one past the last term, marks a term that was left out."""
 
-    count: int
+    size: int
     factors: np.ndarray  # (3, terms): each factor's index among all variables' basis functions
     involves: np.ndarray  # (variables, terms)
     singles: np.ndarray  # (variables, DEGREES)

@@ -90,7 +90,7 @@ class Encoder(nn.Module):
 
 
 class Decoder(nn.Module):
-    """One row of the matrix: the row and the variables inform each other, then each edge is scored."""
+    """One row of the matrix: it and the variables inform each other, then edges are scored."""
 
     def __init__(self, graph: Graph, width: int, narrow: int, rounds: int) -> None:
         super().__init__()

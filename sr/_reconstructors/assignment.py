@@ -48,7 +48,7 @@ class _Places:
         last = np.diff(self.owners, append=-1) != 0
         last &= room[self.owners] <= len(self.vertices)
         leaf = np.where(free[:, graph.rows :].any(axis=1), worth[:, graph.rows :].max(axis=1), 0.0)
-        # A leaf that would be a loss is avoided only by filling all places, so each gets the credit.
+        # A leaf that would be a loss is avoided only by filling all places, so each gets credit.
         charged = last | (graph.fixed_arities & (leaf[self.owners] < 0))
         self.worth[charged] -= leaf[self.owners[charged], None]
         # Unless its one place is filled, nothing hangs from the root.

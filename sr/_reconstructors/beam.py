@@ -124,7 +124,9 @@ class _Step:
         np.minimum.at(first, parents, arrivals)
         return -np.log(np.exp(-self.states.keys[parents]) + (arrivals - first[parents]))
 
-    def _moved(self, parents: np.ndarray, moves: np.ndarray) -> tuple[np.ndarray, ...]:
+    def _moved(
+        self, parents: np.ndarray, moves: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         fixed, turns, used = (field[parents] for field in self.states[:3])
         each, rows, offers = np.arange(len(parents)), self.rows[parents], self.offers[parents]
         skips, finishes = moves == self.moves.shape[1] - 2, moves == self.moves.shape[1] - 1

@@ -120,7 +120,7 @@ def _bound(
             need = 0
         best = np.argmax(offers)
         if in_tree[row] and room > 0 and offers[best] > -np.inf and next_row < 0:
-            next_row, next_column = row, best
+            next_row, next_column = row, int(best)
         value, chosen = _best_row(offers, need, room, leaf_repeats, taken)
         if not in_tree[row]:
             value += prices[row]

@@ -55,7 +55,7 @@ def reconstruct(
         if value is not None:
             if not (dataclasses.is_dataclass(reconstructor) and hasattr(reconstructor, name)):
                 raise InputError(f"The method {method!r} takes no {name}. Leave it out.")
-            reconstructor = dataclasses.replace(reconstructor, **{name: value})  # type: ignore[type-var]
+            reconstructor = dataclasses.replace(reconstructor, **{name: value})
     tree = reconstructor.tree(FixedMatrix(graph, weights), graph.no_edges())
     return (admitted(tree, graph, reconstructor) > 0).astype(int)
 
@@ -79,7 +79,8 @@ def _checked_matrix(matrix: ArrayLike) -> np.ndarray:
 def _checked_arities(arities: Sequence[int], rows: int) -> list[int]:
     if np.shape(arities) != (rows,):
         raise InputError(
-            f"There are {np.size(arities)} arities for {rows} rows. Give one for each, the root's first."
+            f"There are {np.size(arities)} arities for {rows} rows. "
+            "Give one for each, the root's first."
         )
     for row, arity in enumerate(arities):
         if not (isinstance(arity, Real) and float(arity).is_integer() and arity >= 1):

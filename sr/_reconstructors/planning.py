@@ -28,7 +28,7 @@ class Planner(Reconstructor):
 
 
 def cycles(graph: Graph, present: np.ndarray) -> list[list[int]]:
-    """The cycles among edges that give each vertex at most one parent, each from child to parent."""
+    """The cycles, from child to parent, among edges that give no vertex two parents."""
     parents = {int(child): int(row) for row, child in np.argwhere(present[:, : graph.rows])}
     found = []
     while parents:

@@ -30,7 +30,7 @@ def draw_fit(
 
     fit, residuals = panels
     dots = {"color": _POINT_COLOUR, "linestyle": "", "marker": "o", "markeredgewidth": 0}
-    dots |= {"markersize": 6, "alpha": 0.9} if len(y) < 60 else {"markersize": 3.5, "alpha": 0.55}  # type: ignore[dict-item]
+    dots |= {"markersize": 6, "alpha": 0.9} if len(y) < 60 else {"markersize": 3.5, "alpha": 0.55}
     fit.plot(along, y, label="data", **dots)  # type: ignore[arg-type]
     fit.plot(line_x, line_y, color=_LINE_COLOUR, linewidth=1.3, label="formula")
     fit.legend(frameon=False)

@@ -9,6 +9,10 @@ from sr._tables.cells import Row
 from sr._tables.numbers import is_missing, looks_numeric
 
 _SNIFFED_ROWS = 1000
+_SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
+# What units have and names seldom do, and the commonest bare units.
+_UNIT_MARKS = re.compile(r"^[(\[]|[/^°%µ]|^-?$|^1$")
+_UNIT = re.compile(r"[kMGmcn]?(m|g|s|K|J|W|V|A|N|Pa|Hz|mol|L|eV)|h|min|days?|years?|deg|rad|AU")
 
 
 class Layout(NamedTuple):
@@ -22,85 +26,92 @@ class Layout(NamedTuple):
 def find_layout(rows: list[Row], header_line: int | None) -> Layout:
     rows = [row for row in rows if any(row.cells)]
     plain = [row for row in rows if not _is_comment(row) or row.line == header_line]
-    numeric = _numeric_columns(plain)
-    if not numeric:
-        raise InputError(
-            "The file has no column of numbers. Check that it is a table, "
-            "or name its separator with --separator."
-        )
-    start = next(i for i, row in enumerate(plain) if _starts_data(row, numeric, i))
-    width = Counter(_width(row) for row in plain[start : start + _SNIFFED_ROWS]).most_common(1)[0][
-        0
-    ]
-    notes: list[str] = []
+    body = _Body(plain)
     if header_line is None:
-        header = _header([row for row in rows if row.line < plain[start].line], plain[start], width)
+        header = body.header([row for row in rows if row.line < body.first.line])
     else:
         header = next((row for row in rows if row.line == header_line), None)
         if header is None and header_line:
-            raise InputError(
-                f"Line {header_line} is empty or absent. Give --header the line of the names."
-            )
+            raise InputError(f"Line {header_line} is empty. Give --header the line of the names.")
 
-    data = [row for row in plain if row.line > header.line] if header else plain[start:]
-    if header and data and _is_units(data[0], numeric):
+    notes = []
+    data = [row for row in plain if row.line >= (header.line + 1 if header else body.first.line)]
+    if header and data and body.is_words(data[0]):
         notes.append(f"Read line {data.pop(0).line} as units.")
+    while data and any(cell.lower().rstrip(":") in _SUMMARIES for cell in data[-1].cells):
+        notes.append(f"Left out line {data.pop().line}, which sums up the rows above it.")
     if not data:
         raise InputError("There are no rows under the header. Check --header.")
-    first = header or data[0]
-    if above := [row for row in plain if row.line < first.line]:
+    top = (header or data[0]).line
+    if skipped := sum(row.line < top for row in plain):
         notes.append(
-            f"Skipped {len(above)} line{'s' * (len(above) > 1)} above line {first.line}; "
+            f"Skipped {skipped} line{'s' * (skipped > 1)} above line {top}; "
             "--header names the line of the column names."
         )
     if header is None:
         notes.append("There is no header, so the columns are named x0, x1, ...")
         return Layout(None, data, max(map(_width, data[:_SNIFFED_ROWS])), notes)
-    names = _names(header, width)
-    if len(names) == width - 1 and all(_is_label(row.cells[0]) for row in data[:_SNIFFED_ROWS]):
-        names.insert(0, "")  # R leaves out the name of the row labels
-    if len(names) < width and len(header.cells) < width:
-        raise InputError(
-            f"Line {header.line} has {len(names)} names for {width} columns. Name every column, "
-            "or settle the layout with --separator and --header."
+    names = _padded_names(header, data, body.width)
+    return Layout(names, data, len(names), notes)
+
+
+class _Body:
+    """Where the numbers are: their columns, their first complete row, and the usual width."""
+
+    def __init__(self, rows: list[Row]) -> None:
+        rows = [row for row in rows[:_SNIFFED_ROWS] if any(map(looks_numeric, row.cells))]
+        if not rows:
+            raise InputError(
+                "The file has no column of numbers. Check that it is a table, "
+                "or name its separator with --separator."
+            )
+        counts = Counter(i for row in rows for i, c in enumerate(row.cells) if looks_numeric(c))
+        self._numeric = {i for i, count in counts.items() if 2 * count >= max(counts.values())}
+        self.first = next(filter(self._is_data, rows), rows[0])
+        widths = Counter(_width(row) for row in rows if row.line >= self.first.line)
+        self.width = widths.most_common(1)[0][0]
+
+    def _filled(self, row: Row) -> list[str]:
+        return [c for i, c in enumerate(row.cells) if i in self._numeric and not is_missing(c)]
+
+    def _is_data(self, row: Row) -> bool:
+        cells = self._filled(row)
+        return (
+            len(row.cells) > max(self._numeric) and bool(cells) and all(map(looks_numeric, cells))
         )
-    width = max(width, len(names))
-    return Layout(names + [""] * (width - len(names)), data, width, notes)
+
+    def is_words(self, row: Row) -> bool:
+        """Whether the row has words where the numbers belong. "1" is a unit too."""
+        words = [cell for cell in self._filled(row) if cell != "1"]
+        return bool(words) and not any(map(looks_numeric, words))
+
+    def header(self, above: list[Row]) -> Row | None:
+        """The last full row of words above the data, or the one before it if that holds units."""
+        plain = [row for row in above if not _is_comment(row)]
+        full = [row for row in plain if self._is_full(row)]
+        if full:
+            *earlier, last = [row for row in full if self.is_words(row)] or full[-1:]
+            is_pair = earlier and earlier[-1].line + 1 == last.line
+            return earlier[-1] if is_pair and _are_units(last, earlier[-1]) else last
+        if above and _is_comment(above[-1]) and len(_names(above[-1], self.width)) == self.width:
+            return above[-1]
+        if plain and plain[-1].line + 1 == self.first.line and _width(plain[-1]) > 1:
+            return plain[-1]  # too few names, which is refused rather than taken for a title
+        is_numbering = self.first.cells == list(map(str, range(self.width)))  # as pandas writes
+        return self.first if is_numbering and self.width > 2 else None
+
+    def _is_full(self, row: Row) -> bool:
+        names, least = _names(row, self.width), min(self.width, 2)
+        return len(names) >= self.width - 1 and sum(map(bool, names)) >= least
 
 
 def _is_comment(row: Row) -> bool:
-    return row.cells[0].startswith(("#", "%", "//")) and not is_missing(row.cells[0])
-
-
-def _is_label(cell: str) -> bool:
-    return cell.isdigit() or not looks_numeric(cell)
+    return row.cells[0].startswith(("#", "%", "//", "```")) and not is_missing(row.cells[0])
 
 
 def _width(row: Row) -> int:
     """Without trailing separators."""
-    width = len(row.cells)
-    while not row.cells[width - 1]:
-        width -= 1
-    return width
-
-
-def _numeric_columns(rows: list[Row]) -> set[int]:
-    rows = [row for row in rows[:_SNIFFED_ROWS] if any(map(looks_numeric, row.cells))]
-    counts = Counter(i for row in rows for i, cell in enumerate(row.cells) if looks_numeric(cell))
-    return {column for column, count in counts.items() if 2 * count >= max(counts.values())}
-
-
-def _starts_data(row: Row, numeric: set[int], position: int) -> bool:
-    cells = [row.cells[column] for column in numeric if column < len(row.cells)]
-    numbers = sum(map(looks_numeric, cells))
-    words = len(cells) - numbers - sum(map(is_missing, cells))
-    return len(cells) == len(numeric) and numbers > 0 and not words
-
-
-def _is_units(row: Row, numeric: set[int]) -> bool:
-    cells = [cell for column, cell in enumerate(row.cells) if column in numeric]
-    words = [cell for cell in cells if not is_missing(cell) and cell != "1"]
-    return bool(words) and not any(map(looks_numeric, words))
+    return max(index for index, cell in enumerate(row.cells) if cell) + 1
 
 
 def _names(header: Row, width: int) -> list[str]:
@@ -112,45 +123,24 @@ def _names(header: Row, width: int) -> list[str]:
     return names[1:] if names[0] and len(names) > width else names
 
 
-def _header(above: list[Row], first_data: Row, width: int) -> Row | None:
-    """The row of names: the last full row above the data, unless that holds units or data."""
-
-    def is_full(row: Row) -> bool:
-        names = _names(row, width)
-        return len(names) >= max(width - 1, min(width, 2)) and sum(map(bool, names)) >= min(
-            width, 2
-        )
-
-    def is_words(row: Row) -> bool:
-        return not any(looks_numeric(cell) and cell != "1" for cell in row.cells)
-
-    block: list[Row] = []
-    for row in reversed([row for row in above if not _is_comment(row)]):
-        if block and not (is_full(row) and row.line + 1 == block[0].line and is_words(row)):
-            break
-        block.insert(0, row)
-    while block and not is_full(block[0]) and (len(block) == 1 or not is_full(block[-2])):
-        block.pop(0)
-    if not block:
-        comments = [row for row in above if _is_comment(row) and len(_names(row, width)) == width]
-        if comments and comments[-1] is above[-1]:
-            return comments[-1]
-        is_numbering = (
-            first_data.cells == list(map(str, range(width))) and width > 2
-        )  # as pandas does
-        return first_data if is_numbering else None
-    if len(block) == 1:
-        return block[0]
-    upper, lower = block[-2:]
-    return upper if not is_words(lower) or _resemble_units(lower, upper) else lower
-
-
-def _resemble_units(lower: Row, upper: Row) -> bool:
-    """Whether `lower` holds the units of the names in `upper`, rather than names under a title."""
-    if _width(upper) < _width(lower):
-        return False
-    is_prose = any(len(cell.split()) > 2 or cell.endswith(":") for cell in upper.cells)
-    is_marked = any(
-        re.search(r"^[(\[]|[/^°%µ]|^-?$|^1$", cell) for cell in lower.cells[: _width(upper)]
+def _padded_names(header: Row, data: list[Row], width: int) -> list[str]:
+    names = _names(header, width)
+    if len(header.cells) >= width:
+        return names + [""] * (width - len(names))
+    labels = [row.cells[0] for row in data[:_SNIFFED_ROWS]]
+    are_labels = all(label.isdigit() or not looks_numeric(label) for label in labels)
+    if len(names) == width - 1 and are_labels and len(set(labels)) == len(labels):
+        return ["", *names]  # R and pandas leave out the name of the row labels
+    raise InputError(
+        f"Line {header.line} has {len(names)} names for {width} columns. Name every column, "
+        "or settle the layout with --separator and --header."
     )
-    return is_marked or not is_prose
+
+
+def _are_units(lower: Row, upper: Row) -> bool:
+    """Whether `lower` holds the units of the names in `upper`, rather than names under a title."""
+    cells, width = lower.cells[: _width(upper)], _width(upper)
+    if width < _width(lower):
+        return False
+    is_prose = 2 * sum(" " in cell or cell.endswith(":") for cell in upper.cells) > width
+    return not is_prose or any(map(_UNIT_MARKS.search, cells)) or all(map(_UNIT.fullmatch, cells))

@@ -4,12 +4,14 @@ import math
 import re
 
 _MISSING = {
-    "", "na", "n/a", "nan", "-nan", "null", "none", "<na>", "-", "--", "–", "—", "?", ".", "missing",
-    "#n/a", "#div/0!", "#value!", "#num!", "inf", "-inf", "+inf", "infinity", "-infinity", "∞", "-∞",
+    "", "na", "n/a", "nan", "-nan", "null", "none", "<na>", "missing", "-", "--", "–", "—", "?",
+    ".", "#n/a", "#div/0!", "#value!", "#num!", "inf", "-inf", "+inf", "infinity", "-infinity",
+    "∞", "-∞",
 }  # fmt: skip
-_PLAIN = str.maketrans(
-    {"\u2212": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
-)
+_PLAIN = {
+    **str.maketrans("−–\xa0\u202f\u2009\u2019", "--   '"),
+    **{0xFEE0 + ord(character): ord(character) for character in "0123456789.-+"},  # full width
+}
 
 
 def _pattern(decimal: str) -> re.Pattern[str]:
@@ -26,7 +28,7 @@ def is_missing(cell: str) -> bool:
 
 
 def parse(cell: str, decimal: str) -> float | None:
-    """NaN for a missing or infinite value, and None for what is no number with this decimal mark."""
+    """NaN for a missing or infinite value; None for what is no number with this decimal mark."""
     if is_missing(cell):
         return math.nan
     match = _PATTERNS[decimal].fullmatch(cell.translate(_PLAIN))

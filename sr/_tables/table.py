@@ -45,7 +45,7 @@ class Table:
         self._add_columns(layout.names, list(zip(*padded))[: layout.width])
         self._decimal, self._separator = options.decimal, cells.separator
 
-    def _add_columns(self, names: list[str] | None, columns: list[Sequence[str]]) -> None:
+    def _add_columns(self, names: list[str] | None, columns: Sequence[Sequence[str]]) -> None:
         repeated = [name for name, count in Counter(names or ()).items() if name and count > 1]
         if repeated:
             raise InputError(f"Two columns are named {repeated[0]!r}. Give each its own name.")
@@ -68,7 +68,7 @@ class Table:
         return find_name(wanted, list(self.cells), "column")
 
     def select(self, targets: Sequence[str], columns: Sequence[str]) -> list[Selection]:
-        """For each target the complete rows. By default the last column of numbers, from the rest."""
+        """Each target's complete rows. By default the last column of numbers, from the rest."""
         targets, inputs = self._found(targets), self._found(columns)
         if both := [name for name in targets if name in inputs]:
             raise InputError(f"{both[0]!r} is both a target and an input. Name it once.")
@@ -82,7 +82,7 @@ class Table:
         values = {name: self.numbers(name) for name in (*inputs, *targets)}
         if not (inputs and targets):
             text = [name for name in self.cells if name not in numeric]
-            cause = f"{text[-1]!r} holds text, so there" if text else "There"
+            cause = f"{text[-1]!r} holds no numbers, so there" if text else "There"
             raise InputError(
                 f"{cause} is only one column of numbers to use. A law needs an input and a target; "
                 "add a column, or check --separator."
@@ -100,7 +100,8 @@ class Table:
 
     def listed(self, rows: np.ndarray) -> str:
         """Such as "2 rows (lines 4, 9)"."""
-        lines, plural = self.lines[rows].tolist(), "s" * (rows.sum() > 1)
+        lines = self.lines[rows].tolist()
+        plural = "s" * (len(lines) > 1)
         shown = ", ".join(map(str, lines[:_LISTED_LINES])) + ", ..." * (len(lines) > _LISTED_LINES)
         return f"{len(lines)} row{plural} (line{plural} {shown})"
 
@@ -117,8 +118,8 @@ class Table:
             index = values.index(None)
             mark = f" with {decimal!r} as its decimal mark" * looks_numeric(cells[index])
             raise InputError(
-                f"Line {self.lines[index]}: {cells[index]!r} in column {name!r} is not a number{mark}. "
-                "Correct it, or empty the cell to leave the row out."
+                f"Line {self.lines[index]}: {cells[index]!r} in column {name!r} "
+                f"is not a number{mark}. Correct it, or empty the cell to leave the row out."
             )
         return np.array(values)
 
@@ -162,10 +163,15 @@ class Table:
             if votes:
                 return votes.most_common(1)[0][0]
         doubtful = [i for i, c in enumerate(cells) if looks_numeric(c) and _has_marks([c])]
-        if doubtful and (has_commas or self._separator == ";"):
+        if doubtful and has_commas and self._separator == ",":
+            self.notes.append(
+                f"Read {cells[doubtful[0]]!r} in column {name!r} as thousands; "
+                "--decimal , reads it as a decimal."
+            )
+        elif doubtful and (has_commas or self._separator == ";"):
             raise InputError(
-                f"Line {self.lines[doubtful[0]]}: {cells[doubtful[0]]!r} may hold a decimal mark or "
-                "a thousands separator. Settle it with --decimal . or --decimal ,"
+                f"Line {self.lines[doubtful[0]]}: {cells[doubtful[0]]!r} may hold a decimal "
+                "mark or a thousands separator. Settle it with --decimal . or --decimal ,"
             )
         return "."
 

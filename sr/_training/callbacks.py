@@ -23,7 +23,7 @@ class Saving(Callback):
         self.checkpoint, self.state = folder / "model.safetensors", folder / "state.ckpt"
         self.config = config
 
-    def on_train_batch_end(self, trainer: Trainer, pl_module: LightningModule, *_: Any) -> None:  # type: ignore[override]
+    def on_train_batch_end(self, trainer: Trainer, pl_module: LightningModule, *_: Any) -> None:
         step = trainer.global_step
         if step % self.config["save_every"] == 0 or step == trainer.max_steps:
             recipe = {key: value for key, value in self.config.items() if key != "output"}
@@ -68,7 +68,7 @@ class Progress(Callback):
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
         self.first_step, self.began, self.due = trainer.global_step, time.monotonic(), 0.0
 
-    def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:  # type: ignore[override]
+    def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
         step, elapsed = trainer.global_step, time.monotonic() - self.began
         last = step == trainer.max_steps
         if elapsed >= self.due or last:

@@ -43,7 +43,7 @@ class Learner(LightningModule):
         self.zero_grad()
         self.manual_backward(loss)
         torch.nn.utils.clip_grad_norm_(self.parameters(), 10.0)
-        muon, adam = self.optimizers()  # type: ignore[misc]
+        muon, adam = self.optimizers()  # type: ignore[attr-defined]
         for group in (*muon.param_groups, *adam.param_groups):
             group["lr"] = self.learning_rate * self._schedule()
         muon.optimizer.step()  # unwrapped, or Lightning would count two steps
@@ -55,7 +55,8 @@ class Learner(LightningModule):
 
     def configure_optimizers(self) -> list[torch.optim.Optimizer]:
         """Muon for the matrices, and Adam for the rest and for the layers that give the scores."""
-        matrices, rest = [], []
+        matrices: list[Tensor] = []
+        rest: list[Tensor] = []
         for name, parameter in self.network.named_parameters():
             is_hidden = parameter.ndim == 2 and "score" not in name and "rank" not in name
             (matrices if is_hidden else rest).append(parameter)

@@ -77,7 +77,7 @@ def _breadth_first(truth: np.ndarray) -> list[int]:
     place = 0
     while place < len(order):
         for child in np.flatnonzero(truth[order[place], : len(truth)]):
-            order.append(child)
+            order.append(int(child))
         place += 1
     return order
 
@@ -91,7 +91,7 @@ def _column_order(
     generator: np.random.Generator,
 ) -> np.ndarray:
     """Sort keys. A primitive's slots are revealed in turn, those that the row takes first."""
-    keys = generator.random(truth.shape[1])
+    keys = generator.random((truth.shape[1],))
     # Reconstructors leave unlikely edges for last, and most edges to functions are unlikely.
     delay = 1.0 if generator.random() < 0.6 else 0.0
     for first in range(len(truth)):

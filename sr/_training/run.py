@@ -47,7 +47,7 @@ def train(config: dict[str, Any]) -> Path:
     data = config["data"]
     pairs = corpus.training_pairs
     if data["folder"]:
-        pairs = partial(_stored_pairs, _checked_shards(Path(data["folder"]), config["corpus"]))  # type: ignore[assignment]
+        pairs = partial(_stored_pairs, _checked_shards(Path(data["folder"]), config["corpus"]))
     batches = Batches(corpus, pairs, (config["seed"], step), **config["batches"])
     trainer = Trainer(
         logger=CSVLogger(config["output"], name="metrics", flush_logs_every_n_steps=50),

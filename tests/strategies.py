@@ -1,0 +1,50 @@
+"""Generated formulas, and a plain way to work out their values."""
+
+from pathlib import Path
+
+import numpy as np
+import sympy
+from hypothesis import strategies as st
+
+from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM
+from sr._formula.tree import ONE, Edge, rooted, variable, vertex
+
+ROOT = Path(__file__).parents[1]
+SAMPLES = ROOT / "tests" / "samples"
+VARIABLES = 3
+SYMBOLS = sympy.symbols(f"x:{VARIABLES}")
+
+_scales = st.sampled_from([1.0, -1.0, 0.37, -0.61, 1.9, 2.3e-2])
+_exponents = st.sampled_from([1.0, 1.0, -1.0, 2.0, -2.0, 0.5, -0.5, 3.0, 1.5, 0.73])
+
+
+def _vertices(children):
+    terms = st.lists(st.builds(Edge, children | st.just(ONE), _scales), min_size=2, max_size=3)
+    factors = st.lists(st.builds(Edge, children, _exponents), min_size=1, max_size=3)
+    argument = st.lists(st.builds(Edge, children, _scales), min_size=1, max_size=1)
+    return st.one_of(
+        st.builds(vertex, st.just(SUM), terms),
+        st.builds(vertex, st.just(PRODUCT), factors),
+        st.builds(vertex, st.sampled_from(list(FUNCTIONS)), argument),
+    )
+
+
+_leaves = st.sampled_from([variable(column) for column in range(VARIABLES)])
+formulas = st.builds(rooted, st.recursive(_leaves, _vertices, max_leaves=7), _scales)
+
+
+def points(signed=(), rows=30):
+    X = np.random.default_rng(0).uniform(0.2, 1.4, (rows, VARIABLES))
+    X[::2, list(signed)] *= -1
+    return X
+
+
+def sympy_values(expression, X, symbols=SYMBOLS):
+    with np.errstate(all="ignore"):
+        values = np.broadcast_to(sympy.lambdify(symbols, expression, "numpy")(*X.T), len(X))
+    return np.where(values.imag == 0, values.real, np.nan)
+
+
+def is_tame(values):
+    """The rows on which rounding cannot be blamed for a difference."""
+    return np.isfinite(values) & (np.abs(values) < 1e4)

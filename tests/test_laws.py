@@ -1,0 +1,162 @@
+"""The printed formula, the JSON, the saved model, each export and `predict` agree."""
+
+import ctypes
+import json
+import re
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+import sympy
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+from strategies import SAMPLES, SYMBOLS, VARIABLES, formulas, is_tame, points, sympy_values
+
+from sr._errors import InputError
+from sr._formula.normal import normal_form
+from sr._formula.symbolic import to_sympy
+from sr._formula.tree import evaluate
+from sr._laws.export import export
+from sr._laws.law import Formula, Law
+from sr._laws.store import load_laws, save_laws
+
+AWKWARD = [
+    "E", "I", "N", "S", "pi", "lambda", "sin", "2nd", "x1", "x10", "x0", "θ", "µ", "mass (kg)",
+    "mass_kg", "E_", "a*/b", "it's \"x\"\nprint(1)", "\\input{x}", "ends\\", "<b>", "Symbol", "x²",
+]  # fmt: skip
+X = points()
+
+
+@st.composite
+def cases(draw):
+    """A law, with the rows on which it is defined and its values there."""
+    formula = normal_form(draw(formulas))
+    factor = draw(st.sampled_from([1, -1, 1 / sympy.sqrt(2 * sympy.pi), sympy.Rational(-2, 3)]))
+    expression, values = factor * to_sympy(formula, SYMBOLS), float(factor) * evaluate(formula, X)
+    rows = is_tame(values)
+    assume(rows.any() and not expression.has(sympy.zoo, sympy.nan, sympy.I))
+    target, *names = draw(st.permutations(AWKWARD))[: VARIABLES + 1]
+    member = Formula(expression, 1, 0.0, 1.0, ((0.37, None),))
+    law = Law(
+        target, tuple(names), ((0.0, 1.0),) * VARIABLES, 30, (member,), 0, "law found", 1, 0.1
+    )
+    return law, X[rows], values[rows]
+
+
+def agree(found, expected, rtol=1e-8):
+    np.testing.assert_allclose(found, expected, rtol=rtol, atol=rtol)
+
+
+@given(cases())
+def test_predict_json_and_the_saved_model(case):
+    law, X, values = case
+    agree(law.predict(X), values)
+    summary = json.loads(json.dumps(law.summary()))
+    expression = sympy.sympify(summary["formula"])
+    assert {symbol.name for symbol in expression.free_symbols} == set(summary["variables"])
+    columns = [law.inputs.index(name) for name in summary["variables"].values()]
+    agree(
+        sympy_values(expression, X[:, columns], sympy.symbols(list(summary["variables"]))), values
+    )
+    assert export(law, "sympy") == summary["formula"]
+    with tempfile.TemporaryDirectory() as folder:
+        save_laws(Path(folder, "model.json"), [law])
+        [loaded] = load_laws(Path(folder, "model.json"))
+    agree(loaded.predict(X), values)
+    assert loaded._replace(front=()) == law._replace(front=())
+
+
+@given(cases())
+def test_the_printed_formula(case):
+    law, X, values = case
+    shown = {
+        name if name.isidentifier() else f"[{name}]": f"v{i}" for i, name in enumerate(law.inputs)
+    }
+    words = (rf"\b{re.escape(n)}\b(?!\()" if n.isidentifier() else re.escape(n) for n in shown)
+    assume("pi" not in shown or not law.chosen.expression.has(sympy.pi))
+    text = law.equation(law.chosen).removeprefix(f"{law.target} = ")
+    text = re.sub("|".join(words), lambda match: shown[match[0]], text)
+    found = sympy_values(sympy.sympify(text), X, sympy.symbols(f"v:{VARIABLES}"))
+    assert np.median(np.abs(found - values) / (1 + np.abs(values))) < 1e-4  # six digits are shown
+
+
+@pytest.mark.parametrize("language", ["python", "torch"])
+@given(case=cases())
+def test_the_array_exports(language, case):
+    law, X, values = case
+    module = {}
+    exec(export(law, language), module)
+    agree(np.asarray(module["predict"](X)), values)
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+@settings(max_examples=25)
+@given(cases())
+def test_the_c_export(case):
+    law, X, values = case
+    with tempfile.TemporaryDirectory() as folder:
+        library = Path(folder, "law.so")
+        command = [
+            "cc",
+            "-std=c99",
+            "-Werror",
+            "-shared",
+            "-fPIC",
+            "-xc",
+            "-",
+            "-lm",
+            "-o",
+            library,
+        ]
+        subprocess.run(command, input=export(law, "c").encode(), check=True)
+        predict = ctypes.CDLL(str(library)).predict
+    predict.restype = ctypes.c_double
+    agree([predict((ctypes.c_double * VARIABLES)(*row)) for row in X], values)
+
+
+@given(cases())
+def test_the_excel_export(case):
+    law, X, values = case
+    functions = {
+        "POWER": np.float_power, "LN": np.log, "EXP": np.exp, "SIN": np.sin, "COS": np.cos,
+        "TANH": np.tanh, "ASIN": np.arcsin, "ATAN": np.arctan, "ABS": np.abs,
+    }  # fmt: skip
+    text = export(law, "excel")
+    # Without a power sign, Excel's arithmetic reads as Python's does.
+    assert text.startswith("=")
+    assert not re.search(r"\^|\*\*", text)
+    found = eval(text[1:], {"__builtins__": {}}, functions | dict(zip(["A2", "B2", "C2"], X.T)))
+    agree(np.broadcast_to(found, len(X)), values)
+
+
+def test_latex_sets_names_as_text():
+    member = Formula(SYMBOLS[0] / SYMBOLS[1], 3, 0.0, 1.0, ())
+    law = Law("y", ("\\input{x} 5%", "theta"), ((0, 1), (0, 1)), 9, (member,), 0, "", 1, 0.0)
+    assert export(law, "latex") == r"\frac{\text{\textbackslash{}input\{x\} 5\%}}{\theta}"
+
+
+def test_a_model_of_format_1_opens():
+    [law] = load_laws(SAMPLES / "model-1.json")
+    assert (law.target, law.inputs, law.rows, len(law.front)) == ("period", ("distance",), 8, 3)
+    assert law.predict(np.array([[4.0]])) == pytest.approx(8 * 365.14, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('"sr_model_format": 1', '"sr_model_format": 2', "newer"),
+        ('"Pow"', '"sympify"', "damaged"),
+        ('"x0"', "\"__import__('os')\"", "damaged"),
+        ('"x0"', '"x5"', "damaged"),
+        ('"choice": 2', '"choice": 9', "damaged"),
+        ("]}", "", "damaged"),
+    ],
+)
+def test_a_changed_model_is_refused(tmp_path, old, new, cause):
+    path = tmp_path / "model.json"
+    path.write_text((SAMPLES / "model-1.json").read_text().replace(old, new))
+    with pytest.raises(InputError, match=cause):
+        load_laws(path)

@@ -1,0 +1,161 @@
+"""From tables to laws. Budgets are counted in evaluations, so that no test depends on the clock."""
+
+import numpy as np
+import pytest
+import sympy
+from strategies import SYMBOLS, points, sympy_values
+
+import sr
+from sr._fitting.sample import Sample, plain_scales
+from sr._formula.symbolic import from_sympy
+from sr._formula.tree import Edge, evaluate, rooted, variable, vertex
+from sr._reconstructors.registry import RECONSTRUCTORS
+from sr._search.holes import hole_in
+from sr._search.noise import leaves_only_noise, noise_scales
+
+x, y, z = SYMBOLS
+
+
+def fitted(X, values, **options):
+    options = {"time_limit": None, "max_evaluations": 1500, "random_state": 0} | options
+    return sr.SymbolicRegressor(**options).fit(X, values)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        x * y**2 / (4 * sympy.pi * z),
+        3 * x / (2 + y),
+        z * sympy.exp(-2 * x / y),
+        x**2 - 3 * y * z,
+        y * sympy.cos(3 * x),
+        sympy.sqrt(x**2 + y**2),
+    ],
+)
+def test_exact_laws_come_back_as_they_were_written(law):
+    X = 3 * points(rows=300)
+    model = fitted(X, sympy_values(law, X))
+    assert sympy.simplify(model.sympy() - law) == 0
+    assert sympy.count_ops(model.sympy()) <= sympy.count_ops(law)
+    assert model.summary()["stopped"] == "law found"
+
+
+@pytest.mark.parametrize(
+    ("change", "law"),
+    [
+        (lambda X: X * [1e-30, 1e30, 1], 2.5e-7 * x * y**2),
+        (lambda X: -X, sympy.sqrt(-x) * y),
+        (lambda X: np.round(8 * X - 5), x * y + z),
+        (lambda X: X * [1, 0, 1] + [0, 2, 0], z / x),
+        (lambda X: X, sympy.Float(4.2)),
+        (lambda X: X, sympy.Integer(0)),
+    ],
+)
+def test_awkward_tables_give_the_law(change, law):
+    X = change(points(rows=100))
+    model = fitted(X, sympy_values(law, X))
+    np.testing.assert_allclose(model.predict(2 * X), sympy_values(law, 2 * X), rtol=1e-9)
+    assert model.sympy().free_symbols == law.free_symbols
+
+
+@pytest.mark.parametrize("relative", [False, True])
+def test_noise_is_not_fitted(relative):
+    X = points(rows=300)
+    values = 7.7 * X[:, 0] ** 2 / X[:, 1]
+    noise = 0.02 * np.random.default_rng(0).normal(size=300) * (values if relative else 5)
+    coefficient, rest = fitted(X, values + noise, max_evaluations=400).sympy().as_coeff_Mul()
+    assert rest == x**2 / y
+    assert float(coefficient) == pytest.approx(7.7, rel=0.01)
+
+
+def test_the_front_trades_error_for_complexity():
+    X = points(rows=200)
+    values = np.sinh(2 * X[:, 0]) * np.floor(3 * X[:, 1])
+    model = fitted(X, values, max_evaluations=300)
+    front = model.front()
+    assert len(front) > 2
+    assert sum(member["chosen"] for member in front) == 1
+    assert (np.diff([member["complexity"] for member in front]) > 0).all()
+    assert (np.diff([member["rmse"] for member in front]) < 0).all()
+    for index, member in enumerate(front):
+        errors = model.predict(X, index) - values
+        assert member["rmse"] == pytest.approx(np.sqrt(np.mean(errors**2)))
+        assert member["r2"] == pytest.approx(1 - np.mean(errors**2) / values.var(), abs=1e-9)
+
+
+def test_one_seed_gives_one_answer_on_any_number_of_jobs():
+    X = points(rows=100)
+    values = np.floor(4 * X[:, 0]) / X[:, 1]
+    one, two = (fitted(X, values, max_evaluations=300, n_jobs=jobs) for jobs in (1, 2))
+    assert one.front() == two.front()
+    assert (one.summary()["evaluations"], one.summary()["stopped"]) == (300, "evaluation limit")
+
+
+def test_a_time_limit_too_short_for_any_search_still_gives_a_formula():
+    X = points(rows=100)
+    model = fitted(X, np.floor(4 * X[:, 0]), time_limit=1e-6)
+    assert model.summary()["stopped"] == "time limit"
+    assert np.isfinite(model.predict(X)).all()
+
+
+class Always(sr.Reconstructor):
+    """Whatever the matrix says: a power of the first variable."""
+
+    def tree(self, source, fixed):
+        tree, names = np.zeros_like(fixed), source.graph.names
+        tree[0, names.index("product")] = 1
+        tree[names.index("product"), names.index("x0")] = 3
+        return tree
+
+
+def test_without_the_search_a_fit_retunes_exponents_but_adds_no_edge():
+    X = points(rows=100)
+    assert fitted(X, X[:, 0] ** 3, search=False, reconstructor=Always()).sympy() == x**3
+    model = fitted(X, X[:, 0] ** 3 * X[:, 1], search=False, reconstructor=Always())
+    assert all(model.sympy(index).free_symbols <= {x} for index in range(len(model.front())))
+
+
+def test_without_the_search_at_most_100_trees_are_fitted():
+    X = points(rows=100)
+    summary = fitted(X, np.floor(4 * X[:, 0]) / X[:, 1], search=False).summary()
+    assert 50 < summary["evaluations"] <= 100
+    assert summary["stopped"] == "all trees fitted"
+
+
+@pytest.mark.parametrize("name", RECONSTRUCTORS)
+def test_every_reconstructor_finds_a_law_and_can_search(name):
+    X = points(rows=100)
+    assert fitted(X, X[:, 0] / X[:, 2] ** 2, reconstructor=name).sympy() == x / z**2
+
+
+def test_a_hole_holds_what_makes_the_formula_right():
+    X = points(rows=100)
+    values = sympy_values(x * sympy.exp(y) / (1 + z**2), X)
+    sample, formula = (
+        Sample(X, values, plain_scales(values), frozenset()),
+        from_sympy(x / (1 + z), SYMBOLS),
+    )
+    generator = np.random.default_rng(0)
+    with np.errstate(all="ignore"):
+        holes = list(filter(None, (hole_in(formula, sample, generator) for _ in range(20))))
+    assert len(holes) > 12
+    for frame, rows, unit in holes:
+        filled = evaluate(frame, np.column_stack([rows.X, rows.y * unit]))
+        np.testing.assert_allclose(
+            filled, sympy_values(x * sympy.exp(y) / (1 + z**2), rows.X), 1e-6
+        )
+
+
+def test_residuals_tell_noise_from_a_missing_term_and_absolute_noise_from_relative():
+    X = points(rows=400)
+    formula = rooted(vertex("product", [Edge(variable(0), 3.0)]))
+    values, noise = X[:, 0] ** 3, 0.01 * np.random.default_rng(0).normal(size=400)
+
+    def sample(y):
+        return Sample(X, y, plain_scales(y), frozenset())
+
+    assert leaves_only_noise(formula, sample(values + noise))
+    assert not leaves_only_noise(formula, sample(values + noise + 0.02 * np.sin(9 * X[:, 1])))
+    assert np.ptp(noise_scales(formula, sample(values + noise))) == 0
+    relative = noise_scales(formula, sample(values * (1 + noise))) * values
+    assert relative.max() < 1.2 * relative.min()
