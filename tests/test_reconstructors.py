@@ -14,6 +14,7 @@ from sr._formula.graph import ABSENT, Graph
 from sr._formula.matrix import to_matrix
 from sr._formula.primitives import CLASSES
 from sr._predictor.prediction import Predictor
+from sr._reconstructors.draws import drawn_trees
 from sr._reconstructors.exact import Exact
 from sr._reconstructors.registry import RECONSTRUCTORS
 from sr._reconstructors.scores import gains
@@ -114,19 +115,14 @@ def test_the_k_best_rank_exponent_classes():
         assert [tree[1, 3] for tree in trees] == [5, 3, 1]
 
 
-def test_the_beams_draws_follow_the_probabilities():
-    graph = Graph.of_formulas({}, 3)
-    source, generator = (
-        FixedMatrix(graph, np.array([[0, 0, 0.6, 0.3, 0.1]])),
-        np.random.default_rng(0),
-    )
-    draws = [
-        list(RECONSTRUCTORS["beam"].trees(source, graph.no_edges(), 2, generator))
-        for _ in range(1500)
-    ]
-    counts = Counter((first.argmax(), second.argmax()) for first, second in draws)
-    assert counts[2, 3] / 1500 == pytest.approx(0.6 * 0.3 / 0.4, abs=0.04)
-    assert counts[3, 2] / 1500 == pytest.approx(0.3 * 0.6 / 0.7, abs=0.04)
+def test_draws_follow_the_probabilities():
+    graph = Graph.of_formulas({"product": 1}, 2)
+    source = FixedMatrix(graph, np.array([[0, 0.7, 0, 0.3, 0], [0, 0, 0, 1, 0.2]]))
+    generator = np.random.default_rng(0)
+    draws = (next(drawn_trees(source, graph.no_edges(), 1, generator)) for _ in range(1500))
+    edges = Counter(int(tree.sum()) for tree in draws)
+    shares = [edges[count] / 1500 for count in (1, 2, 3)]
+    assert shares == pytest.approx([0.3, 0.7 * 0.8, 0.7 * 0.2], abs=0.03)
 
 
 @every_method

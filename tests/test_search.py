@@ -139,7 +139,7 @@ def test_a_hole_holds_what_makes_the_formula_right():
     with np.errstate(all="ignore"):
         holes = list(filter(None, (hole_in(formula, sample, generator) for _ in range(20))))
     assert len(holes) > 12
-    for frame, rows, unit in holes:
+    for frame, rows, unit, _ in holes:
         filled = evaluate(frame, np.column_stack([rows.X, rows.y * unit]))
         np.testing.assert_allclose(
             filled, sympy_values(x * sympy.exp(y) / (1 + z**2), rows.X), 1e-6

@@ -56,7 +56,7 @@ def _loops(index: int, function: Function, next_value: Loop, next_slope: Loop) -
 
 _apply = _chain = in_place(lambda kind, argument, result, adjoint: None)
 for _index, _function in enumerate(FUNCTIONS.values()):
-    _apply, _chain = _loops(_index, _function, _apply, _chain)  # type: ignore[assignment]
+    _apply, _chain = _loops(_index, _function, _apply, _chain)
 
 
 @inlined

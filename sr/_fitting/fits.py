@@ -9,11 +9,12 @@ from sr._fitting import kernel
 from sr._fitting.program import FREE, Program, flatten
 from sr._fitting.sample import Sample
 from sr._formula.primitives import FUNCTIONS, PRODUCT, REAL, SUM, exponent_class
-from sr._formula.tree import Tree, walk, with_weights
+from sr._formula.tree import Edge, Tree, rooted, vertex, walk, with_weights
 
 #: A mean squared error, relative to y's size, below which formulas count as equally exact.
 EXACT = 1e-26
 _NATS_PER_SYMBOL = 1.5
+_POOR = 0.05
 
 
 class Fit(NamedTuple):
@@ -67,7 +68,29 @@ def screen(
     else:
         starts, runs = 1, 1
     draws = generator.random((starts, len(known), 2))
-    return _result(formula, sample, *kernel.fit(program, known, sample.rows, draws, runs, 30))
+    fit = _result(formula, sample, *kernel.fit(program, known, sample.rows, draws, runs, 30))
+    if fit.error > _POOR and (start := _from_reciprocal(formula, sample, generator)):
+        return min(fit, refit(start, sample, 30), key=lambda fit: fit.error)
+    return fit
+
+
+def _from_reciprocal(formula: Tree, sample: Sample, generator: np.random.Generator) -> Tree | None:
+    """A fit cannot move a pole through the rows; but 1/y is linear in a denominator's numbers."""
+    top = formula.edges[0].child
+    has_denominator = top.head == PRODUCT and any(b.head == SUM and e == -1 for b, e in top.edges)
+    if not (has_denominator and sample.y.min() < 0 < sample.y.max() and sample.y.all()):
+        return None
+    inverse = _reciprocal(formula)
+    rows = sample.rows._replace(y=1 / sample.y, scales=np.abs(sample.y) / (1 + np.abs(sample.y)))
+    program = flatten(inverse, sample.X.shape[1])
+    draws = generator.random((8, len(program.roles), 2))
+    weights, error = kernel.fit(program, np.full(len(program.roles), np.nan), rows, draws, 1, 15)
+    return _reciprocal(with_weights(inverse, weights)) if error < math.inf and weights[-1] else None
+
+
+def _reciprocal(formula: Tree) -> Tree:
+    top, scale = formula.edges[0]
+    return rooted(vertex(PRODUCT, [Edge(base, -power) for base, power in top.edges]), 1 / scale)
 
 
 def refit(formula: Tree, sample: Sample, steps: int = 60) -> Fit:

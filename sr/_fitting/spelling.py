@@ -52,6 +52,10 @@ def _rewritings(part: sympy.Expr, positive: Collection[sympy.Symbol]) -> Iterato
         yield from _collections(part)
         if len(part.args) <= 6 and not part.has(sympy.Float) and part.is_polynomial():
             yield sympy.factor(part)
+    if isinstance(part, sympy.exp):
+        factors = sympy.Mul.make_args(part.exp)
+        for logarithm in (factor for factor in factors if isinstance(factor, sympy.log)):
+            yield logarithm.args[0] ** (part.exp / logarithm)
     if part.is_Mul:
         roots = [
             f for f in part.args if f.is_Pow and f.base in positive and abs(f.exp) == sympy.S.Half

@@ -92,4 +92,4 @@ def cos(x: float) -> float:
 
 
 #: What the kernel calls in place of these NumPy functions.
-REPLACEMENTS = {np.exp: exp, np.log: log, np.sin: sin, np.cos: cos}
+REPLACEMENTS: dict[Any, Any] = {np.exp: exp, np.log: log, np.sin: sin, np.cos: cos}

@@ -69,6 +69,14 @@ def _is_plain_power(base: Tree, exponent: float) -> bool:
     return base.column is not None and exponent_class(exponent) != REAL
 
 
+def _is_monomial(tree: Tree) -> bool:
+    """A product of powers of different variables, which is the commonest normal tree."""
+    if tree.head != PRODUCT or not tree.edges:
+        return False
+    distinct = {base.column for base, exponent in tree.edges if exponent} - {None}
+    return len(distinct) == len(tree.edges) and (len(distinct) > 1 or tree.edges[0].weight != 1)
+
+
 def _common_factors(terms: Iterable[Tree]) -> Factors:
     first, *others = map(factors_of, terms)
     common = {}
@@ -91,6 +99,8 @@ def _distributed(tree: Tree) -> list[Edge] | None:
 
 
 def _power(base: float, exponent: float) -> float:
+    if base == 1:
+        return 1.0
     with np.errstate(all="ignore"):
         return float(np.float64(base) ** exponent)
 
@@ -101,7 +111,7 @@ class _Normalizer(NamedTuple):
     signed: Collection[int]
 
     def scaled(self, tree: Tree, scale: float = 1.0) -> Edge:
-        if not tree.edges:
+        if not tree.edges or _is_monomial(tree):
             result = Edge(tree)
         elif tree.head == SUM:
             result = self.sum([self.scaled(*edge) for edge in tree.edges])

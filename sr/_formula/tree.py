@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sr._formula.primitives import CONSTANT, FUNCTIONS, PRODUCT, REAL, ROOT, SUM, exponent_class
+from sr._formula.primitives import CONSTANT, EXPONENTS, FUNCTIONS, PRODUCT, ROOT, SUM
 
 
 class Tree(NamedTuple):
@@ -31,6 +31,7 @@ class Edge(NamedTuple):
 
 Path = tuple[int, ...]
 ONE = Tree(CONSTANT, CONSTANT)
+_POWER_LABELS = {exponent: f"^{exponent:g}" for exponent in EXPONENTS} | {1.0: ""}
 
 
 @cache
@@ -39,16 +40,13 @@ def variable(column: int) -> Tree:
 
 
 def vertex(head: str, edges: Iterable[Edge]) -> Tree:
-    labelled = sorted((_label(head, edge), edge) for edge in edges)
+    if head == PRODUCT:
+        labelled = [(e.child.structure + _POWER_LABELS.get(e.weight, "^r"), e) for e in edges]
+    else:
+        labelled = [(edge.child.structure, edge) for edge in edges]
+    labelled.sort()
     structure = f"{head}({','.join([label for label, _ in labelled])})"
     return Tree(structure, head, tuple([edge for _, edge in labelled]))
-
-
-def _label(head: str, edge: Edge) -> str:
-    if head != PRODUCT or edge.weight == 1:
-        return edge.child.structure
-    exponent = "r" if exponent_class(edge.weight) == REAL else f"{edge.weight:g}"
-    return f"{edge.child.structure}^{exponent}"
 
 
 def rooted(tree: Tree, scale: float = 1.0) -> Tree:

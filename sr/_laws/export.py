@@ -22,7 +22,8 @@ class _NumPy(ShortestFloats, NumPyPrinter):
 
 class _Torch(ShortestFloats, TorchPrinter):
     def _print_Pow(self, power: sympy.Pow) -> str:
-        return f"torch.pow({self._print(power.base)}, {float(power.exp)!r})"
+        exponent = repr(float(power.exp)) if power.exp.is_number else self._print(power.exp)
+        return f"torch.pow({self._print(power.base)}, {exponent})"
 
 
 class _C(ShortestFloats, C99CodePrinter):

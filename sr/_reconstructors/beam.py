@@ -9,6 +9,7 @@ from scipy.special import expit
 
 from sr._formula.graph import ABSENT, OPEN, PRESENT, Graph
 from sr._reconstructors.base import Reconstructor, distinct
+from sr._reconstructors.draws import drawn_trees
 from sr._reconstructors.greedy import Traversal
 from sr._reconstructors.scores import clipped, log_odds
 from sr._reconstructors.source import Source
@@ -20,7 +21,7 @@ _LATER = np.iinfo(np.int32).max
 
 @dataclass(frozen=True)
 class Beam(Reconstructor):
-    """The likeliest trees, or draws without replacement (Kool, van Hoof and Welling, 2019)."""
+    """The likeliest trees, where a tree's probability is that of its steps."""
 
     #: The least number of partial trees kept.
     width: int = 12
@@ -35,19 +36,21 @@ class Beam(Reconstructor):
         count: int,
         generator: np.random.Generator | None = None,
     ) -> Iterator[np.ndarray]:
+        if generator is not None:
+            return distinct(drawn_trees(source, fixed, 2 * count, generator), source.graph, count)
         width = max(self.width, count)
         states = _start(source.graph, fixed)
-        keys, trees = np.empty(0), np.empty((0, *fixed.shape), dtype=np.int8)
-        while len(states.keys):
+        scores, trees = np.empty(0), np.empty((0, *fixed.shape), dtype=np.int8)
+        while len(states.scores):
             done = states.turns.min(axis=1) == _LATER
-            keys = np.concatenate([keys, states.keys[done]])
+            scores = np.concatenate([scores, states.scores[done]])
             trees = np.concatenate([trees, np.maximum(states.fixed[done], 0)])
             states = _States(*(field[~done] for field in states))
-            if len(states.keys):
-                states = _Step(source, states).best(width, keys, generator)
-        if not len(keys):  # every branch ruled out edges that it later needed
+            if len(states.scores):
+                states = _Step(source, states).best(width, scores)
+        if not len(scores):  # every branch ruled out edges that it later needed
             return iter([Traversal().tree(source, fixed)])
-        return distinct(trees[np.argsort(-keys, kind="stable")], source.graph, count)
+        return distinct(trees[np.argsort(-scores, kind="stable")], source.graph, count)
 
 
 class _States(NamedTuple):
@@ -57,8 +60,7 @@ class _States(NamedTuple):
     #: When each vertex's row is due: _LATER outside the tree, and once the row is finished.
     turns: np.ndarray
     used: np.ndarray  # by column: the function vertices that have a parent
-    log_probabilities: np.ndarray
-    keys: np.ndarray  # what the states are ranked by: the log-probability, disturbed if drawing
+    scores: np.ndarray  # log-probabilities
 
 
 def _start(graph: Graph, fixed: np.ndarray) -> _States:
@@ -67,7 +69,7 @@ def _start(graph: Graph, fixed: np.ndarray) -> _States:
         used[row] = True
         if OPEN in fixed[row] and (fixed[row] >= PRESENT).sum() < graph.most[row]:
             turns[row] = turn
-    return _States(fixed[None].astype(np.int8), turns[None], used[None], np.zeros(1), np.zeros(1))
+    return _States(fixed[None].astype(np.int8), turns[None], used[None], np.zeros(1))
 
 
 class _Step:
@@ -77,7 +79,7 @@ class _Step:
 
     def __init__(self, source: Source, states: _States) -> None:
         self.graph, self.states = source.graph, states
-        graph, each = source.graph, np.arange(len(states.keys))[:, None]
+        graph, each = source.graph, np.arange(len(states.scores))[:, None]
         self.rows = rows = states.turns.argmin(axis=1)
         entries = states.fixed[each[:, 0], rows]
         edges, classes = source.rows(states.fixed, rows)
@@ -103,26 +105,14 @@ class _Step:
         moves = np.column_stack([(take[..., None] * classes).reshape(len(rows), -1), skip, finish])
         self.moves = moves / np.maximum(moves.sum(axis=1, keepdims=True), 1e-300)
 
-    def best(
-        self, width: int, finished: np.ndarray, generator: np.random.Generator | None
-    ) -> _States:
-        """The new states that are among the best `width`, counting the finished trees' keys."""
+    def best(self, width: int, finished: np.ndarray) -> _States:
+        """The new states that are among the best `width`, counting the finished trees' scores."""
         parents, moves = np.nonzero(self.moves)
-        scores = self.states.log_probabilities[parents] + np.log(self.moves[parents, moves])
-        keys = scores if generator is None else self._disturbed(parents, scores, generator)
-        rivals = np.concatenate([keys, finished])
+        scores = self.states.scores[parents] + np.log(self.moves[parents, moves])
+        rivals = np.concatenate([scores, finished])
         chosen = np.argpartition(-rivals, min(width, len(rivals)) - 1)[:width]
-        chosen = chosen[chosen < len(keys)]
-        return _States(*self._moved(parents[chosen], moves[chosen]), scores[chosen], keys[chosen])
-
-    def _disturbed(
-        self, parents: np.ndarray, scores: np.ndarray, generator: np.random.Generator
-    ) -> np.ndarray:
-        """Gumbel keys, shifted so that each parent's best child keeps the parent's key."""
-        arrivals = generator.exponential(size=len(scores)) * np.exp(-np.maximum(scores, -600))
-        first = np.full(len(self.rows), np.inf)
-        np.minimum.at(first, parents, arrivals)
-        return -np.log(np.exp(-self.states.keys[parents]) + (arrivals - first[parents]))
+        chosen = chosen[chosen < len(scores)]
+        return _States(*self._moved(parents[chosen], moves[chosen]), scores[chosen])
 
     def _moved(
         self, parents: np.ndarray, moves: np.ndarray

@@ -9,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sr._fitting.sample import Sample, typical_size
+from sr._formula.normal import signed_columns
 from sr._formula.primitives import FUNCTIONS, PRODUCT, ROOT, SUM
 from sr._formula.tree import (
     Edge,
     Tree,
+    columns,
     evaluate,
     places,
     replaced,
@@ -32,11 +34,13 @@ class Hole(NamedTuple):
     #: What the hole must hold on each row, in units of `unit`.
     sample: Sample
     unit: float
+    #: What the sample's columns stand for, where they are not the table's.
+    inputs: tuple[Tree, ...] = ()
 
     def filled(self, formula: Tree) -> Tree:
-        child, scale = formula.edges[0]
-        columns = [variable(column) for column in range(self.sample.X.shape[1])]
-        return substituted(self.frame, [*columns, vertex(SUM, [Edge(child, scale * self.unit)])])
+        child, scale = (substituted(formula, self.inputs) if self.inputs else formula).edges[0]
+        table = [variable(column) for column in range(max(columns(self.frame)))]
+        return substituted(self.frame, [*table, vertex(SUM, [Edge(child, scale * self.unit)])])
 
 
 def hole_in(formula: Tree, sample: Sample, generator: np.random.Generator) -> Hole | None:
@@ -80,6 +84,48 @@ def outer_hole(sample: Sample, unit: float, generator: np.random.Generator) -> H
         return _solved(rooted(vertex(name, [Edge(hole)]), sign), np.log(sizes), sample)
     # The other functions have a scale of their own, which is most often the table's.
     return _solved(rooted(vertex(name, [Edge(hole)]), 1 / unit), np.full(len(sample), 0.7), sample)
+
+
+def change_of_variables(
+    formula: Tree, sample: Sample, generator: np.random.Generator
+) -> Hole | None:
+    """The whole target, with a part of the formula as a column in place of its variables, or of one.
+
+    A law in a dimensionless group, say, then looks like a law in one variable.
+    """
+    parts = [tree for path, tree in places(formula) if path and tree.edges]
+    if not parts:
+        return None
+    # A part that recurs is likelier to be real, and so is a small one.
+    part = min(
+        (parts[i] for i in generator.integers(len(parts), size=2)), key=lambda p: len(p.structure)
+    )
+    if part.head == PRODUCT and generator.random() < 0.8:
+        part = _whole_powers(part)
+    inside, count = sorted(set(columns(part))), sample.X.shape[1]
+    values = evaluate(part, sample.X)
+    if not (inside and np.isfinite(values).all() and np.ptp(values) > 0):
+        return None
+    lost = inside if generator.random() < 0.5 else [inside[generator.integers(len(inside))]]
+    kept = [column for column in range(count) if column not in lost]
+    size = typical_size(values) * (1 if values.max() > 0 else -1)
+    X = np.column_stack([sample.X[:, kept], values / size])
+    inputs = (*map(variable, kept), vertex(SUM, [Edge(part, 1 / size)]))
+    return Hole(
+        rooted(variable(count)), Sample(X, sample.y, sample.scales, signed_columns(X)), 1.0, inputs
+    )
+
+
+def _whole_powers(product: Tree) -> Tree:
+    """The product's variables, with exponents in the same proportions but small and whole."""
+    powers = [edge for edge in product.edges if not edge.child.edges]
+    if len(powers) < 2:
+        return product
+    sizes = sorted(abs(exponent) for _, exponent in powers)
+    unit = next(size for size in sizes if size > 0.3 * sizes[-1])
+    return vertex(
+        PRODUCT, [Edge(base, float(round(e / unit))) for base, e in powers if round(e / unit)]
+    )
 
 
 def _solved(frame: Tree, start: np.ndarray, sample: Sample) -> Hole | None:

@@ -103,7 +103,8 @@ class Search:
 
     def _unseen(self, proposal: Proposal) -> Proposal:
         """Counts the candidates against the budget."""
-        frame = proposal.hole.frame.structure if proposal.hole else ""
+        hole = proposal.hole
+        frame = "".join(tree.structure for tree in (hole.frame, *hole.inputs)) if hole else ""
         formulas = []
         for formula in proposal.formulas:
             key = hash(frame + formula.structure)
@@ -131,7 +132,9 @@ class Search:
             filled = (
                 proposal.hole.filled(fit.formula) for fit in sorted(fits, key=lambda f: f.cost)[:6]
             )
-            fits = [refit(normal_form(tree, sample.signed), self._screening) for tree in filled]
+            fits = [
+                refit(normal_form(tree, self._screening.signed), self._screening) for tree in filled
+            ]
         if any(fit.error < EXACT for fit in fits):
             return fits
         return fits + [mended for fit in fits if (mended := self._mended(fit, widen))]

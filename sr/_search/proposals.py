@@ -13,10 +13,11 @@ from sr._predictor.prediction import Predictor
 from sr._reconstructors.base import Reconstructor, admitted
 from sr._reconstructors.scores import from_log_odds, log_odds
 from sr._reconstructors.source import Probabilities, Source
-from sr._search.holes import Hole, hole_in, outer_hole
+from sr._search.holes import Hole, change_of_variables, hole_in, outer_hole
 
-_TREES_A_MOVE = 24
-_MOVES = {"draw": 0.1, "regrow": 0.45, "hole": 0.38, "outer hole": 0.07}
+_TREES_A_MOVE = 32
+_TREES_A_HOLE = 16
+_MOVES = {"draw": 0.08, "regrow": 0.37, "hole": 0.33, "outer hole": 0.06, "change": 0.16}
 
 
 class Proposal(NamedTuple):
@@ -38,33 +39,48 @@ class Proposer:
         self._primitives = set(self._source.graph.names)
 
     def likeliest(self, count: int) -> Proposal:
-        return Proposal(self._formulas(self._source, count))
+        return Proposal(self._formulas(self._source, self._sample, count))
 
     def move(self, parent: Tree, sample: Sample, generator: np.random.Generator) -> Proposal:
         """One random way to go on from a good formula. It may come to nothing."""
-        move = generator.choice(list(_MOVES), p=list(_MOVES.values()))
-        if move == "draw":
-            rows = self._sample.at_most(max(len(self._sample) // 3, 100), generator)
-            source = _Softened(self._predictor(rows.X, rows.y), generator.uniform(1, 1.6))
-            return Proposal(self._formulas(source, 2 * _TREES_A_MOVE, generator=generator))
-        if move == "regrow":
-            edges = to_matrix(parent, self._source.graph)
-            if edges is None or not self._source.graph.admits(edges):
-                return Proposal([])
-            kept = _kept_part(edges, self._source.graph, generator)
-            source = _Softened(self._source, generator.uniform(1.2, 2.5))
-            return Proposal(self._formulas(source, _TREES_A_MOVE, kept, generator), like=parent)
-        if move == "hole":
-            hole = hole_in(parent, sample, generator)
-        else:
-            hole = outer_hole(sample, self._target_unit, generator)
+        match generator.choice(list(_MOVES), p=list(_MOVES.values())):
+            case "draw":
+                return self._drawn_anew(generator)
+            case "regrow":
+                return self._regrown(parent, generator)
+            case "hole":
+                return self._filling(hole_in(parent, sample, generator), generator)
+            case "outer hole":
+                return self._filling(outer_hole(sample, self._target_unit, generator), generator)
+        return self._filling(change_of_variables(parent, sample, generator), generator)
+
+    def _drawn_anew(self, generator: np.random.Generator) -> Proposal:
+        """From the matrix of other rows."""
+        rows = self._sample.at_most(max(len(self._sample) // 3, 100), generator)
+        source = _Softened(self._predictor(rows.X, rows.y), generator.uniform(1, 1.5), 6)
+        return Proposal(self._formulas(source, rows, 2 * _TREES_A_MOVE, None, generator))
+
+    def _regrown(self, parent: Tree, generator: np.random.Generator) -> Proposal:
+        graph = self._source.graph
+        edges = to_matrix(parent, graph)
+        if edges is None or not graph.admits(edges):
+            return Proposal([])
+        kept = _kept_part(edges, graph, generator)
+        source = _Softened(self._source, generator.uniform(1, 2), len(graph.reached(kept)) + 1)
+        return Proposal(
+            self._formulas(source, self._sample, _TREES_A_MOVE, kept, generator), like=parent
+        )
+
+    def _filling(self, hole: Hole | None, generator: np.random.Generator) -> Proposal:
         if hole is None or any(v.head not in self._primitives for v, _ in walk(hole.frame)):
             return Proposal([])
-        return Proposal(self._formulas(self._predictor(hole.sample.X, hole.sample.y), 12), hole)
+        source = _Softened(self._predictor(hole.sample.X, hole.sample.y), 0.9, 4)
+        return Proposal(self._formulas(source, hole.sample, _TREES_A_HOLE, None, generator), hole)
 
     def _formulas(
         self,
         source: Source,
+        sample: Sample,
         count: int,
         fixed: np.ndarray | None = None,
         generator: np.random.Generator | None = None,
@@ -72,9 +88,7 @@ class Proposer:
         graph, reconstructor = source.graph, self._reconstructor
         fixed = graph.no_edges() if fixed is None else fixed
         return [
-            normal_form(
-                from_matrix(admitted(tree, graph, reconstructor), graph), self._sample.signed
-            )
+            normal_form(from_matrix(admitted(tree, graph, reconstructor), graph), sample.signed)
             for tree in reconstructor.trees(source, fixed, count, generator)
         ]
 
@@ -98,13 +112,15 @@ def _kept_part(edges: np.ndarray, graph: Graph, generator: np.random.Generator) 
 
 
 class _Softened(Source):
-    """Less sure of itself: once the likeliest trees have failed, P is known to be wrong."""
+    """Less sure of itself, since P's likeliest trees have failed; and slow to grow past a size."""
 
-    def __init__(self, source: Source, temperature: float) -> None:
+    def __init__(self, source: Source, temperature: float, vertices: int) -> None:
         self.graph, self.changes = source.graph, source.changes
-        self._source, self._temperature = source, temperature
+        self._source, self._temperature, self._vertices = source, temperature, vertices
 
     def rows(self, fixed: np.ndarray, rows: np.ndarray) -> Probabilities:
         edges, classes = self._source.rows(fixed, rows)
-        softer = log_odds(self.graph, edges) / self._temperature
-        return Probabilities(from_log_odds(self.graph, softer), classes)
+        odds = log_odds(self.graph, edges) / self._temperature
+        vertices = (fixed[:, :, : self.graph.rows] >= PRESENT).sum(axis=(1, 2))
+        odds[:, : self.graph.rows] -= np.maximum(vertices + 1 - self._vertices, 0)[:, None]
+        return Probabilities(from_log_odds(self.graph, odds), classes)
