@@ -19,17 +19,25 @@ _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 # Helpers are never called from Python, and their wrappers would double the time to compile.
 _INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
+_INCLUDED = (
+    "_formula/primitives.py",
+    "_formula/graph.py",
+    "_fitting/program.py",
+    "_fitting/vector_math.py",
+    "_fitting/evaluator.py",
+)
+
 
 @cache
 def cache_folder() -> Path | None:
     """Where compiled code is kept, or None if no folder is writable.
 
     numba notices an edit only in a function's own file, so the folder is named for the
-    primitives, which are compiled into other files' functions.
+    files that are compiled into other files' functions.
     """
-    primitives = (PACKAGE / "_formula" / "primitives.py").read_bytes()
+    sources = b"".join((PACKAGE / name).read_bytes() for name in _INCLUDED)
     base = Path(numba.config.CACHE_DIR or user_cache_path("sr"))
-    folder = base / hashlib.sha256(primitives).hexdigest()[:12]
+    folder = base / hashlib.sha256(sources).hexdigest()[:12]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()

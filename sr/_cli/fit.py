@@ -94,7 +94,7 @@ def fit(
 
     from sr._search.discovery import Discovery
 
-    with terminal.status("Loading. The first run also compiles, for half a minute.") as say:
+    with terminal.status("Loading. A first run also compiles, for half a minute.") as say:
         discovery = Discovery(settings, earlier, lambda text: say(f"Searching: {text}"))
         for selection in selections:
             discovery.check(selection)

@@ -31,7 +31,6 @@ class Function(NamedTuple):
     #: Its weight in the corpus, against the other functions'.
     frequency: float
     domain: Literal["real", "positive"] = "real"
-    parity: Literal["odd", "even", "none"] = "none"
     never_negative: bool = False
     period: float | None = None
 
@@ -41,48 +40,11 @@ FUNCTIONS = {
     for function in (
         Function("exp", "exp", np.exp, lambda u, f: f, (1, 7), 30, never_negative=True),
         Function("log", "log", np.log, lambda u, f: 1 / u, (0.8, 30), 12, domain="positive"),
-        Function(
-            "sin",
-            "sin",
-            np.sin,
-            lambda u, f: np.cos(u),
-            (1.5, 12),
-            21,
-            parity="odd",
-            period=2 * np.pi,
-        ),
-        Function(
-            "cos",
-            "cos",
-            np.cos,
-            lambda u, f: -np.sin(u),
-            (1.5, 12),
-            21,
-            parity="even",
-            period=2 * np.pi,
-        ),
-        Function("tanh", "tanh", np.tanh, lambda u, f: 1 - f * f, (1.2, 5), 4, parity="odd"),
-        Function(
-            "arcsin",
-            "asin",
-            np.arcsin,
-            lambda u, f: 1 / np.sqrt(1 - u * u),
-            (0.8, 0.999),
-            3,
-            parity="odd",
-        ),
-        Function(
-            "arctan", "atan", np.arctan, lambda u, f: 1 / (1 + u * u), (1.5, 12), 3, parity="odd"
-        ),
-        Function(
-            "abs",
-            "Abs",
-            np.abs,
-            lambda u, f: np.sign(u),
-            (1, 1),
-            3,
-            parity="even",
-            never_negative=True,
-        ),
+        Function("sin", "sin", np.sin, lambda u, f: np.cos(u), (1.5, 12), 21, period=2 * np.pi),
+        Function("cos", "cos", np.cos, lambda u, f: -np.sin(u), (1.5, 12), 21, period=2 * np.pi),
+        Function("tanh", "tanh", np.tanh, lambda u, f: 1 - f * f, (1.2, 5), 4),
+        Function("arcsin", "asin", np.arcsin, lambda u, f: 1 / np.sqrt(1 - u * u), (0.8, 0.999), 3),
+        Function("arctan", "atan", np.arctan, lambda u, f: 1 / (1 + u * u), (1.5, 12), 3),
+        Function("abs", "Abs", np.abs, lambda u, f: np.sign(u), (1, 1), 3, never_negative=True),
     )
 }

@@ -16,6 +16,8 @@ from sr._reconstructors.source import Source
 
 _OFFERS = 8  # a row's likeliest edges, among which one step chooses
 _WORTH_ASKING = 0.3  # ruling out an edge this likely changes the rest of the row
+# Each step costs probability, so that unlikely short trees would crowd out all long ones.
+_SHARPENING = 1.5
 _LATER = np.iinfo(np.int32).max
 
 
@@ -103,6 +105,7 @@ class _Step:
         classes[~graph.has_exponents[rows]] = np.eye(1, classes.shape[-1])
         self.classes = classes.shape[-1]
         moves = np.column_stack([(take[..., None] * classes).reshape(len(rows), -1), skip, finish])
+        moves **= _SHARPENING
         self.moves = moves / np.maximum(moves.sum(axis=1, keepdims=True), 1e-300)
 
     def best(self, width: int, finished: np.ndarray) -> _States:

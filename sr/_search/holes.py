@@ -89,7 +89,7 @@ def outer_hole(sample: Sample, unit: float, generator: np.random.Generator) -> H
 def change_of_variables(
     formula: Tree, sample: Sample, generator: np.random.Generator
 ) -> Hole | None:
-    """The whole target, with a part of the formula as a column in place of its variables, or of one.
+    """The whole target, with a part of the formula as a column in place of its variables.
 
     A law in a dimensionless group, say, then looks like a law in one variable.
     """
