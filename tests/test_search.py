@@ -6,10 +6,13 @@ import sympy
 from strategies import SYMBOLS, points, sympy_values
 
 import sr
-from sr._fitting.sample import Sample, plain_scales
+from sr._fitting.fits import judged, refit
+from sr._fitting.sample import Sample, Units, plain_scales
 from sr._formula.symbolic import from_sympy
 from sr._formula.tree import Edge, evaluate, rooted, variable, vertex
 from sr._reconstructors.registry import RECONSTRUCTORS
+from sr._search.finalists import Finisher, chosen_and_front
+from sr._search.front import Front
 from sr._search.holes import hole_in
 from sr._search.noise import leaves_only_noise, noise_scales
 
@@ -98,6 +101,21 @@ def test_a_time_limit_too_short_for_any_search_still_gives_a_formula():
     assert np.isfinite(model.predict(X)).all()
 
 
+def test_a_formula_that_fails_on_an_unseen_row_gives_way_to_the_next():
+    X = points(rows=50)[:, :1] - 0.3
+    values = np.sqrt(np.abs(X[:, 0]))
+    sample = Sample(X, values, plain_scales(values), frozenset([0]))
+    front = Front(refit(from_sympy(sympy.Float(1), SYMBOLS), sample))
+    front.add(refit(from_sympy(x + 0.5, SYMBOLS), sample)._replace(cost=-100))
+    front.add(judged(from_sympy(sympy.sqrt(x), SYMBOLS), 1e-10, 50))
+    finisher = Finisher(X, values, sample, Units(np.ones(1), 1.0), [0])
+    with np.errstate(all="ignore"):
+        choice, formulas = chosen_and_front(
+            finisher.finish(front, np.random.default_rng(0), np.inf)
+        )
+    assert formulas[choice].r2 > 0.8
+
+
 class Always(sr.Reconstructor):
     """Whatever the matrix says: a power of the first variable."""
 
@@ -123,7 +141,7 @@ def test_without_the_search_at_most_100_trees_are_fitted():
 
 
 @pytest.mark.parametrize("name", RECONSTRUCTORS)
-def test_every_reconstructor_finds_a_law_and_can_search(name):
+def test_every_reconstructor_finds_a_law(name):
     X = points(rows=100)
     assert fitted(X, X[:, 0] / X[:, 2] ** 2, reconstructor=name).sympy() == x / z**2
 

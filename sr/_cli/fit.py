@@ -80,9 +80,16 @@ def fit(
 
     seconds = DEFAULT_SECONDS if time is None and evaluations is None else time
     settings = Settings(
-        time_limit=seconds, max_evaluations=evaluations, seed=seed, n_jobs=jobs, predictor=predictor,
-        reconstructor=reconstructor, search=search, checkpoint=checkpoint, interruptible=True,
-    )  # fmt: skip
+        time_limit=seconds,
+        max_evaluations=evaluations,
+        seed=seed,
+        n_jobs=jobs,
+        predictor=predictor,
+        reconstructor=reconstructor,
+        search=search,
+        checkpoint=checkpoint,
+        interruptible=True,
+    )
     check_writable([save, report], inputs=[file, checkpoint])
     earlier = load_laws(resume) if resume else []
     table = Table(file, Options(encoding, separator, decimal, header, sheet))

@@ -52,7 +52,9 @@ def context(graph: Graph, fixed: np.ndarray, rows: np.ndarray) -> Context:
     primitive = np.cumsum(graph.kinds[: graph.rows] == np.arange(graph.rows)) - 1
     role = np.array([0 if name == SUM else 1 if name == PRODUCT else 2 for name in names])
     rows = np.ascontiguousarray(rows, dtype=np.int64)
-    _fill(np.ascontiguousarray(fixed), rows, graph.allowed, graph.kinds, primitive, role, *result)
+    _fill(
+        np.require(fixed, np.int8, "CW"), rows, graph.allowed, graph.kinds, primitive, role, *result
+    )
     return result
 
 

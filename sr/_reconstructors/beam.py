@@ -95,6 +95,7 @@ class _Step:
         counts = (entries >= PRESENT).sum(axis=1)
         self.fills = counts + 1 == graph.most[rows]
         needy = (counts < graph.least[rows]) & ~(graph.fixed_arities & (entries[:, -1] >= PRESENT))
+        needy |= graph.has_exponents[rows] & (entries.clip(0).sum(axis=1) == PRESENT)  # x to the 1
         passed = np.cumprod(1 - odds, axis=1)
         take = np.where((needy & self.fills)[:, None], odds, odds * passed / (1 - odds))
         finish, skip = np.where(needy, 0.0, passed[:, -1]), np.zeros(len(rows))

@@ -91,9 +91,11 @@ class Discovery:
         with workers(settings.n_jobs) as map_:
             units, sample = _in_fit_units(X, table.y)
             described = sample.at_most(_DESCRIBED_ROWS, generator)
-            proposer = Proposer(self._predictor, self._reconstructor, described, units.target)
             budget = Budget(
                 deadline - _finishing_time(X, settings), settings.max_evaluations or math.inf
+            )
+            proposer = Proposer(
+                self._predictor, self._reconstructor, described, units.target, budget.deadline
             )
             search = Search(proposer, sample, budget, generator, map_)
             if earlier:

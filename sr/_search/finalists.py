@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -25,6 +26,7 @@ from sr._search.noise import noise_scales
 
 _PRUNING_ROWS = 2000
 _RIVALS = 3
+_CLOSE = 25.0  # nats, which all the rows might overturn
 _MOST_MEMBERS = 7
 
 #: A formula with its description length.
@@ -54,25 +56,34 @@ class Finisher:
         self, front: Front, generator: np.random.Generator, deadline: float
     ) -> list[Finished]:
         """As many finalists as the time allows, the best first, and at least one."""
-        sample, rivals = self._sample, _rivals(front)
+        sample = self._sample
         plain = self._tables(sample.with_scales(plain_scales(sample.y)), generator)
         if front.best.error > 1e-20:
             sample = sample.with_scales(noise_scales(front.best.formula, sample))
         weighed = self._tables(sample, generator)
-        finished: list[Finished] = []
+        finished: dict[Fit, Finished] = {}
+
+        def finalists() -> Iterator[tuple[Fit, _Tables]]:
+            # The best may be undefined on a row that the search did not see; the next steps in.
+            for place, fit in enumerate(front.cheapest):
+                if not finished or (place < _RIVALS and fit.cost < front.best.cost + _CLOSE):
+                    yield fit, weighed
+            # The noise is known only around the best formula; the rest get plain least squares.
+            yield from ((fit, plain) for fit in _bends(front) if fit not in finished)
+
         slowest = 0.0
-        for fit in dict.fromkeys([*rivals, *_bends(front)]):
+        for start, tables in finalists():
             began = time.monotonic()
             if finished and began + slowest > deadline:
                 break
-            # The noise is known only around the best formula; the rest get plain least squares.
-            tables = weighed if fit in rivals or not finished else plain
-            weights = polished(fit.formula, flatten(fit.formula, len(self._symbols)), tables.all)
-            fit = pruned(refit(with_weights(fit.formula, weights), tables.some), tables.some, 20)
+            weights = polished(
+                start.formula, flatten(start.formula, len(self._symbols)), tables.all
+            )
+            fit = pruned(refit(with_weights(start.formula, weights), tables.some), tables.some, 20)
             if fit.cost < math.inf and (formula := self._rounded(fit, *tables[2:])):
-                finished.append((fit.cost if tables is weighed else math.inf, formula))
+                finished[start] = fit.cost if tables is weighed else math.inf, formula
             slowest = max(slowest, time.monotonic() - began)
-        return finished
+        return list(finished.values())
 
     def _tables(self, sample: Sample, generator: np.random.Generator) -> _Tables:
         own = Sample(self._X, self._y, sample.scales / self._units.target, signed_columns(self._X))
@@ -102,10 +113,6 @@ class Finisher:
         return Formula(
             expression.xreplace(self._renaming), complexity(expression), rmse, float(r2), constants
         )
-
-
-def _rivals(front: Front) -> list[Fit]:
-    return [fit for fit in front.cheapest[:_RIVALS] if fit.cost < front.best.cost + 25]
 
 
 def _bends(front: Front) -> list[Fit]:

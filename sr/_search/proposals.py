@@ -1,5 +1,6 @@
 """Where candidates come from: always a reconstructor, on one of P's matrices."""
 
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -31,10 +32,16 @@ class Proposal(NamedTuple):
 
 class Proposer:
     def __init__(
-        self, predictor: Predictor, reconstructor: Reconstructor, sample: Sample, target_unit: float
+        self,
+        predictor: Predictor,
+        reconstructor: Reconstructor,
+        sample: Sample,
+        target_unit: float,
+        deadline: float,
     ) -> None:
         self._predictor, self._reconstructor = predictor, reconstructor
         self._sample, self._target_unit = sample, target_unit
+        self._deadline = deadline
         self._source = predictor(sample.X, sample.y)
         self._primitives = set(self._source.graph.names)
 
@@ -87,10 +94,13 @@ class Proposer:
     ) -> list[Tree]:
         graph, reconstructor = source.graph, self._reconstructor
         fixed = graph.no_edges() if fixed is None else fixed
-        return [
-            normal_form(from_matrix(admitted(tree, graph, reconstructor), graph), sample.signed)
-            for tree in reconstructor.trees(source, fixed, count, generator)
-        ]
+        formulas = []
+        for tree in reconstructor.trees(source, fixed, count, generator):
+            formula = from_matrix(admitted(tree, graph, reconstructor), graph)
+            formulas.append(normal_form(formula, sample.signed))
+            if time.monotonic() > self._deadline:
+                break
+        return formulas
 
 
 def _kept_part(edges: np.ndarray, graph: Graph, generator: np.random.Generator) -> np.ndarray:
