@@ -7,7 +7,7 @@ from strategies import SYMBOLS, VARIABLES, formulas, is_tame, points, sympy_valu
 
 from sr._fitting import vector_math
 from sr._fitting.evaluator import values_and_jacobian
-from sr._fitting.exponents import loosened, rounded
+from sr._fitting.exponents import loosened, mended, rounded
 from sr._fitting.fits import refit, screen
 from sr._fitting.polish import polished
 from sr._fitting.program import FIXED, flatten
@@ -107,6 +107,13 @@ def test_scipys_fit_and_the_standard_errors_are_those_of_linear_regression():
     np.testing.assert_allclose(
         found, np.column_stack([solution, covariance.diagonal() ** 0.5]), 1e-5
     )
+
+
+def test_mending_retunes_the_power_of_a_sum():
+    law = z / sympy.sqrt(2.5 - x**2)
+    sample = sample_of(law)
+    *_, last = mended(refit(tree(z / (3 - x**2)), sample), sample, widen=False)
+    assert last.formula.structure == tree(law).structure
 
 
 @pytest.mark.parametrize("widen", [False, True])

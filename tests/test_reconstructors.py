@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sr
-from sr._evaluation.noise import draw_case, noise_experiment
+from sr._evaluation.noise import SIZES, draw_case, noise_experiment
 from sr._formula.graph import ABSENT, Graph
 from sr._formula.matrix import to_matrix
 from sr._formula.primitives import CLASSES
@@ -214,9 +214,10 @@ def test_reconstruct_imports_no_torch():
 
 def test_the_experiments_trees_use_every_function():
     generator = np.random.default_rng(0)
-    for graph, tree in (draw_case(generator) for _ in range(50)):
+    for functions in SIZES:
+        graph, tree = draw_case(functions, generator)
         assert graph.admits(tree)
-        assert 6 <= len(graph.reached(tree)) == graph.rows <= 21
+        assert len(graph.reached(tree)) == graph.rows == functions + 1
 
 
 def test_the_experiment_ranks_the_methods_as_the_paper_does():

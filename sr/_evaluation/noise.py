@@ -14,6 +14,8 @@ from sr._formula.graph import Graph
 from sr._reconstructors.base import Reconstructor
 from sr._reconstructors.source import FixedMatrix
 
+#: Numbers of functions. They take turns, since accuracy depends on them more than on anything.
+SIZES = range(5, 21)
 TABLE_LEVELS = (0.50, 0.52, 0.54, 0.56, 0.58)
 FIGURE_LEVELS = (0.0, 0.1, 0.2, 0.3, 0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.65, 0.7, 0.8, 0.9, 1.0)
 
@@ -27,9 +29,8 @@ class Row(NamedTuple):
         return {"accuracy": accuracy, "seconds_a_case": self.seconds_a_case}
 
 
-def draw_case(generator: np.random.Generator) -> tuple[Graph, np.ndarray]:
-    """A tree that uses all of 5 to 20 functions, filled breadth first."""
-    functions = generator.integers(5, 21)
+def draw_case(functions: int, generator: np.random.Generator) -> tuple[Graph, np.ndarray]:
+    """A tree that uses all of so many functions, filled breadth first."""
     graph = Graph.of_arities([1, *(1 + generator.binomial(4, 0.2, functions))])
     unused = (1 + generator.permutation(functions)).tolist()
     tree = graph.no_edges()
@@ -47,7 +48,7 @@ def noise_experiment(
     hits = np.zeros((len(reconstructors), len(levels), cases), dtype=bool)
     seconds = np.zeros(len(reconstructors))
     for case in range(cases):
-        graph, tree = draw_case(generator)
+        graph, tree = draw_case(SIZES[case % len(SIZES)], generator)
         noise = generator.uniform(-1, 1, tree.shape)
         for step, level in enumerate(levels):
             noisy = tree + level * noise

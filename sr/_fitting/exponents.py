@@ -1,13 +1,41 @@
 """Letting the fit retune a formula's exponents, and find the variables that it lacks."""
 
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Iterator
 
-from sr._formula.normal import factors_of
+import numpy as np
+
+from sr._fitting.fits import Fit, measure, refit
+from sr._fitting.sample import Sample
+from sr._formula.normal import factors_of, normal_form
 from sr._formula.primitives import EXPONENTS, PRODUCT, SUM
-from sr._formula.tree import ONE, Edge, Tree, variable, vertex
+from sr._formula.tree import ONE, Edge, Tree, evaluate, variable, vertex
 
 #: Takes an exponent out of its class, which makes it a fitted number.
 _NUDGE = 1e-7
+
+
+def mended(fit: Fit, sample: Sample, widen: bool) -> Iterator[Fit]:
+    """The fit with its variables' exponents retuned, and with its sums', where that helps much."""
+    if fit.error == math.inf:
+        return
+    best = fit
+    for loosen in (
+        lambda formula: loosened(formula, sample.positive, widen),
+        lambda formula: with_free_powers_of_sums(formula, sample.X),
+    ):
+        loose = loosen(best.formula)
+        if loose == best.formula or 2 * measure(loose)[1] > len(sample) + 2:
+            continue
+        free = refit(loose, sample, 25)
+        if free.error < 0.5 * best.error:
+            # An exact fit needs no generous rounding, and its real exponents may be meant.
+            tolerance, steps = (0.01, 100) if free.error < 1e-12 else (0.2, 25)
+            tidy = refit(
+                normal_form(rounded(free.formula, tolerance), sample.signed), sample, steps
+            )
+            best = min(best, tidy, key=lambda fit: fit.error)
+            yield tidy
 
 
 def loosened(formula: Tree, positive: Collection[int], widen: bool) -> Tree:
@@ -44,6 +72,16 @@ def loosened(formula: Tree, positive: Collection[int], widen: bool) -> Tree:
         return vertex(tree.head, [Edge(term(child, True), scale)])
 
     return function(formula)
+
+
+def with_free_powers_of_sums(tree: Tree, X: np.ndarray) -> Tree:
+    """With the exponent set free of each sum that is a factor and positive on these rows."""
+    edges = []
+    for child, weight in tree.edges:
+        if tree.head == PRODUCT and child.head == SUM and evaluate(child, X).min() > 0:
+            weight += _NUDGE
+        edges.append(Edge(with_free_powers_of_sums(child, X), weight))
+    return vertex(tree.head, edges) if edges else tree
 
 
 def nearest_class(exponent: float) -> float:

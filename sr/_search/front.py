@@ -48,7 +48,7 @@ class Front:
 
     def parent(self, generator: np.random.Generator) -> Fit:
         """A fit to build on: accurate for its size, at a random price of size, and not worn out."""
-        price, fits = generator.uniform(0.15, 0.9), self.fits
+        price, fits = generator.uniform(0.2, 1.2), self.fits
         scores = [
             _merit(fit, price) + 1.5 * math.log1p(self._visits[fit.formula.structure])
             for fit in fits

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sr._fitting.exponents import loosened, rounded
-from sr._fitting.fits import EXACT, Fit, measure, refit, screen
+from sr._fitting.exponents import mended
+from sr._fitting.fits import EXACT, Fit, refit, screen
 from sr._fitting.pruning import pruned
 from sr._fitting.sample import Sample
 from sr._formula.normal import normal_form
@@ -135,22 +135,9 @@ class Search:
             fits = [
                 refit(normal_form(tree, self._screening.signed), self._screening) for tree in filled
             ]
-        if any(fit.error < EXACT for fit in fits):
+        if self._is_late() or any(fit.error < EXACT for fit in fits):
             return fits
-        return fits + [mended for fit in fits if (mended := self._mended(fit, widen))]
-
-    def _mended(self, fit: Fit, widen: bool) -> Fit | None:
-        """The fit with its exponents retuned, if that helps much."""
-        sample = self._screening
-        loose = loosened(fit.formula, sample.positive, widen)
-        if fit.error == math.inf or 2 * measure(loose)[1] > len(sample) + 2 or self._is_late():
-            return None
-        free = refit(loose, sample, 25)
-        if not free.error < 0.5 * fit.error:
-            return None
-        if free.error < 1e-3 * self.front.best.error:
-            return refit(normal_form(rounded(free.formula, 0.01), sample.signed), sample, 100)
-        return refit(normal_form(rounded(free.formula, 0.2), sample.signed), sample, 25)
+        return fits + [better for fit in fits for better in mended(fit, self._screening, widen)]
 
     def _consider(self, screened: Fit) -> None:
         """Check a promising fit on more rows, most of which it has not seen."""

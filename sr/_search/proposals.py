@@ -18,7 +18,7 @@ from sr._search.holes import Hole, change_of_variables, hole_in, outer_hole
 
 _TREES_A_MOVE = 32
 _TREES_A_HOLE = 16
-_MOVES = {"draw": 0.08, "regrow": 0.37, "hole": 0.33, "outer hole": 0.06, "change": 0.16}
+_MOVES = {"draw": 0.08, "regrow": 0.28, "hole": 0.38, "outer hole": 0.06, "change": 0.2}
 
 
 class Proposal(NamedTuple):
