@@ -17,9 +17,10 @@ from sr._formula.tree import (
 )
 
 
-def test_the_mix_is_mostly_more_than_products_of_powers(pairs):
+def test_the_mix_is_mostly_more_than_products_of_powers(corpus):
+    pairs = list(islice(corpus.test_pairs(0), 2000))  # those of `sr evaluate`
     assert np.mean([is_power_product(pair.formula) for pair in pairs]) <= 0.25
-    assert np.mean([function_vertices(pair.formula) >= 4 for pair in pairs]) >= 0.4 - 0.04  # 2 s.e.
+    assert np.mean([function_vertices(pair.formula) >= 4 for pair in pairs]) >= 0.4
     assert {pair.X.shape[1] for pair in pairs} == set(range(1, 11))
     assert {edge.child.head for pair in pairs for _, edge in walk(pair.formula)} >= set(FUNCTIONS)
 

@@ -76,10 +76,9 @@ def test_the_printed_formula(case):
         name if name.isidentifier() else f"[{name}]": f"v{i}" for i, name in enumerate(law.inputs)
     }
     words = (rf"\b{re.escape(n)}\b(?!\()" if n.isidentifier() else re.escape(n) for n in shown)
-    assume("pi" not in shown or not law.chosen.expression.has(sympy.pi))
     text = law.equation(law.chosen).removeprefix(f"{law.target} = ")
     text = re.sub("|".join(words), lambda match: shown[match[0]], text)
-    found = sympy_values(sympy.sympify(text), X, sympy.symbols(f"v:{VARIABLES}"))
+    found = sympy_values(sympy.sympify(text.replace("π", "pi")), X, sympy.symbols(f"v:{VARIABLES}"))
     assert np.median(np.abs(found - values) / (1 + np.abs(values))) < 1e-4  # six digits are shown
 
 

@@ -98,6 +98,7 @@ def test_no_header(read, body):
             "2 columns without numbers: who, when",
         ),
         (f"{HEADER}\nNA,NA,NA\n9\n7,1\n{BODY}", "3 rows (lines 2, 3, 4)"),
+        (CLEAN + "#5,1,2\n", "comments among the rows (1): line 6"),
         (FORMS["index"], "unnamed index"),
         (FORMS["units"], "line 2 as units"),
         (FORMS["title"], "Skipped 1 line"),
@@ -139,6 +140,11 @@ def test_options_settle_what_is_ambiguous(read):
     assert read("2020,2021\n1,2\n", header=1)[:2] == (["2020", "2021"], [[1, 2]])
     assert read("a:b\n1:2\n", separator=":")[1] == [[1, 2]]
     assert read("масса,b\n1,2\n".encode("cp1251"), encoding="cp1251")[0] == ["масса", "b"]
+
+
+def test_a_name_may_start_with_a_percent_sign(read):
+    assert read("% yield,y\n1,2\n")[0] == ["% yield", "y"]
+    assert read("% a y\n1 2\n")[0] == ["a", "y"]
 
 
 def test_a_workbooks_other_sheets_are_named(read):

@@ -68,6 +68,8 @@ def to_code(expression: sympy.Expr, symbols: Sequence[str]) -> str:
 def to_display(expression: sympy.Expr, names: Sequence[str]) -> str:
     """For people. A name that is more than one word stands in brackets."""
     text = _Display().doprint(expression).replace("**", "^")
+    if "pi" in names:
+        text = re.sub(r"\bpi\b", "π", text)
     shown = [name if name.isidentifier() else f"[{name}]" for name in names]
     return re.sub(r"\bx(\d+)\b", lambda match: shown[int(match[1])], text)
 

@@ -48,6 +48,9 @@ def find_layout(rows: list[Row], header_line: int | None) -> Layout:
             f"Skipped {skipped} line{'s' * (skipped > 1)} above line {top}; "
             "--header names the line of the column names."
         )
+    if comments := [str(row.line) for row in rows if row.line > top and _is_comment(row)]:
+        lines = ", ".join(comments[:5]) + ", ..." * (len(comments) > 5)
+        notes.append(f"Skipped the comments among the rows ({len(comments)}): line {lines}.")
     if header is None:
         notes.append("There is no header, so the columns are named x0, x1, ...")
         return Layout(None, data, max(map(_width, data[:_SNIFFED_ROWS])), notes)
@@ -117,7 +120,7 @@ def _width(row: Row) -> int:
 def _names(header: Row, width: int) -> list[str]:
     names = header.cells[: _width(header)]
     # NumPy and gnuplot write the header as a comment; but "#" alone may be a column's name.
-    bare = re.sub(r"^(#+|%+ |//)\s*", "", names[0]) if _is_comment(header) else names[0]
+    bare = re.sub(r"^(#+|%+$|//)\s*", "", names[0]) if _is_comment(header) else names[0]
     if bare:
         return [bare, *names[1:]]
     return names[1:] if names[0] and len(names) > width else names
