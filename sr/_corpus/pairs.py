@@ -28,6 +28,10 @@ from sr._formula.tree import (
 )
 
 
+_LARGE_VERTICES, _LARGE_SHARE = 4, 0.4
+_MOST_PASSED = 200  # past which a corpus is taken to have no large laws
+
+
 class Pair(NamedTuple):
     X: np.ndarray
     y: np.ndarray
@@ -79,8 +83,19 @@ class Corpus:
         return zlib.crc32(_anonymous(formula).encode()) < self.held_out_share * 2**32
 
     def test_pairs(self, seed: int) -> Iterator[Pair]:
-        """Pairs of every structure, held out or not, from draws that training never makes."""
-        return self._pairs(f"test {seed}")
+        """Pairs of every structure, held out or not, from draws that training never makes.
+
+        A small law is passed over while the large ones are short of their share, so that the
+        first n pairs hold that share for any n.
+        """
+        taken = large = passed = 0
+        for pair in self._pairs(f"test {seed}"):
+            is_large = function_vertices(pair.formula) >= _LARGE_VERTICES
+            if is_large or large >= _LARGE_SHARE * (taken + 1) or passed >= _MOST_PASSED:
+                taken, large, passed = taken + 1, large + is_large, passed * (not is_large)
+                yield pair
+            else:
+                passed += 1
 
     def training_pairs(self, seed: int | str) -> Iterator[Pair]:
         pairs = self._pairs(f"training {seed}")
