@@ -40,8 +40,12 @@ class Exact(Planner):
                     return present
                 found.append(present)
                 break
-            for loop in loops:
-                program.forbid(loop)
+            # Without a cut on all that hangs apart, it could close one new cycle after another.
+            apart = set(np.flatnonzero(present[:, : graph.rows].any(axis=0))) - set(
+                graph.reached(present)
+            )
+            for vertices in (*loops, list(apart)):
+                program.forbid(vertices)
         warnings.warn(
             f"Optimality is unproved: `exact` stopped at its limit of {self.time_limit:g} s "
             "and returns its best tree. Raise time_limit for a proof.",
@@ -90,9 +94,10 @@ class _Program:
             LinearConstraint(self.into.sum(axis=0), lb=k),
         ]
 
-    def forbid(self, cycle: list[int]) -> None:
-        inside = np.isin(self.tails, cycle) & np.isin(self.heads, cycle)
-        self.constraints.append(LinearConstraint(inside, ub=len(cycle) - 1))
+    def forbid(self, vertices: list[int]) -> None:
+        """A tree has fewer edges among these vertices than there are of them."""
+        inside = np.isin(self.tails, vertices) & np.isin(self.heads, vertices)
+        self.constraints.append(LinearConstraint(inside, ub=len(vertices) - 1))
 
     def solve(self, seconds: float) -> tuple[np.ndarray | None, bool]:
         """The best edges found, and whether they are proved best."""

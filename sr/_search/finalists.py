@@ -109,6 +109,7 @@ class Finisher:
         rmse = typical_size(residuals, squared=True)
         spread = typical_size(table.y - table.y.mean(), squared=True) * (np.ptp(table.y) > 0)
         r2 = 1 - (rmse / spread) ** 2 if spread else 1.0
+        r2 = r2 if abs(r2) > 1e-12 else 0.0  # a constant's, without the rounding error
         constants = standard_errors(expression, some, len(table))
         return Formula(
             expression.xreplace(self._renaming), complexity(expression), rmse, float(r2), constants
