@@ -27,7 +27,6 @@ from sr._formula.tree import (
     walk,
 )
 
-
 _LARGE_VERTICES, _LARGE_SHARE = 4, 0.4
 _MOST_PASSED = 200  # past which a corpus is taken to have no large laws
 
