@@ -53,7 +53,13 @@ def context(graph: Graph, fixed: np.ndarray, rows: np.ndarray) -> Context:
     role = np.array([0 if name == SUM else 1 if name == PRODUCT else 2 for name in names])
     rows = np.ascontiguousarray(rows, dtype=np.int64)
     _fill(
-        np.require(fixed, np.int8, "CW"), rows, graph.allowed, graph.kinds, primitive, role, *result
+        np.require(fixed, np.int8, ["C", "W"]),
+        rows,
+        graph.allowed,
+        graph.kinds,
+        primitive,
+        role,
+        *result,
     )
     return result
 

@@ -44,7 +44,7 @@ class Exact(Planner):
             apart = set(np.flatnonzero(present[:, : graph.rows].any(axis=0))) - set(
                 graph.reached(present)
             )
-            for vertices in (*loops, list(apart)):
+            for vertices in [*loops, list(map(int, apart))]:
                 program.forbid(vertices)
         warnings.warn(
             f"Optimality is unproved: `exact` stopped at its limit of {self.time_limit:g} s "
