@@ -63,14 +63,15 @@ def test_the_priors_first_row_holds_the_corpus_frequencies(network, pairs):
 
 def test_asking_again_settles_which_variables_go_together(network):
     X = np.random.default_rng(0).uniform(1, 4, (400, 4))
-    source = Predictor(network)(X, X[:, 0] * X[:, 1] + X[:, 2] * X[:, 3])
-    total, product, first = map(source.graph.names.index, ("sum", "product", "x0"))
-    for given, partner in ((0, 1), (2, 3)):
+    for a, b, c, d in ((0, 1, 2, 3), (0, 2, 1, 3), (0, 3, 1, 2)):
+        source = Predictor(network)(X, X[:, a] * X[:, b] + X[:, c] * X[:, d])
+        total, product, first = map(source.graph.names.index, ("sum", "product", "x0"))
+        given = source.ranks.argmin()  # the first product is the one with this variable
         fixed = source.graph.no_edges()
         fixed[[0, total]] = ABSENT
         fixed[[0, total, total, product], [total, product, product + 1, first + given]] = PRESENT
         row = source.matrix(fixed).edges[product, first:]
-        assert set(np.argsort(row)[-2:]) == {given, partner}
+        assert set(np.flatnonzero(row > 0.5)) == ({a, b} if given in (a, b) else {c, d})
 
 
 def test_the_answer_is_the_same_whichever_slot_is_used(network, table):

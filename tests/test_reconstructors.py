@@ -109,10 +109,10 @@ def test_the_k_best_rank_exponent_classes():
     graph = Graph.of_formulas({"product": 1}, 1)
     edges = np.array([[0, 0.999, 0, 0], [0, 0, 0, 0.999]])
     classes = np.zeros((*graph.shape, CLASSES))
-    classes[..., [4, 2, 0]] = 0.6, 0.3, 0.1
+    classes[..., [4, 2, 1]] = 0.6, 0.3, 0.1
     for name in ("exact", "beam"):
         trees = RECONSTRUCTORS[name].trees(FixedMatrix(graph, edges, classes), graph.no_edges(), 3)
-        assert [tree[1, 3] for tree in trees] == [5, 3, 1]
+        assert [tree[1, 3] for tree in trees] == [5, 3, 2]
 
 
 def test_draws_follow_the_probabilities():

@@ -79,8 +79,11 @@ class Finisher:
             weights = polished(
                 start.formula, flatten(start.formula, len(self._symbols)), tables.all
             )
-            fit = pruned(refit(with_weights(start.formula, weights), tables.some), tables.some, 20)
-            if fit.cost < math.inf and (formula := self._rounded(fit, *tables[2:])):
+            fit = refit(with_weights(start.formula, weights), tables.some)
+            if fit.cost == math.inf:
+                continue
+            fit = pruned(fit, tables.some, 20)
+            if formula := self._rounded(fit, *tables[2:]):
                 finished[start] = fit.cost if tables is weighed else math.inf, formula
             slowest = max(slowest, time.monotonic() - began)
         return list(finished.values())
