@@ -6,6 +6,7 @@ defaults:
 
 # The run's folder. Training resumes from the state that it finds there.
 output: runs/default
+start_from: null  # weights to fine-tune: a checkpoint's path, or "shipped"
 seed: 0
 save_every: 250  # steps
 threads: 1       # for torch; the workers that draw pairs need cores too
@@ -25,11 +26,13 @@ optimizer:
   learning_rate: 0.003
   weight_decay: 0.05
   warmup_steps: 100
-  decay_share: 0.5   # the last steps, over which the rate falls to zero
+  decay_share: 0.5   # the last steps of a cycle, over which the rate falls to zero
+  restarts: [13000]  # steps at which a new cycle begins; to lengthen a finished run, add its last
+  restart_factor: 0.4  # the rate in those cycles, against learning_rate
 
 # Arguments of lightning.Trainer.
 trainer:
-  max_steps: 13000
+  max_steps: 24000
   accelerator: cpu
   devices: 1
   precision: bf16-mixed  # use 32-true on a processor without bfloat16 instructions

@@ -1,5 +1,7 @@
 """The scikit-learn interface."""
 
+import warnings
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -14,11 +16,11 @@ from sympy import Expr, Symbol
 from sr._errors import InputError
 from sr._laws.export import export
 from sr._laws.law import Law
-from sr._laws.printing import SHOWN_DIGITS, to_latex
+from sr._laws.printing import to_latex
 from sr._laws.store import load_laws, save_laws
 from sr._reconstructors.base import Reconstructor
-from sr._search.discovery import Discovery
 from sr._search.settings import DEFAULT_RECONSTRUCTOR, DEFAULT_SECONDS, Settings
+from sr._search.solvers import solver_for
 from sr._tables.table import Selection, find_name
 
 if TYPE_CHECKING:
@@ -42,6 +44,13 @@ class SymbolicRegressor(RegressorMixin, BaseEstimator):
         search: False for the paper's method: at most 100 trees, with no fit feeding back.
         checkpoint: A file from `sr train`, in place of the shipped network.
         warm_start: Whether `fit` searches on from the front of the last fit.
+        loss: "squared", "relative", "robust" to set outliers aside, or "auto" to let the
+            residuals decide between the first two.
+        operators: The only ones to use, such as "+,*,/,exp" or a list of them.
+        max_size: The greatest complexity.
+        guess: A formula to search on from, such as "a*x0/(b + x0)", or a list of them.
+        form: A formula whose parameters are fitted, with no search.
+        start: Starting values for the parameters of `form` or `guess`, by name.
     """
 
     def __init__(
@@ -56,6 +65,12 @@ class SymbolicRegressor(RegressorMixin, BaseEstimator):
         search: bool = True,
         checkpoint: str | Path | None = None,
         warm_start: bool = False,
+        loss: str = "auto",
+        operators: str | Sequence[str] | None = None,
+        max_size: int | None = None,
+        guess: str | Sequence[str] | None = None,
+        form: str | None = None,
+        start: Mapping[str, float] | None = None,
     ) -> None:
         self.time_limit = time_limit
         self.max_evaluations = max_evaluations
@@ -66,8 +81,15 @@ class SymbolicRegressor(RegressorMixin, BaseEstimator):
         self.search = search
         self.checkpoint = checkpoint
         self.warm_start = warm_start
+        self.loss = loss
+        self.operators = operators
+        self.max_size = max_size
+        self.guess = guess
+        self.form = form
+        self.start = start
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """A row's weight is the inverse square of its error bar; zero leaves the row out."""
         options = self.get_params(deep=False)
         seed, goes_on = (
             options.pop("random_state"),
@@ -75,7 +97,7 @@ class SymbolicRegressor(RegressorMixin, BaseEstimator):
         )
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31 - 1)
-        discovery = Discovery(Settings(seed=int(seed), **options), self._laws if goes_on else ())
+        solver = solver_for(Settings(seed=int(seed), **options), self._laws if goes_on else ())
         table, targets = validate_data(
             self, X, y, dtype=np.float64, y_numeric=True, multi_output=True, reset=not goes_on
         )
@@ -84,17 +106,27 @@ class SymbolicRegressor(RegressorMixin, BaseEstimator):
         names = _target_names(y, len(columns))
         if goes_on and len(names) == len(self._laws):
             names = [law.target for law in self._laws]
-        laws = [discovery.run(Selection(inputs, table, *target)) for target in zip(names, columns)]
-        self._laws: list[Law] = laws
+        selections = (Selection(inputs, table, *target) for target in zip(names, columns))
+        self._laws: list[Law] = [solver.run(_weighted(s, sample_weight)) for s in selections]
         self._is_flat = targets.ndim == 1
+        for law in self._laws:
+            for warning in law.warnings:
+                warnings.warn(warning, stacklevel=2)
         return self
 
-    def predict(self, X: ArrayLike, member: int | None = None) -> np.ndarray:
-        """The formula's value on each row; NaN where it is undefined."""
+    def predict(self, X: ArrayLike, member: int | None = None, *, return_std: bool = False) -> Any:
+        """The formula's value on each row; NaN where it is undefined.
+
+        With `return_std`, also the standard deviation of a new measurement there.
+        """
         check_is_fitted(self)
         table = validate_data(self, X, dtype=np.float64, reset=False)
         values = np.column_stack([law.predict(table, member) for law in self._laws])
-        return values[:, 0] if self._is_flat else values
+        which = 0 if self._is_flat else slice(None)
+        if not return_std:
+            return values[:, which]
+        deviations = [law.member(member).uncertainty.deviations(table) for law in self._laws]
+        return values[:, which], np.column_stack(deviations)[:, which]
 
     def sympy(self, member: int | None = None, target: str | int | None = None) -> Expr:
         """The formula, in a data frame's column names or else in x0, x1, ..."""
@@ -162,8 +194,11 @@ class SymbolicRegressor(RegressorMixin, BaseEstimator):
     def _repr_latex_(self) -> str | None:
         if not self.__sklearn_is_fitted__():
             return None
-        sides = ((Symbol(law.target), law.named(law.chosen)) for law in self._laws)
-        return " ".join(f"$${to_latex(a)} = {to_latex(b, SHOWN_DIGITS)}$$" for a, b in sides)
+        return " ".join(
+            f"$${to_latex(Symbol(law.target))} = "
+            f"{to_latex(law.named(law.chosen), law.chosen.digits)}$$"
+            for law in self._laws
+        )
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
         """Once fitted, a notebook shows the formula in place of scikit-learn's diagram."""
@@ -183,6 +218,21 @@ class SymbolicRegressor(RegressorMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = True
         return tags
+
+
+def _weighted(table: Selection, sample_weight: ArrayLike | None) -> Selection:
+    if sample_weight is None:
+        return table
+    weights = np.asarray(sample_weight, dtype=np.float64)
+    if weights.shape not in ((), table.y.shape):
+        raise InputError(
+            f"sample_weight has the shape {weights.shape}. Give a weight for each row."
+        )
+    weights = np.broadcast_to(weights, table.y.shape)
+    if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
+        raise InputError("Every weight must be finite and not negative, and not all weights zero.")
+    rows = np.flatnonzero(weights)
+    return table.only(rows)._replace(sigma=weights[rows] ** -0.5, labels=rows)
 
 
 def _numbered(letter: str, count: int) -> list[str]:

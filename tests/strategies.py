@@ -6,6 +6,7 @@ import numpy as np
 import sympy
 from hypothesis import strategies as st
 
+from sr import SymbolicRegressor
 from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM
 from sr._formula.tree import ONE, Edge, rooted, variable, vertex
 
@@ -48,3 +49,10 @@ def sympy_values(expression, X, symbols=SYMBOLS):
 def is_tame(values):
     """The rows on which rounding cannot be blamed for a difference."""
     return np.isfinite(values) & (np.abs(values) < 1e4)
+
+
+def fitted(X, values, sample_weight=None, **options):
+    """The budget is counted in evaluations, so that no test depends on the clock."""
+    options = {"time_limit": None, "max_evaluations": 1500, "random_state": 0} | options
+    X = np.asarray(X).reshape(len(values), -1)
+    return SymbolicRegressor(**options).fit(X, values, sample_weight)

@@ -73,15 +73,11 @@ def test_standard_input(sr):
 def test_bad_input_gets_one_line(sr):
     Path("short.csv").write_text("x,y\n1,2\n2,\n3,4\n")
     Path("text.csv").write_text("x,y\n1,2\n2,two\n3,4\n4,5\n")
-    Path("wide.csv").write_text(
-        "\n".join(",".join(str(i * j + 1) for i in range(1, 13)) for j in range(1, 6))
-    )
     assert sr("fit", "absent.csv").refused("absent.csv", "Check the path")
     assert sr("fit", PLANETS, "--target", "periods").refused("Did you mean 'period'")
     assert sr("fit", PLANETS, "--target", "planet").refused("Line 2", "'Mercury'")
     assert sr("fit", "text.csv").refused("Line 3", "'two'")
     assert sr("fit", "short.csv").refused("Too few rows", "line 3")
-    assert sr("fit", "wide.csv").refused("11 input columns", "--columns")
     assert sr("fit", PLANETS, "--checkpoint", "text.csv").refused("damaged")
     assert sr("fit", PLANETS, "--checkpoint", "absent").refused("no checkpoint")
     assert sr("fit", PLANETS, "--reconstructor", "kruskal").refused("kruskal", "prim")
@@ -89,11 +85,11 @@ def test_bad_input_gets_one_line(sr):
     assert sr("predict", PLANETS, PLANETS).refused("no saved model")
     assert sr("predict", MODEL, "text.csv").refused("no column 'distance'")
     assert sr("export", MODEL, "--to", "cobol").refused("cobol", "excel")
-    assert sr("export", MODEL, "--member", 7).refused("0 to 2")
+    assert sr("export", MODEL, "--member", 7).refused("0 to 6")
 
 
 def test_a_bad_output_path_is_refused_before_the_search(sr, monkeypatch):
-    monkeypatch.delattr(Search, "run")
+    monkeypatch.delattr(Search, "first_trees")
     file = write(["a", "b", "c", "y"], lambda a, b, c: [a])
     assert sr("fit", file, "--save", "absent/model.json").refused("Cannot write")
     assert sr("fit", file, "--report", ".").refused("folder")
@@ -154,6 +150,7 @@ def test_export_takes_any_member(sr):
 def test_commands_import_only_what_they_need():
     assert not imported("--help") & {"numpy", "torch", "sympy"}
     assert not imported("predict", MODEL, PLANETS) & {"torch", "sklearn", "numba"}
+    assert "torch" not in imported("fit", PLANETS, "--form", "a*distance^b")
     assert not imported("fit", PLANETS, "--evaluations", 1) & {"lightning", "sklearn", "hydra"}
 
 

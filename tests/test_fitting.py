@@ -15,10 +15,9 @@ from sr._fitting.pruning import pruned
 from sr._fitting.rounding import anchored, with_closed_forms
 from sr._fitting.sample import Sample, Units, plain_scales
 from sr._fitting.spelling import shortest
-from sr._fitting.uncertainty import standard_errors
 from sr._formula.normal import normal_form, signed_columns
 from sr._formula.symbolic import from_sympy, to_sympy
-from sr._formula.tree import evaluate, weights, with_weights
+from sr._formula.tree import evaluate
 
 x, y, z = SYMBOLS
 
@@ -97,16 +96,13 @@ def test_a_formula_that_is_undefined_has_an_infinite_error():
     assert screen(tree(sympy.log(x)), sample, np.random.default_rng(0)).error == np.inf
 
 
-def test_scipys_fit_and_the_standard_errors_are_those_of_linear_regression():
-    sample, start = sample_of(2 * x - 3 * y, noise=0.1), tree(1.5 * x - y / 2)
-    solution, [squares], *_ = np.linalg.lstsq(sample.X[:, :2], sample.y)
-    fitted = with_weights(start, polished(start, flatten(start, VARIABLES), sample))
-    np.testing.assert_allclose(weights(fitted)[:2], solution, rtol=1e-8)
-    covariance = squares / 198 * np.linalg.inv(sample.X[:, :2].T @ sample.X[:, :2])
-    found = standard_errors(to_sympy(fitted, SYMBOLS), sample, len(sample))
-    np.testing.assert_allclose(
-        found, np.column_stack([solution, covariance.diagonal() ** 0.5]), 1e-5
-    )
+def test_scipys_fit_is_that_of_linear_regression():
+    X = points(rows=200)
+    values = 2.3 * X[:, 0] - 0.7 + np.random.default_rng(0).normal(0, 0.1, 200)
+    formula = normal_form(from_sympy(1.5 * SYMBOLS[0] + 0.5, SYMBOLS))
+    sample = Sample(X, values, plain_scales(values), frozenset())
+    intercept, slope, _ = polished(formula, flatten(formula, 3), sample)
+    assert [slope, intercept] == pytest.approx(np.polyfit(X[:, 0], values, 1))
 
 
 def test_mending_retunes_the_power_of_a_sum():

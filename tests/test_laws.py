@@ -17,11 +17,13 @@ from strategies import SAMPLES, SYMBOLS, VARIABLES, formulas, is_tame, points, s
 
 from sr._errors import InputError
 from sr._formula.normal import normal_form
-from sr._formula.symbolic import to_sympy
+from sr._formula.parametric import Parametric
+from sr._formula.symbolic import rewritten, to_sympy
 from sr._formula.tree import evaluate
 from sr._laws.export import export
 from sr._laws.law import Formula, Law
 from sr._laws.store import load_laws, save_laws
+from sr._laws.uncertainty import Uncertainty
 
 AWKWARD = [
     "E", "I", "N", "S", "pi", "lambda", "sin", "2nd", "x1", "x10", "x0", "θ", "µ", "mass (kg)",
@@ -39,11 +41,22 @@ def cases(draw):
     rows = is_tame(values)
     assume(rows.any() and not expression.has(sympy.zoo, sympy.nan, sympy.I))
     target, *names = draw(st.permutations(AWKWARD))[: VARIABLES + 1]
-    member = Formula(expression, 1, 0.0, 1.0, ((0.37, None),))
-    law = Law(
-        target, tuple(names), ((0.0, 1.0),) * VARIABLES, 30, (member,), 0, "law found", 1, 0.1
-    )
-    return law, X[rows], values[rows]
+    if draw(st.booleans()):  # counted from an origin, which sympy must not multiply out
+        expression = rewritten(expression, {SYMBOLS[0]: SYMBOLS[0] - 1950})
+        return law_of(expression, target, names), X[rows] + [1950, 0, 0], values[rows]
+    return law_of(expression, target, names), X[rows], values[rows]
+
+
+def law_of(expression, target, names):
+    model = Parametric.of(expression)
+    count = len(model.constants)
+    root = tuple(map(tuple, np.eye(count).tolist()))
+    uncertainty = Uncertainty(model, (), (1.0,) * count, root, 9, (0.1, 0.0))
+    member = Formula(expression, 1, 0.0, 1.0, None, 8, uncertainty)
+    return Law(
+        target, tuple(names), ((0.0, 1.0),) * len(names), 30, (member,), 0, "law found", 1, 0.1,
+        (), "absolute", None, (4,), ("A note.",), ("A warning.",),
+    )  # fmt: skip
 
 
 def agree(found, expected, rtol=1e-8):
@@ -55,7 +68,7 @@ def test_predict_json_and_the_saved_model(case):
     law, X, values = case
     agree(law.predict(X), values)
     summary = json.loads(json.dumps(law.summary()))
-    expression = sympy.sympify(summary["formula"])
+    expression = sympy.sympify(summary["formula"], evaluate=False)
     assert {symbol.name for symbol in expression.free_symbols} == set(summary["variables"])
     columns = [law.inputs.index(name) for name in summary["variables"].values()]
     agree(
@@ -66,6 +79,7 @@ def test_predict_json_and_the_saved_model(case):
         save_laws(Path(folder, "model.json"), [law])
         [loaded] = load_laws(Path(folder, "model.json"))
     agree(loaded.predict(X), values)
+    agree(*(each.chosen.uncertainty.deviations(X) for each in (loaded, law)))
     assert loaded._replace(front=()) == law._replace(front=())
 
 
@@ -78,8 +92,12 @@ def test_the_printed_formula(case):
     words = (rf"\b{re.escape(n)}\b(?!\()" if n.isidentifier() else re.escape(n) for n in shown)
     text = law.equation(law.chosen).removeprefix(f"{law.target} = ")
     text = re.sub("|".join(words), lambda match: shown[match[0]], text)
-    found = sympy_values(sympy.sympify(text.replace("π", "pi")), X, sympy.symbols(f"v:{VARIABLES}"))
-    assert np.median(np.abs(found - values) / (1 + np.abs(values))) < 1e-4  # six digits are shown
+    found = sympy_values(
+        sympy.sympify(text.replace("π", "pi"), evaluate=False), X, sympy.symbols(f"v:{VARIABLES}")
+    )
+    assert (
+        np.median(np.abs(found - values) / (1 + np.abs(values))) < 1e-4
+    )  # some digits are left out
 
 
 @pytest.mark.parametrize("language", ["python", "torch"])
@@ -132,14 +150,13 @@ def test_the_excel_export(case):
 
 
 def test_latex_sets_names_as_text():
-    member = Formula(SYMBOLS[0] / SYMBOLS[1], 3, 0.0, 1.0, ())
-    law = Law("y", ("\\input{x} 5%", "theta"), ((0, 1), (0, 1)), 9, (member,), 0, "", 1, 0.0)
+    law = law_of(SYMBOLS[0] / SYMBOLS[1], "y", ("\\input{x} 5%", "theta"))
     assert export(law, "latex") == r"\frac{\text{\textbackslash{}input\{x\} 5\%}}{\theta}"
 
 
 def test_a_model_of_format_1_opens():
     [law] = load_laws(SAMPLES / "model-1.json")
-    assert (law.target, law.inputs, law.rows, len(law.front)) == ("period", ("distance",), 8, 3)
+    assert (law.target, law.inputs, law.rows, len(law.front)) == ("period", ("distance",), 8, 7)
     assert law.predict(np.array([[4.0]])) == pytest.approx(8 * 365.14, rel=1e-4)
 
 

@@ -32,7 +32,7 @@ def test_the_report_works_offline_in_a_browser(sr):
         assert shown.locator("mi").all_text_contents() == ["<i>y", NAME, "r"]
         top, bottom = (part.bounding_box() for part in shown.locator("mfrac > *").all())
         assert top["y"] + top["height"] <= bottom["y"] + 1
-        assert "1.23457e-07 ±" in shown.inner_text()
+        assert "1.2345678e-07" in shown.inner_text()
         assert shown.locator("img").evaluate("image => image.naturalWidth") > 0
         assert page.locator(".matrix .in-tree").count() == 3
 

@@ -1,27 +1,26 @@
-"""From tables to laws. Budgets are counted in evaluations, so that no test depends on the clock."""
+"""From tables to laws."""
 
 import numpy as np
 import pytest
 import sympy
-from strategies import SYMBOLS, points, sympy_values
+from strategies import SYMBOLS, fitted, points, sympy_values
 
 import sr
 from sr._fitting.fits import judged, refit
-from sr._fitting.sample import Sample, Units, plain_scales
+from sr._fitting.sample import Sample, plain_scales
 from sr._formula.symbolic import from_sympy
 from sr._formula.tree import Edge, evaluate, rooted, variable, vertex
 from sr._reconstructors.registry import RECONSTRUCTORS
-from sr._search.finalists import Finisher, chosen_and_front
+from sr._search.choice import choose
+from sr._search.finalists import Finisher
+from sr._search.focus import Focus
 from sr._search.front import Front
 from sr._search.holes import hole_in
-from sr._search.noise import leaves_only_noise, noise_scales
+from sr._search.limits import Limits
+from sr._search.noise import is_patternless, noise_scales
+from sr._tables.table import Selection
 
 x, y, z = SYMBOLS
-
-
-def fitted(X, values, **options):
-    options = {"time_limit": None, "max_evaluations": 1500, "random_state": 0} | options
-    return sr.SymbolicRegressor(**options).fit(X, values)
 
 
 @pytest.mark.parametrize(
@@ -104,15 +103,15 @@ def test_a_time_limit_too_short_for_any_search_still_gives_a_formula():
 def test_a_formula_that_fails_on_an_unseen_row_gives_way_to_the_next():
     X = points(rows=50)[:, :1] - 0.3
     values = np.sqrt(np.abs(X[:, 0]))
-    sample = Sample(X, values, plain_scales(values), frozenset([0]))
+    table = Selection(["x"], X, "y", values)
+    focus = Focus.first(table, "squared", [0], 1, [])
+    sample = focus.sample
     front = Front(refit(from_sympy(sympy.Float(1), SYMBOLS), sample))
     front.add(refit(from_sympy(x + 0.5, SYMBOLS), sample)._replace(cost=-100))
     front.add(judged(from_sympy(sympy.sqrt(x), SYMBOLS), 1e-10, 50))
-    finisher = Finisher(X, values, sample, Units(np.ones(1), 1.0), [0])
     with np.errstate(all="ignore"):
-        choice, formulas = chosen_and_front(
-            finisher.finish(front, np.random.default_rng(0), np.inf)
-        )
+        finisher = Finisher(table, focus, front, Limits(None, None), np.random.default_rng(0))
+        formulas, choice, _ = choose(finisher.finalists(np.inf), X)
     assert formulas[choice].r2 > 0.8
 
 
@@ -172,8 +171,8 @@ def test_residuals_tell_noise_from_a_missing_term_and_absolute_noise_from_relati
     def sample(y):
         return Sample(X, y, plain_scales(y), frozenset())
 
-    assert leaves_only_noise(formula, sample(values + noise))
-    assert not leaves_only_noise(formula, sample(values + noise + 0.02 * np.sin(9 * X[:, 1])))
+    assert is_patternless(sample(values + noise), values, [0])
+    assert not is_patternless(sample(values + noise + 0.02 * np.sin(9 * X[:, 1])), values, [0])
     assert np.ptp(noise_scales(formula, sample(values + noise))) == 0
     relative = noise_scales(formula, sample(values * (1 + noise))) * values
     assert relative.max() < 1.2 * relative.min()

@@ -18,7 +18,7 @@ from sr._training.queries import draw_queries
 
 TINY = [
     "network.width=8", "network.narrow=4", "network.layers=1", "network.rounds=1",
-    "corpus.max_variables=3", "corpus.max_rows=40", "batches.batch_size=16", "data.workers=0",
+    "corpus.max_variables=3", "corpus.usual_rows=40", "batches.batch_size=16", "data.workers=0",
     "data.validation_pairs=8", "trainer.precision=32-true", "trainer.log_every_n_steps=1",
     "optimizer.warmup_steps=2", "optimizer.learning_rate=0.03",
 ]  # fmt: skip

@@ -13,8 +13,20 @@ slots:
 max_variables: 10
 max_vertices: 12      # sums, products and functions in one law
 min_rows: 5
-max_rows: 384         # the descriptors read no more
-short_share: 0.3      # tables with fewer than max_rows
+usual_rows: 384       # the descriptors read no more
+max_rows: 10000
+short_share: 0.3      # tables with fewer than usual_rows
+long_share: 0.02      # and with more
+# Shares of the tables that have such columns. Any other column spans a factor of 1.6 to 15.
+ranges:
+  signed: 0.3
+  wide: 0.28          # log-spaced
+  from_zero: 0.2
+  narrow: 0.15        # a factor of 1.12 to 1.6, as temperatures in kelvins
+  irregular: 0.2      # a few levels, a grid, a bell curve, or correlated with another
+  max_decades: 3.5    # of a wide column
+scaled_share: 0.05    # tables in other units; P is blind to units, so a few are enough
+max_scale: 1.0e+30
 noisy_share: 0.3
 max_noise: 0.1        # relative to y; drawn log-uniformly from 1/300 of this
 useless_share: 0.1    # the chance of one more column that the law ignores

@@ -3,16 +3,15 @@
 import json
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
 from sr._cli import terminal
+from sr._cli.results import print_law
+from sr._errors import InputError
 from sr._files import check_writable
 from sr._search.settings import DEFAULT_RECONSTRUCTOR, DEFAULT_SECONDS, Settings, check_rows
-
-if TYPE_CHECKING:
-    from sr._laws.law import Law
 
 Names = list[str] | None
 
@@ -30,6 +29,25 @@ def fit(
     ] = None,
     columns: Annotated[
         Names, Option(metavar="A,B", help="The inputs; by default all other columns of numbers.")
+    ] = None,
+    sigma: Annotated[
+        Names, Option(metavar="COLUMN", help="The target's error bars, which weigh the rows.")
+    ] = None,
+    loss: Annotated[
+        str, Option(metavar="NAME", help="auto, squared, relative, or robust against outliers.")
+    ] = "auto",
+    operators: Annotated[
+        str | None, Option(metavar="A,B", help='The only ones to use, such as "+,*,/,exp".')
+    ] = None,
+    max_size: Annotated[int | None, Option(metavar="N", help="The greatest complexity.")] = None,
+    guess: Annotated[
+        Names, Option(metavar="FORMULA", help='One to search on from, such as "a*x/(b+x)".')
+    ] = None,
+    form: Annotated[
+        str | None, Option(metavar="FORMULA", help="Fit only this formula's parameters.")
+    ] = None,
+    start: Annotated[
+        Names, Option(metavar="a=2,b=0.1", help="Starting values for a form or a guess.")
     ] = None,
     time: Annotated[
         float | None,
@@ -88,25 +106,34 @@ def fit(
         reconstructor=reconstructor,
         search=search,
         checkpoint=checkpoint,
+        loss=loss,
+        operators=operators,
+        max_size=max_size,
+        guess=guess,
+        form=form,
+        start=_starts(start or []),
         interruptible=True,
     )
     check_writable([save, report], inputs=[file, checkpoint])
     earlier = load_laws(resume) if resume else []
     table = Table(file, Options(encoding, separator, decimal, header, sheet))
     selections = table.select(
-        target or [law.target for law in earlier], columns or (earlier[0].inputs if earlier else [])
+        target or [law.target for law in earlier],
+        columns or (earlier[0].inputs if earlier else []),
+        sigma or [],
     )
     for selection in selections:
         check_rows(len(selection.y), table.notes[-1] if len(selection.y) < len(table.lines) else "")
 
-    from sr._search.discovery import Discovery
+    from sr._search.solvers import solver_for
 
     with terminal.status("Loading. A first run also compiles, for half a minute.") as say:
-        discovery = Discovery(settings, earlier, lambda text: say(f"Searching: {text}"))
+        solver = solver_for(settings, earlier, lambda text: say(f"Searching: {text}"))
         for selection in selections:
-            discovery.check(selection)
+            solver.check(selection)
         terminal.tell(table.notes)
-        laws = [discovery.run(selection) for selection in selections]
+        laws = [solver.run(selection) for selection in selections]
+    terminal.tell(note for law in laws for note in law.notes)
 
     if as_json:
         summaries = [law.summary() for law in laws]
@@ -114,36 +141,26 @@ def fit(
     else:
         for index, law in enumerate(laws):
             print(end="\n" * bool(index))
-            _print_law(law)
+            print_law(law)
     sys.stdout.flush()
+    terminal.tell(f"Warning: {warning}" for law in laws for warning in law.warnings)
     if save:
         save_laws(save, laws)
     if report:
         from sr._report.page import Section, write_report
 
-        sections = [
-            Section(law, s.X, s.y, discovery.decoding(s)) for law, s in zip(laws, selections)
-        ]
+        sections = [Section(law, s.X, s.y, solver.decoding(s)) for law, s in zip(laws, selections)]
         write_report(
             report, "standard input" if str(file) == "-" else file.name, sections, table.notes
         )
 
 
-def _print_law(law: "Law") -> None:
-    chosen = law.chosen
-    print(terminal.printable(law.equation(chosen)), end="\n\n")
-    print(f"RMSE {chosen.rmse:.4g}, R² {chosen.r2:.7g} on {law.rows} rows")
-    print(
-        f"{law.evaluations} candidates in {law.seconds:.1f} s; stopped: {law.stopped}", end="\n\n"
-    )
-    rows = [
-        (
-            f"{'>' * (f is chosen)} {index}",
-            f.complexity,
-            f"{f.rmse:.4g}",
-            f"{f.r2:.7g}",
-            law.equation(f),
-        )
-        for index, f in enumerate(law.front)
-    ]
-    terminal.print_table(("member", "complexity", "RMSE", "R²", "formula"), rows, left=4)
+def _starts(entries: list[str]) -> dict[str, float]:
+    starts = {}
+    for entry in filter(str.strip, ",".join(entries).split(",")):
+        name, _, value = entry.partition("=")
+        try:
+            starts[name.strip()] = float(value)
+        except ValueError as error:
+            raise InputError(f"Cannot read the start {entry!r}. Write it as a=2,b=0.1.") from error
+    return starts

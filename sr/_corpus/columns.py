@@ -1,6 +1,7 @@
 """Input columns as measurements bring them."""
 
 import math
+from collections.abc import Mapping
 from random import Random
 
 import numpy as np
@@ -11,17 +12,26 @@ def log_uniform(random: Random, low: float, high: float) -> float:
 
 
 class Columns:
-    """The columns of one table, drawn as a law asks for them. They share the table's habits."""
+    """The columns of one table, drawn as a law asks for them. They share the table's habits.
 
-    def __init__(self, random: Random, rows: int) -> None:
+    `conf/corpus/default.yaml` explains `ranges`.
+    """
+
+    def __init__(self, random: Random, rows: int, ranges: Mapping[str, float]) -> None:
         self.values: list[np.ndarray] = []
         self.rows = rows
         self.generator = np.random.default_rng(random.getrandbits(64))
-        self._random = random
-        self._signed_share = random.choices([0.0, 0.35, 1.0], [70, 14, 16])[0]
-        self._wide_share = random.choices([0.0, 0.3, 0.9], [72, 16, 12])[0]
-        self._from_zero_share = random.choices([0.05, 0.8], [80, 20])[0]
-        self._irregular_share = random.choices([0.0, 0.5], [80, 20])[0]
+        self._random, self._max_decades = random, ranges["max_decades"]
+
+        def habit(name: str, *shares: float) -> float:
+            """The share of this table's columns that have it."""
+            return random.choice(shares) if random.random() < ranges[name] else 0.0
+
+        self._signed_share = habit("signed", 0.35, 1.0)
+        self._wide_share = habit("wide", 0.3, 0.9)
+        self._from_zero_share = habit("from_zero", 0.8) or ranges["from_zero"] / 4
+        self._narrow_share = habit("narrow", 0.4)
+        self._irregular_share = habit("irregular", 0.5)
 
     def add(self) -> int:
         """Draw one more column and return its index."""
@@ -30,9 +40,11 @@ class Columns:
         if random.random() < self._signed_share:
             values = spread - (0.5 if random.random() < 0.7 else random.uniform(0.1, 0.9))
         elif random.random() < self._wide_share:
-            values = 10 ** (spread * random.uniform(1, 3.5))
+            values = 10 ** (spread * random.uniform(1, self._max_decades))
         elif random.random() < self._from_zero_share:
             values = spread + (0 if random.random() < 0.6 else log_uniform(random, 0.005, 0.1))
+        elif random.random() < self._narrow_share:
+            values = 1 + spread * log_uniform(random, 0.12, 0.6)
         else:
             values = 1 + spread * log_uniform(random, 0.6, 14)
         self.values.append(values / np.abs(values).max())

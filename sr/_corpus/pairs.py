@@ -8,23 +8,28 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sr._corpus.ambiguity import (
+    fits_a_simpler_formula,
+    has_simpler_spelling,
+    passes_for_power_product,
+)
 from sr._corpus.columns import Columns, log_uniform
 from sr._corpus.grammar import DeadEndError, Grammar
 from sr._errors import InputError
+from sr._fitting.sample import Units
 from sr._formula.graph import Graph, unknown_primitives
 from sr._formula.matrix import from_matrix, to_matrix
 from sr._formula.normal import normal_form, signed_columns
 from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM, exponent_class
 from sr._formula.tree import (
-    ONE,
     Tree,
     columns,
+    evaluate,
     function_vertices,
     is_power_product,
     rooted,
     substituted,
     variable,
-    walk,
 )
 
 _LARGE_VERTICES, _LARGE_SHARE = 4, 0.4
@@ -48,8 +53,13 @@ class Corpus:
     max_variables: int
     max_vertices: int
     min_rows: int
+    usual_rows: int
     max_rows: int
     short_share: float
+    long_share: float
+    ranges: Mapping[str, float]
+    scaled_share: float
+    max_scale: float
     noisy_share: float
     max_noise: float
     useless_share: float
@@ -63,9 +73,10 @@ class Corpus:
             )
         if not (self.slots.get(SUM, 0) > 0 and self.slots.get(PRODUCT, 0) > 0):
             raise InputError("The graph needs sums and products. Give each at least one slot.")
-        if not (3 <= self.min_rows <= self.max_rows and self.max_variables > 0 < self.max_vertices):
+        has_rows = 3 <= self.min_rows <= self.usual_rows <= self.max_rows
+        if not (has_rows and self.max_variables > 0 < self.max_vertices):
             raise InputError(
-                "The corpus would be empty. Set 3 <= min_rows <= max_rows, "
+                "The corpus would be empty. Set 3 <= min_rows <= usual_rows <= max_rows, "
                 "and max_variables and max_vertices to 1 or more."
             )
 
@@ -97,8 +108,10 @@ class Corpus:
                 passed += 1
 
     def training_pairs(self, seed: int | str) -> Iterator[Pair]:
-        pairs = self._pairs(f"training {seed}")
-        return (pair for pair in pairs if not self.is_held_out(pair.formula))
+        """Only those whose data can tell the structure from a simpler one."""
+        for pair in self._pairs(f"training {seed}"):
+            if not (self.is_held_out(pair.formula) or fits_a_simpler_formula(*pair)):
+                yield pair
 
     def _pairs(self, stream: str) -> Iterator[Pair]:
         random = Random(stream)
@@ -112,11 +125,8 @@ class Corpus:
             yield pair
 
     def _draw(self, random: Random, graphs: list[Graph]) -> Pair:
-        rows = self.max_rows
-        if random.random() < self.short_share:
-            # The larger of two draws: very short tables teach little.
-            rows = round(max(log_uniform(random, self.min_rows, rows) for _ in range(2)))
-        table = Columns(random, rows)
+        rows = self._rows(random)
+        table = Columns(random, rows, self.ranges)
         functions = [name for name, slots in self.slots.items() if slots and name in FUNCTIONS]
         tree, y = Grammar(random, table, functions, self.max_variables).law()
         while len(table.values) < self.max_variables and random.random() < self.useless_share:
@@ -132,10 +142,32 @@ class Corpus:
         noise = 0.0
         if random.random() < self.noisy_share:
             noise = log_uniform(random, self.max_noise / 300, self.max_noise)
-        if not is_power_product(formula) and _passes_for_power_product(X, y, noise):
+        if not is_power_product(formula) and passes_for_power_product(X, y, noise):
             raise DeadEndError
         size = y if random.random() < 0.5 else np.sqrt(np.mean(y**2))
-        return Pair(X, y + noise * size * table.generator.standard_normal(rows), formula, noise)
+        pair = Pair(X, y + noise * size * table.generator.standard_normal(rows), formula, noise)
+        return self._in_other_units(pair, random) if random.random() < self.scaled_share else pair
+
+    def _rows(self, random: Random) -> int:
+        if (draw := random.random()) < self.short_share:
+            # The larger of two draws: very short tables teach little.
+            return round(max(log_uniform(random, self.min_rows, self.usual_rows) for _ in range(2)))
+        if draw < self.short_share + self.long_share:
+            return round(log_uniform(random, self.usual_rows, self.max_rows))
+        return self.usual_rows
+
+    def _in_other_units(self, pair: Pair, random: Random) -> Pair:
+        """Or as it is, where the law's numbers would leave the range of a float."""
+        *inputs, target = (
+            log_uniform(random, 1 / self.max_scale, self.max_scale)
+            for _ in range(pair.X.shape[1] + 1)
+        )
+        formula = Units(np.array(inputs), target).restored(pair.formula, signed_columns(pair.X))
+        X = pair.X * inputs
+        same = np.allclose(evaluate(formula, X) / target, evaluate(pair.formula, pair.X), 1e-10, 0)
+        if same and formula.structure == pair.formula.structure:
+            return Pair(X, pair.y * target, formula, pair.noise)
+        return pair
 
     def _label(self, tree: Tree, X: np.ndarray, graph: Graph) -> Tree:
         signed = signed_columns(X)
@@ -144,7 +176,7 @@ class Corpus:
         if edges is None or not columns(formula) or function_vertices(formula) > self.max_vertices:
             raise DeadEndError
         # A structure that changes when its numbers do could never be decoded.
-        if not graph.admits(edges) or _has_simpler_spelling(formula):
+        if not graph.admits(edges) or has_simpler_spelling(formula):
             raise DeadEndError
         if normal_form(from_matrix(edges, graph), signed).structure != formula.structure:
             raise DeadEndError
@@ -160,31 +192,3 @@ def _anonymous(tree: Tree) -> str:
         for child, weight in tree.edges
     )
     return f"{tree.head}({','.join(sorted(labels))})"
-
-
-def _has_simpler_spelling(formula: Tree) -> bool:
-    """Identities that the normal form leaves alone; the corpus writes each such law one way."""
-    for parent, (child, weight) in walk(formula):
-        heads = [edge.child.head for edge in child.edges]
-        if {parent.head, child.head} == {"exp", "log"} or parent.head == child.head == PRODUCT:
-            return True
-        if child.head == SUM and "log" in heads and (ONE.head in heads or parent.head == "exp"):
-            return True  # the constant is the logarithm's scale
-        if parent.head == "log" and child.head == PRODUCT:
-            exponents = [edge.weight for edge in child.edges]
-            if 1 not in exponents or "exp" in heads:
-                return True  # a power is a coefficient outside
-        if parent.head == PRODUCT and child.head == "abs" and weight % 2 == 0:
-            return True
-    return False
-
-
-def _passes_for_power_product(X: np.ndarray, y: np.ndarray, noise: float) -> bool:
-    """Whether a product of powers explains y to within the noise."""
-    if (y.min() < 0 < y.max()) or not y.all() or not X.all() or len(y) < X.shape[1] + 3:
-        return False
-    design = np.column_stack([np.log(np.abs(X)), np.ones(len(y))])
-    target = np.log(np.abs(y))
-    gram = design.T @ design + 1e-9 * np.eye(design.shape[1])
-    residual = target - design @ np.linalg.solve(gram, design.T @ target)
-    return bool(residual.std() < max(noise, 1e-3))

@@ -5,7 +5,8 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from sr._fitting.fits import Fit, measure, refit
+from sr._fitting.fits import Fit, refit
+from sr._fitting.length import measure
 from sr._fitting.sample import Sample
 from sr._formula.normal import factors_of, normal_form
 from sr._formula.primitives import EXPONENTS, PRODUCT, SUM
@@ -25,7 +26,7 @@ def mended(fit: Fit, sample: Sample, widen: bool) -> Iterator[Fit]:
         lambda formula: with_free_powers_of_sums(formula, sample.X),
     ):
         loose = loosen(best.formula)
-        if loose == best.formula or 2 * measure(loose)[1] > len(sample) + 2:
+        if loose == best.formula or 2 * measure(loose).numbers > len(sample) + 2:
             continue
         free = refit(loose, sample, 25)
         if free.error < 0.5 * best.error:

@@ -6,14 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sr._fitting import kernel
+from sr._fitting.length import description_length, measure
 from sr._fitting.program import FREE, Program, flatten
 from sr._fitting.sample import Sample
 from sr._formula.primitives import FUNCTIONS, PRODUCT, REAL, SUM, exponent_class
 from sr._formula.tree import Edge, Tree, rooted, vertex, walk, with_weights
 
-#: A mean squared error, relative to y's size, below which formulas count as equally exact.
-EXACT = 1e-26
-_NATS_PER_SYMBOL = 1.5
 _POOR = 0.05
 
 
@@ -25,34 +23,9 @@ class Fit(NamedTuple):
     cost: float
 
 
-def measure(formula: Tree) -> tuple[int, int]:
-    """The formula's symbols, fitted numbers included, and how many of those numbers it has."""
-    symbols = numbers = 0
-    for parent, (child, weight) in walk(formula):
-        if parent.head == PRODUCT:
-            real = exponent_class(weight) == REAL
-            symbols += 2 if real else int(abs(weight) != 1)
-            numbers += real - (child.head == SUM)  # a factor's scale is not its own
-        else:
-            numbers += parent.head == SUM or child.head != SUM
-        symbols += 2 if child.head in FUNCTIONS else child.column is not None or child.head == SUM
-    return symbols + numbers, numbers
-
-
-def description_length(error: float, rows: int, symbols: int, numbers: float) -> float:
-    """The nats that name the formula, its numbers as precisely as matters, and the residuals."""
-    freedom = rows - numbers
-    if freedom < 1 or not error < math.inf:
-        return math.inf
-    variance = max(error * rows / freedom, EXACT)
-    return (
-        freedom / 2 * math.log(variance) + numbers / 2 * math.log(rows) + _NATS_PER_SYMBOL * symbols
-    )
-
-
 def judged(formula: Tree, error: float, rows: int) -> Fit:
-    size, numbers = measure(formula)
-    return Fit(formula, error, size, description_length(error, rows, size, numbers))
+    length = measure(formula)
+    return Fit(formula, error, length.symbols, description_length(error, rows, length))
 
 
 def screen(
@@ -61,7 +34,7 @@ def screen(
     """Fit from random starts. Half of them take the numbers of the parts shared with `like`."""
     program = flatten(formula, sample.X.shape[1])
     known = np.full(len(program.roles), np.nan) if like is None else _shared(formula, like)
-    _, numbers = measure(formula)
+    numbers = measure(formula).numbers
     waves = sum(edge.child.head in _WAVES for _, edge in walk(formula))
     if FREE in program.roles:
         starts, runs = min(8 + 6 * numbers, 40) + 60 * min(waves, 2), 3

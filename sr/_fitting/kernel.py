@@ -88,6 +88,8 @@ def _draw_start(
 ) -> None:
     """A forward sweep that sets each weight from its child's values."""
     clear(program, space)
+    # Values may span decades, so some starts put the bends at one random row.
+    pivot = int(draws[-1, 0] * space.values.shape[1]) if draws[-1, 1] * 64 % 1 < 0.25 else -1
     for edge in range(len(weights)):
         kind, child = program.kinds[program.parents[edge]], program.children[edge]
         finish(program, space, child)
@@ -108,6 +110,9 @@ def _draw_start(
                     max(largest, abs(value)),
                 )
             typical /= space.values.shape[1]
+            if pivot >= 0 and abs(space.values[child, pivot]) > 0:
+                typical = abs(space.values[child, pivot])
+                largest = largest if kind < 0 or _REACH[kind, 1] <= 1 else min(largest, 2 * typical)
             if kind == ADDS:
                 weight = np.exp(3 * size - 1.5) / typical
                 flip = sign < (0.15 if program.positive[edge] else 0.45)

@@ -1,7 +1,7 @@
 """Dropping the parts of a formula that the data does not pay for."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -16,7 +16,12 @@ _MOST_TRIALS = 60
 _PROBE_ROWS = 32
 
 
-def pruned(fit: Fit, sample: Sample, trials: int = _MOST_TRIALS) -> Fit:
+def pruned(
+    fit: Fit,
+    sample: Sample,
+    trials: int = _MOST_TRIALS,
+    allow: Callable[[Tree], bool] = lambda formula: True,
+) -> Fit:
     """Take each simplification that shortens the description, the least drastic first."""
     tried = {fit.formula.structure}
     improved = True
@@ -24,7 +29,7 @@ def pruned(fit: Fit, sample: Sample, trials: int = _MOST_TRIALS) -> Fit:
         improved = False
         for edited in _simplifications(fit.formula, sample):
             simpler = normal_form(edited, sample.signed)
-            if simpler.structure in tried:
+            if simpler.structure in tried or not allow(simpler):
                 continue
             if len(tried) > trials:
                 return fit
@@ -59,6 +64,8 @@ def _edits(tree: Tree, X: np.ndarray) -> Iterator[tuple[float, Tree]]:
             if (nearest := nearest_class(exponent)) != exponent:
                 yield abs(nearest - exponent), vertex(PRODUCT, [*others, Edge(base, nearest)])
                 yield 0.5, vertex(PRODUCT, [*others, Edge(base, float(round(exponent)))])
+            if limit := _limit_of_power(base, exponent):
+                yield 0.3, vertex(PRODUCT, [*others, Edge(limit)])
             level = float(np.median(factor)) or 1.0
             yield (
                 _size(factor / level - 1),
@@ -70,8 +77,24 @@ def _edits(tree: Tree, X: np.ndarray) -> Iterator[tuple[float, Tree]]:
         slope = float(own @ values[0] / (values[0] @ values[0]))
         yield _size(own - slope * values[0]) / _size(own), _scaled(child, slope)
         yield _size(own - own.mean()) / _size(own), _scaled(ONE, float(own.mean()))
+        if tree.head == "log" and child.head == PRODUCT:  # a power is a coefficient outside
+            for power in {exponent for _, exponent in child.edges} - {1.0}:
+                root = vertex(PRODUCT, [Edge(base, e / power) for base, e in child.edges])
+                inner = Edge(root, float(np.float64(scale) ** (1 / power)))
+                yield 0.1, _scaled(vertex("log", [inner]), power)
         if tree.head == "sin" and child.head == SUM and child.edges[0].child == ONE:
             yield from _without_phase(child, scale)
+
+
+def _limit_of_power(base: Tree, exponent: float) -> Tree | None:
+    """A tiny power mimics a logarithm, and a large power of 1 + u an exponential."""
+    if 0.002 < abs(exponent) < 0.2:
+        return _scaled(vertex("log", [Edge(base, math.exp(1 / exponent))]), exponent)
+    if abs(exponent) >= 4 and base.head == SUM and base.edges[0].child == ONE:
+        (_, level), *rest = base.edges
+        growth = vertex("exp", [Edge(vertex(SUM, rest), exponent / level)])
+        return _scaled(growth, float(np.float64(level) ** exponent))
+    return None
 
 
 def _without_phase(argument: Tree, scale: float) -> Iterator[tuple[float, Tree]]:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
-from sr._fitting.fits import EXACT, descend
+from sr._fitting.fits import descend
+from sr._fitting.length import EXACT
 from sr._fitting.polish import jacobian
 from sr._fitting.program import FIXED, FREE, Program, flatten
 from sr._fitting.sample import Sample
@@ -33,6 +34,8 @@ _UNITS = [
     )
 ]
 _MOST_STANDARD_ERRORS = 4.0
+#: Nats. A form must save so many more that a measured number is seldom taken for it by chance.
+_BY_CHANCE = 3.0
 _VAGUE = 0.1  # a number with a larger relative error is near too many forms to be any of them
 
 
@@ -60,10 +63,18 @@ def anchored(formula: Tree) -> Tree:
             return Edge(vertex("abs", [Edge(child)]), abs(scale))
         if tree.head in FUNCTIONS and edges[0].child.head == SUM:
             edges = [Edge(_in_first_period(edges[0].child, FUNCTIONS[tree.head].period))]
+        if tree.head != SUM and _has_alike_terms(edges[0].child):
+            edges = [_anchored_factor(edges[0], 1.0)]
         return Edge(vertex(tree.head, edges))
 
     with np.errstate(all="ignore"):
         return freed(formula).child
+
+
+def _has_alike_terms(total: Tree) -> bool:
+    """Whether a sum's coefficients may well be one number, as in k·(x - y)."""
+    sizes = [abs(weight) for term, weight in total.edges if term != ONE]
+    return total.head == SUM and len(sizes) > 1 and max(sizes) < 1.1 * min(sizes)
 
 
 def _anchored_factor(base: Edge, power: float) -> Edge:
@@ -73,10 +84,12 @@ def _anchored_factor(base: Edge, power: float) -> Edge:
 
     def preference(term: Edge) -> tuple[int, bool, bool]:
         alike = sum(math.isclose(abs(w), abs(term.weight), rel_tol=1e-6) for _, w in total.edges)
-        return alike, term.child.column is not None, term.child == ONE
+        return alike, term.child.column is not None, (term.child == ONE) != _has_alike_terms(total)
 
     anchor = abs(max(total.edges, key=preference).weight)
-    if power % 1 == 0 and all(weight < 0 for _, weight in total.edges):
+    # Under an even power the sign is free, and (x - 2)^2 reads better than (2 - x)^2.
+    signed = [edge for edge in total.edges if power % 2 or edge.child != ONE]
+    if power % 1 == 0 and all(weight < 0 for _, weight in signed):
         anchor = -anchor
     terms = [Edge(child, weight / anchor) for child, weight in total.edges]
     return Edge(vertex(SUM, terms), scale * anchor)
@@ -125,14 +138,14 @@ def _forms(program: Program, sample: Sample, variance: float) -> Iterator[_Form]
         value, precision = float(program.weights[edge]), max(spread * variance**0.5, 1e-14)
         tolerance = _MOST_STANDARD_ERRORS * precision * abs(value)
         for number, nats in _near(value, tolerance):
-            if (saving := 1 - math.log(precision) - nats) > 0 and precision < _VAGUE:
+            if (saving := -math.log(precision) - nats - _BY_CHANCE) > 0 and precision < _VAGUE:
                 yield _Form(saving, edge, number)
 
 
 def _near(value: float, tolerance: float) -> Iterator[tuple[sympy.Expr, float]]:
     """Short numbers within the tolerance, with the nats that name each."""
     if abs(abs(value) - 1) <= tolerance:
-        yield sympy.Integer(math.copysign(1, value)), -1.0
+        yield sympy.Integer(math.copysign(1, value)), -3.0
     for unit, size, nats in _UNITS if 1e-4 < abs(value) < 1e6 else ():
         for largest in (1, 4, 16, 128):
             top, bottom = Fraction(value / size).limit_denominator(largest).as_integer_ratio()

@@ -1,15 +1,18 @@
 """Sample sets in the units that the fit works in."""
 
+import math
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.linalg.blas import dnrm2
 
 from sr._fitting.evaluator import LOG_OF_ZERO
 from sr._fitting.kernel import Rows
-from sr._formula.normal import normal_form
+from sr._formula.normal import normal_form, signed_columns
 from sr._formula.primitives import SUM
 from sr._formula.tree import Edge, Tree, rooted, substituted, variable, vertex
+from sr._sampling import spanning_rows
 
 
 class Sample:
@@ -35,12 +38,9 @@ class Sample:
         return np.flatnonzero(self.X.min(axis=0) > 0).tolist()
 
     def at_most(self, count: int, generator: np.random.Generator) -> "Sample":
-        """Random rows and each column's extremes, where a formula is likeliest to fail."""
         if len(self) <= count:
             return self
-        extremes = np.unique([self.X.argmin(axis=0), self.X.argmax(axis=0)])
-        drawn = generator.choice(len(self), count, replace=False)
-        chosen = np.concatenate([extremes, drawn[~np.isin(drawn, extremes)]])[:count]
+        chosen = spanning_rows(self.X, count, generator)
         return Sample(self.X[chosen], self.y[chosen], self.scales[chosen], self.signed)
 
     def with_scales(self, scales: np.ndarray) -> "Sample":
@@ -49,23 +49,23 @@ class Sample:
 
 def residual_scales(y: np.ndarray, sizes: np.ndarray, floor: float) -> np.ndarray:
     """Scales for noise that grows with `sizes` above `floor`, under which y has size 1."""
-    scales = floor / (np.abs(sizes) + floor)
-    return scales / (typical_size(y * scales, squared=True) or 1.0)
+    scales = 1 / (np.abs(sizes) / floor + 1)
+    return scales / (root_mean_square(y * scales) or 1.0)
 
 
 def plain_scales(y: np.ndarray) -> np.ndarray:
-    return np.full(len(y), 1 / (typical_size(y, squared=True) or 1.0))
+    return np.full(len(y), 1 / (root_mean_square(y) or 1.0))
 
 
-def typical_size(values: np.ndarray, squared: bool = False) -> float:
-    """The median size of the values that are not zero, or their root mean square."""
-    sizes = np.abs(values)
-    if not sizes.any():
-        return 0.0
-    top = sizes.max()
-    return float(
-        top * np.sqrt(np.mean((sizes / top) ** 2)) if squared else np.median(sizes[sizes > 0])
-    )
+def typical_size(values: np.ndarray) -> float:
+    """The median size of the values that are not zero."""
+    sizes = np.abs(values[values != 0])
+    return float(np.median(sizes, overwrite_input=True)) if len(sizes) else 0.0
+
+
+def root_mean_square(values: np.ndarray) -> float:
+    """By BLAS, which neither overflows nor copies."""
+    return float(dnrm2(values)) / math.sqrt(len(values)) if len(values) else 0.0
 
 
 class Units(NamedTuple):
@@ -79,6 +79,10 @@ class Units(NamedTuple):
         """A column without positive values gets a negative unit."""
         sizes = [(typical_size(column) or 1.0) * (1 if column.max() > 0 else -1) for column in X.T]
         return cls(np.array(sizes), typical_size(y) or 1.0)
+
+    def sample(self, X: np.ndarray, y: np.ndarray) -> Sample:
+        X, y = X / self.columns, y / self.target
+        return Sample(X, y, residual_scales(y, y, 1.0), signed_columns(X))
 
     def restored(self, formula: Tree, signed: frozenset[int]) -> Tree:
         """The formula in the table's own units, where the columns in `signed` can be negative."""

@@ -30,6 +30,16 @@ def shortest(expression: sympy.Expr, positive: Collection[sympy.Symbol]) -> symp
     return best(_with_plain_logarithms(expression))
 
 
+def with_shared_constants(form: sympy.Expr) -> sympy.Expr:
+    """c·(x - y) for c·x - c·y, which sympy undoes while c is a number."""
+    constants = [s for s in form.free_symbols if s.name.startswith("c") and form.count(s) > 1]
+    if not constants:
+        return form
+    return form.replace(
+        lambda part: part.is_Add, lambda total: sympy.collect(total, sorted(constants, key=str))
+    )
+
+
 def _length(expression: sympy.Expr) -> int:
     return int(sympy.count_ops(expression))
 
@@ -64,6 +74,10 @@ def _rewritings(part: sympy.Expr, positive: Collection[sympy.Symbol]) -> Iterato
             rest = sympy.Mul(*(factor for factor in part.args if factor not in roots))
             yield rest * sympy.sqrt(sympy.Mul(*(root.base ** (2 * root.exp) for root in roots)))
         yield from _distributions(part, positive)
+        for factor in part.args if part.could_extract_minus_sign() else ():
+            total, power = factor.as_base_exp()
+            if total.is_Add and power.is_odd:  # -1/(2 - x) as 1/(x - 2)
+                yield sympy.Mul(-1, (-total) ** power, *(f for f in part.args if f != factor))
 
 
 def _collections(total: sympy.Expr) -> Iterator[sympy.Expr]:

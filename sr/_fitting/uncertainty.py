@@ -1,14 +1,13 @@
-"""Standard errors of fitted numbers, from the linearised fit."""
+"""The fit, linearised around its constants. Rows are read in blocks, so any number will do."""
 
-import math
+from collections.abc import Iterator
 
 import numpy as np
-import sympy
 
 from sr._fitting.sample import Sample
-from sr._formula.symbolic import decimal, values_of
+from sr._formula.parametric import Parametric
 
-_STEP = 1e-7
+BLOCK_ROWS = 16384
 _SINGULAR = 1e-12
 
 
@@ -21,21 +20,55 @@ def spreads(jacobian: np.ndarray) -> np.ndarray:
     return np.linalg.norm(directions / np.maximum(singular, _SINGULAR)[:, None], axis=0) / lengths
 
 
-def standard_errors(
-    expression: sympy.Expr, sample: Sample, rows: int
-) -> tuple[tuple[float, float | None], ...]:
-    """Each printed decimal number with its error. `sample` is part of `rows` fitted rows."""
-    numbers = sorted(expression.atoms(sympy.Float), key=abs)
-    if not numbers:
-        return ()
-    values = values_of(expression, sample.X)
-    moved = [expression.xreplace({number: decimal(number * (1 + _STEP))}) for number in numbers]
-    slopes = (
-        np.array([values_of(other, sample.X) - values for other in moved]) * sample.scales / _STEP
-    )
-    residuals = (values - sample.y) * sample.scales
-    variance = residuals @ residuals / max(len(sample) - len(numbers), 1) * len(sample) / rows
-    errors = spreads(slopes.T) * math.sqrt(variance) * np.abs(np.array(numbers, dtype=float))
-    return tuple(
-        (float(n), e if math.isfinite(e) else None) for n, e in zip(numbers, errors.tolist())
-    )
+def blocks(rows: int) -> Iterator[slice]:
+    return (slice(start, start + BLOCK_ROWS) for start in range(0, rows, BLOCK_ROWS))
+
+
+class Linearisation:
+    """Rows with a scale of zero count for nothing."""
+
+    def __init__(self, model: Parametric, sample: Sample) -> None:
+        self.model, self._sample = model, sample
+        count = len(model.constants)
+        triangle = np.zeros((count + 1, count + 1))
+        for block in blocks(len(sample)):
+            values, slopes = model.values_and_slopes(sample.X[block])
+            system = (
+                np.column_stack([slopes, sample.y[block] - values]) * sample.scales[block, None]
+            )
+            triangle = np.asarray(np.linalg.qr(np.vstack([triangle, system]), mode="r"))
+        self.is_defined = bool(np.isfinite(triangle).all())
+        #: The length of the scaled residuals.
+        self.misfit = float(np.hypot.reduce(triangle[:, -1])) if self.is_defined else np.inf
+        if not self.is_defined:
+            return
+        sizes = np.abs(triangle[:, :-1]).max(axis=0, initial=1e-300)
+        left, singular, directions = np.linalg.svd(triangle[:-1, :-1] / sizes)
+        is_null = singular < _SINGULAR
+        #: Times its transpose, the constants' covariance for scaled residuals of size 1.
+        self.root = directions.T / np.where(is_null, np.inf, singular) / sizes[:, None]
+        #: The constants that can be traded for others at no cost.
+        self.is_open = (np.abs(directions[is_null]) > 1e-6).any(axis=0)
+        self.rank = count - int(is_null.sum())
+        self._step = self.root @ (left.T @ triangle[:-1, -1])
+        self._gain = float(np.hypot.reduce(triangle[:-1, -1], initial=0.0))
+
+    def converged(self, steps: int = 4) -> "Linearisation":
+        """By Gauss-Newton steps, from constants that were fitted to a part of the rows."""
+        # The gain is the step's length in standard errors, times the size of a residual.
+        if not (
+            steps and self.is_defined and self._gain > 0.1 * self.misfit / len(self._sample) ** 0.5
+        ):
+            return self
+        moved = Linearisation(self.model.moved_to(self.model.constants + self._step), self._sample)
+        return moved.converged(steps - 1) if moved.misfit < self.misfit else self
+
+    def residuals(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """By block: the residuals, and each row's if the constants were fitted without it."""
+        for block in blocks(len(self._sample)):
+            scales = self._sample.scales[block]
+            values, slopes = self.model.values_and_slopes(self._sample.X[block])
+            leverages = np.square(slopes * scales[:, None] @ self.root).sum(axis=1)
+            residuals = self._sample.y[block] - values
+            held_out = residuals / np.where(leverages < 1 - 1e-9, 1 - leverages, np.nan)
+            yield residuals[scales > 0], held_out[scales > 0]

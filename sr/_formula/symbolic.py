@@ -1,23 +1,60 @@
 """Trees to sympy expressions, and back."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import sympy
+from sympy.utilities.iterables import sift
 
 from sr._formula.primitives import FUNCTIONS, PRODUCT, REAL, SUM, exponent_class
 from sr._formula.tree import ONE, Edge, Tree, evaluate, rooted, variable, vertex, walk
 
-_BY_SYMPY_NAME = {function.sympy_name: name for name, function in FUNCTIONS.items()}
+BY_SYMPY_NAME = {function.sympy_name: name for name, function in FUNCTIONS.items()}
+_LARGEST_EXACT_POWER = 64
 
 
 def column_symbols(count: int) -> list[sympy.Symbol]:
     return [sympy.Symbol(f"x{column}") for column in range(count)]
 
 
+def constant_symbols(count: int) -> list[sympy.Symbol]:
+    return [sympy.Symbol(f"c{index}") for index in range(count)]
+
+
+def columns_read(expression: sympy.Expr) -> list[int]:
+    return sorted(int(s.name[1:]) for s in expression.free_symbols if s.name.startswith("x"))
+
+
 def decimal(value: float) -> sympy.Float:
     """From the shortest text that gives the value back, so that printing it loses nothing."""
     return sympy.Float(repr(float(value)))
+
+
+def power(base: sympy.Expr, exponent: sympy.Expr, *, evaluate: bool = True) -> sympy.Expr:
+    """For numbers from outside: sympy would work out a large exact power digit by digit."""
+    if exponent.is_Rational and max(abs(exponent.p), exponent.q) > _LARGEST_EXACT_POWER:
+        exponent = decimal(exponent)
+    return sympy.Pow(base, exponent, evaluate=evaluate)
+
+
+def rewritten(expression: sympy.Expr, replacements: Mapping[sympy.Expr, sympy.Expr]) -> sympy.Expr:
+    """Like xreplace, but the expression keeps its shape.
+
+    sympy would turn exp(0.01*(t - 1700000000)) into two factors that no float can hold.
+    """
+    if expression in replacements or not expression.args:
+        return replacements.get(expression, expression)
+    arguments = tuple(rewritten(argument, replacements) for argument in expression.args)
+    if arguments == expression.args:
+        return expression
+    if expression.is_Mul:  # or -1*0.5*x would print as that
+        factors = [factor for argument in arguments for factor in sympy.Mul.make_args(argument)]
+        numbers, others = sift(factors, lambda factor: factor.is_Number, binary=True)
+        arguments = (sympy.Mul(*numbers), *others) if numbers else tuple(others)
+    evaluated = expression.func(*arguments)
+    if evaluated.is_number or set(evaluated.args) == set(arguments):
+        return evaluated
+    return expression.func(*arguments, evaluate=False)
 
 
 def plain_numbers(formula: Tree) -> list[sympy.Expr]:
@@ -66,7 +103,7 @@ def from_sympy(expression: sympy.Expr, symbols: Sequence[sympy.Symbol]) -> Tree:
             if part.is_Add
             else PRODUCT
             if part.is_Mul
-            else _BY_SYMPY_NAME.get(part.func.__name__)
+            else BY_SYMPY_NAME.get(part.func.__name__)
         )
         if head is None:
             raise ValueError(f"{part.func} is not among the primitives")
@@ -77,4 +114,5 @@ def from_sympy(expression: sympy.Expr, symbols: Sequence[sympy.Symbol]) -> Tree:
 
 def values_of(expression: sympy.Expr, X: np.ndarray) -> np.ndarray:
     """An expression in x0, x1, ... on each row, without generating code."""
-    return evaluate(from_sympy(expression, column_symbols(X.shape[1])), X)
+    used = columns_read(expression)
+    return evaluate(from_sympy(expression, [sympy.Symbol(f"x{c}") for c in used]), X[:, used])

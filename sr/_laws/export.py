@@ -11,7 +11,7 @@ from sympy.printing.pytorch import TorchPrinter
 from sympy.printing.str import StrPrinter
 
 from sr._errors import InputError
-from sr._formula.symbolic import decimal
+from sr._formula.symbolic import decimal, rewritten
 from sr._laws.law import Formula, Law
 from sr._laws.printing import ShortestFloats, readable_symbols, renamed, to_code, to_latex
 
@@ -42,9 +42,9 @@ class _Excel(ShortestFloats, StrPrinter):
 
 def _with_decimals(expression: sympy.Expr) -> sympy.Expr:
     """Constants such as sqrt(2)/pi as decimals, which every language has."""
-    if expression.is_number:
-        return expression if expression.is_Rational else decimal(float(expression))
-    return expression.func(*map(_with_decimals, expression.args)) if expression.args else expression
+    parts = sympy.preorder_traversal(expression)
+    irrational = (part for part in parts if part.is_number and not part.is_Rational)
+    return rewritten(expression, {number: decimal(float(number)) for number in irrational})
 
 
 def _array_function(law: Law, formula: Formula, module: str, body: str, convert: str) -> str:

@@ -6,8 +6,9 @@ import numpy as np
 import sympy
 
 from sr._errors import InputError
-from sr._formula.symbolic import values_of
+from sr._formula.symbolic import columns_read, values_of
 from sr._laws.printing import readable_symbols, renamed, to_code, to_display
+from sr._laws.uncertainty import Uncertainty
 
 
 class Formula(NamedTuple):
@@ -16,8 +17,11 @@ class Formula(NamedTuple):
     complexity: int
     rmse: float
     r2: float
-    #: Each fitted number with its standard error, which is None where the data leaves it open.
-    constants: tuple[tuple[float, float | None], ...]
+    #: With each row predicted by constants fitted to the others; None if some row cannot be.
+    held_out_rmse: float | None
+    #: How many a printed number needs.
+    digits: int
+    uncertainty: Uncertainty
 
 
 class Law(NamedTuple):
@@ -32,6 +36,16 @@ class Law(NamedTuple):
     stopped: str
     evaluations: int
     seconds: float
+    #: Formulas that the data cannot tell from the chosen one.
+    rivals: tuple[Formula, ...]
+    #: "absolute", "relative", or "given" by error bars or weights.
+    noise: str
+    reduced_chi_square: float | None
+    #: A file's lines or an array's rows, which `rows` does not count.
+    outliers: tuple[int, ...]
+    #: On columns that were left out.
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
 
     @property
     def chosen(self) -> Formula:
@@ -45,7 +59,7 @@ class Law(NamedTuple):
 
     def columns(self, formula: Formula) -> list[int]:
         """The inputs that the formula reads."""
-        return sorted(int(symbol.name[1:]) for symbol in formula.expression.free_symbols)
+        return columns_read(formula.expression)
 
     def predict(self, X: np.ndarray, index: int | None = None) -> np.ndarray:
         return values_of(self.member(index).expression, X)
@@ -60,7 +74,7 @@ class Law(NamedTuple):
         return renamed(formula.expression, self.inputs)
 
     def equation(self, formula: Formula) -> str:
-        return f"{self.target} = {to_display(formula.expression, self.inputs)}"
+        return f"{self.target} = {to_display(formula.expression, self.inputs, formula.digits)}"
 
     def summary(self) -> dict[str, Any]:
         """What `sr fit --json` prints."""
@@ -73,7 +87,8 @@ class Law(NamedTuple):
                 "complexity": formula.complexity,
                 "rmse": formula.rmse,
                 "r2": formula.r2,
-                "constants": [{"value": v, "standard_error": e} for v, e in formula.constants],
+                "held_out_rmse": formula.held_out_rmse,
+                "constants": [constant._asdict() for constant in formula.uncertainty.constants()],
             }
 
         return {
@@ -81,6 +96,12 @@ class Law(NamedTuple):
             **described(self.chosen),
             "rows": self.rows,
             "front": [described(f) | {"chosen": f is self.chosen} for f in self.front],
+            "rivals": list(map(described, self.rivals)),
+            "noise": self.noise,
+            "reduced_chi_square": self.reduced_chi_square,
+            "outliers": list(self.outliers),
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
             "seconds": round(self.seconds, 3),
             "evaluations": self.evaluations,
             "stopped": self.stopped,

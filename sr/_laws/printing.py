@@ -9,9 +9,8 @@ from collections.abc import Sequence
 import sympy
 from sympy.printing.str import StrPrinter
 
-from sr._formula.symbolic import column_symbols
+from sr._formula.symbolic import columns_read, rewritten
 
-SHOWN_DIGITS = 6
 _TEX_ESCAPES = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}"} | {
     c: f"\\{c}" for c in "#$%&_{}"
 }
@@ -19,7 +18,8 @@ _TEX_ESCAPES = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}"} | {
 
 def renamed(expression: sympy.Expr, names: Sequence[str]) -> sympy.Expr:
     """From x0, x1, ... to a symbol of each name."""
-    return expression.xreplace(dict(zip(column_symbols(len(names)), map(sympy.Symbol, names))))
+    used = columns_read(expression)
+    return rewritten(expression, {sympy.Symbol(f"x{c}"): sympy.Symbol(names[c]) for c in used})
 
 
 def readable_symbols(names: Sequence[str]) -> list[str]:
@@ -56,8 +56,17 @@ class _Code(ShortestFloats, StrPrinter):
 
 
 class _Display(StrPrinter):
+    def __init__(self, digits: int) -> None:
+        super().__init__()
+        self._digits = digits
+
     def _print_Float(self, number: sympy.Float) -> str:
-        return f"{float(number):.{SHOWN_DIGITS}g}"
+        return rounded_text(float(number), self._digits)
+
+
+def rounded_text(number: float, digits: int) -> str:
+    """13400 rather than 1.34e+04."""
+    return f"{float(f'{number:.{digits}g}'):.{max(digits, 6)}g}"
 
 
 def to_code(expression: sympy.Expr, symbols: Sequence[str]) -> str:
@@ -65,9 +74,9 @@ def to_code(expression: sympy.Expr, symbols: Sequence[str]) -> str:
     return _Code().doprint(renamed(expression, symbols))
 
 
-def to_display(expression: sympy.Expr, names: Sequence[str]) -> str:
+def to_display(expression: sympy.Expr, names: Sequence[str], digits: int) -> str:
     """For people. A name that is more than one word stands in brackets."""
-    text = _Display().doprint(expression).replace("**", "^")
+    text = _Display(digits).doprint(expression).replace("**", "^")
     if "pi" in names:
         text = re.sub(r"\bpi\b", "π", text)
     shown = [name if name.isidentifier() else f"[{name}]" for name in names]
@@ -82,7 +91,7 @@ def to_latex(expression: sympy.Expr, digits: int | None = None) -> str:
         if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)?", symbol.name)
     }
     if digits:
-        expression = expression.xreplace(
-            {n: sympy.Float(n, digits) for n in expression.atoms(sympy.Float)}
+        expression = rewritten(
+            expression, {n: sympy.Float(n, digits) for n in expression.atoms(sympy.Float)}
         )
     return sympy.latex(expression, symbol_names=names)

@@ -1,7 +1,7 @@
 """Saved models: JSON that is read by whitelist, so that opening one runs no code."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,26 +9,37 @@ import sympy
 
 from sr._errors import InputError
 from sr._files import atomic
+from sr._formula.parametric import Parametric
 from sr._formula.primitives import FUNCTIONS
-from sr._formula.symbolic import column_symbols, decimal, from_sympy
+from sr._formula.symbolic import column_symbols, constant_symbols, decimal, from_sympy, power
 from sr._laws.law import Formula, Law
 from sr._laws.printing import to_display
+from sr._laws.uncertainty import Uncertainty
 
 FORMAT = 1
-_HEADS = {
+_HEADS: dict[str, Callable[..., sympy.Expr]] = {
     name: getattr(sympy, name)
-    for name in ("Add", "Mul", "Pow", *(function.sympy_name for function in FUNCTIONS.values()))
-}
+    for name in ("Add", "Mul", *(function.sympy_name for function in FUNCTIONS.values()))
+} | {"Pow": power}
 _ATOMS = {"pi": sympy.pi, "E": sympy.E}
-_LARGEST_EXACT_POWER = 64  # sympy works out a power of an exact number digit by digit
 
 
 def save_laws(path: Path, laws: Sequence[Law]) -> None:
     def member(law: Law, formula: Formula) -> dict[str, Any]:
-        text = to_display(formula.expression, law.inputs)
-        return {"text": text, **formula._asdict(), "expression": _to_lists(formula.expression)}
+        uncertainty = formula.uncertainty._asdict()
+        form, constants = uncertainty.pop("model")
+        return {
+            "text": to_display(formula.expression, law.inputs, formula.digits),
+            **formula._asdict(),
+            "expression": _to_lists(formula.expression),
+            "uncertainty": {"form": _to_lists(form), "constants": constants, **uncertainty},
+        }
 
-    entries = [law._asdict() | {"front": [member(law, f) for f in law.front]} for law in laws]
+    entries = [
+        law._asdict()
+        | {key: [member(law, f) for f in getattr(law, key)] for key in ("front", "rivals")}
+        for law in laws
+    ]
     text = json.dumps({"sr_model_format": FORMAT, "laws": entries}, ensure_ascii=False)
     with atomic(path) as scratch:
         scratch.write_text(text + "\n", encoding="utf-8")
@@ -51,25 +62,54 @@ def load_laws(path: Path) -> list[Law]:
 def _law(entry: dict[str, Any]) -> Law:
     inputs = tuple(map(str, entry["inputs"]))
     ranges = tuple((float(low), float(high)) for low, high in entry["ranges"])
-    front = tuple(_formula(member, column_symbols(len(inputs))) for member in entry["front"])
+    front, rivals = (
+        tuple(_formula(member, column_symbols(len(inputs))) for member in entry[key])
+        for key in ("front", "rivals")
+    )
     if len(ranges) != len(inputs) or not 0 <= entry["choice"] < len(front):
         raise ValueError("the fields disagree")
     return Law(
         str(entry["target"]), inputs, ranges, int(entry["rows"]), front, int(entry["choice"]),
-        str(entry["stopped"]), int(entry["evaluations"]), float(entry["seconds"]),
+        str(entry["stopped"]), int(entry["evaluations"]), float(entry["seconds"]), rivals,
+        str(entry["noise"]), _optional(entry["reduced_chi_square"]),
+        tuple(map(int, entry["outliers"])), tuple(map(str, entry["notes"])),
+        tuple(map(str, entry["warnings"])),
     )  # fmt: skip
 
 
 def _formula(member: dict[str, Any], symbols: list[sympy.Symbol]) -> Formula:
-    expression = _from_lists(member["expression"], _ATOMS | {s.name: s for s in symbols})
-    from_sympy(expression, symbols)  # raises unless it can be evaluated
-    constants = tuple(
-        (float(value), None if error is None else float(error))
-        for value, error in member["constants"]
-    )
     return Formula(
-        expression, int(member["complexity"]), float(member["rmse"]), float(member["r2"]), constants
+        _expression(member["expression"], symbols),
+        int(member["complexity"]),
+        float(member["rmse"]),
+        float(member["r2"]),
+        _optional(member["held_out_rmse"]),
+        min(max(int(member["digits"]), 1), 17),
+        _uncertainty(member["uncertainty"], symbols),
     )
+
+
+def _uncertainty(entry: dict[str, Any], symbols: list[sympy.Symbol]) -> Uncertainty:
+    constants, (fixed, share) = tuple(map(float, entry["constants"])), entry["noise"]
+    names, errors = tuple(map(str, entry["names"])), tuple(map(_optional, entry["errors"]))
+    root = tuple(tuple(map(float, row)) for row in entry["covariance_root"])
+    if {len(part) for part in (names or errors, errors, root, *root)} != {len(constants)}:
+        raise ValueError("the fields disagree")
+    form = _expression(entry["form"], symbols + constant_symbols(len(constants)))
+    return Uncertainty(
+        Parametric(form, constants), names, errors, root, int(entry["freedom"]),
+        (float(fixed), float(share)),
+    )  # fmt: skip
+
+
+def _optional(number: Any) -> float | None:
+    return None if number is None else float(number)
+
+
+def _expression(lists: Any, symbols: list[sympy.Symbol]) -> sympy.Expr:
+    expression = _from_lists(lists, _ATOMS | {symbol.name: symbol for symbol in symbols})
+    from_sympy(expression, symbols)  # raises unless it can be evaluated
+    return expression
 
 
 def _to_lists(expression: sympy.Expr) -> Any:
@@ -92,6 +132,4 @@ def _from_lists(lists: Any, atoms: dict[str, sympy.Expr]) -> sympy.Expr:
         top, bottom = map(int, rest)
         return sympy.Rational(top, bottom)
     arguments = [_from_lists(argument, atoms) for argument in rest]
-    if head == "Pow" and arguments[1].is_Rational and abs(arguments[1]) > _LARGEST_EXACT_POWER:
-        arguments[1] = decimal(arguments[1])
-    return _HEADS[head](*arguments)
+    return _HEADS[head](*arguments, evaluate=False)

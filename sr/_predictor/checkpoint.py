@@ -1,6 +1,7 @@
 """Checkpoints: weights and a JSON header in a safetensors file, which holds no code."""
 
 import json
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -68,3 +69,14 @@ def load_checkpoint(path: Path | str | None = None) -> Checkpoint:
         RuntimeError,
     ) as error:
         raise InputError(f"The checkpoint {path} is damaged or is not one. {remedy}") from error
+
+
+def cached_network(checkpoint: Path | str | None) -> Network:
+    path = Path(checkpoint or SHIPPED)
+    return _cached(path, (path.resolve(), path.stat().st_mtime_ns) if path.is_file() else None)
+
+
+@lru_cache(maxsize=2)
+def _cached(path: Path, state: object) -> Network:
+    """`state` changes when the file does."""
+    return load_checkpoint(path).network

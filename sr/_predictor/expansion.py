@@ -76,9 +76,11 @@ class Expansion:
     With `logarithmic`, the polynomials of a positive column are in its logarithm.
     """
 
-    def __init__(self, columns: np.ndarray, logarithmic: bool, weights: np.ndarray) -> None:
+    def __init__(
+        self, columns: np.ndarray, logarithmic: bool, weights: np.ndarray, terms_a_row: float = 0.6
+    ) -> None:
         variables, rows = columns.shape
-        self.terms = _terms(variables, min(_MOST_TERMS, int(0.6 * rows)))
+        self.terms = _terms(variables, min(_MOST_TERMS, int(terms_a_row * rows)))
         self.positive = columns.min(axis=1) > 0
         logs = np.log(np.maximum(np.abs(columns), 1e-30))
         in_logs = (self.positive & logarithmic)[:, None]

@@ -5,7 +5,7 @@ import warnings
 from base64 import b64encode
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 from xml.dom.minidom import Document
 
 import jinja2
@@ -18,9 +18,11 @@ from sympy.printing.mathml import MathMLPresentationPrinter
 from sr._files import atomic
 from sr._formula.primitives import EXPONENTS, PRODUCT, REAL
 from sr._laws.law import Law
-from sr._laws.printing import SHOWN_DIGITS
+from sr._laws.printing import rounded_text
 from sr._report.plots import draw_fit
-from sr._search.discovery import Decoding
+
+if TYPE_CHECKING:
+    from sr._search.discovery import Decoding
 
 _FAINTEST = 0.03  # a column of the matrix with no likelier edge is not shown
 
@@ -29,7 +31,8 @@ class Section(NamedTuple):
     law: Law
     X: np.ndarray
     y: np.ndarray
-    decoding: Decoding
+    #: None for a form of the user's, which no matrix led to.
+    decoding: "Decoding | None"
 
 
 def write_report(
@@ -51,12 +54,16 @@ def _section(section: Section) -> dict[str, Any]:
         {
             "formula": formula,
             "text": law.equation(formula),
-            "typeset": Markup(_MathML(law.inputs).doprint(formula.expression)),
+            "typeset": Markup(_MathML(law.inputs, formula.digits).doprint(formula.expression)),
             "plot": _plot(section, index),
         }
         for index, formula in enumerate(law.front)
     ]
-    return {"law": law, "members": members, "matrix": _matrix(section.decoding)}
+    return {
+        "law": law,
+        "members": members,
+        "matrix": section.decoding and _matrix(section.decoding),
+    }
 
 
 def _plot(section: Section, index: int) -> str:
@@ -68,7 +75,7 @@ def _plot(section: Section, index: int) -> str:
     return "data:image/svg+xml;base64," + b64encode(image.getvalue()).decode()
 
 
-def _matrix(decoding: Decoding) -> dict[str, Any]:
+def _matrix(decoding: "Decoding") -> dict[str, Any]:
     """The tree's rows, and the columns that matter to them."""
     graph, edges, tree, names = decoding
     rows = graph.reached(tree)
@@ -90,9 +97,9 @@ def _matrix(decoding: Decoding) -> dict[str, Any]:
 class _MathML(MathMLPresentationPrinter):
     """Builds a DOM, whose serialiser escapes the names."""
 
-    def __init__(self, names: Sequence[str]) -> None:
+    def __init__(self, names: Sequence[str], digits: int) -> None:
         super().__init__({"mul_symbol": "dot"})
-        self._names = names
+        self._names, self._digits = names, digits
 
     def doprint(self, expression: sympy.Expr) -> str:
         return str(self._print(expression).toxml())
@@ -109,7 +116,7 @@ class _MathML(MathMLPresentationPrinter):
         return self._element("mi", self._names[int(symbol.name[1:])])
 
     def _print_Float(self, number: sympy.Float) -> Any:
-        digits, _, exponent = f"{float(number):.{SHOWN_DIGITS}g}".partition("e")
+        digits, _, exponent = rounded_text(float(number), self._digits).partition("e")
         if not exponent:
             return self._element("mn", digits)
         power = self._element(

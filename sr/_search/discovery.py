@@ -4,32 +4,38 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import sympy
 
 from sr._errors import InputError
 from sr._fitting.fits import refit
-from sr._fitting.sample import Sample, Units, residual_scales
 from sr._formula.graph import Graph
-from sr._formula.normal import signed_columns
-from sr._formula.symbolic import column_symbols, from_sympy
-from sr._formula.tree import Tree, rooted, variable
+from sr._formula.symbolic import columns_read, rewritten
+from sr._formula.tree import rooted, variable
 from sr._laws.law import Law
-from sr._predictor.checkpoint import SHIPPED, load_checkpoint
+from sr._predictor.checkpoint import cached_network
 from sr._predictor.network import Network
 from sr._predictor.prediction import Predictor
 from sr._reconstructors.registry import reconstructor_of
-from sr._search.finalists import Finisher, chosen_and_front
+from sr._search.campaign import Campaign
+from sr._search.choice import choose
+from sr._search.conclusion import SEARCHED_ROWS, Outcome, check_table, law_of
+from sr._search.finalists import Finisher
+from sr._search.focus import Focus
 from sr._search.front import Front
+from sr._search.given_form import fitted_form, parsed_forms
+from sr._search.limits import Limits
 from sr._search.loop import Budget, Search
 from sr._search.proposals import Proposer
-from sr._search.settings import Settings, check_rows
+from sr._search.repeats import distinct_columns, distinct_rows
+from sr._search.settings import Settings
 from sr._tables.table import Selection
-from sr._threads import workers
+from sr._threads import Map, workers
 
 _DESCRIBED_ROWS = 4000
+_SHARE_FOR_GUESSES = 0.3  # of the time
 
 
 class Decoding(NamedTuple):
@@ -56,18 +62,14 @@ class Discovery:
     ) -> None:
         self._settings, self._on_progress = settings, on_progress
         self._earlier = {law.target: law for law in earlier}
+        self._limits = Limits(settings.operators, settings.max_size)
         self._reconstructor = reconstructor_of(settings.reconstructor)
-        self._predictor = Predictor(_network(settings.checkpoint), settings.predictor)
+        self._predictor = Predictor(cached_network(settings.checkpoint), settings.predictor)
         _warm_up(self._predictor.network)
 
     def check(self, table: Selection) -> None:
-        check_rows(len(table.y))
-        count, most = len(_varying_columns(table.X)), self._predictor.network.max_variables
-        if count > most:
-            raise InputError(
-                f"The table has {count} input columns, and the checkpoint reads at most {most}. "
-                "Choose the ones that can matter (--columns)."
-            )
+        check_table(table, self._settings)
+        parsed_forms(self._settings.guesses, table, self._settings)
         if self._earlier:
             law = self._earlier.get(table.target)
             if law is None or not set(law.inputs) <= set(table.inputs):
@@ -81,111 +83,112 @@ class Discovery:
         """The table's values are finite float64."""
         self.check(table)
         settings, began = self._settings, time.monotonic()
-        deadline = began + (settings.time_limit or math.inf)
+        limit = settings.time_limit or math.inf
         earlier = self._earlier.get(table.target)
         done_before = earlier.evaluations if earlier else 0
         generator = np.random.default_rng([settings.seed, done_before])
-        columns = _varying_columns(table.X)
-        X = table.X[:, columns]
-
+        budget = Budget(
+            began + limit - _finishing_time(len(table.y), settings),
+            settings.max_evaluations or math.inf,
+        )
         with workers(settings.n_jobs) as map_:
-            units, sample = _in_fit_units(X, table.y)
-            described = sample.at_most(_DESCRIBED_ROWS, generator)
-            budget = Budget(
-                deadline - _finishing_time(X, settings), settings.max_evaluations or math.inf
+            some = distinct_rows(table.at_most(SEARCHED_ROWS, generator))
+            seeds = self._seeds(some, generator, began + _SHARE_FOR_GUESSES * limit)
+            candidates, notes = distinct_columns(some)
+            campaign = Campaign(
+                self._focus(some, candidates, seeds),
+                seeds,
+                lambda focus: self._search(focus, budget, generator, map_),
+                budget,
             )
-            proposer = Proposer(
-                self._predictor, self._reconstructor, described, units.target, budget.deadline
-            )
-            search = Search(proposer, sample, budget, generator, map_)
-            if earlier:
-                search.start_from(
-                    units.applied(f, sample.signed) for f in _trees(earlier, table, columns)
-                )
-            stopped = self._searched(search)
-            finished = Finisher(X, table.y, sample, units, columns).finish(
-                search.front, generator, deadline
-            )
-        choice, front = chosen_and_front(finished)
-
-        ranges = tuple(zip(table.X.min(axis=0).tolist(), table.X.max(axis=0).tolist()))
-        return Law(
-            table.target, tuple(table.inputs), ranges, len(X), front, choice, stopped,
-            done_before + search.evaluations, time.monotonic() - began,
-        )  # fmt: skip
+            stopped = self._searched(campaign)
+            focus, search = campaign.attempt
+            front = search.final_front()
+            focus = focus.with_trust_in(front.best.formula)
+            finisher = Finisher(table, focus, front, self._limits, generator)
+            choice = choose(finisher.finalists(began + limit), some.at_most(400, generator).X)
+            outcome = Outcome(
+                choice.front, choice.chosen, finisher.weighing, stopped, done_before + budget.spent,
+                choice.rivals, (*notes, *focus.notes()),
+            )  # fmt: skip
+            return law_of(table, outcome, began)
 
     def decoding(self, table: Selection) -> Decoding:
-        columns = _varying_columns(table.X)
-        _, sample = _in_fit_units(table.X[:, columns], table.y)
-        source = self._predictor(sample.X, sample.y)
-        graph = source.graph
-        tree = self._reconstructor.tree(source, graph.no_edges())
+        some = table.at_most(_DESCRIBED_ROWS, np.random.default_rng(self._settings.seed))
+        with workers(1):
+            focus = self._focus(some, distinct_columns(some)[0], []).alternatives()[0]
+            source = self._limits.masked(self._predictor(focus.sample.X, focus.sample.y))
+            graph = source.graph
+            tree = self._reconstructor.tree(source, graph.no_edges())
         names = [
             f"{name} {index - first + 1}" if index > first else name
             for index, (name, first) in enumerate(zip(graph.names[: graph.rows + 1], graph.kinds))
         ]
-        return Decoding(
-            graph, source.matrix().edges, tree, names + [table.inputs[c] for c in columns]
-        )
+        names += [table.inputs[column] for column in focus.columns]
+        return Decoding(graph, source.matrix().edges, tree, names)
 
-    def _searched(self, search: Search) -> str:
-        def on_round() -> None:
+    def _seeds(
+        self, table: Selection, generator: np.random.Generator, deadline: float
+    ) -> list[sympy.Expr]:
+        """The user's guesses with their parameters fitted, and the earlier front."""
+        settings = self._settings
+        seeds = [
+            fitted_form(form, table, settings.loss, settings, generator, deadline).expression()
+            for form in parsed_forms(settings.guesses, table, settings)
+        ]
+        if earlier := self._earlier.get(table.target):
+            moved = {
+                sympy.Symbol(f"x{column}"): sympy.Symbol(f"x{table.inputs.index(name)}")
+                for column, name in enumerate(earlier.inputs)
+            }
+            seeds += [rewritten(formula.expression, moved) for formula in earlier.front]
+        return seeds
+
+    def _focus(self, table: Selection, candidates: list[int], seeds: list[sympy.Expr]) -> Focus:
+        known = list(dict.fromkeys(column for seed in seeds for column in columns_read(seed)))
+        most = self._predictor.network.max_variables
+        return Focus.first(table, self._settings.loss, candidates, most, known)
+
+    def _search(
+        self, focus: Focus, budget: Budget, generator: np.random.Generator, map_: Map
+    ) -> Search:
+        def on_round(search: Search) -> None:
             error = math.sqrt(search.front.best.error)
-            self._on_progress(f"{search.evaluations} candidates, relative error {error:.2g}")
+            self._on_progress(f"{budget.spent} candidates, relative error {error:.2g}")
 
+        proposer = Proposer(
+            self._predictor,
+            self._limits,
+            self._reconstructor,
+            focus.sample.at_most(_DESCRIBED_ROWS, generator),
+            focus.units.target,
+            budget.deadline,
+        )
+        return Search(proposer, focus, self._limits, budget, generator, map_, on_round)
+
+    def _searched(self, campaign: Campaign) -> str:
         try:
-            return search.run(self._settings.search, on_round)
+            return campaign.run() if self._settings.search else campaign.first_trees()
         except KeyboardInterrupt:
             if not self._settings.interruptible:
                 raise
             return "interrupted"
 
 
-def _varying_columns(X: np.ndarray) -> list[int]:
-    """A constant column cannot be told from a fitted number. At least one column is kept."""
-    return np.flatnonzero(X.min(axis=0) < X.max(axis=0)).tolist() or [0]
-
-
-def _in_fit_units(X: np.ndarray, y: np.ndarray) -> tuple[Units, Sample]:
-    units = Units.of(X, y)
-    X, y = X / units.columns, y / units.target
-    return units, Sample(X, y, residual_scales(y, y, 1.0), signed_columns(X))
-
-
-def _finishing_time(X: np.ndarray, settings: Settings) -> float:
+def _finishing_time(rows: int, settings: Settings) -> float:
     limit = settings.time_limit or 0.0
-    return min(0.5 * limit, min(0.5, 0.2 * limit) + 4e-6 * len(X))
-
-
-def _trees(law: Law, table: Selection, columns: list[int]) -> list[Tree]:
-    """A law's front over these columns of the table; the others are constant."""
-    symbols, values = column_symbols(len(columns)), {}
-    for symbol, name in zip(column_symbols(len(law.inputs)), law.inputs):
-        column = table.inputs.index(name)
-        values[symbol] = symbols[columns.index(column)] if column in columns else table.X[0, column]
-    return [from_sympy(f.expression.subs(values, simultaneous=True), symbols) for f in law.front]
-
-
-def _network(checkpoint: Path | str | None) -> Network:
-    path = Path(checkpoint or SHIPPED)
-    return _cached_network(
-        path, (path.resolve(), path.stat().st_mtime_ns) if path.is_file() else None
-    )
-
-
-@lru_cache(maxsize=2)
-def _cached_network(path: Path, state: object) -> Network:
-    """`state` changes when the file does."""
-    return load_checkpoint(path).network
+    return min(0.5 * limit, min(0.8, 0.2 * limit) + 2e-5 * min(rows, SEARCHED_ROWS) + 2e-6 * rows)
 
 
 @lru_cache(maxsize=1)
 def _warm_up(network: Network) -> None:
     """Pass a tiny table through every compiled function."""
     X = np.linspace(1.0, 2.0, 8)[:, None]
-    y = np.exp(X[:, 0])
+    table = Selection(["x"], X, "y", np.exp(X[:, 0]))
     with workers(1):
-        Predictor(network)(X, y).matrix()
-        units, sample = _in_fit_units(X, y)
-        front = Front(refit(rooted(variable(0)), sample))
-        Finisher(X, y, sample, units, [0]).finish(front, np.random.default_rng(0), math.inf)
+        Predictor(network)(table.X, table.y).matrix()
+        focus = Focus.first(table, "auto", [0], 1, [])
+        front = Front(refit(rooted(variable(0)), focus.sample))
+        Finisher(table, focus, front, Limits(None, None), np.random.default_rng(0)).finalists(
+            math.inf
+        )

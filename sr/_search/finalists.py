@@ -1,4 +1,4 @@
-"""From the search's fits to finished formulas in the table's own units, and the choice."""
+"""From the search's fits to finished formulas in the table's own units."""
 
 import math
 import time
@@ -9,133 +9,147 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
-from sr._fitting.fits import EXACT, Fit, refit
+from sr._fitting.fits import Fit, refit
+from sr._fitting.length import EXACT
 from sr._fitting.polish import polished
 from sr._fitting.program import flatten
 from sr._fitting.pruning import pruned
 from sr._fitting.rounding import anchored, with_closed_forms
-from sr._fitting.sample import Sample, Units, plain_scales, typical_size
+from sr._fitting.sample import Sample, plain_scales
 from sr._fitting.spelling import complexity, shortest
-from sr._fitting.uncertainty import standard_errors
+from sr._fitting.uncertainty import Linearisation
 from sr._formula.normal import signed_columns
-from sr._formula.symbolic import column_symbols, decimal, to_sympy, values_of
-from sr._formula.tree import evaluate, with_weights
-from sr._laws.law import Formula
+from sr._formula.parametric import Parametric
+from sr._formula.symbolic import column_symbols, decimal, to_sympy
+from sr._formula.tree import ONE, Tree, evaluate, rooted, with_weights
+from sr._search.assessment import assessed
+from sr._search.choice import Finalist
+from sr._search.focus import Focus
 from sr._search.front import Front
+from sr._search.limits import Limits
 from sr._search.noise import noise_scales
+from sr._search.weighing import Weighing, weighed
+from sr._tables.table import Selection
 
 _PRUNING_ROWS = 2000
-_RIVALS = 3
-_CLOSE = 25.0  # nats, which all the rows might overturn
-_MOST_MEMBERS = 7
-
-#: A formula with its description length.
-Finished = tuple[float, Formula]
+_CONTENDERS = 5
+_CLOSE = 12.0  # nats, which all the rows might overturn
+_MOST_MEMBERS = 12
+_MOST_MEMBERS_BESIDE_A_LAW = 5
+_REFUTED = 16.0  # a rise in χ² at which all the rows overrule a rounded number
 
 
 class _Tables(NamedTuple):
-    """All rows and some of them: in the fit's units, then in the table's own."""
+    """The focus's rows and some of them: in the fit's units, then in the table's own."""
 
     all: Sample
     some: Sample
     all_own: Sample
     some_own: Sample
+    #: The whole table.
+    weighing: Weighing
 
 
 class Finisher:
-    """`sample` is the table (X, y) in the fit's units; `columns` are X's numbers in the result."""
+    """`weighing` is that of the best formula's noise."""
 
     def __init__(
-        self, X: np.ndarray, y: np.ndarray, sample: Sample, units: Units, columns: list[int]
+        self,
+        table: Selection,
+        focus: Focus,
+        front: Front,
+        limits: Limits,
+        generator: np.random.Generator,
     ) -> None:
-        self._X, self._y, self._sample, self._units = X, y, sample, units
-        self._symbols = column_symbols(len(columns))
-        self._renaming = {s: column_symbols(c + 1)[c] for s, c in zip(self._symbols, columns)}
+        self._focus, self._front, self._limits = focus, front, limits
+        self._symbols, self._is_part = column_symbols(len(focus.columns)), table is not focus.table
+        best, sample = front.best, focus.sample
+        is_noisy = best.error > 1e-20
+        if is_noisy:
+            sample = sample.with_scales(noise_scales(best.formula, sample, focus.weighting))
+        self.weighing = weighed(table, focus.loss, focus.model(best.formula))
+        self._weighed = self._plain = self._tables(sample, self.weighing, generator)
+        if focus.weighting == "auto" and (self.weighing.kind != "absolute" or not is_noisy):
+            plain = weighed(table, "squared", None)
+            plain.sample.scales[self.weighing.sample.scales == 0] = 0.0
+            self._plain = self._tables(sample.with_scales(plain_scales(sample.y)), plain, generator)
 
-    def finish(
-        self, front: Front, generator: np.random.Generator, deadline: float
-    ) -> list[Finished]:
-        """As many finalists as the time allows, the best first, and at least one."""
-        sample = self._sample
-        plain = self._tables(sample.with_scales(plain_scales(sample.y)), generator)
-        if front.best.error > 1e-20:
-            sample = sample.with_scales(noise_scales(front.best.formula, sample))
-        weighed = self._tables(sample, generator)
-        finished: dict[Fit, Finished] = {}
+    def finalists(self, deadline: float) -> list[Finalist]:
+        """As many as the time allows, the best first; and the constant."""
+        front, finished = self._front, list[Finalist]()
 
-        def finalists() -> Iterator[tuple[Fit, _Tables]]:
+        def waiting() -> Iterator[tuple[Fit, bool]]:
             # The best may be undefined on a row that the search did not see; the next steps in.
             for place, fit in enumerate(front.cheapest):
-                if not finished or (place < _RIVALS and fit.cost < front.best.cost + _CLOSE):
-                    yield fit, weighed
-            # The noise is known only around the best formula; the rest get plain least squares.
-            yield from ((fit, plain) for fit in _bends(front) if fit not in finished)
+                if not finished or (place < _CONTENDERS and fit.cost < front.best.cost + _CLOSE):
+                    yield fit, True
+            yield from ((fit, False) for fit in _bends(front) if fit is not front.best)
 
         slowest = 0.0
-        for start, tables in finalists():
+        for start, contends in waiting():
             began = time.monotonic()
             if finished and began + slowest > deadline:
                 break
-            weights = polished(
-                start.formula, flatten(start.formula, len(self._symbols)), tables.all
-            )
-            fit = refit(with_weights(start.formula, weights), tables.some)
-            if fit.cost == math.inf:
-                continue
-            fit = pruned(fit, tables.some, 20)
-            if formula := self._rounded(fit, *tables[2:]):
-                finished[start] = fit.cost if tables is weighed else math.inf, formula
+            if finalist := self._finished(start.formula, contends):
+                finished.append(finalist)
             slowest = max(slowest, time.monotonic() - began)
-        return list(finished.values())
+        roles = [True] + [False] * (self._plain is not self._weighed)
+        return finished + list(filter(None, (self._finished(rooted(ONE), role) for role in roles)))
 
-    def _tables(self, sample: Sample, generator: np.random.Generator) -> _Tables:
-        own = Sample(self._X, self._y, sample.scales / self._units.target, signed_columns(self._X))
-        some, some_own = (whole.at_most(_PRUNING_ROWS, generator) for whole in (sample, own))
-        return _Tables(sample, some, own, some_own)
+    def _tables(self, sample: Sample, whole: Weighing, generator: np.random.Generator) -> _Tables:
+        X, y, units = self._focus.X, self._focus.y, self._focus.units
+        own = Sample(X, y, sample.scales / units.target, signed_columns(X))
+        some, some_own = (rows.at_most(_PRUNING_ROWS, generator) for rows in (sample, own))
+        return _Tables(sample, some, own, some_own, whole)
 
-    def _rounded(self, fit: Fit, table: Sample, some: Sample) -> Formula | None:
-        """In the table's units, with the numbers that are left fitted again. None if undefined."""
-        formula = anchored(self._units.restored(fit.formula, table.signed))
-        if not np.isfinite(evaluate(formula, table.X)).all():
+    def _finished(self, start: Tree, contends: bool) -> Finalist | None:
+        """None if it is undefined on a row, or longer than the user allows.
+
+        One that does not contend for the choice keeps its accuracy, and gets plain least squares:
+        the noise is known only around the best formula.
+        """
+        tables = self._weighed if contends else self._plain
+        weights = polished(start, flatten(start, len(self._symbols)), tables.all)
+        fit = refit(with_weights(start, weights), tables.some)
+        if fit.cost == math.inf:
             return None
-        program, recognised = with_closed_forms(formula, some)
-        weights = polished(formula, program, table)
+        shorter = pruned(fit, tables.some, 20 if contends else 4, self._limits.allow)
+        fit = shorter if contends or shorter.error < 1.1 * fit.error + EXACT else fit
+        formula = anchored(self._focus.units.restored(fit.formula, tables.all_own.signed))
+        if not np.isfinite(evaluate(formula, tables.all_own.X)).all():
+            return None
+        whole = tables.weighing.sample
+        linearised = Linearisation(self._rounded(formula, tables), whole)
+        if self._is_part:
+            unrounded = Linearisation(self._model(formula, tables), whole).converged()
+            linearised = linearised.converged()
+            if linearised.misfit > unrounded.misfit * (1 + _REFUTED / 2 / len(whole)) + 1e-9:
+                linearised = unrounded
+        expression = linearised.model.expression()
+        if not linearised.is_defined or complexity(expression) > self._limits.max_size:
+            return None
+        cost = fit.cost if contends else math.inf
+        return Finalist(assessed(linearised, tables.weighing, expression), cost)
+
+    def _rounded(self, formula: Tree, tables: _Tables) -> Parametric:
+        """With the numbers that are left fitted again."""
+        program, recognised = with_closed_forms(formula, tables.some_own)
+        weights = polished(formula, program, tables.all_own)
         numbers = [recognised.get(edge, decimal(weight)) for edge, weight in enumerate(weights)]
-        positive = {s for column, s in enumerate(self._symbols) if column not in table.signed}
-        expression = shortest(to_sympy(formula, self._symbols, numbers), positive)
-        return self._measured(expression, table, some)
+        return self._model(formula, tables, numbers)
 
-    def _measured(self, expression: sympy.Expr, table: Sample, some: Sample) -> Formula | None:
-        residuals = values_of(expression, table.X) - table.y
-        if not np.isfinite(residuals).all():
-            return None
-        rmse = typical_size(residuals, squared=True)
-        spread = typical_size(table.y - table.y.mean(), squared=True) * (np.ptp(table.y) > 0)
-        r2 = 1 - (rmse / spread) ** 2 if spread else 1.0
-        r2 = r2 if abs(r2) > 1e-12 else 0.0  # a constant's, without the rounding error
-        constants = standard_errors(expression, some, len(table))
-        return Formula(
-            expression.xreplace(self._renaming), complexity(expression), rmse, float(r2), constants
-        )
+    def _model(
+        self, formula: Tree, tables: _Tables, numbers: list[sympy.Expr] | None = None
+    ) -> Parametric:
+        positive = {s for c, s in enumerate(self._symbols) if c not in tables.all_own.signed}
+        expression = shortest(to_sympy(formula, self._symbols, numbers), positive)
+        return self._focus.in_table_columns(self._limits.respelled(expression))
 
 
 def _bends(front: Front) -> list[Fit]:
-    """The members that gain most on the one before them."""
+    """The members that gain most on the one before them, the shortest first."""
     members = front.members
-    gains = [math.inf, *(max(a.error, EXACT) / max(b.error, EXACT) for a, b in pairwise(members))]
-    return [fit for _, fit in sorted(zip(gains, members), key=lambda p: -p[0])][:_MOST_MEMBERS]
-
-
-def chosen_and_front(finished: list[Finished]) -> tuple[int, tuple[Formula, ...]]:
-    """The front of error against complexity, and where in it the shortest description stands."""
-    least = min(cost for cost, _ in finished)
-    close = [formula for cost, formula in finished if cost <= least + 1]
-    chosen = min(close, key=lambda formula: (formula.complexity, formula.rmse))
-    # The choice weighs rows by their noise, so a rival may be simpler and better by RMSE alone.
-    simpler = [f for _, f in finished if f.complexity < chosen.complexity and f.rmse > chosen.rmse]
-    longer = [f for _, f in finished if f.complexity > chosen.complexity and chosen.r2 < 1]
-    front: list[Formula] = []
-    for formula in sorted([*simpler, chosen, *longer], key=lambda f: (f.complexity, f.rmse)):
-        if not front or formula is chosen or formula.rmse < 0.999 * front[-1].rmse:
-            front.append(formula)
-    return front.index(chosen), tuple(front)
+    gains = [max(a.error, EXACT) / max(b.error, EXACT) for a, b in pairwise(members)]
+    most = _MOST_MEMBERS if front.best.error > 1e-20 else _MOST_MEMBERS_BESIDE_A_LAW
+    least = sorted(gains)[-most:][:1]
+    return [fit for gain, fit in zip(gains, members[1:]) if gain >= least[0]]

@@ -5,9 +5,13 @@ from collections import Counter
 
 import numpy as np
 
-from sr._fitting.fits import EXACT, Fit
+from sr._fitting.fits import Fit, refit
+from sr._fitting.length import EXACT
+from sr._fitting.sample import Sample
+from sr._formula.tree import ONE, rooted
 
 _RUNNERS_UP = 40
+_LEADERS = 4
 
 
 class Front:
@@ -26,6 +30,17 @@ class Front:
     @property
     def fits(self) -> list[Fit]:
         return list(self._fits.values())
+
+    @property
+    def leaders(self) -> list[Fit]:
+        """The members, and the few cheapest."""
+        return list(dict.fromkeys(self.cheapest[:_LEADERS] + self.members))
+
+    def refitted(self, sample: Sample) -> "Front":
+        front = Front(refit(rooted(ONE), sample))
+        for fit in self.fits:
+            front.add(refit(fit.formula, sample, 20))
+        return front
 
     def error_at(self, size: int) -> float:
         """The least error of any fit that is no larger."""

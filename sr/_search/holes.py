@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sr._fitting.sample import Sample, typical_size
+from sr._fitting.sample import Sample, root_mean_square, typical_size
 from sr._formula.normal import signed_columns
 from sr._formula.primitives import FUNCTIONS, PRODUCT, ROOT, SUM
 from sr._formula.tree import (
@@ -71,19 +71,39 @@ def hole_in(formula: Tree, sample: Sample, generator: np.random.Generator) -> Ho
     return _solved(frame, start, sample)
 
 
-def outer_hole(sample: Sample, unit: float, generator: np.random.Generator) -> Hole | None:
-    """Under one power or function of the whole target, whose unit in the table is `unit`."""
+def outer_holes(sample: Sample, unit: float) -> list[Hole]:
+    """Under each power or function of the whole target, the likeliest first.
+
+    `unit` is the target's in the table, where a function's own scale is most often 1.
+    """
     hole, sign = variable(sample.X.shape[1]), 1.0 if np.median(sample.y) >= 0 else -1.0
-    sizes = np.abs(sample.y)
-    if generator.random() < 0.5:
-        power = float(generator.choice([-1, -1, 0.5, 0.5, -0.5, 2]))
+    sizes, middle = np.abs(sample.y), float(np.median(sample.y))
+
+    def under_power(power: float) -> Hole | None:
         frame = rooted(vertex(PRODUCT, [Edge(hole, power)]), sign)
         return _solved(frame, sizes ** (1 / power) * np.sign(sign * sample.y), sample)
-    name = str(generator.choice(["exp", "exp", *(name for name in FUNCTIONS if name != "abs")]))
-    if name == "exp":
-        return _solved(rooted(vertex(name, [Edge(hole)]), sign), np.log(sizes), sample)
-    # The other functions have a scale of their own, which is most often the table's.
-    return _solved(rooted(vertex(name, [Edge(hole)]), 1 / unit), np.full(len(sample), 0.7), sample)
+
+    def under_logarithm(base: float) -> Hole | None:
+        rate = unit * np.log(base)
+        frame = rooted(vertex("log", [Edge(hole, float(np.exp(rate * middle)))]), 1 / rate)
+        is_curved = rate * np.ptp(sample.y) > 0.3
+        return _solved(frame, np.exp(rate * (sample.y - middle)), sample) if is_curved else None
+
+    def under(name: str) -> Hole | None:
+        frame = rooted(vertex(name, [Edge(hole)]), 1 / unit)
+        return _solved(frame, np.full(len(sample), 0.7), sample)
+
+    holes = [
+        _solved(rooted(vertex("exp", [Edge(hole)]), sign), np.log(sizes), sample),
+        under_power(-1),
+        under_logarithm(np.e),
+        under_power(0.5),
+        *(under(name) for name in FUNCTIONS if name not in ("exp", "log", "abs")),
+        under_logarithm(10),
+        under_power(-0.5),
+        under_power(2),
+    ]
+    return list(filter(None, holes))
 
 
 def change_of_variables(
@@ -154,7 +174,7 @@ def _solved(frame: Tree, start: np.ndarray, sample: Sample) -> Hole | None:
     solved &= np.abs(slopes) >= 0.05 * np.median(np.abs(slopes[solved]))
     values, slopes = values[solved], np.abs(slopes[solved])
     slopes = np.minimum(slopes, 5 * np.median(slopes))
-    unit, size = typical_size(values), typical_size(values * slopes, squared=True)
+    unit, size = typical_size(values), root_mean_square(values * slopes)
     if not (unit and size):
         return None
     return Hole(

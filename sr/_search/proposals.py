@@ -1,6 +1,7 @@
 """Where candidates come from: always a reconstructor, on one of P's matrices."""
 
 import time
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +10,19 @@ from sr._fitting.sample import Sample
 from sr._formula.graph import ABSENT, OPEN, PRESENT, Graph
 from sr._formula.matrix import from_matrix, to_matrix
 from sr._formula.normal import normal_form
-from sr._formula.tree import Tree, walk
+from sr._formula.tree import ONE, Tree, rooted, variable, walk
 from sr._predictor.prediction import Predictor
 from sr._reconstructors.base import Reconstructor, admitted
 from sr._reconstructors.scores import from_log_odds, log_odds
 from sr._reconstructors.source import Probabilities, Source
-from sr._search.holes import Hole, change_of_variables, hole_in, outer_hole
+from sr._search.holes import Hole, change_of_variables, hole_in, outer_holes
+from sr._search.limits import Limits
+from sr._search.waves import with_wave
 
 _TREES_A_MOVE = 32
 _TREES_A_HOLE = 16
-_MOVES = {"draw": 0.08, "regrow": 0.28, "hole": 0.38, "outer hole": 0.06, "change": 0.2}
+_WAVE_SHARE = 0.15  # of the moves, if the target itself has a fast wave
+_MOVES = {"draw": 0.08, "regrow": 0.28, "hole": 0.41, "outer hole": 0.03, "change": 0.2}
 
 
 class Proposal(NamedTuple):
@@ -34,22 +38,35 @@ class Proposer:
     def __init__(
         self,
         predictor: Predictor,
+        limits: Limits,
         reconstructor: Reconstructor,
         sample: Sample,
         target_unit: float,
         deadline: float,
     ) -> None:
-        self._predictor, self._reconstructor = predictor, reconstructor
+        self._predictor, self._limits, self._reconstructor = predictor, limits, reconstructor
+        self._most_columns = predictor.network.max_variables
         self._sample, self._target_unit = sample, target_unit
         self._deadline = deadline
-        self._source = predictor(sample.X, sample.y)
+        self._source = self._matrix_of(sample)
         self._primitives = set(self._source.graph.names)
 
     def likeliest(self, count: int) -> Proposal:
         return Proposal(self._formulas(self._source, self._sample, count))
 
-    def move(self, parent: Tree, sample: Sample, generator: np.random.Generator) -> Proposal:
-        """One random way to go on from a good formula. It may come to nothing."""
+    def move(
+        self, parent: Tree, sample: Sample, generator: np.random.Generator, turn: int
+    ) -> Proposal:
+        """One random way to go on from a good formula. It may come to nothing.
+
+        The questions that need no formula are few, and each is asked in one of the first turns.
+        """
+        if turn % 2 == 0 and turn < 2 * len(self._outer_holes):
+            return self._filling(self._outer_holes[turn // 2], generator)
+        if generator.random() < _WAVE_SHARE and "sin" in self._primitives:
+            whole = Hole(rooted(variable(sample.X.shape[1])), sample, 1.0)
+            if hole := with_wave(whole, self._most_columns, generator):
+                return self._filling(hole, generator)
         match generator.choice(list(_MOVES), p=list(_MOVES.values())):
             case "draw":
                 return self._drawn_anew(generator)
@@ -57,14 +74,22 @@ class Proposer:
                 return self._regrown(parent, generator)
             case "hole":
                 return self._filling(hole_in(parent, sample, generator), generator)
-            case "outer hole":
-                return self._filling(outer_hole(sample, self._target_unit, generator), generator)
+            case "outer hole" if self._outer_holes:
+                hole = self._outer_holes[generator.integers(len(self._outer_holes))]
+                return self._filling(hole, generator)
         return self._filling(change_of_variables(parent, sample, generator), generator)
+
+    @cached_property
+    def _outer_holes(self) -> list[Hole]:
+        return outer_holes(self._sample, self._target_unit)
+
+    def _matrix_of(self, sample: Sample) -> Source:
+        return self._limits.masked(self._predictor(sample.X, sample.y))
 
     def _drawn_anew(self, generator: np.random.Generator) -> Proposal:
         """From the matrix of other rows."""
         rows = self._sample.at_most(max(len(self._sample) // 3, 100), generator)
-        source = _Softened(self._predictor(rows.X, rows.y), generator.uniform(1, 1.5), 6)
+        source = _Softened(self._matrix_of(rows), generator.uniform(1, 1.5), 6)
         return Proposal(self._formulas(source, rows, 2 * _TREES_A_MOVE, None, generator))
 
     def _regrown(self, parent: Tree, generator: np.random.Generator) -> Proposal:
@@ -81,8 +106,12 @@ class Proposer:
     def _filling(self, hole: Hole | None, generator: np.random.Generator) -> Proposal:
         if hole is None or any(v.head not in self._primitives for v, _ in walk(hole.frame)):
             return Proposal([])
-        source = _Softened(self._predictor(hole.sample.X, hole.sample.y), 0.9, 4)
-        return Proposal(self._formulas(source, hole.sample, _TREES_A_HOLE, None, generator), hole)
+        if not hole.inputs and "sin" in self._primitives:
+            hole = with_wave(hole, self._most_columns, generator) or hole
+        source = _Softened(self._matrix_of(hole.sample), 0.9, 4)
+        formulas = self._formulas(source, hole.sample, _TREES_A_HOLE, None, generator)
+        # The corpus has no constant laws, so P never suspects that a hole holds a mere number.
+        return Proposal([*formulas, rooted(ONE)], hole)
 
     def _formulas(
         self,

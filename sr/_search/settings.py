@@ -1,6 +1,7 @@
 """The options of one fit, checked before any work starts."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from pathlib import Path
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 DEFAULT_SECONDS = 10.0
 DEFAULT_RECONSTRUCTOR = "beam"
 LEAST_ROWS = 3
+LOSSES = ("auto", "squared", "relative", "robust")
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,12 @@ class Settings:
     reconstructor: "str | Reconstructor" = DEFAULT_RECONSTRUCTOR
     search: bool = True
     checkpoint: Path | str | None = None
+    loss: str = "auto"
+    operators: str | Sequence[str] | None = None
+    max_size: int | None = None
+    guess: str | Sequence[str] | None = None
+    form: str | None = None
+    start: Mapping[str, float] | None = None
     #: Whether Ctrl-C ends the search with the best found so far, rather than raising.
     interruptible: bool = False
 
@@ -39,7 +47,7 @@ class Settings:
             raise InputError(
                 f"The evaluation limit is {evaluations!r}. Give a whole number above zero."
             )
-        if limit is None and evaluations is None and self.search:
+        if limit is None and evaluations is None and self.search and self.form is None:
             raise InputError("The search would never end. Set time_limit or max_evaluations.")
         if self.seed < 0:
             raise InputError(f"The seed is {self.seed}. Give a whole number, zero or more.")
@@ -47,6 +55,30 @@ class Settings:
             raise InputError(
                 f"The number of jobs is {self.n_jobs!r}. Give 1 or more, or -1 for all cores."
             )
+        if self.loss not in LOSSES:
+            raise InputError(f"There is no loss {self.loss!r}. Choose among {', '.join(LOSSES)}.")
+        self._check_knowledge()
+
+    @property
+    def guesses(self) -> list[str]:
+        return [self.guess] if isinstance(self.guess, str) else list(self.guess or ())
+
+    def _check_knowledge(self) -> None:
+        size, start = self.max_size, self.start
+        if size is not None and not (isinstance(size, Integral) and size > 0):
+            raise InputError(f"The largest size is {size!r}. Give a whole number above zero.")
+        if not all(isinstance(text, str) for text in (self.form or "", *self.guesses)):
+            raise InputError("A form or a guess must be text, such as 'a*x/(b + x)'.")
+        if self.form is not None and (self.guess or self.operators is not None or size):
+            raise InputError(
+                "A form is fitted without a search, so a guess, operators or a largest size "
+                "would do nothing. Give either the form or those."
+            )
+        if start and self.form is None and not self.guess:
+            raise InputError("Starting values need a form or a guess. Give one.")
+        values = start.values() if isinstance(start, Mapping) else [start] * bool(start)
+        if not all(isinstance(value, Real) and math.isfinite(value) for value in values):
+            raise InputError(f"The starts are {start!r}. Give a finite number for each name.")
 
 
 def check_rows(rows: int, note: str = "") -> None:

@@ -3,12 +3,14 @@
 import difflib
 from collections import Counter
 from collections.abc import Sequence
+from itertools import cycle, repeat
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from sr._errors import InputError
+from sr._sampling import spanning_rows
 from sr._tables.cells import Options, read_cells
 from sr._tables.layout import find_layout
 from sr._tables.numbers import is_missing, looks_numeric, parse
@@ -22,6 +24,17 @@ class Selection(NamedTuple):
     X: np.ndarray
     target: str
     y: np.ndarray
+    #: Each row's error bar.
+    sigma: np.ndarray | None = None
+    #: What the user calls each row, such as its line; by default its index.
+    labels: np.ndarray | None = None
+
+    def only(self, rows: np.ndarray) -> "Selection":
+        sigma, labels = (None if part is None else part[rows] for part in (self.sigma, self.labels))
+        return Selection(self.inputs, self.X[rows], self.target, self.y[rows], sigma, labels)
+
+    def at_most(self, count: int, generator: np.random.Generator) -> "Selection":
+        return self if len(self.y) <= count else self.only(spanning_rows(self.X, count, generator))
 
 
 class Table:
@@ -67,16 +80,22 @@ class Table:
         """The column of this name, in any letter case."""
         return find_name(wanted, list(self.cells), "column")
 
-    def select(self, targets: Sequence[str], columns: Sequence[str]) -> list[Selection]:
+    def select(
+        self, targets: Sequence[str], columns: Sequence[str], sigmas: Sequence[str] = ()
+    ) -> list[Selection]:
         """Each target's complete rows. By default the last column of numbers, from the rest."""
-        targets, inputs = self._found(targets), self._found(columns)
+        targets, inputs, sigmas = self._found(targets), self._found(columns), self._found(sigmas)
+        if both := [name for name in sigmas if name in (*targets, *inputs)]:
+            raise InputError(
+                f"{both[0]!r} holds the error bars, so it is no target or input. Name it once."
+            )
         if both := [name for name in targets if name in inputs]:
             raise InputError(f"{both[0]!r} is both a target and an input. Name it once.")
-        numeric = [name for name in self.cells if self._is_numeric(name)]
+        numeric = [name for name in self.cells if self._is_numeric(name) and name not in sigmas]
         targets = targets or [name for name in numeric if name not in inputs][-1:]
         if not inputs:
             inputs = [name for name in numeric if name not in targets]
-            if others := [name for name in self.cells if name not in (*numeric, *targets)]:
+            if others := [name for name in self.cells if name not in (*numeric, *targets, *sigmas)]:
                 count = f"{len(others)} column{'s' * (len(others) > 1)}"
                 self.notes.append(f"Left out {count} without numbers: {', '.join(others)}.")
         values = {name: self.numbers(name) for name in (*inputs, *targets)}
@@ -87,16 +106,32 @@ class Table:
                 f"{cause} is only one column of numbers to use. A law needs an input and a target; "
                 "add a column, or check --separator."
             )
+        if len(sigmas) not in (0, 1, len(targets)):
+            raise InputError("Give --sigma once, or once for each target in the same order.")
         X = np.column_stack([values[name] for name in inputs])
-        selections = []
-        for target in targets:
-            complete = np.isfinite(X).all(axis=1) & np.isfinite(values[target])
-            if not complete.all():
-                self.notes.append(
-                    f"Left out {self.listed(~complete)} with a missing or infinite value."
-                )
-            selections.append(Selection(inputs, X[complete], target, values[target][complete]))
-        return selections
+        bars = cycle(map(self._error_bars, sigmas)) if sigmas else repeat(None)
+        return [
+            self._complete(Selection(inputs, X, target, values[target], sigma, self.lines))
+            for target, sigma in zip(targets, bars)
+        ]
+
+    def _error_bars(self, name: str) -> np.ndarray:
+        bars = self.numbers(name)
+        if (bars <= 0).any():
+            raise InputError(
+                f"The error bar in {name!r} is zero or negative in {self.listed(bars <= 0)}. "
+                "Correct it, or empty the cell to leave the row out."
+            )
+        return bars
+
+    def _complete(self, selection: Selection) -> Selection:
+        complete = np.isfinite(selection.X).all(axis=1) & np.isfinite(selection.y)
+        if selection.sigma is not None:
+            complete &= np.isfinite(selection.sigma)
+        if complete.all():
+            return selection
+        self.notes.append(f"Left out {self.listed(~complete)} with a missing or infinite value.")
+        return selection.only(complete)
 
     def listed(self, rows: np.ndarray) -> str:
         """Such as "2 rows (lines 4, 9)"."""

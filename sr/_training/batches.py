@@ -18,6 +18,7 @@ from sr._training.queries import draw_queries
 
 #: The descriptors' fields, then the true matrix.
 Example = tuple[np.ndarray, ...]
+_REFILL = 6000
 
 
 class Batch(NamedTuple):
@@ -83,8 +84,11 @@ class Batches(IterableDataset):
         graphs = [self.corpus.graph(count) for count in range(self.corpus.max_variables + 1)]
         pools: list[list[Example]] = [[] for _ in graphs]
         threadpool_limits(1, user_api="blas")  # the matrices are far too small to share out
+        top_up = max(1, round(self.batch_size / self.reuse))
+        # A resumed run would otherwise learn its first few pairs by heart.
+        wanted = min(top_up * (1 + self.position[-1]), max(top_up, _REFILL))
         while True:
-            for _ in range(max(1, round(self.batch_size / self.reuse))):
+            for _ in range(wanted):
                 pair = next(pairs)
                 pool, graph = pools[pair.X.shape[1]], graphs[pair.X.shape[1]]
                 fresh = example(pair, graph, generator.random() < self.blind_share)
@@ -92,6 +96,7 @@ class Batches(IterableDataset):
                     pool[generator.integers(len(pool))] = fresh
                 else:
                     pool.append(fresh)
+            wanted = top_up
             sizes = np.array([len(pool) for pool in pools])
             variables = generator.choice(len(pools), p=sizes / sizes.sum())
             count = min(self.batch_size, sizes[variables])

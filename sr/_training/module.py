@@ -1,6 +1,7 @@
 """The Lightning module: loss, optimisers and schedule."""
 
 import math
+from collections.abc import Sequence
 
 import torch
 from lightning import LightningModule
@@ -19,11 +20,14 @@ class Learner(LightningModule):
         weight_decay: float,
         warmup_steps: int,
         decay_share: float,
+        restarts: Sequence[int],
+        restart_factor: float,
     ) -> None:
         super().__init__()
         self.network = network
         self.learning_rate, self.weight_decay = learning_rate, weight_decay
         self.warmup_steps, self.decay_share = warmup_steps, decay_share
+        self.restarts, self.restart_factor = restarts, restart_factor
         self.automatic_optimization = False  # there are two optimisers
 
     def bits(self, batch: Batch) -> Tensor:
@@ -68,6 +72,10 @@ class Learner(LightningModule):
         ]
 
     def _schedule(self) -> float:
-        """Up, level, then down to zero; so a run can be lengthened while it is still level."""
-        step, steps = self.global_step, self.trainer.max_steps
-        return min(1.0, (step + 1) / self.warmup_steps, (steps - step) / (self.decay_share * steps))
+        """In each cycle up, level, then down to zero; so a level run can still be lengthened."""
+        step, last = self.global_step, self.trainer.max_steps
+        start = max((restart for restart in self.restarts if restart <= step), default=0)
+        end = min([last, *(restart for restart in self.restarts if restart > step)])
+        rising = (step - start + 1) / self.warmup_steps
+        falling = (end - step) / (self.decay_share * (end - start))
+        return min(1.0, rising, falling) * (self.restart_factor if start else 1.0)

@@ -1,0 +1,49 @@
+"""A law as `sr fit` prints it."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from sr._cli import terminal
+
+if TYPE_CHECKING:
+    from sr._laws.law import Law
+
+_LISTED_OUTLIERS = 50
+
+
+def print_law(law: "Law") -> None:
+    for line in _lines(law):
+        print(terminal.printable(line))
+    if law.stopped == "form fitted":
+        return
+    print(f"{law.evaluations} candidates in {law.seconds:.1f} s; stopped: {law.stopped}\n")
+    rows = [
+        (
+            f"{'>' * (formula is law.chosen)} {index}",
+            formula.complexity,
+            f"{formula.rmse:.4g}",
+            f"{formula.r2:.7g}",
+            law.equation(formula),
+        )
+        for index, formula in enumerate(law.front)
+    ]
+    terminal.print_table(("member", "complexity", "RMSE", "R²", "formula"), rows, left=4)
+
+
+def _lines(law: "Law") -> Iterator[str]:
+    chosen = law.chosen
+    yield law.equation(chosen)
+    yield from (f"    {constant.text()}" for constant in chosen.uncertainty.constants())
+    yield ""
+    held_out = "" if chosen.held_out_rmse is None else f" ({chosen.held_out_rmse:.4g} held out)"
+    yield f"RMSE {chosen.rmse:.4g}{held_out}, R² {chosen.r2:.7g} on {law.rows} rows"
+    if law.reduced_chi_square is not None:
+        yield f"χ² is {law.reduced_chi_square:.3g} for each degree of freedom"
+    elif law.noise == "relative" and chosen.r2 < 1:
+        yield "The noise is taken to grow with the prediction, so small values weigh more"
+    if law.outliers:
+        listed = ", ".join(map(str, law.outliers[:_LISTED_OUTLIERS]))
+        more = " and more, which --json lists" * (len(law.outliers) > _LISTED_OUTLIERS)
+        yield f"Set aside as outliers ({len(law.outliers)}): line {listed}{more}"
+    for rival in law.rivals:
+        yield f"The data cannot tell it from {law.equation(rival)}"

@@ -1,0 +1,192 @@
+"""Reading a formula that a user typed. The text is never run: it is cut into tokens and parsed."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, NoReturn
+
+import sympy
+
+from sr._errors import InputError
+from sr._formula.primitives import FUNCTIONS
+from sr._formula.symbolic import column_symbols, constant_symbols, decimal, power
+
+MOST_CHARACTERS = 4000
+MOST_NESTING = 40
+
+_CALLS: dict[str, Callable[[sympy.Expr], sympy.Expr]] = {
+    **{
+        name: getattr(sympy, function.sympy_name)
+        for function in FUNCTIONS.values()
+        for name in (function.name, function.sympy_name)
+    },
+    # sympy would take the argument for a complex number, and bring in its real part.
+    **dict.fromkeys(("abs", "Abs"), lambda u: sympy.Abs(u, evaluate=u.is_number)),
+    "sqrt": sympy.sqrt,
+    "ln": sympy.log,
+    "log10": lambda u: sympy.log(u, 10),
+    "log2": lambda u: sympy.log(u, 2),
+    "tan": lambda u: sympy.sin(u) / sympy.cos(u),
+    "sinh": lambda u: (sympy.exp(u) - sympy.exp(-u)) / 2,
+    "cosh": lambda u: (sympy.exp(u) + sympy.exp(-u)) / 2,
+    "arccos": lambda u: sympy.pi / 2 - sympy.asin(u),
+    "acos": lambda u: sympy.pi / 2 - sympy.asin(u),
+}
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
+    r"|(?P<word>[^\W\d]\w*)|(?P<sign>\*\*|[-+*/^()\[\]=−×·])"
+)
+_SAME_SIGNS = {"**": "^", "−": "-", "×": "*", "·": "*"}
+_CLOSERS = {"(": ")", "[": "]"}
+
+
+class Form(NamedTuple):
+    #: In x0, x1, ... for the columns, and c0, c1, ... for the parameters.
+    expression: sympy.Expr
+    parameters: tuple[str, ...]
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    place: int
+
+
+def parse_form(text: str, columns: Sequence[str], target: str | None = None) -> Form:
+    """A word that names no column and no function is a parameter. "target =" may come first."""
+    if len(text) > MOST_CHARACTERS:
+        raise InputError(
+            f"The formula has {len(text):,} characters. Shorten it to {MOST_CHARACTERS:,}."
+        )
+    return _Parser(text, columns, target).form()
+
+
+class _Parser:
+    def __init__(self, text: str, columns: Sequence[str], target: str | None) -> None:
+        self._text, self._target = text, target
+        self._columns = dict(zip(columns, column_symbols(len(columns))))
+        self._parameters: list[str] = []
+        self._waiting = [*self._tokens(), _Token("end", "", len(text))][::-1]
+
+    def form(self) -> Form:
+        if len(self._waiting) > 2 and self._waiting[-2].text == "=":
+            if self._target not in (None, self._next.text) and self._next.text != "y":
+                self._fail(f"the target is {self._target!r}. Write only the right-hand side")
+            del self._waiting[-2:]
+        expression = self._sum(0)
+        if self._next.text in _CLOSERS.values():
+            self._fail("this bracket was never opened. Remove it")
+        if self._next.kind != "end":
+            self._fail("an operator is missing. Write a product with *")
+        return Form(expression, tuple(self._parameters))
+
+    def _tokens(self) -> Iterator[_Token]:
+        names = [*self._columns, *filter(None, [self._target])]
+        spellings = {f"[{name}]": name for name in names if not name.isidentifier()}
+        spellings |= {f"`{name}`": name for name in names}
+        text, place = self._text, 0
+        while place < len(text):
+            if text[place].isspace():
+                place += 1
+            elif quoted := next((s for s in spellings if text.startswith(s, place)), None):
+                yield _Token("column", spellings[quoted], place)
+                place += len(quoted)
+            elif match := _TOKEN.match(text, place):
+                yield _Token(str(match.lastgroup), _SAME_SIGNS.get(match[0], match[0]), place)
+                place = match.end()
+            else:
+                self._fail(
+                    "this is no number, name or operator. Write a column that is more than one "
+                    "word in square brackets",
+                    _Token("sign", text[place], place),
+                )
+
+    @property
+    def _next(self) -> _Token:
+        return self._waiting[-1]
+
+    def _takes(self, *signs: str) -> _Token | None:
+        is_there = self._next.kind == "sign" and self._next.text in signs
+        return self._waiting.pop() if is_there else None
+
+    def _sum(self, depth: int) -> sympy.Expr:
+        terms = [self._product(depth)]
+        while sign := self._takes("+", "-"):
+            terms.append(self._product(depth) * (1 if sign.text == "+" else -1))
+        return sympy.Add(*terms)
+
+    def _product(self, depth: int) -> sympy.Expr:
+        product = self._power(depth)
+        while sign := self._takes("*", "/"):
+            factor = self._power(depth)
+            product = self._real(product * factor if sign.text == "*" else product / factor, sign)
+        return product
+
+    def _power(self, depth: int) -> sympy.Expr:
+        """With its sign, which binds less tightly: -x^2 is -(x^2)."""
+        if depth > MOST_NESTING:
+            self._fail(f"it is nested more than {MOST_NESTING} deep. Flatten it")
+        if sign := self._takes("+", "-"):
+            return self._power(depth + 1) * (1 if sign.text == "+" else -1)
+        base = self._atom(depth)
+        if sign := self._takes("^"):
+            return self._real(power(base, self._power(depth + 1)), sign)
+        return base
+
+    def _atom(self, depth: int) -> sympy.Expr:
+        if self._next.kind == "sign" and self._next.text in _CLOSERS:
+            return self._bracketed(depth)
+        if self._next.kind in ("sign", "end"):
+            self._fail("a number, a name or a bracket is missing. Add one")
+        token = self._waiting.pop()
+        if token.kind == "number":
+            is_whole = token.text.isdigit() and len(token.text) < 19
+            return self._real(
+                sympy.Integer(int(token.text)) if is_whole else decimal(float(token.text)), token
+            )
+        if token.kind == "word" and self._next.text in _CLOSERS:
+            if token.text not in _CALLS:
+                known = ", ".join(sorted({*_CALLS} - {"Abs", "asin", "acos", "atan", "ln"}))
+                self._fail(f"{token.text} is no function. Put * after it, or use {known}", token)
+            return self._real(_CALLS[token.text](self._bracketed(depth)), token)
+        return self._named(token)
+
+    def _bracketed(self, depth: int) -> sympy.Expr:
+        opener = self._waiting.pop()
+        inside = self._sum(depth + 1)
+        if not self._takes(_CLOSERS[opener.text]):
+            if self._next.kind == "end" or self._next.text in _CLOSERS.values():
+                self._fail(f"this bracket is never closed. Add {_CLOSERS[opener.text]}", opener)
+            self._fail("an operator is missing. Write a product with *")
+        return inside
+
+    def _named(self, token: _Token) -> sympy.Expr:
+        name = token.text
+        if name in self._columns:
+            return self._columns[name]
+        if name == self._target:
+            self._fail("the target cannot explain itself. Use only the inputs", token)
+        if name in _CALLS:
+            self._fail(f"{name} is a function. Write {name}(...)", token)
+        if name in ("pi", "π"):
+            return sympy.pi
+        if name == "e" and self._next.text == "^":
+            return sympy.E
+        if name not in self._parameters:
+            self._parameters.append(name)
+        return constant_symbols(len(self._parameters))[self._parameters.index(name)]
+
+    def _real(self, result: sympy.Expr, token: _Token) -> sympy.Expr:
+        parts = sympy.preorder_traversal(result)
+        for number in (part for part in parts if part.is_number):
+            sizes = (number.p, number.q) if number.is_Rational else (number,)
+            if not (number.is_real and all(abs(size) < 1e308 for size in sizes)):
+                self._fail("this gives a number that is not real or too large. Change it", token)
+        return result
+
+    def _fail(self, problem: str, token: _Token | None = None) -> NoReturn:
+        place = (token or self._next).place
+        before, after = self._text[max(place - 30, 0) : place], self._text[place : place + 30]
+        raise InputError(
+            f"Cannot read the formula at character {place + 1}, {before + '▸' + after!r}: "
+            f"{problem}."
+        )

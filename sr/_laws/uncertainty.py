@@ -1,0 +1,67 @@
+"""How sure a formula's constants and predictions are."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sr._formula.parametric import Parametric
+
+CONFIDENCE = 0.95
+
+
+class Constant(NamedTuple):
+    #: The user's own, or None for a number that the search found.
+    name: str | None
+    value: float
+    #: None, like the interval, where the data leaves the constant open.
+    standard_error: float | None
+    interval: tuple[float, float] | None
+
+    def text(self) -> str:
+        """The error to two digits, and the value to the same place."""
+        named, value, error = (
+            f"{self.name} = " if self.name else "",
+            self.value,
+            self.standard_error,
+        )
+        if error is None:
+            return f"{named}{value:.6g}, which the data leaves open"
+        if error <= 1e-13 * abs(value):
+            return f"{named}{value:.12g}"
+        place = int(f"{error:.1e}".partition("e")[2]) - 1
+        magnitude = math.floor(math.log10(max(abs(value), error)))
+        if place <= 0 and magnitude > -5:
+            return f"{named}{value:.{-place}f} ± {error:.{-place}f}"
+        unit, decimals = 10.0**magnitude, magnitude - place
+        return f"{named}({value / unit:.{decimals}f} ± {error / unit:.{decimals}f})e{magnitude:+03}"
+
+
+class Uncertainty(NamedTuple):
+    model: Parametric
+    #: The user's names for the constants, if the form is theirs.
+    names: tuple[str, ...]
+    errors: tuple[float | None, ...]
+    #: A row for each constant. Times its transpose, it is their covariance.
+    covariance_root: tuple[tuple[float, ...], ...]
+    #: The rows fitted, less the constants.
+    freedom: int
+    #: One measurement's standard deviation: a fixed part, and a share of the prediction.
+    noise: tuple[float, float]
+
+    def constants(self) -> list[Constant]:
+        from scipy.special import stdtrit  # slow to import, and predicting does without it
+
+        reach = float(stdtrit(max(self.freedom, 1), (1 + CONFIDENCE) / 2))
+        names = self.names or [None] * len(self.errors)
+        return [
+            Constant(name, v, e, None if e is None else (v - reach * e, v + reach * e))
+            for name, v, e in zip(names, self.model.constants, self.errors)
+        ]
+
+    def deviations(self, X: np.ndarray) -> np.ndarray:
+        """Of a new measurement on each row: its noise, and the error of the constants."""
+        values, slopes = self.model.values_and_slopes(X)
+        root = np.array(self.covariance_root).reshape(len(self.errors), len(self.errors))
+        fixed, share = self.noise
+        return np.hypot.reduce(np.column_stack([slopes @ root, fixed + share * np.abs(values)]), 1)

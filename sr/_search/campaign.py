@@ -1,0 +1,84 @@
+"""Searches one after another, as the formulas found say more about which rows and columns count."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+
+from sr._fitting.length import description_length, measure
+from sr._formula.tree import columns, evaluate
+from sr._search.focus import Focus
+from sr._search.loop import Budget, Search
+
+_TRIAL_ROUNDS = 3  # for each alternative, before the better goes on alone
+_MOST_ROUNDS = 8  # between two looks at the focus
+_NATS_A_SHIFT = 4.5
+
+
+class Attempt(NamedTuple):
+    focus: Focus
+    search: Search
+
+    def cost(self) -> float:
+        """Comparable between alternatives, whose own searches may weigh the rows differently."""
+        formula, sample = self.search.front.best.formula, self.focus.sample
+        error = float(np.mean(np.square((evaluate(formula, sample.X) - sample.y) * sample.scales)))
+        shifts = sum(bool(self.focus.origins[column]) for column in columns(formula))
+        return (
+            description_length(error, min(len(sample), 400), measure(formula))
+            + _NATS_A_SHIFT * shifts
+        )
+
+
+class Campaign:
+    """`attempt` is the best so far, whenever the campaign ends or is interrupted."""
+
+    def __init__(
+        self,
+        focus: Focus,
+        seeds: Sequence[sympy.Expr],
+        search_in: Callable[[Focus], Search],
+        budget: Budget,
+    ) -> None:
+        self._seeds, self._search_in, self._budget = seeds, search_in, budget
+        first, *self._other_focuses = focus.alternatives()
+        self.attempt = self._begun(first, seeds)
+
+    def first_trees(self) -> str:
+        """The paper's method: no fit feeds back."""
+        return self.attempt.search.first_trees(widen=False) or "all trees fitted"
+
+    def run(self) -> str:
+        """Search until there is a reason to stop, and return it."""
+        reason = self.attempt.search.first_trees(widen=True)
+        for other in self._other_focuses:
+            if reason != "law found":
+                reason = self._raced(self._begun(other, self._seeds))
+        rounds = 1
+        while True:
+            focus, search = self.attempt
+            revised = focus.revised(search.front.best.formula)
+            if revised.differs_from(focus) and reason != "law found" and not self._budget.reason():
+                self.attempt = self._begun(
+                    revised, [focus.model(fit.formula).expression() for fit in search.front.leaders]
+                )
+                if self.attempt.search.first_trees(widen=True) == "law found":
+                    return "law found"
+            elif reason:
+                return reason
+            reason = self.attempt.search.rounds(rounds)
+            rounds = min(2 * rounds, _MOST_ROUNDS)
+
+    def _raced(self, rival: Attempt) -> str | None:
+        reasons = {self.attempt: None, rival: rival.search.first_trees(widen=True)}
+        for attempt in reasons:
+            if "law found" not in reasons.values():
+                reasons[attempt] = attempt.search.rounds(_TRIAL_ROUNDS)
+        self.attempt = min(reasons, key=Attempt.cost)
+        return reasons[self.attempt]
+
+    def _begun(self, focus: Focus, expressions: Sequence[sympy.Expr]) -> Attempt:
+        search = self._search_in(focus)
+        search.start_from(map(focus.tree, expressions))
+        return Attempt(focus, search)
