@@ -20,7 +20,7 @@ from sr._fitting.sample import Sample, plain_scales
 from sr._formula.normal import signed_columns
 from sr._formula.symbolic import column_symbols, plain_numbers, to_sympy
 from sr._formula.tree import Tree, evaluate, with_weights
-from sr._threads import workers
+from sr._workers import single_threaded
 
 Case = tuple[Tree, Sample]
 
@@ -71,7 +71,7 @@ def main() -> None:
     parser.add_argument("--trees", type=int, default=1000)
     parser.add_argument("--rows", type=int, default=64, help="the search screens on 64")
     arguments = parser.parse_args()
-    with workers(1):
+    with single_threaded():
         cases = draw_cases(arguments.trees, arguments.rows)
         ours = measure("kernel", by_kernel, cases)
         theirs = measure("lambdify + least_squares", by_scipy, cases)

@@ -38,7 +38,8 @@ class SymbolicRegressor(RegressorMixin, BaseEstimator):
         max_evaluations: The most candidate trees to fit. With no time limit, one seed gives one
             answer, whatever `n_jobs` is.
         random_state: The seed.
-        n_jobs: Threads; -1 for one a core.
+        n_jobs: Processes; -1 for one a core.
+        scheduler: The address of a Dask scheduler, whose workers then share the search.
         predictor: "network", or "prior" for the control that ignores the data.
         reconstructor: A name such as "beam" or "prim", or a `Reconstructor`.
         search: False for the paper's method: at most 100 trees, with no fit feeding back.
@@ -60,6 +61,7 @@ class SymbolicRegressor(RegressorMixin, BaseEstimator):
         max_evaluations: int | None = None,
         random_state: int | np.random.RandomState | None = None,
         n_jobs: int | None = None,
+        scheduler: str | None = None,
         predictor: str = "network",
         reconstructor: str | Reconstructor = DEFAULT_RECONSTRUCTOR,
         search: bool = True,
@@ -76,6 +78,7 @@ class SymbolicRegressor(RegressorMixin, BaseEstimator):
         self.max_evaluations = max_evaluations
         self.random_state = random_state
         self.n_jobs = n_jobs
+        self.scheduler = scheduler
         self.predictor = predictor
         self.reconstructor = reconstructor
         self.search = search

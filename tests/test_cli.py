@@ -124,7 +124,7 @@ def test_ctrl_c_prints_the_best_so_far(sr, monkeypatch):
     def interrupt(self):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Search, "_weigh_noise", interrupt)
+    monkeypatch.setattr(Search, "_take_turn", interrupt)
     result = json.loads(
         sr("fit", write(["a", "b", "c", "y"], lambda a, b, c: [a // 0.2]), "--json").out
     )

@@ -19,6 +19,7 @@ from sr._search.holes import hole_in
 from sr._search.limits import Limits
 from sr._search.noise import is_patternless, noise_scales
 from sr._tables.table import Selection
+from sr._workers import Deadline
 
 x, y, z = SYMBOLS
 
@@ -111,7 +112,7 @@ def test_a_formula_that_fails_on_an_unseen_row_gives_way_to_the_next():
     front.add(judged(from_sympy(sympy.sqrt(x), SYMBOLS), 1e-10, 50))
     with np.errstate(all="ignore"):
         finisher = Finisher(table, focus, front, Limits(None, None), np.random.default_rng(0))
-        formulas, choice, _ = choose(finisher.finalists(np.inf), X)
+        formulas, choice, _ = choose(finisher.finalists(Deadline()), X)
     assert formulas[choice].r2 > 0.8
 
 

@@ -3,7 +3,7 @@
 import json
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 from typer import Argument, Option
 
@@ -62,7 +62,8 @@ def fit(
         ),
     ] = None,
     seed: Annotated[int, Option(metavar="N", help="The random seed.")] = 0,
-    jobs: Annotated[int, Option(metavar="N", help="Threads; -1 for one a core.")] = 1,
+    jobs: terminal.Jobs = 1,
+    scheduler: terminal.Scheduler = None,
     reconstructor: Annotated[
         str, Option(metavar="NAME", help="Such as beam, prim, bfs, kmst-bfs or exact.")
     ] = DEFAULT_RECONSTRUCTOR,
@@ -92,6 +93,7 @@ def fit(
     sheet: terminal.Sheet = None,
 ) -> None:
     """Find the formula behind a table."""
+    from sr._laws.law import Law
     from sr._laws.store import load_laws, save_laws
     from sr._tables.cells import Options
     from sr._tables.table import Table
@@ -102,6 +104,7 @@ def fit(
         max_evaluations=evaluations,
         seed=seed,
         n_jobs=jobs,
+        scheduler=scheduler,
         predictor=predictor,
         reconstructor=reconstructor,
         search=search,
@@ -127,12 +130,21 @@ def fit(
 
     from sr._search.solvers import solver_for
 
+    laws: list[Law] = []
+
+    def save_so_far(interim: Law) -> None:
+        fresh = {law.target: law for law in (*earlier, *laws, interim)}
+        save_laws(cast(Path, save), list(fresh.values()))
+
     with terminal.status("Loading. A first run also compiles, for half a minute.") as say:
-        solver = solver_for(settings, earlier, lambda text: say(f"Searching: {text}"))
+        solver = solver_for(
+            settings, earlier, lambda text: say(f"Searching: {text}"), save_so_far if save else None
+        )
         for selection in selections:
             solver.check(selection)
         terminal.tell(table.notes)
-        laws = [solver.run(selection) for selection in selections]
+        for selection in selections:
+            laws.append(solver.run(selection))
     terminal.tell(note for law in laws for note in law.notes)
 
     if as_json:

@@ -17,6 +17,10 @@ Header = Annotated[
     int | None, Option(metavar="LINE", help="Likewise: the line of the names; 0 for none.")
 ]
 Sheet = Annotated[str | None, Option(metavar="NAME", help="Likewise: a workbook's sheet.")]
+Jobs = Annotated[int, Option(metavar="N", help="Processes on this machine; -1 for one a core.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="A Dask scheduler, whose workers then do the work.")
+]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
 

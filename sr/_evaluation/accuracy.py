@@ -18,7 +18,7 @@ from sr._predictor.checkpoint import load_checkpoint
 from sr._predictor.prediction import Predictor
 from sr._reconstructors.base import Reconstructor, admitted
 from sr._reconstructors.source import Source
-from sr._threads import single_threaded
+from sr._workers import single_threaded
 
 READINGS = ("asked again", "one pass")
 _SIZES = {

@@ -1,7 +1,6 @@
 """Fitting the parameters of a user's own form, with sympy and scipy."""
 
 import math
-import time
 from collections.abc import Iterator, Mapping
 from itertools import combinations
 from typing import NamedTuple
@@ -14,6 +13,7 @@ from sr._fitting.magnitudes import likely_sizes
 from sr._fitting.sample import Sample
 from sr._formula.parametric import Parametric
 from sr._formula.symbolic import constant_symbols
+from sr._workers import Deadline
 
 _SCREENING_ROWS = 400
 _DRAWS_A_ROUND = 60
@@ -55,7 +55,7 @@ class FormFit:
         sample: Sample,
         starts: Mapping[int, float],
         generator: np.random.Generator,
-        deadline: float,
+        deadline: Deadline,
     ) -> Parametric | None:
         """The minimum that the starts lead to; else the least found. None if it is undefined."""
         some = sample.at_most(_SCREENING_ROWS, generator)
@@ -79,7 +79,7 @@ class FormFit:
         return Parametric(self._form, tuple(constants.tolist()))
 
     def _searched(
-        self, sample: Sample, given: np.ndarray, generator: np.random.Generator, deadline: float
+        self, sample: Sample, given: np.ndarray, generator: np.random.Generator, deadline: Deadline
     ) -> list[_Point]:
         """Descend from the best of many random starts, half of them near the best so far."""
         sizes = likely_sizes(self._form, self._count, sample.X, sample.y)
@@ -99,7 +99,7 @@ class FormFit:
             points = [self._projected(s.constants, sample) for s in chosen if s.error < math.inf]
             before, found = found[0].error, sorted(found + points, key=_error)
             idle = 0 if found[0].error < before * (1 - 1e-4) else idle + 1
-            if time.monotonic() > deadline:
+            if deadline.has_passed:
                 break
         return [point for point in found if point.error < math.inf]
 

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.linalg.blas import dnrm2
@@ -25,6 +25,10 @@ class Sample:
 
     def __len__(self) -> int:
         return len(self.y)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Without what is cached, which is quicker to work out than to send."""
+        return Sample, (self.X, self.y, self.scales, self.signed)
 
     @cached_property
     def rows(self) -> Rows:

@@ -11,8 +11,8 @@ from sr._formula.tree import columns, evaluate
 from sr._search.focus import Focus
 from sr._search.loop import Budget, Search
 
-_TRIAL_ROUNDS = 3  # for each alternative, before the better goes on alone
-_MOST_ROUNDS = 8  # between two looks at the focus
+_TRIAL_TURNS = 14  # for each alternative, before the better goes on alone
+_MOST_TURNS = 32  # between two looks at the focus
 _NATS_A_SHIFT = 4.5
 
 
@@ -22,7 +22,7 @@ class Attempt(NamedTuple):
 
     def cost(self) -> float:
         """Comparable between alternatives, whose own searches may weigh the rows differently."""
-        formula, sample = self.search.front.best.formula, self.focus.sample
+        formula, sample = self.search.standing.front.best.formula, self.focus.sample
         error = float(np.mean(np.square((evaluate(formula, sample.X) - sample.y) * sample.scales)))
         shifts = sum(bool(self.focus.origins[column]) for column in columns(formula))
         return (
@@ -55,30 +55,35 @@ class Campaign:
         for other in self._other_focuses:
             if reason != "law found":
                 reason = self._raced(self._begun(other, self._seeds))
-        rounds = 1
+        turns = 8
         while True:
             focus, search = self.attempt
-            revised = focus.revised(search.front.best.formula)
+            revised = focus.revised(search.standing.front.best.formula)
             if revised.differs_from(focus) and reason != "law found" and not self._budget.reason():
                 self.attempt = self._begun(
-                    revised, [focus.model(fit.formula).expression() for fit in search.front.leaders]
+                    revised,
+                    [
+                        focus.model(fit.formula).expression()
+                        for fit in search.standing.front.leaders
+                    ],
                 )
                 if self.attempt.search.first_trees(widen=True) == "law found":
                     return "law found"
             elif reason:
                 return reason
-            reason = self.attempt.search.rounds(rounds)
-            rounds = min(2 * rounds, _MOST_ROUNDS)
+            reason = self.attempt.search.turns(turns)
+            turns = min(2 * turns, _MOST_TURNS)
 
     def _raced(self, rival: Attempt) -> str | None:
         reasons = {self.attempt: None, rival: rival.search.first_trees(widen=True)}
         for attempt in reasons:
             if "law found" not in reasons.values():
-                reasons[attempt] = attempt.search.rounds(_TRIAL_ROUNDS)
+                reasons[attempt] = attempt.search.turns(_TRIAL_TURNS)
         self.attempt = min(reasons, key=Attempt.cost)
         return reasons[self.attempt]
 
     def _begun(self, focus: Focus, expressions: Sequence[sympy.Expr]) -> Attempt:
         search = self._search_in(focus)
-        search.start_from(map(focus.tree, expressions))
+        for expression in expressions:
+            search.standing.seed(focus.tree(expression))
         return Attempt(focus, search)

@@ -50,6 +50,8 @@ def _front(chosen: Formula, formulas: list[Formula]) -> tuple[Formula, ...]:
     # The choice weighs rows by their noise, so another may be simpler and better by RMSE alone.
     simpler = [f for f in formulas if f.complexity < chosen.complexity and f.rmse > chosen.rmse]
     longer = [f for f in formulas if f.complexity > chosen.complexity and chosen.r2 < 1]
+    # With more constants than rows to spare, any formula fits.
+    longer = [f for f in longer if f.uncertainty.freedom > len(f.uncertainty.errors)]
     front: list[Formula] = []
     for formula in sorted([*simpler, chosen, *longer], key=lambda f: (f.complexity, f.rmse)):
         if not front or formula is chosen or formula.rmse < 0.999 * front[-1].rmse:

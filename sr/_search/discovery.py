@@ -3,7 +3,8 @@
 import math
 import time
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +17,9 @@ from sr._formula.symbolic import columns_read, rewritten
 from sr._formula.tree import rooted, variable
 from sr._laws.law import Law
 from sr._predictor.checkpoint import cached_network
-from sr._predictor.network import Network
 from sr._predictor.prediction import Predictor
 from sr._reconstructors.registry import reconstructor_of
-from sr._search.campaign import Campaign
+from sr._search.campaign import Attempt, Campaign
 from sr._search.choice import choose
 from sr._search.conclusion import SEARCHED_ROWS, Outcome, check_table, law_of
 from sr._search.finalists import Finisher
@@ -31,10 +31,12 @@ from sr._search.loop import Budget, Search
 from sr._search.proposals import Proposer
 from sr._search.repeats import distinct_columns, distinct_rows
 from sr._search.settings import Settings
+from sr._search.standing import Standing
 from sr._tables.table import Selection
-from sr._threads import Map, workers
+from sr._workers import Deadline, PerProcess, single_threaded, workers
 
 _DESCRIBED_ROWS = 4000
+_SECONDS_AN_INTERIM = 60
 _SHARE_FOR_GUESSES = 0.3  # of the time
 
 
@@ -51,7 +53,8 @@ class Decoding(NamedTuple):
 class Discovery:
     """Making one loads the network and compiles, which no time limit counts.
 
-    The search goes on from the law in `earlier` that has the same target.
+    The search goes on from the law in `earlier` that has the same target. A long one gives
+    `on_interim` its law so far once a minute.
     """
 
     def __init__(
@@ -59,13 +62,14 @@ class Discovery:
         settings: Settings,
         earlier: Sequence[Law] = (),
         on_progress: Callable[[str], None] = lambda text: None,
+        on_interim: Callable[[Law], None] | None = None,
     ) -> None:
-        self._settings, self._on_progress = settings, on_progress
+        self._settings, self._on_progress, self._on_interim = settings, on_progress, on_interim
         self._earlier = {law.target: law for law in earlier}
         self._limits = Limits(settings.operators, settings.max_size)
         self._reconstructor = reconstructor_of(settings.reconstructor)
         self._predictor = Predictor(cached_network(settings.checkpoint), settings.predictor)
-        _warm_up(self._predictor.network)
+        _warm_up(settings.checkpoint)
 
     def check(self, table: Selection) -> None:
         check_table(table, self._settings)
@@ -82,40 +86,48 @@ class Discovery:
     def run(self, table: Selection) -> Law:
         """The table's values are finite float64."""
         self.check(table)
-        settings, began = self._settings, time.monotonic()
-        limit = settings.time_limit or math.inf
-        earlier = self._earlier.get(table.target)
-        done_before = earlier.evaluations if earlier else 0
-        generator = np.random.default_rng([settings.seed, done_before])
-        budget = Budget(
-            began + limit - _finishing_time(len(table.y), settings),
-            settings.max_evaluations or math.inf,
-        )
-        with workers(settings.n_jobs) as map_:
-            some = distinct_rows(table.at_most(SEARCHED_ROWS, generator))
-            seeds = self._seeds(some, generator, began + _SHARE_FOR_GUESSES * limit)
-            candidates, notes = distinct_columns(some)
-            campaign = Campaign(
-                self._focus(some, candidates, seeds),
-                seeds,
-                lambda focus: self._search(focus, budget, generator, map_),
-                budget,
+        settings, earlier = self._settings, self._earlier.get(table.target)
+        with workers(settings.n_jobs, settings.scheduler) as helpers:
+            began, limit = time.monotonic(), settings.time_limit or math.inf
+            done_before = earlier.evaluations if earlier else 0
+            generator = np.random.default_rng([settings.seed, done_before])
+            deadline = Deadline(limit)
+            budget = Budget(
+                Deadline(limit - _finishing_time(len(table.y), settings)),
+                done_before + (settings.max_evaluations or math.inf),
+                done_before,
             )
-            stopped = self._searched(campaign)
-            focus, search = campaign.attempt
-            front = search.final_front()
-            focus = focus.with_trust_in(front.best.formula)
-            finisher = Finisher(table, focus, front, self._limits, generator)
-            choice = choose(finisher.finalists(began + limit), some.at_most(400, generator).X)
-            outcome = Outcome(
-                choice.front, choice.chosen, finisher.weighing, stopped, done_before + budget.spent,
-                choice.rivals, (*notes, *focus.notes()),
-            )  # fmt: skip
-            return law_of(table, outcome, began)
+            if settings.search:
+                helpers.wake(partial(_warm_up, settings.checkpoint))
+            some = distinct_rows(table.at_most(SEARCHED_ROWS, generator))
+            seeds = self._seeds(some, generator, Deadline(_SHARE_FOR_GUESSES * limit))
+            candidates, notes = distinct_columns(some)
+            interim = Deadline(_SECONDS_AN_INTERIM)
+
+            def search_in(focus: Focus) -> Search:
+                rows = focus.sample.at_most(_DESCRIBED_ROWS, generator)
+                proposer = partial(Proposer, settings, rows, focus.units.target, budget.deadline)
+                standing = Standing(focus, self._limits, generator)
+                return Search(PerProcess(proposer), standing, budget, generator, helpers, on_turn)
+
+            def on_turn() -> None:
+                nonlocal interim
+                error = math.sqrt(campaign.attempt.search.standing.front.best.error)
+                self._on_progress(f"{budget.spent} candidates, relative error {error:.2g}")
+                if self._on_interim and interim.has_passed:
+                    self._on_interim(concluded("interrupted"))
+                    interim = Deadline(_SECONDS_AN_INTERIM)
+
+            def concluded(stopped: str) -> Law:
+                outcome = self._outcome(table, campaign.attempt, stopped, budget.spent, deadline)
+                return law_of(table, outcome._replace(notes=(*notes, *outcome.notes)), began)
+
+            campaign = Campaign(self._focus(some, candidates, seeds), seeds, search_in, budget)
+            return concluded(self._searched(campaign))
 
     def decoding(self, table: Selection) -> Decoding:
         some = table.at_most(_DESCRIBED_ROWS, np.random.default_rng(self._settings.seed))
-        with workers(1):
+        with single_threaded():
             focus = self._focus(some, distinct_columns(some)[0], []).alternatives()[0]
             source = self._limits.masked(self._predictor(focus.sample.X, focus.sample.y))
             graph = source.graph
@@ -128,7 +140,7 @@ class Discovery:
         return Decoding(graph, source.matrix().edges, tree, names)
 
     def _seeds(
-        self, table: Selection, generator: np.random.Generator, deadline: float
+        self, table: Selection, generator: np.random.Generator, deadline: Deadline
     ) -> list[sympy.Expr]:
         """The user's guesses with their parameters fitted, and the earlier front."""
         settings = self._settings
@@ -149,23 +161,6 @@ class Discovery:
         most = self._predictor.network.max_variables
         return Focus.first(table, self._settings.loss, candidates, most, known)
 
-    def _search(
-        self, focus: Focus, budget: Budget, generator: np.random.Generator, map_: Map
-    ) -> Search:
-        def on_round(search: Search) -> None:
-            error = math.sqrt(search.front.best.error)
-            self._on_progress(f"{budget.spent} candidates, relative error {error:.2g}")
-
-        proposer = Proposer(
-            self._predictor,
-            self._limits,
-            self._reconstructor,
-            focus.sample.at_most(_DESCRIBED_ROWS, generator),
-            focus.units.target,
-            budget.deadline,
-        )
-        return Search(proposer, focus, self._limits, budget, generator, map_, on_round)
-
     def _searched(self, campaign: Campaign) -> str:
         try:
             return campaign.run() if self._settings.search else campaign.first_trees()
@@ -174,6 +169,19 @@ class Discovery:
                 raise
             return "interrupted"
 
+    def _outcome(
+        self, table: Selection, attempt: Attempt, stopped: str, evaluations: int, deadline: Deadline
+    ) -> Outcome:
+        generator = np.random.default_rng(self._settings.seed)
+        front = attempt.search.standing.final_front()
+        focus = attempt.focus.with_trust_in(front.best.formula)
+        finisher = Finisher(table, focus, front, self._limits, generator)
+        choice = choose(finisher.finalists(deadline), focus.table.at_most(400, generator).X)
+        return Outcome(
+            choice.front, choice.chosen, finisher.weighing, stopped, evaluations, choice.rivals,
+            tuple(focus.notes()),
+        )  # fmt: skip
+
 
 def _finishing_time(rows: int, settings: Settings) -> float:
     limit = settings.time_limit or 0.0
@@ -181,14 +189,14 @@ def _finishing_time(rows: int, settings: Settings) -> float:
 
 
 @lru_cache(maxsize=1)
-def _warm_up(network: Network) -> None:
+def _warm_up(checkpoint: Path | str | None) -> None:
     """Pass a tiny table through every compiled function."""
     X = np.linspace(1.0, 2.0, 8)[:, None]
     table = Selection(["x"], X, "y", np.exp(X[:, 0]))
-    with workers(1):
-        Predictor(network)(table.X, table.y).matrix()
+    with single_threaded():
+        Predictor(cached_network(checkpoint))(table.X, table.y).matrix()
         focus = Focus.first(table, "auto", [0], 1, [])
         front = Front(refit(rooted(variable(0)), focus.sample))
         Finisher(table, focus, front, Limits(None, None), np.random.default_rng(0)).finalists(
-            math.inf
+            Deadline()
         )

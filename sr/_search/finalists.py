@@ -30,6 +30,7 @@ from sr._search.limits import Limits
 from sr._search.noise import noise_scales
 from sr._search.weighing import Weighing, weighed
 from sr._tables.table import Selection
+from sr._workers import Deadline
 
 _PRUNING_ROWS = 2000
 _CONTENDERS = 5
@@ -74,7 +75,7 @@ class Finisher:
             plain.sample.scales[self.weighing.sample.scales == 0] = 0.0
             self._plain = self._tables(sample.with_scales(plain_scales(sample.y)), plain, generator)
 
-    def finalists(self, deadline: float) -> list[Finalist]:
+    def finalists(self, deadline: Deadline) -> list[Finalist]:
         """As many as the time allows, the best first; and the constant."""
         front, finished = self._front, list[Finalist]()
 
@@ -88,7 +89,7 @@ class Finisher:
         slowest = 0.0
         for start, contends in waiting():
             began = time.monotonic()
-            if finished and began + slowest > deadline:
+            if finished and slowest > deadline.left:
                 break
             if finalist := self._finished(start.formula, contends):
                 finished.append(finalist)

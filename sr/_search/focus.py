@@ -23,8 +23,8 @@ from sr._formula.symbolic import (
 )
 from sr._formula.tree import Tree, columns, weights, with_weights
 from sr._search.outliers import suspects
-from sr._search.screening import telling_columns
 from sr._search.weighing import first_scales, weighed, weighting_of
+from sr._search.wide import telling_columns
 from sr._tables.table import Selection
 
 #: A column's range against its least size, below which its zero may be a mere convention.

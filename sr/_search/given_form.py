@@ -20,6 +20,7 @@ from sr._search.outliers import suspects
 from sr._search.settings import Settings
 from sr._search.weighing import first_scales, weighed
 from sr._tables.table import Selection
+from sr._workers import Deadline, single_threaded
 
 _MOST_REWEIGHINGS = 8
 
@@ -39,8 +40,8 @@ class GivenForm:
         settings, began = self._settings, time.monotonic()
         generator = np.random.default_rng(settings.seed)
         [form] = parsed_forms([str(settings.form)], table, settings)
-        deadline = began + 0.8 * (settings.time_limit or math.inf)
-        with np.errstate(all="ignore"):
+        deadline = Deadline(0.8 * (settings.time_limit or math.inf))
+        with single_threaded():
             some = table.at_most(SEARCHED_ROWS, generator)
             model = fitted_form(form, some, self._loss, settings, generator, deadline)
             weighing = weighed(table, self._loss, model)
@@ -83,7 +84,7 @@ def fitted_form(
     loss: str,
     settings: Settings,
     generator: np.random.Generator,
-    deadline: float,
+    deadline: Deadline,
 ) -> Parametric:
     """Fitted again until the rows' weights settle, if they depend on the fit."""
     fit, given = FormFit(form.expression, len(form.parameters)), settings.start or {}

@@ -54,6 +54,8 @@ def likeliest_scales(fits: Sequence[Fit], sample: Sample, weighting: str) -> np.
 
     The formula that is best under one kind of noise is a poor judge of the others.
     """
+    if weighting in ("absolute", "given"):
+        return sample.scales
     offers = [(math.inf, sample.scales)]
     near = sample.with_scales(residual_scales(sample.y, sample.y, 0.3 * typical_size(sample.y)))
     for fit in fits:

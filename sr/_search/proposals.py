@@ -1,6 +1,5 @@
 """Where candidates come from: always a reconstructor, on one of P's matrices."""
 
-import time
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,13 +10,17 @@ from sr._formula.graph import ABSENT, OPEN, PRESENT, Graph
 from sr._formula.matrix import from_matrix, to_matrix
 from sr._formula.normal import normal_form
 from sr._formula.tree import ONE, Tree, rooted, variable, walk
+from sr._predictor.checkpoint import cached_network
 from sr._predictor.prediction import Predictor
-from sr._reconstructors.base import Reconstructor, admitted
+from sr._reconstructors.base import admitted
+from sr._reconstructors.registry import reconstructor_of
 from sr._reconstructors.scores import from_log_odds, log_odds
 from sr._reconstructors.source import Probabilities, Source
 from sr._search.holes import Hole, change_of_variables, hole_in, outer_holes
 from sr._search.limits import Limits
+from sr._search.settings import Settings
 from sr._search.waves import with_wave
+from sr._workers import Deadline
 
 _TREES_A_MOVE = 32
 _TREES_A_HOLE = 16
@@ -36,16 +39,12 @@ class Proposal(NamedTuple):
 
 class Proposer:
     def __init__(
-        self,
-        predictor: Predictor,
-        limits: Limits,
-        reconstructor: Reconstructor,
-        sample: Sample,
-        target_unit: float,
-        deadline: float,
+        self, settings: Settings, sample: Sample, target_unit: float, deadline: Deadline
     ) -> None:
-        self._predictor, self._limits, self._reconstructor = predictor, limits, reconstructor
-        self._most_columns = predictor.network.max_variables
+        self._predictor = Predictor(cached_network(settings.checkpoint), settings.predictor)
+        self._reconstructor = reconstructor_of(settings.reconstructor)
+        self._limits = Limits(settings.operators, settings.max_size)
+        self._most_columns = self._predictor.network.max_variables
         self._sample, self._target_unit = sample, target_unit
         self._deadline = deadline
         self._source = self._matrix_of(sample)
@@ -127,7 +126,7 @@ class Proposer:
         for tree in reconstructor.trees(source, fixed, count, generator):
             formula = from_matrix(admitted(tree, graph, reconstructor), graph)
             formulas.append(normal_form(formula, sample.signed))
-            if time.monotonic() > self._deadline:
+            if self._deadline.has_passed:
                 break
         return formulas
 

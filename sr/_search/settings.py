@@ -26,6 +26,7 @@ class Settings:
     max_evaluations: int | None = None
     seed: int = 0
     n_jobs: int | None = None
+    scheduler: str | None = None
     predictor: str = "network"
     reconstructor: "str | Reconstructor" = DEFAULT_RECONSTRUCTOR
     search: bool = True

@@ -15,9 +15,10 @@ def solver_for(
     settings: Settings,
     earlier: Sequence[Law] = (),
     on_progress: Callable[[str], None] = lambda text: None,
+    on_interim: Callable[[Law], None] | None = None,
 ) -> "Discovery | GivenForm":
     if settings.form is not None:
         return GivenForm(settings)
     from sr._search.discovery import Discovery
 
-    return Discovery(settings, earlier, on_progress)
+    return Discovery(settings, earlier, on_progress, on_interim)

@@ -1,0 +1,104 @@
+"""Where a search stands: its front, the rows that judge it, and whether it is done."""
+
+import math
+
+import numpy as np
+
+from sr._fitting.fits import Fit, refit
+from sr._fitting.length import EXACT
+from sr._fitting.pruning import pruned
+from sr._formula.tree import ONE, Tree, columns, evaluate, rooted
+from sr._search.focus import Focus
+from sr._search.front import Front
+from sr._search.limits import Limits
+from sr._search.noise import hides_a_small_term, is_patternless, likeliest_scales, noise_scales
+
+_CHECKING_ROWS = 400
+_CHECKING_ROWS_IN_NOISE = 1500
+_LARGEST = 60  # symbols
+#: Candidates without a better description, after which a formula that leaves only noise is final.
+_PATIENCE = 3000
+_PATIENCE_A_ROW = 50  # a short table supports few formulas
+_PATIENCE_A_SYMBOL = 150  # and few are shorter than a short one
+
+
+class Standing:
+    def __init__(self, focus: Focus, limits: Limits, generator: np.random.Generator) -> None:
+        self._focus, self._limits = focus, limits
+        self.sample = focus.sample.at_most(_CHECKING_ROWS, generator)
+        self._more_rows = focus.sample.at_most(_CHECKING_ROWS_IN_NOISE, generator)
+        self.front = Front(refit(rooted(ONE), self.sample))
+        self._is_noise: tuple[Fit, bool] | None = None
+        self._weighed_for = ""
+
+    def seed(self, formula: Tree) -> None:
+        fit = refit(formula, self.sample)
+        self._add(fit, pruned(fit, self.sample, 12, self._limits.allow))
+
+    def consider(self, screened: Fit) -> None:
+        """Check a promising fit on more rows, most of which it has not seen."""
+        front = self.front
+        if screened.size > _LARGEST and screened.error > 1e-3 * front.best.error:
+            return
+        if not screened.error < 2 * max(front.error_at(screened.size), EXACT):
+            return
+        fit = shorter = refit(screened.formula, self.sample, 150 if screened.error < 1e-8 else 30)
+        if fit.cost < front.best.cost or fit.error < 0.3 * front.error_at(fit.size):
+            shorter = pruned(fit, self.sample, 60 if fit.error < 1e-12 else 12, self._limits.allow)
+        self._add(fit, shorter)
+
+    def _add(self, fit: Fit, shorter: Fit) -> None:
+        for each in [shorter] + [fit] * (shorter.error > 2 * max(fit.error, EXACT)):
+            if each.size <= _LARGEST and each.cost < math.inf and self._admits(each.formula):
+                self.front.add(each)
+
+    def _admits(self, formula: Tree) -> bool:
+        limits = self._limits
+        if limits.are_none or not limits.allow(formula):
+            return limits.are_none
+        return limits.max_size == math.inf or self._focus.complexity(formula) <= limits.max_size
+
+    def weigh_noise(self) -> bool:
+        """Once the residuals look like noise, use more rows, weighed by how that noise varies.
+
+        Returns whether the sample has changed.
+        """
+        best, weighting = self.front.best, self._focus.weighting
+        if best.error <= 1e-12 or best.formula.structure == self._weighed_for:
+            return False
+        self._weighed_for, rows = best.formula.structure, self._more_rows
+        if self._leaves_only_noise():
+            scales = likeliest_scales(self.front.leaders, rows, weighting)
+        elif weighting == "auto" and hides_a_small_term(best.formula, self.sample):
+            scales = noise_scales(best.formula, rows, "relative")
+        else:
+            return False
+        self.sample = rows.with_scales(scales)
+        self.front = self.front.refitted(self.sample)
+        return True
+
+    def final_front(self) -> Front:
+        """Judged under the noise that suits its formulas best."""
+        if self.front.best.error <= 1e-20:
+            return self.front
+        scales = likeliest_scales(self.front.leaders, self._more_rows, self._focus.weighting)
+        return self.front.refitted(self._more_rows.with_scales(scales))
+
+    def verdict(self, idle: int) -> str | None:
+        """The reason to stop after so many candidates without a better description, if any."""
+        best = self.front.best
+        # A long formula may be a short one in disguise, so it gets a while to shrink.
+        if best.error < 1e4 * EXACT and idle >= 40 * (best.size - 16):
+            return "law found"
+        by_rows = _PATIENCE_A_ROW * (len(self.sample) + 10)
+        patience = min(_PATIENCE, by_rows, _PATIENCE_A_SYMBOL * (best.size + 2))
+        if best.error < 1e-9:  # rounded digits
+            patience = 40 * (best.size - 8)
+        return "only noise left" if idle >= patience and self._leaves_only_noise() else None
+
+    def _leaves_only_noise(self) -> bool:
+        best = self.front.best
+        if self._is_noise is None or self._is_noise[0] is not best:
+            values = evaluate(best.formula, self.sample.X)
+            self._is_noise = best, is_patternless(self.sample, values, columns(best.formula))
+        return self._is_noise[1]
