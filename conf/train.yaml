@@ -3,6 +3,7 @@ defaults:
   - corpus: default
   - network: default
   - _self_
+  - recipe: null  # small, large or finetune: the changes in conf/recipe
 
 # The run's folder. Training resumes from the state that it finds there.
 output: runs/default
@@ -30,11 +31,13 @@ optimizer:
   restarts: [13000]  # steps at which a new cycle begins; to lengthen a finished run, add its last
   restart_factor: 0.4  # the rate in those cycles, against learning_rate
 
-# Arguments of lightning.Trainer.
+# Arguments of lightning.Trainer. Each device of each node draws its own pairs.
 trainer:
   max_steps: 24000
   accelerator: cpu
   devices: 1
+  num_nodes: 1
+  strategy: auto
   precision: bf16-mixed  # use 32-true on a processor without bfloat16 instructions
   val_check_interval: 500
   log_every_n_steps: 10

@@ -35,6 +35,12 @@ def load_config(
         cause = (str(error).splitlines() or ["Cannot read the overrides"])[0].rstrip(".")
         raise InputError(f"{cause}. Write key=value; `sr {name} --show` lists the keys.") from error
     _check_numbers(settings, cast(dict[str, Any], OmegaConf.to_container(defaults)))
+    corpus = settings.get("corpus", {})
+    if isinstance(corpus.get("formulas"), str):
+        from sr._corpus.own_laws import read_formulas
+
+        # The lines go into the recipe, so that a checkpoint needs no file beside it.
+        corpus["formulas"] = read_formulas(Path(corpus["formulas"]))
     return settings
 
 

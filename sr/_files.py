@@ -32,6 +32,12 @@ def check_writable(outputs: Iterable[Path | None], inputs: Sequence[Path | None]
             raise _unwritable(path, error) from error
 
 
+def check_figure(path: Path) -> None:
+    if path.suffix not in (".png", ".svg", ".pdf"):
+        raise InputError(f"Cannot draw to {path}. End its name in .png, .svg or .pdf.")
+    check_writable([path])
+
+
 def _unwritable(path: Path, error: OSError) -> InputError:
     return InputError(f"Cannot write {path}: {error.strerror}. Name a file in a writable folder.")
 

@@ -5,6 +5,6 @@ import numpy as np
 
 def spanning_rows(X: np.ndarray, count: int, generator: np.random.Generator) -> np.ndarray:
     """Random rows and each column's extremes, where a formula is likeliest to fail."""
-    extremes = np.unique([(column.argmin(), column.argmax()) for column in X.T])
+    extremes = np.unique([(column.argmin(), column.argmax()) for column in X.T])[: count // 2]
     drawn = generator.choice(len(X), count, replace=False)
     return np.concatenate([extremes, drawn[~np.isin(drawn, extremes)]])[:count]

@@ -2,17 +2,25 @@ from itertools import islice
 from pathlib import Path
 
 import numpy as np
+import pytest
 from strategies import SAMPLES
 
+from sr._config import load_config
+from sr._corpus.ambiguity import fits_a_simpler_formula
+from sr._corpus.pairs import Corpus
 from sr._corpus.store import read_shard
 from sr._formula.matrix import to_matrix
 from sr._formula.primitives import FUNCTIONS
 from sr._formula.tree import (
+    ONE,
+    Edge,
     evaluate,
     function_vertices,
     is_power_product,
+    rooted,
     substituted,
     variable,
+    vertex,
     walk,
 )
 
@@ -50,7 +58,7 @@ def test_held_out_structures_are_never_trained_on_under_any_numbering(corpus, pa
 
 
 def test_generate_writes_pairs_with_their_matrices(sr, corpus):
-    assert sr("generate", "pairs=12", "seed=4").status == 0
+    assert sr("generate", "pairs=12", "--jobs", 1, "seed=4").status == 0
     [path] = Path("data/corpus").iterdir()
     header, stored = read_shard(path)
     assert (header["format"], header["seed"], len(stored)) == (1, 4, 12)
@@ -62,8 +70,8 @@ def test_generate_writes_pairs_with_their_matrices(sr, corpus):
 
 
 def test_generate_does_not_overwrite_another_corpus(sr):
-    sr("generate", "pairs=3")
-    assert sr("generate", "pairs=3", "seed=1").refused("another corpus")
+    sr("generate", "--jobs", 1, "pairs=3")
+    assert sr("generate", "--jobs", 1, "pairs=3", "seed=1").refused("another corpus")
 
 
 def test_bad_overrides_are_refused(sr):
@@ -77,3 +85,42 @@ def test_a_corpus_of_format_1_opens():
     assert len(stored) == 4
     for X, y, formula, _ in stored:
         np.testing.assert_allclose(evaluate(formula, X), y, 1e-9, 1e-12)
+
+
+def test_tables_come_in_every_length_and_unit(corpus):
+    pairs = list(islice(corpus.test_pairs(0), 2000))
+    rows, sizes = [len(pair.y) for pair in pairs], [np.abs(pair.X).max() for pair in pairs]
+    assert min(rows) < 8 < 5000 < max(rows) <= 10_000
+    assert min(sizes) < 1e-20 < 1e20 < max(sizes)
+
+
+def test_a_term_that_the_noise_hides_makes_a_pair_unfit_for_training():
+    generator = np.random.default_rng(0)
+    X = generator.uniform(1, 2, (50, 1))
+    for size, is_hidden in ((1e-3, True), (3.0, False)):
+        formula = rooted(vertex("sum", [Edge(ONE, size), Edge(variable(0))]))
+        y = generator.normal(evaluate(formula, X), 0.05)
+        assert fits_a_simpler_formula(X, y, formula, 0.05) == is_hidden
+
+
+def test_a_users_laws_join_the_corpus(tmp_path):
+    (tmp_path / "mine.txt").write_text("# growth\nt, n: a*n*tanh(b*t)^2/(c + n)  # saturating\n")
+    overrides = [f"corpus.formulas={tmp_path / 'mine.txt'}", "corpus.held_out_share=1"]
+    pairs = islice(Corpus(**load_config("generate", overrides)["corpus"]).training_pairs(0), 200)
+    ours = [pair for pair in pairs if "sum(1,x1)^-1,tanh(x0)^2,x1" in pair.formula.structure]
+    assert len(ours) > 5
+    assert all(np.allclose(evaluate(formula, X), y) for X, y, formula, noise in ours if not noise)
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("a*x", "variables"),
+        ("x: a*(x", "character 3"),
+        ("x: tanh(x) + tanh(a*x)", "slots"),
+        ("#", "no formula"),
+    ],
+)
+def test_a_law_that_cannot_be_used_is_refused(sr, line, cause):
+    Path("mine.txt").write_text(line)
+    assert sr("generate", "corpus.formulas=mine.txt", "--jobs", 1).refused(cause)

@@ -23,9 +23,9 @@ def test_a_config_can_name_the_docs_reconstructor(sr, monkeypatch):
     Path("my_module.py").write_text(examples("reconstructors.md")[1], "utf-8")
     monkeypatch.syspath_prepend(".")
     entry = "reconstructors=[{_target_:my_module.Cautious}]"
-    first = json.loads(sr("evaluate", entry, "pairs=20", "held_out_pairs=0", "--json").out)[
-        "results"
-    ][0]
+    first = json.loads(
+        sr("evaluate", entry, "pairs=20", "held_out_pairs=0", "trees=1", "--jobs", 1, "--json").out
+    )["results"][0]
     assert first["reconstructor"] == "Cautious"
     assert first["network"]["exact"]["value"] > 0
 

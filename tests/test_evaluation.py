@@ -1,9 +1,13 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from sr._evaluation.forcing import forced
 from sr._evaluation.intervals import Share
+from sr._formula.graph import Graph
+from sr._reconstructors.source import FixedMatrix
 
 
 def test_the_interval_is_wilsons():
@@ -13,9 +17,30 @@ def test_the_interval_is_wilsons():
 
 def test_the_network_beats_the_prior(sr):
     run = sr(
-        "evaluate", "pairs=120", "held_out_pairs=4", "reconstructors=[beam]", "trees=10", "--json"
+        "evaluate",
+        "pairs=120",
+        "held_out_pairs=4",
+        "reconstructors=[beam]",
+        "trees=10",
+        "--json",
+        "--jobs",
+        1,
+        "--figure",
+        "a.png",
     )
     lines = {(line["reading"], line["group"]): line for line in json.loads(run.out)["results"]}
+    assert Path("a.png").read_bytes().startswith(b"\x89PNG")
+    for groups in (
+        ["no noise", "noise to 0.3 %", "noise 0.3–3 %", "noise over 3 %"],
+        ["to 20 rows", "21–60 rows", "61–200 rows", "201+ rows"],
+    ):
+        assert sum(lines["one pass", group]["pairs"] for group in groups) == 120
+    for each in json.loads(run.out)["calibration"]["asked again"]:
+        assert each["share_present"] == pytest.approx(
+            each["probability"], abs=0.02 + 2 / each["edges"] ** 0.5
+        )
+    bits = lines["asked again", "all"]["bits"]
+    assert bits["network"] < bits["prior"] / 2
     assert lines["asked again", "never trained on"]["pairs"] >= 4
     for reading in ("asked again", "one pass"):
         network, prior = (lines[reading, "all"][name] for name in ("network", "prior"))
@@ -25,7 +50,9 @@ def test_the_network_beats_the_prior(sr):
 
 
 def test_the_table_has_each_reconstructor_and_reading(sr):
-    out = sr("evaluate", "pairs=5", "held_out_pairs=0").out
+    out = sr(
+        "evaluate", "pairs=5", "held_out_pairs=0", "trees=2", "rows=30", "noise=0.01", "--jobs", 1
+    ).out
     for name in ("beam", "prim", "bfs", "kmst-bfs"):
         assert f"\n{name}, one pass" in out
         assert f"\n{name}, asked again" in out
@@ -52,3 +79,12 @@ def test_the_noise_bench_is_seeded_and_draws_its_figure(sr):
     assert first["prim"]["accuracy"][0]["value"] == 1
     assert Path("noise.png").read_bytes().startswith(b"\x89PNG")
     assert "1.000 (0.839–1.000)" in sr(*arguments).out
+
+
+def test_the_bits_are_those_of_each_choice_on_the_way_to_the_tree():
+    graph = Graph.of_formulas({"sum": 1}, 2)  # columns: root, sum, 1, x0, x1
+    edges = np.array([[0, 0.4, 0.2, 0.1, 0.1], [0, 0, 0.25, 0.5, 0.75]])
+    truth = np.array([[0, 1, 0, 0, 0], [0, 0, 1, 1, 0]], dtype=np.int8)
+    bits, probabilities, answers = forced(FixedMatrix(graph, edges), truth)
+    assert bits == pytest.approx(1 + 2 + 1 + 2)
+    assert probabilities[answers].tolist() == pytest.approx([0.4, 0.25, 0.5])

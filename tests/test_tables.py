@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from sr._errors import InputError
 from sr._tables.cells import Options
+from sr._tables.long import read_numbers
 from sr._tables.numbers import parse
-from sr._tables.table import Table
 
 CLEAN = "t,café,y\n1,-2.5,1250.5\n2,0.25,30000\n3,4,-0.125\n4,7.75,8\n"
 VALUES = [[1, -2.5, 1250.5], [2, 0.25, 30000], [3, 4, -0.125], [4, 7.75, 8]]
@@ -23,8 +23,8 @@ def read(tmp_path):
     def read(content, targets=(), columns=(), **options):
         path = tmp_path / "table"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        table = Table(path, Options(**options))
-        inputs, X, target, y = table.select(targets, columns)[0]
+        table = read_numbers(path, Options(**options))
+        inputs, X, target, y, *_ = table.select(targets, columns)[0]
         return [*inputs, target], np.column_stack([X, y]).tolist(), " ".join(table.notes)
 
     return read

@@ -1,6 +1,8 @@
 import csv
 import json
+import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -8,12 +10,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import torch
 from strategies import SAMPLES
 
 from sr._config import load_config
+from sr._corpus.pairs import Corpus
 from sr._formula.graph import OPEN, PRESENT
 from sr._formula.matrix import to_matrix
 from sr._predictor.checkpoint import load_checkpoint
+from sr._training.batches import Batches
 from sr._training.queries import draw_queries
 
 TINY = [
@@ -72,7 +77,7 @@ def test_training_resumes_after_a_kill(sr):
 
 
 def test_training_reads_a_stored_corpus(sr):
-    sr("generate", "pairs=30", "corpus.max_variables=3")
+    sr("generate", "pairs=30", "--jobs", 1, "corpus.max_variables=3")
     assert sr("train", *TINY, "data.folder=data/corpus", "trainer.max_steps=3").status == 0
     other = sr("train", "data.folder=data/corpus", "output=other")
     assert other.refused("corpus.max_variables=3")
@@ -93,3 +98,54 @@ def test_a_users_file_lies_between_the_defaults_and_the_overrides(tmp_path):
 @pytest.mark.parametrize("command", ["generate", "train", "evaluate"])
 def test_every_config_shows(sr, command):
     assert "seed: 7" in sr(command, "seed=7", "--show").out
+
+
+@pytest.mark.parametrize("recipe", ["small", "large", "finetune"])
+def test_every_recipe_takes_a_step(sr, recipe):
+    here = ["accelerator=cpu", "devices=1", "strategy=auto", "precision=32-true", "max_steps=1"]
+    options = ["data.workers=0", "batches.batch_size=4", "data.validation_pairs=1"]
+    assert (
+        sr("train", f"recipe={recipe}", *options, *(f"trainer.{key}" for key in here)).status == 0
+    )
+    ours = load_checkpoint(f"runs/{recipe}/model.safetensors").network
+    shipped = load_checkpoint().network
+    is_alike = ours.sizes == shipped.sizes and all(
+        torch.allclose(a, b, atol=0.01) for a, b in zip(ours.parameters(), shipped.parameters())
+    )
+    assert is_alike == (recipe == "finetune")
+
+
+def test_weights_of_another_shape_and_devices_that_are_not_there_are_refused(sr):
+    assert sr("train", *TINY, "start_from=shipped").refused("start_from", "'width': 192")
+    assert sr("train", *TINY, "trainer.accelerator=abacus").refused("abacus")
+
+
+def test_each_rank_draws_its_own_pairs():
+    corpus = Corpus(**load_config("train", TINY)["corpus"])
+    first, again, other = (
+        next(iter(Batches(corpus, corpus.training_pairs, (0, rank, 0), 8, 1, 100, 0))).described[0]
+        for rank in (0, 0, 1)
+    )
+    assert torch.equal(first, again)
+    assert not torch.equal(first, other)
+
+
+@pytest.mark.skipif(not hasattr(os, "killpg"), reason="kills a process group")
+def test_two_processes_train_together_and_resume_after_a_kill(tmp_path):
+    state = tmp_path / "state.ckpt"
+    command = [sys.executable, "-m", "sr", "train", *TINY, "save_every=3", f"output={tmp_path}"]
+    command += ["trainer.devices=2", "trainer.strategy=ddp", "trainer.val_check_interval=2"]
+    loopback = os.environ | {"MASTER_ADDR": "127.0.0.1"}
+    if sys.platform == "linux":
+        loopback["GLOO_SOCKET_IFNAME"] = "lo"
+    with subprocess.Popen(command, env=loopback, start_new_session=True) as process:
+        while not state.exists() and process.poll() is None:
+            time.sleep(0.02)
+        os.killpg(process.pid, signal.SIGKILL)
+    taken = torch.load(state, weights_only=True)["global_step"]
+    command.append(f"trainer.max_steps={taken + 4}")
+    run = subprocess.run(command, env=loopback, capture_output=True, text=True, timeout=300)
+    assert (run.returncode, run.stdout.count("Use it with")) == (0, 1), run.stderr
+    steps = logged(tmp_path, len(list((tmp_path / "metrics").iterdir())) - 1)
+    assert sorted(steps) == list(range(taken, taken + 4))
+    assert load_checkpoint(tmp_path / "model.safetensors").recipe["steps_taken"] == taken + 4

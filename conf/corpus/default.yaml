@@ -31,3 +31,6 @@ noisy_share: 0.3
 max_noise: 0.1        # relative to y; drawn log-uniformly from 1/300 of this
 useless_share: 0.1    # the chance of one more column that the law ignores
 held_out_share: 0.05  # structures, picked by hash, that training never sees
+# Laws of your own: a text file with one on each line, such as   x, t: a*x*exp(-b*t)
+formulas: null
+formulas_share: 0.2   # of the draws, if there are any

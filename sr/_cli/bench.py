@@ -4,11 +4,11 @@ import json
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option, Typer
+from typer import Argument, Option, Typer
 
 from sr._cli import terminal
-from sr._errors import InputError
-from sr._files import check_writable
+from sr._files import check_figure, check_writable
+from sr._search.settings import DEFAULT_SECONDS, Settings
 
 app = Typer(help="Run a benchmark.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -29,14 +29,13 @@ def noise(
     as_json: terminal.AsJson = False,
 ) -> None:
     """The paper's experiment: reconstruct random trees from noisy matrices."""
-    from sr._evaluation.noise import FIGURE_LEVELS, TABLE_LEVELS, draw_figure, noise_experiment
+    from sr._evaluation.figures import draw_noise
+    from sr._evaluation.noise import FIGURE_LEVELS, TABLE_LEVELS, noise_experiment
     from sr._reconstructors.registry import reconstructor_of
 
     methods = {name: reconstructor_of(name) for name in reconstructors.split(",")}
     if figure_cases:
-        if figure.suffix not in (".png", ".svg", ".pdf"):
-            raise InputError(f"Cannot draw to {figure}. End its name in .png, .svg or .pdf.")
-        check_writable([figure])
+        check_figure(figure)
     with terminal.status(f"Reconstructing {cases} trees at each noise"):
         rows = noise_experiment(methods, TABLE_LEVELS, cases, seed)
     if as_json:
@@ -52,7 +51,58 @@ def noise(
         )
     if figure_cases:
         with terminal.status("Drawing the figure"):
-            draw_figure(
+            draw_noise(
                 noise_experiment(methods, FIGURE_LEVELS, min(figure_cases, cases), seed), figure
             )
         terminal.tell([f"The figure is in {figure}."])
+
+
+@app.command()
+def recovery(
+    suite: Annotated[Path, Argument(help="A JSON object on each line: name, formula, variables.")],
+    noise: Annotated[float, Option(min=0, help="Against the target's root mean square.")] = 0.0,
+    rows: Annotated[int, Option(min=3, help="For each problem.")] = 1000,
+    time: terminal.Time = None,
+    evaluations: terminal.Evaluations = None,
+    seed: terminal.Seed = 0,
+    predictor: terminal.Predictor = "network",
+    checkpoint: terminal.Checkpoint = None,
+    search: terminal.Search = True,
+    jobs: terminal.Jobs = -1,
+    scheduler: terminal.Scheduler = None,
+    save: Annotated[
+        Path | None, Option(metavar="FILE", help="Keep the results; a stopped run goes on.")
+    ] = None,
+    as_json: terminal.AsJson = False,
+) -> None:
+    """Count the laws of a suite that are recovered, each on one core."""
+    from statistics import median
+
+    from sr._evaluation.suites import read_suite
+
+    seconds = DEFAULT_SECONDS if time is None and evaluations is None else time
+    settings = Settings(
+        seconds, evaluations, seed, predictor=predictor, search=search, checkpoint=checkpoint
+    )
+    check_writable([save], inputs=[suite, checkpoint])
+    problems = read_suite(suite)
+
+    from sr._evaluation.recovery import Protocol, recover
+    from sr._workers import workers
+
+    results, width = [], max(len(problem.name) for problem in problems)
+    with workers(jobs, scheduler) as helpers:
+        for result in recover(problems, Protocol(settings, rows, noise), helpers, save):
+            results.append(result)
+            if not as_json:
+                name, outcome, _, formula, spent, _ = result
+                line = f"{name:{width}}  {outcome:13}{spent:6.1f} s  {formula}"
+                print(terminal.printable(line), flush=True)
+    hits = [result for result in results if result.outcome == "recovered"]
+    tidy = sum(hit.tidy for hit in hits)
+    if as_json:
+        totals = {"problems": len(results), "recovered": len(hits), "tidy": tidy}
+        print(json.dumps(totals | {"results": [result._asdict() for result in results]}))
+    else:
+        speed = f", in a median of {median(hit.seconds for hit in hits):.2f} s" if hits else ""
+        print(f"\n{len(hits)} of {len(results)} recovered{speed}; {tidy} tidy")

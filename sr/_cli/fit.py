@@ -49,33 +49,17 @@ def fit(
     start: Annotated[
         Names, Option(metavar="a=2,b=0.1", help="Starting values for a form or a guess.")
     ] = None,
-    time: Annotated[
-        float | None,
-        Option(
-            metavar="SECONDS", help=f"The limit for each target; by default {DEFAULT_SECONDS:g}."
-        ),
-    ] = None,
-    evaluations: Annotated[
-        int | None,
-        Option(
-            metavar="N", help="A limit on candidates in place of the time: one seed, one answer."
-        ),
-    ] = None,
-    seed: Annotated[int, Option(metavar="N", help="The random seed.")] = 0,
+    time: terminal.Time = None,
+    evaluations: terminal.Evaluations = None,
+    seed: terminal.Seed = 0,
     jobs: terminal.Jobs = 1,
     scheduler: terminal.Scheduler = None,
     reconstructor: Annotated[
         str, Option(metavar="NAME", help="Such as beam, prim, bfs, kmst-bfs or exact.")
     ] = DEFAULT_RECONSTRUCTOR,
-    predictor: Annotated[
-        str, Option(metavar="NAME", help="network, or prior: the control that ignores the data.")
-    ] = "network",
-    checkpoint: Annotated[
-        Path | None, Option(metavar="FILE", help="A network from `sr train`.")
-    ] = None,
-    search: Annotated[
-        bool, Option(help="--no-search is the paper's method: at most 100 trees, fitted.")
-    ] = True,
+    predictor: terminal.Predictor = "network",
+    checkpoint: terminal.Checkpoint = None,
+    search: terminal.Search = True,
     as_json: terminal.AsJson = False,
     save: Annotated[
         Path | None, Option(metavar="FILE", help="Save the whole front as JSON.")
@@ -96,7 +80,7 @@ def fit(
     from sr._laws.law import Law
     from sr._laws.store import load_laws, save_laws
     from sr._tables.cells import Options
-    from sr._tables.table import Table
+    from sr._tables.long import read_numbers
 
     seconds = DEFAULT_SECONDS if time is None and evaluations is None else time
     settings = Settings(
@@ -119,7 +103,7 @@ def fit(
     )
     check_writable([save, report], inputs=[file, checkpoint])
     earlier = load_laws(resume) if resume else []
-    table = Table(file, Options(encoding, separator, decimal, header, sheet))
+    table = read_numbers(file, Options(encoding, separator, decimal, header, sheet))
     selections = table.select(
         target or [law.target for law in earlier],
         columns or (earlier[0].inputs if earlier else []),
@@ -127,6 +111,9 @@ def fit(
     )
     for selection in selections:
         check_rows(len(selection.y), table.notes[-1] if len(selection.y) < len(table.lines) else "")
+
+    notes = table.notes
+    del table  # and with it a second copy of the inputs
 
     from sr._search.solvers import solver_for
 
@@ -142,7 +129,7 @@ def fit(
         )
         for selection in selections:
             solver.check(selection)
-        terminal.tell(table.notes)
+        terminal.tell(notes)
         for selection in selections:
             laws.append(solver.run(selection))
     terminal.tell(note for law in laws for note in law.notes)
@@ -162,9 +149,7 @@ def fit(
         from sr._report.page import Section, write_report
 
         sections = [Section(law, s.X, s.y, solver.decoding(s)) for law, s in zip(laws, selections)]
-        write_report(
-            report, "standard input" if str(file) == "-" else file.name, sections, table.notes
-        )
+        write_report(report, "standard input" if str(file) == "-" else file.name, sections, notes)
 
 
 def _starts(entries: list[str]) -> dict[str, float]:

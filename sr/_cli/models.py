@@ -38,11 +38,12 @@ def predict(
     """Print a table as CSV, with a saved formula's prediction last."""
     import numpy as np
 
-    from sr._tables.cells import Options
+    from sr._tables.cells import Options, read_cells
     from sr._tables.table import Table
 
     laws = _laws(model, target)
-    table = Table(file, Options(encoding, separator, decimal, header, sheet))
+    options = Options(encoding, separator, decimal, header, sheet)
+    table = Table(read_cells(file, options), options)
     names, columns = list(table.cells), [table.plain_cells(name) for name in table.cells]
     outside, predictions = np.zeros(len(table.lines), dtype=bool), []
     for law in laws:

@@ -1,11 +1,13 @@
-"""A law as `sr fit` prints it."""
+"""Results as the commands print them."""
 
 from collections.abc import Iterator
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 from sr._cli import terminal
 
 if TYPE_CHECKING:
+    from sr._evaluation.accuracy import Evaluation
     from sr._laws.law import Law
 
 _LISTED_OUTLIERS = 50
@@ -47,3 +49,31 @@ def _lines(law: "Law") -> Iterator[str]:
         yield f"Set aside as outliers ({len(law.outliers)}): line {listed}{more}"
     for rival in law.rivals:
         yield f"The data cannot tell it from {law.equation(rival)}"
+
+
+def print_evaluation(evaluation: "Evaluation") -> None:
+    print(
+        "Shares of pairs; for precision and recall, of edges. Bits name the truth, in the median."
+    )
+    print("After each slash is the figure of the prior, the control that ignores the data.")
+    for (reconstructor, reading), group in groupby(evaluation.lines, key=lambda line: line[:2]):
+        lines = list(group)
+        print(f"\n{reconstructor}, {reading} ({1000 * lines[0].seconds:.1f} ms a tree)")
+        rows = [
+            [
+                line.group,
+                line.pairs,
+                f"{line.network['exact']} / {line.prior['exact'].value:.3f}",
+                *(
+                    f"{share.value:.3f} / {line.prior[name].value:.3f}"
+                    for name, share in list(line.network.items())[1:]
+                ),
+                f"{line.bits['network']:.1f} / {line.bits['prior']:5.1f}",
+            ]
+            for line in lines
+        ]
+        terminal.print_table(["pairs", "count", *lines[0].network, "bits"], rows)
+    for reading, bins in evaluation.calibration.items():
+        print(f"\nCalibration, {reading}")
+        rows = [[f"{odds:.3f}", f"{share:.3f}", count] for odds, share, count in bins]
+        terminal.print_table(["probability", "share present", "edges"], rows)

@@ -3,9 +3,12 @@
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
+
+from sr._search.settings import DEFAULT_SECONDS
 
 _READING = "Only needed where the file is ambiguous: "
 Encoding = Annotated[str | None, Option(metavar="NAME", help=_READING + "its encoding.")]
@@ -17,6 +20,22 @@ Header = Annotated[
     int | None, Option(metavar="LINE", help="Likewise: the line of the names; 0 for none.")
 ]
 Sheet = Annotated[str | None, Option(metavar="NAME", help="Likewise: a workbook's sheet.")]
+Time = Annotated[
+    float | None,
+    Option(metavar="SECONDS", help=f"The limit for each target; by default {DEFAULT_SECONDS:g}."),
+]
+Evaluations = Annotated[
+    int | None,
+    Option(metavar="N", help="A limit on candidates in place of the time: one seed, one answer."),
+]
+Seed = Annotated[int, Option(metavar="N", help="The random seed.")]
+Predictor = Annotated[
+    str, Option(metavar="NAME", help="network, or prior: the control that ignores the data.")
+]
+Checkpoint = Annotated[Path | None, Option(metavar="FILE", help="A network from `sr train`.")]
+Search = Annotated[
+    bool, Option(help="--no-search is the paper's method: at most 100 trees, fitted.")
+]
 Jobs = Annotated[int, Option(metavar="N", help="Processes on this machine; -1 for one a core.")]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="A Dask scheduler, whose workers then do the work.")

@@ -7,6 +7,8 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 from sr._cli import terminal
+from sr._cli.results import print_evaluation
+from sr._files import check_figure
 
 Overrides = Annotated[list[str] | None, Argument(metavar="[KEY=VALUE]...", help="Hydra overrides.")]
 Show = Annotated[bool, Option("--show", help="Print the configuration and stop.")]
@@ -15,16 +17,23 @@ Config = Annotated[
 ]
 
 
-def generate(overrides: Overrides = None, config: Config = None, show: Show = False) -> None:
+def generate(
+    overrides: Overrides = None,
+    config: Config = None,
+    show: Show = False,
+    jobs: terminal.Jobs = -1,
+    scheduler: terminal.Scheduler = None,
+) -> None:
     """Write a seeded corpus of pairs. A stopped run goes on where it was."""
     settings = _settings("generate", overrides, config, show)
     from sr._corpus.pairs import Corpus
     from sr._corpus.store import write_corpus
+    from sr._workers import workers
 
     folder, written = Path(settings["output"]), 0
-    with terminal.status("Drawing pairs") as say:
+    with terminal.status("Drawing pairs") as say, workers(jobs, scheduler) as helpers:
         for count in write_corpus(
-            folder, Corpus(**settings["corpus"]), settings["seed"], settings["pairs"]
+            folder, Corpus(**settings["corpus"]), settings["seed"], settings["pairs"], helpers
         ):
             written += count
             say(f"{written} of {settings['pairs']} pairs")
@@ -36,51 +45,49 @@ def train(overrides: Overrides = None, config: Config = None, show: Show = False
     settings = _settings("train", overrides, config, show)
     from sr._training.run import train
 
-    print(f"Use it with: sr fit data.csv --checkpoint {train(settings)}")
+    if checkpoint := train(settings):
+        print(f"Use it with: sr fit data.csv --checkpoint {checkpoint}")
 
 
 def evaluate(
     overrides: Overrides = None,
     config: Config = None,
     show: Show = False,
+    jobs: terminal.Jobs = -1,
+    scheduler: terminal.Scheduler = None,
+    figure: Annotated[
+        Path | None, Option(metavar="FILE", help="Plots: .png, .svg or .pdf.")
+    ] = None,
     as_json: terminal.AsJson = False,
 ) -> None:
     """Measure exact-structure accuracy on fresh pairs, beside the prior's."""
     settings = _settings("evaluate", overrides, config, show)
+    if figure:
+        check_figure(figure)
     from sr._config import reconstructors_in
-    from sr._evaluation.accuracy import evaluate_checkpoint
+    from sr._evaluation.accuracy import GROUPINGS, evaluate_checkpoint
+    from sr._workers import workers
 
     reconstructors = reconstructors_in(settings.pop("reconstructors"))
-    with terminal.status("Drawing pairs") as say:
-        lines = evaluate_checkpoint(
-            reconstructors, on_pair=lambda n: say(f"{n} pairs decoded"), **settings
+    with terminal.status("Drawing pairs") as say, workers(jobs, scheduler) as helpers:
+        evaluation = evaluate_checkpoint(
+            reconstructors, helpers, lambda count: say(f"{count} pairs decoded"), **settings
         )
     if as_json:
-        print(json.dumps({"results": [line.as_dict() for line in lines]}))
-        return
-    print("Shares of pairs, with 95 % intervals. The prior is the control that ignores the data.")
-    for reconstructor, reading in dict.fromkeys(
-        (line.reconstructor, line.reading) for line in lines
-    ):
-        group = [
-            line for line in lines if (line.reconstructor, line.reading) == (reconstructor, reading)
-        ]
-        print(f"\n{reconstructor}, {reading} ({1000 * group[0].seconds:.1f} ms a pair)")
-        header = [
-            "pairs",
-            "count",
-            *(text for name in group[0].network for text in (name, "prior")),
-        ]
-        rows = [
-            [line.group, line.pairs]
-            + [
-                cell
-                for name, share in line.network.items()
-                for cell in (share, f"{line.prior[name].value:.3f}")
-            ]
-            for line in group
-        ]
-        terminal.print_table(header, rows)
+        calibration = {
+            reading: [each._asdict() for each in bins]
+            for reading, bins in evaluation.calibration.items()
+        }
+        results = [line.as_dict() for line in evaluation.lines]
+        print(json.dumps({"results": results, "calibration": calibration}))
+    else:
+        print_evaluation(evaluation)
+    if figure:
+        from sr._evaluation.figures import draw_accuracy
+
+        draw_accuracy(
+            evaluation, {name: list(groups) for name, (_, groups) in GROUPINGS.items()}, figure
+        )
 
 
 def _settings(

@@ -1,8 +1,10 @@
 """Seeded streams of pairs: a sample set D, and the formula whose matrix is M."""
 
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import count, islice
 from random import Random
 from typing import NamedTuple
 
@@ -15,6 +17,7 @@ from sr._corpus.ambiguity import (
 )
 from sr._corpus.columns import Columns, log_uniform
 from sr._corpus.grammar import DeadEndError, Grammar
+from sr._corpus.own_laws import OwnLaw, own_laws
 from sr._errors import InputError
 from sr._fitting.sample import Units
 from sr._formula.graph import Graph, unknown_primitives
@@ -33,6 +36,7 @@ from sr._formula.tree import (
 )
 
 _LARGE_VERTICES, _LARGE_SHARE = 4, 0.4
+_TRIALS_A_LAW = 100
 _MOST_PASSED = 200  # past which a corpus is taken to have no large laws
 
 
@@ -64,6 +68,8 @@ class Corpus:
     max_noise: float
     useless_share: float
     held_out_share: float
+    formulas: Sequence[str] | None = None
+    formulas_share: float = 0.0
 
     def __post_init__(self) -> None:
         if unknown := unknown_primitives(self.slots):
@@ -79,6 +85,16 @@ class Corpus:
                 "The corpus would be empty. Set 3 <= min_rows <= usual_rows <= max_rows, "
                 "and max_variables and max_vertices to 1 or more."
             )
+        for line, law in zip(self.formulas or (), self._own_laws):
+            if next(self._pairs("trial", law, _TRIALS_A_LAW), None) is None:
+                raise InputError(
+                    f"No pair can be made of {line!r}: it is too large for corpus.slots, "
+                    "max_vertices or max_variables, or undefined. Change it or those."
+                )
+
+    @cached_property
+    def _own_laws(self) -> list[OwnLaw]:
+        return own_laws(self.formulas or ())
 
     def graph(self, variables: int) -> Graph:
         return Graph.of_formulas({name: n for name, n in self.slots.items() if n}, variables)
@@ -86,11 +102,17 @@ class Corpus:
     def is_held_out(self, formula: Tree) -> bool:
         """Whether no training sees this structure, under any numbering of its variables.
 
-        Structures of under three function vertices are too few to spare any.
+        Structures of under three function vertices are too few to spare any, and the user's
+        own laws are there to be learnt.
         """
-        if function_vertices(formula) < 3:
+        if function_vertices(formula) < 3 or _anonymous(formula) in self._own_structures:
             return False
         return zlib.crc32(_anonymous(formula).encode()) < self.held_out_share * 2**32
+
+    @cached_property
+    def _own_structures(self) -> set[str]:
+        pairs = (p for law in self._own_laws for p in self._pairs("trial", law, _TRIALS_A_LAW))
+        return {_anonymous(pair.formula) for pair in pairs}
 
     def test_pairs(self, seed: int) -> Iterator[Pair]:
         """Pairs of every structure, held out or not, from draws that training never makes.
@@ -113,22 +135,30 @@ class Corpus:
             if not (self.is_held_out(pair.formula) or fits_a_simpler_formula(*pair)):
                 yield pair
 
-    def _pairs(self, stream: str) -> Iterator[Pair]:
+    def _pairs(
+        self, stream: str, law: OwnLaw | None = None, draws: int | None = None
+    ) -> Iterator[Pair]:
         random = Random(stream)
         graphs = [self.graph(variables) for variables in range(self.max_variables + 1)]
-        while True:
+        for _ in islice(count(), draws):
+            is_own = self._own_laws and random.random() < self.formulas_share
             try:
                 with np.errstate(all="ignore"):
-                    pair = self._draw(random, graphs)
+                    pair = self._draw(
+                        random, graphs, law or (random.choice(self._own_laws) if is_own else None)
+                    )
             except DeadEndError:
                 continue
             yield pair
 
-    def _draw(self, random: Random, graphs: list[Graph]) -> Pair:
+    def _draw(self, random: Random, graphs: list[Graph], law: OwnLaw | None) -> Pair:
         rows = self._rows(random)
         table = Columns(random, rows, self.ranges)
         functions = [name for name, slots in self.slots.items() if slots and name in FUNCTIONS]
-        tree, y = Grammar(random, table, functions, self.max_variables).law()
+        grammar = Grammar(random, table, functions, self.max_variables)
+        tree, y = law.drawn(random, table) if law else grammar.law()
+        if len(table.values) > self.max_variables:
+            raise DeadEndError
         while len(table.values) < self.max_variables and random.random() < self.useless_share:
             table.add()
         # The order in which the law asked for its columns would give its structure away.
@@ -138,6 +168,8 @@ class Corpus:
         if not np.isfinite(y).all() or not 1e-3 * np.abs(y).max() < np.ptp(y) < 1e30:
             raise DeadEndError
         formula = self._label(tree, X, graphs[X.shape[1]])
+        if not law and has_simpler_spelling(formula):
+            raise DeadEndError
 
         noise = 0.0
         if random.random() < self.noisy_share:
@@ -176,7 +208,7 @@ class Corpus:
         if edges is None or not columns(formula) or function_vertices(formula) > self.max_vertices:
             raise DeadEndError
         # A structure that changes when its numbers do could never be decoded.
-        if not graph.admits(edges) or has_simpler_spelling(formula):
+        if not graph.admits(edges):
             raise DeadEndError
         if normal_form(from_matrix(edges, graph), signed).structure != formula.structure:
             raise DeadEndError

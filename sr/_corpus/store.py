@@ -1,9 +1,12 @@
 """A corpus on disk: a folder of shards, each an .npz file of plain arrays with a JSON header."""
 
+import io
 import json
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import asdict
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +17,7 @@ from sr._errors import InputError
 from sr._files import atomic
 from sr._formula.matrix import to_matrix
 from sr._formula.tree import from_lists, to_lists
+from sr._workers import Workers
 
 FORMAT = 1
 SHARD_PAIRS = 1000
@@ -23,7 +27,9 @@ def shard_path(folder: Path, index: int) -> Path:
     return folder / f"shard-{index:05d}.npz"
 
 
-def write_shard(path: Path, corpus: Corpus, seed: int, pairs: Sequence[Pair]) -> None:
+def _shard(corpus: Corpus, seed: int, which: tuple[int, int]) -> bytes:
+    number, count = which
+    pairs = list(islice(corpus.training_pairs(f"{seed} shard {number}"), count))
     header = {
         "format": FORMAT,
         "corpus": asdict(corpus),
@@ -34,8 +40,8 @@ def write_shard(path: Path, corpus: Corpus, seed: int, pairs: Sequence[Pair]) ->
     for index, pair in enumerate(pairs):
         arrays[f"D{index}"] = np.column_stack([pair.X, pair.y])
         arrays[f"M{index}"] = to_matrix(pair.formula, corpus.graph(pair.X.shape[1]))
-    with atomic(path) as scratch, scratch.open("wb") as file:
-        np.savez_compressed(file, **arrays)
+    np.savez_compressed(file := io.BytesIO(), **arrays)
+    return file.getvalue()
 
 
 def read_shard(path: Path) -> tuple[dict[str, Any], list[Pair]]:
@@ -60,8 +66,11 @@ def shards(folder: Path) -> list[Path]:
     return paths
 
 
-def write_corpus(folder: Path, corpus: Corpus, seed: int, pairs: int) -> Iterator[int]:
+def write_corpus(
+    folder: Path, corpus: Corpus, seed: int, pairs: int, workers: Workers
+) -> Iterator[int]:
     """Write the shards that are missing, and yield each shard's number of pairs."""
+    missing = []
     for index, start in enumerate(range(0, pairs, SHARD_PAIRS)):
         path, count = shard_path(folder, index), min(SHARD_PAIRS, pairs - start)
         written = 0
@@ -71,6 +80,13 @@ def write_corpus(folder: Path, corpus: Corpus, seed: int, pairs: int) -> Iterato
                 raise InputError(f"{folder} holds another corpus. Name a new folder with output=.")
             written = len(stored)
         if written < count:
-            stream = corpus.training_pairs(f"{seed} shard {index}")
-            write_shard(path, corpus, seed, [next(stream) for _ in range(count)])
+            missing.append((index, count))
+        else:
+            yield count
+    # Workers return the bytes, since they may not share this machine's disk.
+    for (index, count), content in zip(
+        missing, workers.map(partial(_shard, corpus, seed), missing)
+    ):
+        with atomic(shard_path(folder, index)) as scratch:
+            scratch.write_bytes(content)
         yield count

@@ -1,9 +1,9 @@
 """Exact-structure accuracy: how often R's tree, before any fit, is the true one."""
 
-import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
-from itertools import islice
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import islice, tee
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,24 +11,54 @@ import numpy as np
 from sr._corpus.pairs import Corpus, Pair
 from sr._errors import InputError
 from sr._evaluation.intervals import Share
-from sr._formula.matrix import from_matrix
-from sr._formula.normal import normal_form, signed_columns
-from sr._formula.tree import Tree, function_vertices
+from sr._evaluation.trials import READINGS, Examiner, Key, Trial
+from sr._formula.tree import function_vertices
 from sr._predictor.checkpoint import load_checkpoint
-from sr._predictor.prediction import Predictor
-from sr._reconstructors.base import Reconstructor, admitted
-from sr._reconstructors.source import Source
-from sr._workers import single_threaded
+from sr._predictor.prediction import PREDICTORS
+from sr._reconstructors.base import Reconstructor
+from sr._workers import PerProcess, Workers
 
-READINGS = ("asked again", "one pass")
-_SIZES = {
-    "0–1 vertices": 1,
-    "2 vertices": 2,
-    "3 vertices": 3,
-    "4–5 vertices": 5,
-    "6+ vertices": np.inf,
+#: Each way of grouping the pairs: what is measured of a pair, and each group's greatest value.
+GROUPINGS: dict[str, tuple[Callable[[Pair], float], dict[str, float]]] = {
+    "size": (
+        lambda pair: function_vertices(pair.formula),
+        {
+            "0–1 vertices": 1,
+            "2 vertices": 2,
+            "3 vertices": 3,
+            "4–5 vertices": 5,
+            "6+ vertices": np.inf,
+        },
+    ),
+    "variables": (
+        lambda pair: pair.X.shape[1],
+        {
+            "1 variable": 1,
+            "2 variables": 2,
+            "3–4 variables": 4,
+            "5–6 variables": 6,
+            "7+ variables": np.inf,
+        },
+    ),
+    "rows": (
+        lambda pair: len(pair.y),
+        {"to 20 rows": 20, "21–60 rows": 60, "61–200 rows": 200, "201+ rows": np.inf},
+    ),
+    "noise": (
+        lambda pair: pair.noise,
+        {"no noise": 0, "noise to 0.3 %": 0.003, "noise 0.3–3 %": 0.03, "noise over 3 %": np.inf},
+    ),
 }
-_GROUPS = ("all", *_SIZES, "3+ vertices", "never trained on")
+_GROUPS = (
+    "all",
+    "3+ vertices",
+    "never trained on",
+    *(group for _, groups in GROUPINGS.values() for group in groups),
+)
+_BINS = np.array([0, 0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 1])
+_PAIRS_A_TASK = 20
+
+Trials = dict[str, Trial]
 
 
 class Line(NamedTuple):
@@ -39,6 +69,8 @@ class Line(NamedTuple):
     #: By measure.
     network: dict[str, Share]
     prior: dict[str, Share]
+    #: The median needed to name the truth, by predictor.
+    bits: dict[str, float]
     #: Processor time to decode one of the network's matrices, asking included.
     seconds: float
 
@@ -50,104 +82,116 @@ class Line(NamedTuple):
         }
 
 
+class Bin(NamedTuple):
+    """Edges to which the network gave about the same probability."""
+
+    probability: float
+    share_present: float
+    edges: int
+
+
+class Evaluation(NamedTuple):
+    lines: list[Line]
+    #: By reading.
+    calibration: dict[str, list[Bin]]
+
+
 def evaluate_checkpoint(
     reconstructors: Mapping[str, Reconstructor],
+    workers: Workers,
+    on_pair: Callable[[int], None],
+    *,
     checkpoint: str | None,
     pairs: int,
     held_out_pairs: int,
     seed: int,
     trees: int,
-    on_pair: Callable[[int], None] = lambda count: None,
-) -> list[Line]:
+    rows: int | None,
+    noise: float | None,
+) -> Evaluation:
     if pairs < 1 or trees < 1:
         raise InputError("There is nothing to measure. Set pairs and trees to 1 or more.")
-    network, recipe = load_checkpoint(checkpoint)
-    predictor, prior = Predictor(network), Predictor(network, "prior")
-    hits: dict[tuple[str, str, str], list[list[dict[str, bool]]]] = defaultdict(list)
-    seconds: dict[tuple[str, str], list[float]] = defaultdict(list)
-    # The prior knows only the number of variables, so its trees are decoded once for each.
-    blind: dict[int, dict[tuple[str, str], tuple[list[Tree], float]]] = {}
-    cases = _cases(Corpus(**recipe["corpus"]), pairs, held_out_pairs, seed)
-    with single_threaded():
-        for count, (pair, groups) in enumerate(cases, start=1):
-            variables = pair.X.shape[1]
-            if variables not in blind:
-                blind[variables] = _decoded(prior(pair.X, pair.y), reconstructors, trees)
-            for key, (formulas, spent) in _decoded(
-                predictor(pair.X, pair.y), reconstructors, trees
-            ).items():
-                seconds[key].append(spent)
-                both = [_hits(found, pair, trees) for found in (formulas, blind[variables][key][0])]
-                for group in groups:
-                    hits[*key, group].append(both)
-            on_pair(count)
+    corpus = Corpus(**load_checkpoint(checkpoint).recipe["corpus"])
+    stream = corpus.test_pairs(seed)
+    if rows is not None or noise is not None:
+        stream = _made_alike(stream, corpus, rows or corpus.usual_rows, noise or 0.0)
+    cases, ahead = tee(_cases(corpus, stream, pairs, held_out_pairs))
+    examiner = PerProcess(partial(Examiner, checkpoint, reconstructors, trees))
+    chunks = iter(lambda: [pair for pair, _ in islice(ahead, _PAIRS_A_TASK)], [])
+    results = (each for chunk in workers.map(partial(_trials, examiner), chunks) for each in chunk)
+    by_group: dict[str, list[Trials]] = defaultdict(list)
+    for count, (trials, (_, groups)) in enumerate(zip(results, cases), start=1):
+        for group in groups:
+            by_group[group].append(trials)
+        on_pair(count)
+    lines = [
+        _line((name, reading), group, by_group[group], trees)
+        for name in reconstructors
+        for reading in READINGS
+        for group in _GROUPS
+        if by_group[group]
+    ]
+    return Evaluation(lines, {reading: _bins(by_group["all"], reading) for reading in READINGS})
 
-    def shares(cases: tuple[dict[str, bool], ...]) -> dict[str, Share]:
-        return {measure: Share.of([case[measure] for case in cases]) for measure in cases[0]}
 
-    lines = []
-    for key, spent_each in seconds.items():
-        for group in _GROUPS:
-            if results := hits[*key, group]:
-                ours, control = map(shares, zip(*results))
-                lines.append(
-                    Line(*key, group, len(results), ours, control, float(np.mean(spent_each)))
-                )
-    return lines
+def _trials(examiner: PerProcess[Examiner], pairs: list[Pair]) -> list[Trials]:
+    return [examiner.get().trials(pair) for pair in pairs]
+
+
+def _made_alike(stream: Iterator[Pair], corpus: Corpus, rows: int, noise: float) -> Iterator[Pair]:
+    """The clean pairs of the usual length, with fewer rows or with noise relative to each y."""
+    if not (
+        isinstance(rows, int)
+        and 3 <= rows <= corpus.usual_rows
+        and isinstance(noise, int | float)
+        and noise >= 0
+    ):
+        raise InputError(f"Set rows from 3 to {corpus.usual_rows}, and noise to 0 or more.")
+    generator = np.random.default_rng(0)
+    for X, y, formula, own_noise in stream:
+        if len(y) >= corpus.usual_rows and not own_noise:
+            yield Pair(X[:rows], y[:rows] * generator.normal(1, noise, rows), formula, noise)
 
 
 def _cases(
-    corpus: Corpus, pairs: int, held_out: int, seed: int
+    corpus: Corpus, stream: Iterator[Pair], pairs: int, held_out: int
 ) -> Iterator[tuple[Pair, list[str]]]:
     """Each pair with the groups that it counts in."""
-    stream = corpus.test_pairs(seed)
     for pair in islice(stream, pairs):
-        size = function_vertices(pair.formula)
-        groups = ["all", next(name for name, most in _SIZES.items() if size <= most)]
-        yield (
-            pair,
-            groups
-            + ["3+ vertices"] * (size >= 3)
-            + ["never trained on"] * corpus.is_held_out(pair.formula),
-        )
+        groups = ["all"] + ["3+ vertices"] * (function_vertices(pair.formula) >= 3)
+        for measure, limits in GROUPINGS.values():
+            groups.append(next(name for name, most in limits.items() if measure(pair) <= most))
+        yield pair, groups + ["never trained on"] * corpus.is_held_out(pair.formula)
     unseen = (pair for pair in islice(stream, 1000 * held_out) if corpus.is_held_out(pair.formula))
     for pair in islice(unseen, held_out if corpus.held_out_share else 0):
         yield pair, ["never trained on"]
 
 
-def _decoded(
-    source: Source, reconstructors: Mapping[str, Reconstructor], count: int
-) -> dict[tuple[str, str], tuple[list[Tree], float]]:
-    graph, decoded = source.graph, {}
-    readings = dict(zip(READINGS, (source, source.one_pass())))
-    for name, reconstructor in reconstructors.items():
-        for reading, read in readings.items():
-            began = time.process_time()
-            if count == 1:
-                trees = [reconstructor.tree(read, graph.no_edges())]
-            else:
-                trees = list(reconstructor.trees(read, graph.no_edges(), count))
-            spent = time.process_time() - began
-            decoded[name, reading] = (
-                [from_matrix(admitted(t, graph, reconstructor), graph) for t in trees],
-                spent,
-            )
-    return decoded
+def _line(key: Key, group: str, cases: Sequence[Trials], trees: int) -> Line:
+    def shares(predictor: str) -> dict[str, Share]:
+        ranks, edges_alone, right, found, true, _ = zip(*(c[predictor].decoded[key] for c in cases))
+        counts = sorted({count for count in (10, 100, trees) if 1 < count <= trees})
+        return {
+            "exact": Share.of([rank == 0 for rank in ranks]),
+            **{f"among {n}": Share.of([r is not None and r < n for r in ranks]) for n in counts},
+            "edges alone": Share.of(edges_alone),
+            "precision": Share.of_counts(sum(right), sum(found)),
+            "recall": Share.of_counts(sum(right), sum(true)),
+        }
 
-
-def _hits(formulas: list[Tree], pair: Pair, trees: int) -> dict[str, bool]:
-    signed = signed_columns(pair.X)
-    first, *others = (normal_form(formula, signed) for formula in formulas)
-    structures = [formula.structure for formula in (first, *others)]
-    hits = {
-        "exact": first.structure == pair.formula.structure,
-        "edges alone": _edges_alone(first) == _edges_alone(pair.formula),
+    bits = {
+        name: float(np.median([case[name].forced[key[1]].bits for case in cases]))
+        for name in PREDICTORS
     }
-    counts = sorted({count for count in (10, trees) if 1 < count <= trees})
-    return hits | {
-        f"among {count}": pair.formula.structure in structures[:count] for count in counts
-    }
+    seconds = float(np.mean([case["network"].decoded[key].seconds for case in cases]))
+    return Line(*key, group, len(cases), shares("network"), shares("prior"), bits, seconds)
 
 
-def _edges_alone(tree: Tree) -> str:
-    return f"{tree.head}({','.join(sorted(_edges_alone(edge.child) for edge in tree.edges))})"
+def _bins(cases: Sequence[Trials], reading: str) -> list[Bin]:
+    _, *asked = zip(*(case["network"].forced[reading] for case in cases))
+    probabilities, answers = map(np.concatenate, asked)
+    places = np.digitize(probabilities, _BINS[1:-1])
+    members = (places == place for place in np.unique(places))
+    return [
+        Bin(float(probabilities[m].mean()), float(answers[m].mean()), int(m.sum())) for m in members
+    ]

@@ -16,9 +16,13 @@ class Share(NamedTuple):
 
     @classmethod
     def of(cls, hits: Sequence[bool]) -> Self:
-        test = binomtest(int(sum(hits)), len(hits))
+        return cls.of_counts(int(sum(hits)), len(hits))
+
+    @classmethod
+    def of_counts(cls, hits: int, cases: int) -> Self:
+        test = binomtest(hits, cases)
         low, high = test.proportion_ci(method="wilson")
-        return cls(float(test.statistic), float(low), float(high), len(hits))
+        return cls(float(test.statistic), float(low), float(high), cases)
 
     def __str__(self) -> str:
         return f"{self.value:.3f} ({self.low:.3f}–{self.high:.3f})"

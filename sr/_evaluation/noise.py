@@ -2,14 +2,11 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from sr._evaluation.intervals import Share
-from sr._files import atomic
 from sr._formula.graph import Graph
 from sr._reconstructors.base import Reconstructor
 from sr._reconstructors.source import FixedMatrix
@@ -62,18 +59,3 @@ def noise_experiment(
         name: Row(dict(zip(levels, map(Share.of, hits[index]))), seconds[index] / hits[index].size)
         for index, name in enumerate(reconstructors)
     }
-
-
-def draw_figure(rows: Mapping[str, Row], path: Path) -> None:
-    figure = Figure(figsize=(8, 4.5), layout="constrained")
-    axes = figure.subplots()
-    for index, (name, row) in enumerate(rows.items()):
-        value, low, high, _ = zip(*row.accuracy.values())
-        levels, style = list(row.accuracy), "--" if name.startswith("kmst") else "-"
-        axes.plot(levels, value, style, color=f"C{index}", marker=".", label=name)
-        axes.fill_between(levels, low, high, color=f"C{index}", alpha=0.1, linewidth=0)
-    axes.set(xlabel="noise", ylabel="share of exact reconstructions", xlim=(0, 1))
-    axes.grid(alpha=0.3)
-    figure.legend(loc="outside right center", frameon=False)
-    with atomic(path) as scratch:
-        figure.savefig(scratch, format=path.suffix[1:], dpi=110)

@@ -10,10 +10,10 @@ from sr._laws.law import Formula, Law
 from sr._search.cautions import cautions
 from sr._search.settings import Settings, check_rows
 from sr._search.weighing import Weighing, check_loss
+from sr._tables.bounds import check_shape
 from sr._tables.table import Selection
 
-#: Of a longer table, only the finalists see the rest.
-SEARCHED_ROWS = 20_000
+_SEARCHED_ROWS, _SEARCHED_CELLS = 20_000, 5_000_000
 
 
 class Outcome(NamedTuple):
@@ -28,7 +28,13 @@ class Outcome(NamedTuple):
 
 def check_table(table: Selection, settings: Settings) -> None:
     check_rows(len(table.y))
+    check_shape(*table.X.shape)
     check_loss(table, settings.loss)
+
+
+def searched_rows(table: Selection, generator: np.random.Generator) -> Selection:
+    """Only the finalists see the rest."""
+    return table.at_most(min(_SEARCHED_ROWS, _SEARCHED_CELLS // table.X.shape[1]), generator)
 
 
 def law_of(table: Selection, outcome: Outcome, began: float) -> Law:

@@ -21,7 +21,7 @@ from sr._predictor.prediction import Predictor
 from sr._reconstructors.registry import reconstructor_of
 from sr._search.campaign import Attempt, Campaign
 from sr._search.choice import choose
-from sr._search.conclusion import SEARCHED_ROWS, Outcome, check_table, law_of
+from sr._search.conclusion import Outcome, check_table, law_of, searched_rows
 from sr._search.finalists import Finisher
 from sr._search.focus import Focus
 from sr._search.front import Front
@@ -99,7 +99,7 @@ class Discovery:
             )
             if settings.search:
                 helpers.wake(partial(_warm_up, settings.checkpoint))
-            some = distinct_rows(table.at_most(SEARCHED_ROWS, generator))
+            some = distinct_rows(searched_rows(table, generator))
             seeds = self._seeds(some, generator, Deadline(_SHARE_FOR_GUESSES * limit))
             candidates, notes = distinct_columns(some)
             interim = Deadline(_SECONDS_AN_INTERIM)
@@ -185,7 +185,7 @@ class Discovery:
 
 def _finishing_time(rows: int, settings: Settings) -> float:
     limit = settings.time_limit or 0.0
-    return min(0.5 * limit, min(0.8, 0.2 * limit) + 2e-5 * min(rows, SEARCHED_ROWS) + 2e-6 * rows)
+    return min(0.5 * limit, min(0.8, 0.2 * limit) + min(2e-5 * rows, 0.4) + 2e-6 * rows)
 
 
 @lru_cache(maxsize=1)

@@ -121,7 +121,7 @@ class Finisher:
             return None
         whole = tables.weighing.sample
         linearised = Linearisation(self._rounded(formula, tables), whole)
-        if self._is_part:
+        if self._is_part and contends:
             unrounded = Linearisation(self._model(formula, tables), whole).converged()
             linearised = linearised.converged()
             if linearised.misfit > unrounded.misfit * (1 + _REFUTED / 2 / len(whole)) + 1e-9:

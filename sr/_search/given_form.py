@@ -15,7 +15,7 @@ from sr._formula.parser import Form, parse_form
 from sr._formula.symbolic import columns_read
 from sr._laws.law import Law
 from sr._search.assessment import assessed
-from sr._search.conclusion import SEARCHED_ROWS, Outcome, check_table, law_of
+from sr._search.conclusion import Outcome, check_table, law_of, searched_rows
 from sr._search.outliers import suspects
 from sr._search.settings import Settings
 from sr._search.weighing import first_scales, weighed
@@ -42,7 +42,7 @@ class GivenForm:
         [form] = parsed_forms([str(settings.form)], table, settings)
         deadline = Deadline(0.8 * (settings.time_limit or math.inf))
         with single_threaded():
-            some = table.at_most(SEARCHED_ROWS, generator)
+            some = searched_rows(table, generator)
             model = fitted_form(form, some, self._loss, settings, generator, deadline)
             weighing = weighed(table, self._loss, model)
             fit = Linearisation(model, weighing.sample).converged()

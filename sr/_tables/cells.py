@@ -5,11 +5,14 @@ import csv
 import io
 import re
 import sys
+import zipfile
 from collections import Counter
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from sr._errors import InputError
+from sr._tables.bounds import MOST_IRREGULAR_BYTES, check_size
 from sr._tables.numbers import looks_numeric
 
 #: In order of preference. A space stands for any run of blanks.
@@ -22,6 +25,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_MARKUP_A_BYTE = 4  # of a workbook, against the same table as text
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -52,13 +56,19 @@ class Cells(NamedTuple):
 
 def read_cells(path: Path, options: Options) -> Cells:
     try:
-        content = sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
+        with nullcontext(sys.stdin.buffer) if str(path) == "-" else path.open("rb") as file:
+            content = file.read(MOST_IRREGULAR_BYTES + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    check_size(path, len(content))
     if content.startswith(b"PAR1") and content.endswith(b"PAR1"):
         return _parquet(content, path)
     if content.startswith(_WORKBOOK_MARKS):
         return _workbook(content, path, options.sheet)
+    return text_cells(content, path, options)
+
+
+def text_cells(content: bytes, path: Path, options: Options) -> Cells:
     notes: list[str] = []
     text = _decoded(content, path, options.encoding, notes).lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
@@ -147,6 +157,9 @@ def _workbook(content: bytes, path: Path, sheet: str | None) -> Cells:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
+        if content.startswith(_WORKBOOK_MARKS[0]):  # a small archive can unpack to any size
+            parts = zipfile.ZipFile(io.BytesIO(content)).infolist()
+            check_size(path, sum(part.file_size for part in parts) // _MARKUP_A_BYTE)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         names = book.sheet_names
         if sheet is not None and sheet not in names:
@@ -154,7 +167,7 @@ def _workbook(content: bytes, path: Path, sheet: str | None) -> Cells:
         filled = [name for name in names if book.get_sheet_by_name(name).height] or names
         name = sheet or filled[0]
         values = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-    except CalamineError as error:
+    except (CalamineError, zipfile.BadZipFile) as error:
         raise InputError(
             f"{path} is no readable workbook. Save it again as .xlsx or CSV."
         ) from error
@@ -173,9 +186,14 @@ def _parquet(content: bytes, path: Path) -> Cells:
     import pyarrow.parquet
 
     try:
-        table = pyarrow.parquet.ParquetFile(io.BytesIO(content)).read()
+        file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
+        check_size(path, 10 * file.metadata.num_rows * file.metadata.num_columns)
+        return parquet_cells(file.read())
     except (pyarrow.ArrowException, OSError) as error:
         raise InputError(f"{path} is a damaged Parquet file. Write it again.") from error
+
+
+def parquet_cells(table: Any) -> Cells:
     names = ["" if name.startswith("__index_level_") else name for name in table.column_names]
     values = zip(*(map(_text, column.to_pylist()) for column in table.columns))
     return Cells(

@@ -9,7 +9,7 @@ from sr._tables.cells import Row
 from sr._tables.numbers import is_missing, looks_numeric
 
 _SNIFFED_ROWS = 1000
-_SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
+SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
 # What units have and names seldom do, and the commonest bare units.
 _UNIT_MARKS = re.compile(r"^[(\[]|[/^°%µ]|^-?$|^1$")
 _UNIT = re.compile(r"[kMGmcn]?(m|g|s|K|J|W|V|A|N|Pa|Hz|mol|L|eV)|h|min|days?|years?|deg|rad|AU")
@@ -38,7 +38,7 @@ def find_layout(rows: list[Row], header_line: int | None) -> Layout:
     data = [row for row in plain if row.line >= (header.line + 1 if header else body.first.line)]
     if header and data and body.is_words(data[0]):
         notes.append(f"Read line {data.pop(0).line} as units.")
-    while data and any(cell.lower().rstrip(":") in _SUMMARIES for cell in data[-1].cells):
+    while data and any(cell.lower().rstrip(":") in SUMMARIES for cell in data[-1].cells):
         notes.append(f"Left out line {data.pop().line}, which sums up the rows above it.")
     if not data:
         raise InputError("There are no rows under the header. Check --header.")

@@ -3,7 +3,7 @@
 import math
 import re
 
-_MISSING = {
+MISSING = {
     "", "na", "n/a", "nan", "-nan", "null", "none", "<na>", "missing", "-", "--", "–", "—", "?",
     ".", "#n/a", "#div/0!", "#value!", "#num!", "inf", "-inf", "+inf", "infinity", "-infinity",
     "∞", "-∞",
@@ -24,7 +24,7 @@ _PATTERNS = {decimal: _pattern(decimal) for decimal in ".,"}
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
+    return cell.lower() in MISSING
 
 
 def parse(cell: str, decimal: str) -> float | None:

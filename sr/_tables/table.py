@@ -4,14 +4,14 @@ import difflib
 from collections import Counter
 from collections.abc import Sequence
 from itertools import cycle, repeat
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from sr._errors import InputError
 from sr._sampling import spanning_rows
-from sr._tables.cells import Options, read_cells
+from sr._tables.bounds import check_shape
+from sr._tables.cells import Cells, Options
 from sr._tables.layout import find_layout
 from sr._tables.numbers import is_missing, looks_numeric, parse
 
@@ -40,11 +40,11 @@ class Selection(NamedTuple):
 class Table:
     """`notes` gathers a line for everything that was left out or assumed."""
 
-    def __init__(self, path: Path, options: Options = Options()) -> None:  # noqa: B008
+    def __init__(self, cells: Cells, options: Options) -> None:
         if options.decimal not in (None, ".", ","):
             raise InputError(f"The decimal mark is {options.decimal!r}. Give '.' or ','.")
-        cells = read_cells(path, options)
         layout = find_layout(cells.rows, cells.header if options.header is None else options.header)
+        check_shape(len(layout.data), layout.width)
         self.notes = cells.notes + layout.notes
         self.lines = np.array([row.line for row in layout.data])
         for line, row in layout.data:
@@ -55,6 +55,8 @@ class Table:
                 )
         padded = (row.cells + [""] * (layout.width - len(row.cells)) for row in layout.data)
         self.cells: dict[str, Sequence[str]] = {}
+        #: Of each column in a row of the file.
+        self.places: dict[str, int] = {}
         self._add_columns(layout.names, list(zip(*padded))[: layout.width])
         self._decimal, self._separator = options.decimal, cells.separator
 
@@ -74,7 +76,7 @@ class Table:
                 name = f"x{index if names else len(self.cells)}"
                 while name in (names or ()):
                     name += "_"
-            self.cells[name] = cells
+            self.cells[name], self.places[name] = cells, index
 
     def find(self, wanted: str) -> str:
         """The column of this name, in any letter case."""
@@ -180,7 +182,7 @@ class Table:
         return list(dict.fromkeys(map(self.find, parts)))
 
     def _is_numeric(self, name: str) -> bool:
-        step = 1 + len(self.lines) // _SNIFFED_CELLS
+        step = 1 + len(self.cells[name]) // _SNIFFED_CELLS
         filled = [cell for cell in self.cells[name][::step] if not is_missing(cell)]
         return 2 * sum(map(looks_numeric, filled)) >= max(len(filled), 1)
 

@@ -77,6 +77,7 @@ class Batches(IterableDataset):
         self.pool_size, self.blind_share = pool_size, blind_share
 
     def __iter__(self) -> Iterator[Batch]:
+        """`position` seeds the stream, and ends with the step that the run starts from."""
         worker = get_worker_info()
         seed = [*self.position, worker.id if worker else 0]
         generator = np.random.default_rng(seed)

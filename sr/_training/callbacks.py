@@ -26,6 +26,10 @@ class Saving(Callback):
     def on_train_batch_end(self, trainer: Trainer, pl_module: LightningModule, *_: Any) -> None:
         step = trainer.global_step
         if step % self.config["save_every"] == 0 or step == trainer.max_steps:
+            # Every process takes part in saving the state, and only the first writes.
+            if not trainer.is_global_zero:
+                trainer.save_checkpoint(self.state, weights_only=False)
+                return
             recipe = {key: value for key, value in self.config.items() if key != "output"}
             network = cast(Learner, pl_module).network
             save_checkpoint(self.checkpoint, Checkpoint(network, recipe | {"steps_taken": step}))
@@ -71,7 +75,7 @@ class Progress(Callback):
     def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
         step, elapsed = trainer.global_step, time.monotonic() - self.began
         last = step == trainer.max_steps
-        if elapsed >= self.due or last:
+        if trainer.is_global_zero and (elapsed >= self.due or last):
             self.due = elapsed + self.interval
             minutes = elapsed / (step - self.first_step) * (trainer.max_steps - step) / 60
             metrics = "".join(f"  {k} {v:6.2f} bits" for k, v in trainer.callback_metrics.items())

@@ -55,7 +55,7 @@ class Learner(LightningModule):
         self.log("loss", loss, batch_size=len(batch.described[0]))
 
     def validation_step(self, batch: Batch) -> None:
-        self.log("validation", self.bits(batch), batch_size=len(batch.described[0]))
+        self.log("validation", self.bits(batch), batch_size=len(batch.described[0]), sync_dist=True)
 
     def configure_optimizers(self) -> list[torch.optim.Optimizer]:
         """Muon for the matrices, and Adam for the rest and for the layers that give the scores."""

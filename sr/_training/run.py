@@ -3,23 +3,25 @@
 import logging
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
 from pathlib import Path
 from random import Random
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
-from lightning import Trainer, seed_everything
+from lightning import LightningDataModule, Trainer, seed_everything
 from lightning.pytorch.loggers import CSVLogger
+from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from lightning.pytorch.utilities.warnings import PossibleUserWarning
 from torch.utils.data import DataLoader
 
 from sr._corpus.pairs import Corpus, Pair
 from sr._corpus.store import read_shard, shards
 from sr._errors import InputError
+from sr._predictor.checkpoint import load_checkpoint
 from sr._predictor.network import Network
 from sr._training.batches import Batch, Batches, collate, example
 from sr._training.callbacks import Progress, Saving, saved_step
@@ -28,14 +30,16 @@ from sr._training.module import Learner
 _VALIDATION_SEED = -1  # `sr evaluate` takes seeds from 0 up
 
 
-def train(config: dict[str, Any]) -> Path:
-    """Train, or go on training, and return the checkpoint's path."""
+def train(config: dict[str, Any]) -> Path | None:
+    """Train, or go on training. Of several processes, the first returns the checkpoint's path."""
     for name in ("lightning.pytorch", "lightning.fabric"):
         logging.getLogger(name).setLevel(logging.WARNING)
     seed_everything(config["seed"], verbose=False)
     torch.set_num_threads(config["threads"])
     corpus = Corpus(**config["corpus"])
     network = Network(corpus.slots, corpus.max_variables, **config["network"])
+    if config["start_from"]:
+        _take_weights(network, config["start_from"])
     saving = Saving(Path(config["output"]), config)
     step = saved_step(saving.state, config)
     if step >= config["trainer"]["max_steps"]:
@@ -48,8 +52,7 @@ def train(config: dict[str, Any]) -> Path:
     pairs = corpus.training_pairs
     if data["folder"]:
         pairs = partial(_stored_pairs, _checked_shards(Path(data["folder"]), config["corpus"]))
-    batches = Batches(corpus, pairs, (config["seed"], step), **config["batches"])
-    trainer = Trainer(
+    trainer = _trainer(
         logger=CSVLogger(config["output"], name="metrics", flush_logs_every_n_steps=50),
         callbacks=[saving, Progress(sys.stderr)],
         enable_checkpointing=False,
@@ -57,6 +60,7 @@ def train(config: dict[str, Any]) -> Path:
         enable_model_summary=False,
         check_val_every_n_epoch=None,
         num_sanity_val_steps=0,
+        use_distributed_sampler=False,
         **config["trainer"],
     )
     with warnings.catch_warnings():
@@ -65,12 +69,54 @@ def train(config: dict[str, Any]) -> Path:
         warnings.filterwarnings("ignore", module="lightning.pytorch.utilities._pytree")
         trainer.fit(
             Learner(network, **config["optimizer"]),
-            DataLoader(batches, batch_size=None, num_workers=data["workers"]),
-            DataLoader(_validation_batches(corpus, data["validation_pairs"]), batch_size=None),  # type: ignore[arg-type]
+            datamodule=_Data(corpus, pairs, config, step),
             ckpt_path=saving.state if step else None,
             weights_only=True,
         )
-    return saving.checkpoint
+    return saving.checkpoint if trainer.is_global_zero else None
+
+
+class _Data(LightningDataModule):
+    """Asked for its loaders only once each process knows its rank."""
+
+    def __init__(
+        self,
+        corpus: Corpus,
+        pairs: Callable[[str], Iterator[Pair]],
+        config: dict[str, Any],
+        step: int,
+    ) -> None:
+        super().__init__()
+        self._corpus, self._pairs, self._config, self._step = corpus, pairs, config, step
+
+    def train_dataloader(self) -> DataLoader:
+        config, rank = self._config, cast(Trainer, self.trainer).global_rank
+        position = config["seed"], rank, self._step
+        batches = Batches(self._corpus, self._pairs, position, **config["batches"])
+        return DataLoader(batches, batch_size=None, num_workers=config["data"]["workers"])
+
+    def val_dataloader(self) -> DataLoader:
+        batches = _validation_batches(self._corpus, self._config["data"]["validation_pairs"])
+        return DataLoader(batches, batch_size=None)  # type: ignore[arg-type]
+
+
+def _trainer(**arguments: Any) -> Trainer:
+    try:
+        return Trainer(**arguments)
+    except (MisconfigurationException, TypeError, ValueError) as error:
+        cause = str(error).splitlines()[0].rstrip(".")
+        raise InputError(f"{cause}. Change the keys under trainer.") from error
+
+
+def _take_weights(network: Network, source: str) -> None:
+    earlier = load_checkpoint(None if source == "shipped" else source).network
+    shape = (list(earlier.slots.items()), earlier.max_variables, earlier.sizes)
+    if shape != (list(network.slots.items()), network.max_variables, network.sizes):
+        raise InputError(
+            f"start_from={source} has the network {earlier.sizes}, corpus.slots={earlier.slots} "
+            f"and corpus.max_variables={earlier.max_variables}. Use those, or start_from=null."
+        )
+    network.load_state_dict(earlier.state_dict())
 
 
 def _checked_shards(folder: Path, corpus: dict[str, Any]) -> list[Path]:

@@ -1,0 +1,7 @@
+# @package _global_
+# On from the shipped weights: sr train recipe=finetune corpus.formulas=mine.txt
+output: runs/finetune
+start_from: shipped
+seed: 1
+optimizer: {learning_rate: 0.0004, warmup_steps: 30, restarts: []}
+trainer: {max_steps: 500, val_check_interval: 250}

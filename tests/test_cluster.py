@@ -1,0 +1,89 @@
+"""Work on a Dask cluster on loopback gives what this process gives."""
+
+import json
+import os
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from strategies import SAMPLES, fitted, points
+
+from sr._corpus.store import read_shard
+from sr._search.loop import Search
+from sr._workers import Workers, workers
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": None}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+        yield cluster
+
+
+def both(sr, cluster, *arguments):
+    runs = sr(*arguments, "--jobs", 1), sr(*arguments, "--scheduler", cluster.scheduler_address)
+    return [json.loads(run.out) for run in runs]
+
+
+def without_times(results):
+    return [result | {"seconds": None} for result in results]
+
+
+def test_a_corpus(sr, cluster, monkeypatch):
+    monkeypatch.setattr("sr._corpus.store.SHARD_PAIRS", 10)
+    sr("generate", "pairs=25", "output=here", "--jobs", 1)
+    sr("generate", "pairs=25", "output=there", "--scheduler", cluster.scheduler_address)
+    assert len(list(Path("there").iterdir())) == 3
+    for path in Path("here").iterdir():
+        assert read_shard(path)[0] == read_shard(Path("there", path.name))[0]
+
+
+def test_an_evaluation(sr, cluster):
+    options = ["pairs=30", "held_out_pairs=0", "trees=2", "reconstructors=[bfs]", "--json"]
+    here, there = both(sr, cluster, "evaluate", *options)
+    assert without_times(here["results"]) == without_times(there["results"])
+
+
+def test_a_suite(sr, cluster):
+    options = [SAMPLES / "suite.jsonl", "--evaluations", 20, "--rows", 100, "--json"]
+    here, there = both(sr, cluster, "bench", "recovery", *options)
+    assert without_times(here["results"]) == without_times(there["results"])
+
+
+def test_a_fit_that_loses_a_worker(cluster, monkeypatch):
+    X = points(rows=100)
+    values = np.floor(4 * X[:, 0]) / X[:, 1]
+    here = fitted(X, values, max_evaluations=500)
+    take_turn, turns = Search._take_turn, iter(range(10**6))
+    with Client(cluster, set_as_default=False) as client:
+        before = set(client.run(os.getpid).values())
+
+        def turn_with_a_death(search):
+            take_turn(search)
+            if next(turns) == 6:
+                os.kill(min(before), 9)
+
+        monkeypatch.setattr(Search, "_take_turn", turn_with_a_death)
+        monkeypatch.setattr(Workers, "wake", lambda *_: None)  # so that every task is sent
+        there = fitted(X, values, max_evaluations=500, scheduler=cluster.scheduler_address)
+        assert set(client.run(os.getpid).values()) != before
+    assert there.front() == here.front()
+
+
+def test_a_local_worker_that_dies_loses_nothing():
+    parent = os.getpid()
+
+    def square(number):
+        if number == 3 and os.getpid() != parent:
+            os._exit(1)
+        time.sleep(0.01)
+        return number**2
+
+    with workers(2) as helpers:
+        assert list(helpers.map(square, range(20))) == [number**2 for number in range(20)]
+
+
+def test_an_address_that_is_none_is_refused(sr):
+    assert sr("generate", "--scheduler", "pigeon://loft").refused("pigeon://loft", "tcp://")
