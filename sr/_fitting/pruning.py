@@ -66,6 +66,8 @@ def _edits(tree: Tree, X: np.ndarray) -> Iterator[tuple[float, Tree]]:
                 yield 0.5, vertex(PRODUCT, [*others, Edge(base, float(round(exponent)))])
             if limit := _limit_of_power(base, exponent):
                 yield 0.3, vertex(PRODUCT, [*others, Edge(limit)])
+            if base.head in ("sin", "cos") and exponent == 2:
+                yield 0.2, vertex(PRODUCT, [*others, Edge(_by_double_angle(base))])
             level = float(np.median(factor)) or 1.0
             yield (
                 _size(factor / level - 1),
@@ -82,6 +84,10 @@ def _edits(tree: Tree, X: np.ndarray) -> Iterator[tuple[float, Tree]]:
                 root = vertex(PRODUCT, [Edge(base, e / power) for base, e in child.edges])
                 inner = Edge(root, float(np.float64(scale) ** (1 / power)))
                 yield 0.1, _scaled(vertex("log", [inner]), power)
+        if tree.head == "cos":
+            for name, sign in (("sin", -1.0), ("cos", 1.0)):
+                square = vertex(PRODUCT, [Edge(vertex(name, [Edge(child, scale / 2)]), 2.0)])
+                yield 0.4, vertex(SUM, [Edge(ONE, -sign), Edge(square, 2 * sign)])
         if tree.head == "sin" and child.head == SUM and child.edges[0].child == ONE:
             yield from _without_phase(child, scale)
 
@@ -95,6 +101,13 @@ def _limit_of_power(base: Tree, exponent: float) -> Tree | None:
         growth = vertex("exp", [Edge(vertex(SUM, rest), exponent / level)])
         return _scaled(growth, float(np.float64(level) ** exponent))
     return None
+
+
+def _by_double_angle(wave: Tree) -> Tree:
+    """The wave's square."""
+    argument, scale = wave.edges[0]
+    doubled = vertex("cos", [Edge(argument, 2 * scale)])
+    return vertex(SUM, [Edge(ONE, 0.5), Edge(doubled, 0.5 if wave.head == "cos" else -0.5)])
 
 
 def _without_phase(argument: Tree, scale: float) -> Iterator[tuple[float, Tree]]:

@@ -91,15 +91,16 @@ def outer_holes(sample: Sample, unit: float) -> list[Hole]:
 
     def under(name: str) -> Hole | None:
         frame = rooted(vertex(name, [Edge(hole)]), 1 / unit)
-        return _solved(frame, np.full(len(sample), 0.7), sample)
+        is_bent = 0.6 < unit * sizes.max() < 1.6
+        return _solved(frame, np.full(len(sample), 0.7), sample) if is_bent else None
 
     holes = [
         _solved(rooted(vertex("exp", [Edge(hole)]), sign), np.log(sizes), sample),
         under_power(-1),
         under_logarithm(np.e),
         under_power(0.5),
-        *(under(name) for name in FUNCTIONS if name not in ("exp", "log", "abs")),
         under_logarithm(10),
+        *(under(name) for name in FUNCTIONS if name not in ("exp", "log", "abs")),
         under_power(-0.5),
         under_power(2),
     ]

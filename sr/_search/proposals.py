@@ -24,6 +24,9 @@ from sr._workers import Deadline
 
 _TREES_A_MOVE = 32
 _TREES_A_HOLE = 16
+_MOST_KNOWN = 5000
+_OPENINGS = 4
+_FAINT = 1e-3  # a residual this small oscillates because the formula approximates
 _WAVE_SHARE = 0.15  # of the moves, if the target itself has a fast wave
 _MOVES = {"draw": 0.08, "regrow": 0.28, "hole": 0.41, "outer hole": 0.03, "change": 0.2}
 
@@ -47,6 +50,8 @@ class Proposer:
         self._most_columns = self._predictor.network.max_variables
         self._sample, self._target_unit = sample, target_unit
         self._deadline = deadline
+        #: Small trees come up for hole after hole.
+        self._known: dict[tuple[bytes, frozenset[int]], Tree] = {}
         self._source = self._matrix_of(sample)
         self._primitives = set(self._source.graph.names)
 
@@ -58,9 +63,9 @@ class Proposer:
     ) -> Proposal:
         """One random way to go on from a good formula. It may come to nothing.
 
-        The questions that need no formula are few, and each is asked in one of the first turns.
+        The questions that need no formula are few, and the likeliest are asked in the first turns.
         """
-        if turn % 2 == 0 and turn < 2 * len(self._outer_holes):
+        if turn % 2 == 0 and turn < 2 * min(len(self._outer_holes), _OPENINGS):
             return self._filling(self._outer_holes[turn // 2], generator)
         if generator.random() < _WAVE_SHARE and "sin" in self._primitives:
             whole = Hole(rooted(variable(sample.X.shape[1])), sample, 1.0)
@@ -88,7 +93,7 @@ class Proposer:
     def _drawn_anew(self, generator: np.random.Generator) -> Proposal:
         """From the matrix of other rows."""
         rows = self._sample.at_most(max(len(self._sample) // 3, 100), generator)
-        source = _Softened(self._matrix_of(rows), generator.uniform(1, 1.5), 6)
+        source = _Softened(self._matrix_of(rows), generator.uniform(1.1, 2), 6)
         return Proposal(self._formulas(source, rows, 2 * _TREES_A_MOVE, None, generator))
 
     def _regrown(self, parent: Tree, generator: np.random.Generator) -> Proposal:
@@ -105,7 +110,7 @@ class Proposer:
     def _filling(self, hole: Hole | None, generator: np.random.Generator) -> Proposal:
         if hole is None or any(v.head not in self._primitives for v, _ in walk(hole.frame)):
             return Proposal([])
-        if not hole.inputs and "sin" in self._primitives:
+        if not hole.inputs and hole.unit > _FAINT and "sin" in self._primitives:
             hole = with_wave(hole, self._most_columns, generator) or hole
         source = _Softened(self._matrix_of(hole.sample), 0.9, 4)
         formulas = self._formulas(source, hole.sample, _TREES_A_HOLE, None, generator)
@@ -123,9 +128,13 @@ class Proposer:
         graph, reconstructor = source.graph, self._reconstructor
         fixed = graph.no_edges() if fixed is None else fixed
         formulas = []
+        self._known = known = self._known if len(self._known) < _MOST_KNOWN else {}
         for tree in reconstructor.trees(source, fixed, count, generator):
-            formula = from_matrix(admitted(tree, graph, reconstructor), graph)
-            formulas.append(normal_form(formula, sample.signed))
+            key = np.asarray(tree).tobytes(), sample.signed
+            if key not in known:
+                formula = from_matrix(admitted(tree, graph, reconstructor), graph)
+                known[key] = normal_form(formula, sample.signed)
+            formulas.append(known[key])
             if self._deadline.has_passed:
                 break
         return formulas

@@ -7,6 +7,7 @@ import numpy as np
 
 from sr._fitting.exponents import mended
 from sr._fitting.fits import Fit, refit, screen
+from sr._fitting.leaves import completed
 from sr._fitting.length import EXACT
 from sr._fitting.sample import Sample
 from sr._formula.normal import normal_form
@@ -15,6 +16,7 @@ from sr._search.proposals import Proposal
 from sr._workers import Deadline
 
 SCREENING_ROWS = 64
+_COMPLETED = 2  # the cheapest fits, which may get more leaves
 _FILLINGS = 7  # of a hole, which go on to be fitted with their frame
 
 
@@ -25,7 +27,7 @@ def screened(
     widen: bool,
     deadline: Deadline,
 ) -> list[Fit]:
-    """Whole formulas, the cheapest first. With `widen`, a fit may add variables."""
+    """Whole formulas, the cheapest first. With `widen`, a fit may add leaves."""
     hole = proposal.hole
     rows = hole.sample.at_most(SCREENING_ROWS, generator) if hole else sample
     fits = []
@@ -42,4 +44,6 @@ def screened(
     if not any(fit.error < EXACT for fit in fits):
         on_time = takewhile(lambda _: not deadline.has_passed, fits)
         fits += [better for fit in on_time for better in mended(fit, sample, widen)]
+        for fit in sorted(fits, key=lambda fit: fit.cost)[: _COMPLETED * widen]:
+            fits += [] if deadline.has_passed else completed(fit, sample, generator)
     return sorted(fits, key=lambda fit: fit.cost)

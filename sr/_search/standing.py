@@ -40,7 +40,7 @@ class Standing:
         front = self.front
         if screened.size > _LARGEST and screened.error > 1e-3 * front.best.error:
             return
-        if not screened.error < 2 * max(front.error_at(screened.size), EXACT):
+        if not screened.error < front.error_to_beat(screened.size):
             return
         fit = shorter = refit(screened.formula, self.sample, 150 if screened.error < 1e-8 else 30)
         if fit.cost < front.best.cost or fit.error < 0.3 * front.error_at(fit.size):
