@@ -1,5 +1,7 @@
 import json
 import re
+import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -7,12 +9,14 @@ from strategies import ROOT
 
 import sr as package
 
+EXAMPLE_PAGES = ["python.md", "reconstructors.md", "measured-data.md", "other-tools.md"]
+
 
 def examples(page):
     return re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("code", examples("python.md") + examples("reconstructors.md"))
+@pytest.mark.parametrize("code", [code for page in EXAMPLE_PAGES for code in examples(page)])
 def test_the_examples_run_and_their_assertions_hold(code, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert "assert" in code
@@ -34,3 +38,33 @@ def test_the_public_names_are_those_in_the_docs():
     documented = re.findall(r"`sr\.(\w+)`", (ROOT / "docs" / "python.md").read_text("utf-8"))
     assert sorted(documented) == package.__all__
     assert all(callable(getattr(package, name)) for name in documented)
+
+
+def test_the_commands_on_the_planets_run(sr):
+    shutil.copytree(ROOT / "data", "data", ignore=shutil.ignore_patterns("corpus"))
+    page = (ROOT / "docs" / "fitting.md").read_text("utf-8")
+    commands = re.findall(r"^sr (fit data/planets.*)", page, re.MULTILINE)
+    assert len(commands) == 3
+    for command in commands:
+        formula = sr(*shlex.split(command), "--evaluations", 100).out.splitlines()[0]
+        assert re.fullmatch(r"period = 365\.\d+\*distance\^(\(3/2\)|1\.4997)", formula)
+
+
+def test_the_laws_of_ones_own_field_make_pairs(sr):
+    [text] = re.findall(
+        r"```text\n(.*?)```", (ROOT / "docs" / "training.md").read_text("utf-8"), re.DOTALL
+    )
+    Path("kinetics.txt").write_text(text)
+    assert sr("generate", "corpus.formulas=kinetics.txt", "pairs=20", "--jobs", 1).status == 0
+
+
+def test_every_link_leads_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / file if file else page
+            assert target.exists(), (page.name, file)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+                assert anchor in [
+                    re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings
+                ]

@@ -10,7 +10,6 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.polynomial import legendre
 from scipy.special import chdtri
-from scipy.stats import rankdata
 
 from sr._fitting.sample import typical_size
 from sr._predictor.expansion import Expansion
@@ -65,7 +64,9 @@ def _stepwise(X: np.ndarray, y: np.ndarray, steps: int) -> tuple[float, list[int
 
 def _polynomials(X: np.ndarray) -> np.ndarray:
     """(rows, columns, degrees), each of mean 0 and size 1."""
-    ranks = (2 * rankdata(X, axis=0) - 1) / len(X) - 1
+    columns = zip(np.sort(X.T), X.T)
+    doubled = [s.searchsorted(c, "left") + s.searchsorted(c, "right") for s, c in columns]
+    ranks = np.transpose(doubled) / len(X) - 1  # ties share theirs
     basis = legendre.legvander(ranks, _DEGREES)[..., 1:]
     basis -= basis.mean(axis=0)
     return (basis / np.maximum(basis.std(axis=0), 1e-9)).astype(np.float32)

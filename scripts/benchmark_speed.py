@@ -1,0 +1,138 @@
+"""Ratios of time and memory. Run it on a quiet machine; the memory figures need Linux."""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+from pyarrow import csv, table
+
+from sr import SymbolicRegressor
+from sr._fitting.fits import screen
+from sr._fitting.sample import Units
+from sr._predictor.checkpoint import cached_network
+from sr._predictor.prediction import Predictor
+from sr._search.proposals import Proposer
+from sr._search.settings import Settings
+from sr._workers import Deadline, single_threaded
+
+SR = [sys.executable, "-m", "sr"]
+GENERATOR = np.random.default_rng(0)
+
+
+def seconds(call: Callable[[], object], repeats: int = 5) -> float:
+    def once() -> float:
+        began = time.perf_counter()
+        call()
+        return time.perf_counter() - began
+
+    call()
+    return float(np.median([once() for _ in range(repeats)]))
+
+
+def run(*command: object) -> Callable[[], object]:
+    return lambda: subprocess.run(list(map(str, command)), capture_output=True, check=True)
+
+
+def law(rows: int, noise: float) -> np.ndarray:
+    X = GENERATOR.uniform(1, 5, (rows, 5))
+    y = 2.37 * X[:, 0] * X[:, 1] / (X[:, 2] + X[:, 3] * X[:, 4])
+    return np.column_stack([X, GENERATOR.normal(y, noise * y.std())])
+
+
+def endless() -> tuple[np.ndarray, np.ndarray]:
+    """A table whose law the primitives cannot express."""
+    X = GENERATOR.uniform(1, 5, (1000, 3))
+    return X, np.floor(X[:, 0] * X[:, 1]) / X[:, 2]
+
+
+def write(folder: str, values: np.ndarray) -> Path:
+    path = Path(folder, "table.csv")
+    csv.write_csv(table(dict(zip("abcdey", values.T))), path)
+    return path
+
+
+def peak_bytes(process: int | str = "self") -> int:
+    status = Path(f"/proc/{process}/status").read_text()
+    return 1024 * int(status.partition("VmHWM:")[2].split()[0])
+
+
+def start() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        torch = seconds(run(sys.executable, "-c", "import torch"))
+        fit = seconds(run(*SR, "fit", write(folder, law(200, 0))))
+        usage = seconds(run(*SR, "--help"))
+    print(f"Against importing torch: sr fit {fit / torch:.2f}, sr --help {usage / torch:.2f}")
+
+
+def jobs() -> None:
+    def candidates(count: int) -> int:
+        model = SymbolicRegressor(n_jobs=count, random_state=0).fit(X, y)
+        return model.summary()["evaluations"]
+
+    X, y = endless()
+    candidates(2)  # starts the workers
+    one, two = np.median([[candidates(1), candidates(2)] for _ in range(3)], axis=0)
+    print(f"Candidates in 10 s: {one:.0f} on one job, and {two / one:.2f} times as many on two")
+
+
+def matrix() -> None:
+    X, y = np.split(law(1000, 0), [5], axis=1)
+    sample = Units.of(X, y[:, 0]).sample(X, y[:, 0])
+    with single_threaded():
+        first = seconds(lambda: Predictor(cached_network(None))(sample.X, sample.y).matrix(), 21)
+        trees = Proposer(Settings(), sample, 1.0, Deadline()).likeliest(100).formulas
+        rows = sample.at_most(64, GENERATOR)
+        fit = seconds(lambda: [screen(tree, rows, GENERATOR) for tree in trees]) / len(trees)
+    print(f"The first matrix costs as much as {first / fit:.0f} screening fits")
+
+
+def memory() -> None:
+    peaks = []
+    threading.Timer(60, lambda: peaks.append(peak_bytes())).start()
+    SymbolicRegressor(time_limit=600, random_state=0).fit(*endless())
+    last = peak_bytes()
+    print(
+        f"Peak after ten minutes: {last / 1e6:.0f} MB, {last / peaks[0]:.2f} times that after one"
+    )
+
+
+def rows() -> None:
+    def measured(count: int) -> tuple[float, int, str]:
+        with tempfile.TemporaryDirectory() as folder:
+            command = [*SR, "fit", write(folder, law(count, 0.01))]
+            began, peak = time.perf_counter(), 0
+            with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+                while process.poll() is None:
+                    with suppress(IndexError, OSError):  # it has just ended
+                        peak = peak_bytes(process.pid)
+                    time.sleep(0.02)
+                lines = process.stdout.read().splitlines()
+        summary = next(line for line in lines if "candidates" in line)
+        return time.perf_counter() - began, peak, f"{lines[0]}; {summary}"
+
+    baseline = measured(1000)[1]
+    for count in (10**5, 10**6, 10**7):
+        spent, peak, found = measured(count)
+        extra = peak - baseline
+        print(
+            f"{count:>10,} rows: {spent:.1f} s in all, {extra / 1e6:.0f} MB more than for 1,000, ",
+            end="",
+        )
+        print(f"{extra / (48 * count):.1f} times the table; {found}", flush=True)
+
+
+if __name__ == "__main__":
+    benchmarks = {each.__name__: each for each in (start, jobs, matrix, rows, memory)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="+", choices=benchmarks)
+    warnings.simplefilter("ignore")
+    for name in parser.parse_args().names:
+        benchmarks[name]()
