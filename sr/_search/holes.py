@@ -71,6 +71,30 @@ def hole_in(formula: Tree, sample: Sample, generator: np.random.Generator) -> Ho
     return _solved(frame, start, sample)
 
 
+def hole_for_a_variable(
+    formula: Tree, sample: Sample, generator: np.random.Generator
+) -> Hole | None:
+    """In place of all the terms or factors that read one variable, asked about their columns only.
+
+    An approximation shows which variables part from the others long before it shows the law.
+    """
+    if not (read := columns(formula)):
+        return None
+    column, count = read[generator.integers(len(read))], sample.X.shape[1]
+    for path, tree in places(formula):
+        lost = [e for e in tree.edges if column in columns(rooted(e.child))]
+        parts_them = tree.head in (SUM, PRODUCT) and len(lost) < len(tree.edges)
+        if parts_them and any(edge.child.edges for edge in lost):
+            kept, gone = [e for e in tree.edges if e not in lost], vertex(tree.head, lost)
+            frame = replaced(formula, path, vertex(tree.head, [*kept, Edge(variable(count))]))
+            if not (hole := _solved(frame, evaluate(gone, sample.X), sample)):
+                return None
+            own, rows = sorted(set(columns(gone))), hole.sample
+            rows = Sample(rows.X[:, own], rows.y, rows.scales, signed_columns(rows.X[:, own]))
+            return hole._replace(sample=rows, inputs=tuple(map(variable, own)))
+    return None
+
+
 def outer_holes(sample: Sample, unit: float) -> list[Hole]:
     """Under each power or function of the whole target, the likeliest first.
 

@@ -16,7 +16,7 @@ from sr._reconstructors.base import admitted
 from sr._reconstructors.registry import reconstructor_of
 from sr._reconstructors.scores import from_log_odds, log_odds
 from sr._reconstructors.source import Probabilities, Source
-from sr._search.holes import Hole, change_of_variables, hole_in, outer_holes
+from sr._search.holes import Hole, change_of_variables, hole_for_a_variable, hole_in, outer_holes
 from sr._search.limits import Limits
 from sr._search.settings import Settings
 from sr._search.waves import with_wave
@@ -28,7 +28,14 @@ _MOST_KNOWN = 5000
 _OPENINGS = 4
 _FAINT = 1e-3  # a residual this small oscillates because the formula approximates
 _WAVE_SHARE = 0.15  # of the moves, if the target itself has a fast wave
-_MOVES = {"draw": 0.08, "regrow": 0.28, "hole": 0.41, "outer hole": 0.03, "change": 0.2}
+_MOVES = {
+    "draw": 0.08,
+    "regrow": 0.22,
+    "hole": 0.35,
+    "variable": 0.15,
+    "outer hole": 0.03,
+    "change": 0.17,
+}
 
 
 class Proposal(NamedTuple):
@@ -78,6 +85,8 @@ class Proposer:
                 return self._regrown(parent, generator)
             case "hole":
                 return self._filling(hole_in(parent, sample, generator), generator)
+            case "variable":
+                return self._filling(hole_for_a_variable(parent, sample, generator), generator)
             case "outer hole" if self._outer_holes:
                 hole = self._outer_holes[generator.integers(len(self._outer_holes))]
                 return self._filling(hole, generator)
