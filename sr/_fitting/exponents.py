@@ -14,6 +14,7 @@ from sr._formula.tree import ONE, Edge, Tree, evaluate, variable, vertex
 
 #: Takes an exponent out of its class, which makes it a fitted number.
 _NUDGE = 1e-7
+_GAIN = 44  # the fall in χ² that free exponents must bring
 
 
 def mended(fit: Fit, sample: Sample, widen: bool) -> Iterator[Fit]:
@@ -29,7 +30,7 @@ def mended(fit: Fit, sample: Sample, widen: bool) -> Iterator[Fit]:
         if loose == best.formula or 2 * measure(loose).numbers > len(sample) + 2:
             continue
         free = refit(loose, sample, 25)
-        if free.error < 0.5 * best.error:
+        if free.error < best.error * math.exp(-_GAIN / len(sample)):
             # An exact fit needs no generous rounding, and its real exponents may be meant.
             tolerance, steps = (0.01, 100) if free.error < 1e-12 else (0.2, 25)
             tidy = refit(

@@ -1,5 +1,6 @@
 """Letting the fit find the leaves that a sum lacks: an offset, a phase, a shift, a variable."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,7 +13,7 @@ from sr._formula.primitives import PRODUCT, SUM
 from sr._formula.tree import ONE, Edge, Tree, evaluate, places, replaced, variable, vertex
 
 _MOST_PLACES = 6
-_GAIN = 0.3  # of the error, which the new leaves must reach
+_GAIN = 77  # the fall in χ² that new leaves must bring
 
 
 def completed(fit: Fit, sample: Sample, generator: np.random.Generator) -> Iterator[Fit]:
@@ -26,7 +27,7 @@ def completed(fit: Fit, sample: Sample, generator: np.random.Generator) -> Itera
         terms = dict(tree.edges) if tree.head == SUM else {tree: 1.0}
         total = vertex(SUM, [Edge(*term) for term in (dict.fromkeys(leaves, 0.0) | terms).items()])
         wide = refit(replaced(fit.formula, path, total), sample, 15)
-        if wide.error < _GAIN * fit.error:
+        if wide.error < fit.error * math.exp(-_GAIN / len(sample)):
             lean = _without_small_leaves(wide.formula, sample.X, 3 * wide.error**0.5 + 1e-9)
             yield refit(normal_form(lean, sample.signed), sample, 30)
 

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple
@@ -173,8 +174,10 @@ class Discovery:
         self, table: Selection, attempt: Attempt, stopped: str, evaluations: int, deadline: Deadline
     ) -> Outcome:
         generator = np.random.default_rng(self._settings.seed)
-        front = attempt.search.standing.final_front()
+        front, weighting = attempt.search.standing.final_front()
         focus = attempt.focus.with_trust_in(front.best.formula)
+        if weighting != focus.weighting and focus.loss == "auto":
+            focus = replace(focus, loss="squared")
         finisher = Finisher(table, focus, front, self._limits, generator)
         choice = choose(finisher.finalists(deadline), focus.table.at_most(400, generator).X)
         return Outcome(

@@ -17,7 +17,9 @@ from sr._workers import Deadline, PerProcess, Task, Workers
 
 PAPER_TREES = 100
 _FIRST_TREES = 8  # an easy law is among them, and then no more are decoded
+_SCREENING_ROWS_IN_NOISE = 256
 _TURNS_A_WEIGHING = 8
+_LATE_TURN = 48  # by which most laws have shown themselves
 #: A search runs this many moves ahead of their results, and one more for every so many turns.
 _LEAST_AHEAD, _MOST_AHEAD, _TURNS_A_MOVE_AHEAD = 2, 32, 40
 _MOST_SEEN = 300_000  # the older half is then forgotten, which keeps the memory flat
@@ -88,8 +90,8 @@ class Search:
 
     def _take_turn(self) -> None:
         standing, deadline = self.standing, self._budget.deadline
-        if self._turn % _TURNS_A_WEIGHING == 0 and standing.weigh_noise():
-            self._screening = standing.sample.at_most(SCREENING_ROWS, self._generator)
+        if self._turn % _TURNS_A_WEIGHING == 0 and standing.weigh_noise(self._turn >= _LATE_TURN):
+            self._screening = standing.sample.at_most(_SCREENING_ROWS_IN_NOISE, self._generator)
         parent = standing.front.parent(self._generator).formula
         for_move, for_fits = self._generator.spawn(2)
         self._proposing.append(

@@ -29,7 +29,7 @@ def screened(
 ) -> list[Fit]:
     """Whole formulas, the cheapest first. With `widen`, a fit may add leaves."""
     hole = proposal.hole
-    rows = hole.sample.at_most(SCREENING_ROWS, generator) if hole else sample
+    rows = hole.sample.at_most(max(SCREENING_ROWS, len(sample) // 2), generator) if hole else sample
     fits = []
     for formula in proposal.formulas:
         if (fit := screen(formula, rows, generator, proposal.like)).error < math.inf:

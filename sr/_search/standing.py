@@ -7,6 +7,7 @@ import numpy as np
 from sr._fitting.fits import Fit, refit
 from sr._fitting.length import EXACT
 from sr._fitting.pruning import pruned
+from sr._fitting.sample import plain_scales
 from sr._formula.tree import ONE, Tree, columns, evaluate, rooted
 from sr._search.focus import Focus
 from sr._search.front import Front
@@ -15,7 +16,9 @@ from sr._search.noise import hides_a_small_term, is_patternless, likeliest_scale
 
 _CHECKING_ROWS = 400
 _CHECKING_ROWS_IN_NOISE = 1500
-_LARGEST = 60  # symbols
+_LARGEST, _LARGEST_INEXACT = 60, 42  # symbols
+_ROUGH = 1e-4  # a mean squared error
+_WIDE = 1000  # the ratio of a target's upper decile to its lower
 #: Candidates without a better description, after which a formula that leaves only noise is final.
 _PATIENCE = 3000
 _PATIENCE_A_ROW = 50  # a short table supports few formulas
@@ -29,7 +32,7 @@ class Standing:
         self._more_rows = focus.sample.at_most(_CHECKING_ROWS_IN_NOISE, generator)
         self.front = Front(refit(rooted(ONE), self.sample))
         self._is_noise: tuple[Fit, bool] | None = None
-        self._weighed_for = ""
+        self._weighed_for = "", False
 
     def seed(self, formula: Tree) -> None:
         fit = refit(formula, self.sample)
@@ -38,7 +41,7 @@ class Standing:
     def consider(self, screened: Fit) -> None:
         """Check a promising fit on more rows, most of which it has not seen."""
         front = self.front
-        if screened.size > _LARGEST and screened.error > 1e-3 * front.best.error:
+        if screened.size > _LARGEST_INEXACT + 8 and screened.error > 1e-3 * front.best.error:
             return
         if not screened.error < front.error_to_beat(screened.size):
             return
@@ -49,7 +52,8 @@ class Standing:
 
     def _add(self, fit: Fit, shorter: Fit) -> None:
         for each in [shorter] + [fit] * (shorter.error > 2 * max(fit.error, EXACT)):
-            if each.size <= _LARGEST and each.cost < math.inf and self._admits(each.formula):
+            largest = _LARGEST if each.error < 1e-20 else _LARGEST_INEXACT
+            if each.size <= largest and each.cost < math.inf and self._admits(each.formula):
                 self.front.add(each)
 
     def _admits(self, formula: Tree) -> bool:
@@ -58,16 +62,18 @@ class Standing:
             return limits.are_none
         return limits.max_size == math.inf or self._focus.complexity(formula) <= limits.max_size
 
-    def weigh_noise(self) -> bool:
+    def weigh_noise(self, is_late: bool) -> bool:
         """Once the residuals look like noise, use more rows, weighed by how that noise varies.
 
         Returns whether the sample has changed.
         """
         best, weighting = self.front.best, self._focus.weighting
-        if best.error <= 1e-12 or best.formula.structure == self._weighed_for:
+        if best.error <= 1e-12 or (best.formula.structure, is_late) == self._weighed_for:
             return False
-        self._weighed_for, rows = best.formula.structure, self._more_rows
-        if self._leaves_only_noise():
+        self._weighed_for, rows = (best.formula.structure, is_late), self._more_rows
+        if self._wants_plain_squares() and is_late:
+            scales = plain_scales(rows.y)
+        elif self._leaves_only_noise():
             scales = likeliest_scales(self.front.leaders, rows, weighting)
         elif weighting == "auto" and hides_a_small_term(best.formula, self.sample):
             scales = noise_scales(best.formula, rows, "relative")
@@ -77,12 +83,25 @@ class Standing:
         self.front = self.front.refitted(self.sample)
         return True
 
-    def final_front(self) -> Front:
-        """Judged under the noise that suits its formulas best."""
+    def final_front(self) -> tuple[Front, str]:
+        """Judged under the noise that suits its formulas best; and the weighting to finish with."""
+        weighting = self._focus.weighting
         if self.front.best.error <= 1e-20:
-            return self.front
-        scales = likeliest_scales(self.front.leaders, self._more_rows, self._focus.weighting)
-        return self.front.refitted(self._more_rows.with_scales(scales))
+            return self.front, weighting
+        rows = self._more_rows
+        if self._wants_plain_squares():
+            return self.front.refitted(rows.with_scales(plain_scales(rows.y))), "absolute"
+        scales = likeliest_scales(self.front.leaders, rows, weighting)
+        return self.front.refitted(rows.with_scales(scales)), weighting
+
+    def _wants_plain_squares(self) -> bool:
+        """A rough formula's residuals are its own misfit, and say little of the noise.
+
+        Plain least squares is then what users expect, unless it would ignore most of the rows.
+        """
+        low, high = np.quantile(np.abs(self.sample.y), [0.1, 0.9])
+        is_rough = self.front.best.error > _ROUGH and not self._leaves_only_noise()
+        return self._focus.weighting == "auto" and is_rough and not 0 < low < high / _WIDE
 
     def verdict(self, idle: int) -> str | None:
         """The reason to stop after so many candidates without a better description, if any."""
