@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 from pyarrow import csv, table
+from scipy.special import jv
 
 from sr import SymbolicRegressor
 from sr._fitting.fits import screen
@@ -48,9 +49,9 @@ def law(rows: int, noise: float) -> np.ndarray:
 
 
 def endless() -> tuple[np.ndarray, np.ndarray]:
-    """A table whose law the primitives cannot express."""
+    """A smooth law that the primitives cannot express, so that only a limit ends the search."""
     X = GENERATOR.uniform(1, 5, (1000, 3))
-    return X, np.floor(X[:, 0] * X[:, 1]) / X[:, 2]
+    return X, jv(X[:, 0], X[:, 1] * X[:, 2])
 
 
 def write(folder: str, values: np.ndarray) -> Path:
@@ -75,11 +76,12 @@ def start() -> None:
 def jobs() -> None:
     def candidates(count: int) -> int:
         model = SymbolicRegressor(n_jobs=count, random_state=0).fit(X, y)
+        assert model.summary()["stopped"] == "time limit"
         return model.summary()["evaluations"]
 
     X, y = endless()
     candidates(2)  # starts the workers
-    one, two = np.median([[candidates(1), candidates(2)] for _ in range(3)], axis=0)
+    one, two = np.median([[candidates(1), candidates(2)] for _ in range(2)], axis=0)
     print(f"Candidates in 10 s: {one:.0f} on one job, and {two / one:.2f} times as many on two")
 
 
