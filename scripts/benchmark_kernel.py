@@ -40,6 +40,14 @@ def draw_cases(count: int, rows: int) -> list[Case]:
     return list(islice(cases(), count))
 
 
+def cases_asked_for(description: str) -> list[Case]:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--trees", type=int, default=1000)
+    parser.add_argument("--rows", type=int, default=64, help="the search screens on 64")
+    arguments = parser.parse_args()
+    return draw_cases(arguments.trees, arguments.rows)
+
+
 def by_kernel(start: Tree, sample: Sample) -> float:
     return refit(start, sample, steps=200).error
 
@@ -67,12 +75,8 @@ def measure(name: str, fit: Callable[[Tree, Sample], float], cases: list[Case]) 
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trees", type=int, default=1000)
-    parser.add_argument("--rows", type=int, default=64, help="the search screens on 64")
-    arguments = parser.parse_args()
     with single_threaded():
-        cases = draw_cases(arguments.trees, arguments.rows)
+        cases = cases_asked_for(__doc__)
         ours = measure("kernel", by_kernel, cases)
         theirs = measure("lambdify + least_squares", by_scipy, cases)
     print(f"ratio {ours / theirs:.1f}")

@@ -4,14 +4,13 @@ Needs `pip install pyoperon`. Each side gets its trees ready-made, and a fit is 
 Levenberg-Marquardt steps. Operon works in single precision, and the kernel in double.
 """
 
-import argparse
 import time
 from collections.abc import Callable, Sequence
 
 import numba
 import numpy as np
 import pyoperon
-from benchmark_kernel import Case, draw_cases
+from benchmark_kernel import Case, cases_asked_for
 
 from sr._fitting import evaluator
 from sr._fitting.fits import descend
@@ -93,12 +92,8 @@ def rate(calls: Sequence[Callable[[], object]]) -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trees", type=int, default=1000)
-    parser.add_argument("--rows", type=int, default=64, help="the search screens on 64")
-    arguments = parser.parse_args()
     with single_threaded():
-        cases = draw_cases(arguments.trees, arguments.rows)
+        cases = cases_asked_for(__doc__)
         # Single precision cannot hold the corpus's extreme units.
         pairs = [(ours(case), theirs(case)) for case in cases if 0.1 < np.abs(case[1].X).max() < 2]
         pairs = [(a, b) for a, b in pairs if np.allclose(a[0](), b[0](), 1e-2, 1e-4)]

@@ -8,7 +8,7 @@ from typer import Argument, Option, Typer
 
 from sr._cli import terminal
 from sr._files import check_figure, check_writable
-from sr._search.settings import DEFAULT_SECONDS, Settings
+from sr._search.settings import Settings
 
 app = Typer(help="Run a benchmark.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -80,7 +80,7 @@ def recovery(
 
     from sr._evaluation.suites import read_suite
 
-    seconds = DEFAULT_SECONDS if time is None and evaluations is None else time
+    seconds = terminal.time_limit(time, evaluations)
     settings = Settings(
         seconds, evaluations, seed, predictor=predictor, search=search, checkpoint=checkpoint
     )

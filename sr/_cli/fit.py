@@ -11,7 +11,7 @@ from sr._cli import terminal
 from sr._cli.results import print_law
 from sr._errors import InputError
 from sr._files import check_writable
-from sr._search.settings import DEFAULT_RECONSTRUCTOR, DEFAULT_SECONDS, Settings, check_rows
+from sr._search.settings import DEFAULT_RECONSTRUCTOR, Settings, check_rows
 
 Names = list[str] | None
 
@@ -82,7 +82,7 @@ def fit(
     from sr._tables.cells import Options
     from sr._tables.long import read_numbers
 
-    seconds = DEFAULT_SECONDS if time is None and evaluations is None else time
+    seconds = terminal.time_limit(time, evaluations)
     settings = Settings(
         time_limit=seconds,
         max_evaluations=evaluations,

@@ -43,6 +43,11 @@ Scheduler = Annotated[
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
 
+def time_limit(time: float | None, evaluations: int | None) -> float | None:
+    """The default holds only if neither limit is given."""
+    return DEFAULT_SECONDS if time is None and evaluations is None else time
+
+
 def printable(text: str) -> str:
     """Without control characters, by which a file could steer the terminal."""
     return "".join(c if c.isprintable() or c in "\xa0\u202f" else repr(c)[1:-1] for c in text)

@@ -9,6 +9,7 @@ import numpy as np
 import sympy
 from scipy.optimize import least_squares
 
+from sr._fitting.length import EXACT
 from sr._fitting.magnitudes import likely_sizes
 from sr._fitting.sample import Sample
 from sr._formula.parametric import Parametric
@@ -74,7 +75,7 @@ class FormFit:
             least = min((point.error for point in points), default=math.inf)
             if least == math.inf:
                 return None
-            best = next(p for p in points if p.error <= least * (1 + _SAME_MINIMUM) + 1e-26)
+            best = next(p for p in points if p.error <= least * (1 + _SAME_MINIMUM) + EXACT)
             constants = self._with_plain_signs(best, np.isnan(given), sample)
         return Parametric(self._form, tuple(constants.tolist()))
 
@@ -85,7 +86,7 @@ class FormFit:
         sizes = likely_sizes(self._form, self._count, sample.X, sample.y)
         found = [_Point(math.inf, sizes)]
         idle = 0
-        while idle < _PATIENCE_A_PARAMETER * max(len(self._others), 1) and found[0].error > 1e-26:
+        while idle < _PATIENCE_A_PARAMETER * max(len(self._others), 1) and found[0].error > EXACT:
             draws = self._draws(sizes, sample, generator)
             if idle % 2:
                 kept = generator.random(draws.shape) < 1 - 1.5 / (len(self._others) + 1)
@@ -187,7 +188,7 @@ class FormFit:
         if point.error == math.inf or not slopes.any(axis=0).all():
             return False
         gain = _mean_square(slopes @ _least_squares(slopes, residuals))
-        return gain <= 1e-6 * point.error + 1e-26
+        return gain <= 1e-6 * point.error + EXACT
 
     def _with_plain_signs(self, point: _Point, free: np.ndarray, sample: Sample) -> np.ndarray:
         """Positive where the sign does not matter, as for a width that is squared."""

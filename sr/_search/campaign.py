@@ -58,8 +58,9 @@ class Campaign:
         turns = 8
         while True:
             focus, search = self.attempt
-            revised = focus.revised(search.standing.front.best.formula)
-            if revised.differs_from(focus) and reason != "law found" and not self._budget.reason():
+            goes_on = reason != "law found" and not self._budget.reason()
+            best = search.standing.front.best.formula
+            if goes_on and (revised := focus.revised(best)).differs_from(focus):
                 self.attempt = self._begun(
                     revised,
                     [

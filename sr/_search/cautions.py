@@ -23,8 +23,8 @@ def cautions(
 ) -> Iterator[str]:
     """`is_given` says that the form is the user's own."""
     sample, uncertainty = weighing.sample, formula.uncertainty
-    counted = np.flatnonzero(sample.scales[:: -(-len(sample) // _PROBED_ROWS)])
-    probed = counted * -(-len(sample) // _PROBED_ROWS)
+    step = -(-len(sample) // _PROBED_ROWS)
+    probed = step * np.flatnonzero(sample.scales[::step])
     X, y, used = table.X[probed], table.y[probed], columns_read(formula.expression)
     is_exact = formula.r2 > 1 - 1e-12
     explains_nothing = not is_exact and (formula.r2 <= 0 if is_given else not used)

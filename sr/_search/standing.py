@@ -58,8 +58,10 @@ class Standing:
 
     def _admits(self, formula: Tree) -> bool:
         limits = self._limits
-        if limits.are_none or not limits.allow(formula):
-            return limits.are_none
+        if limits.are_none:
+            return True
+        if not limits.allow(formula):
+            return False
         return limits.max_size == math.inf or self._focus.complexity(formula) <= limits.max_size
 
     def weigh_noise(self, is_late: bool) -> bool:
@@ -71,7 +73,7 @@ class Standing:
         if best.error <= 1e-12 or (best.formula.structure, is_late) == self._weighed_for:
             return False
         self._weighed_for, rows = (best.formula.structure, is_late), self._more_rows
-        if self._wants_plain_squares() and is_late:
+        if is_late and self._wants_plain_squares():
             scales = plain_scales(rows.y)
         elif self._leaves_only_noise():
             scales = likeliest_scales(self.front.leaders, rows, weighting)
