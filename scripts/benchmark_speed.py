@@ -21,7 +21,7 @@ from sr._fitting.sample import Units
 from sr._predictor.checkpoint import cached_network
 from sr._predictor.prediction import Predictor
 from sr._search.proposals import Proposer
-from sr._search.settings import Settings
+from sr._settings import Settings
 from sr._workers import Deadline, single_threaded
 
 SR = [sys.executable, "-m", "sr"]

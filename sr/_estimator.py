@@ -19,8 +19,8 @@ from sr._laws.law import Law
 from sr._laws.printing import to_latex
 from sr._laws.store import load_laws, save_laws
 from sr._reconstructors.base import Reconstructor
-from sr._search.settings import DEFAULT_RECONSTRUCTOR, DEFAULT_SECONDS, Settings
-from sr._search.solvers import solver_for
+from sr._settings import DEFAULT_RECONSTRUCTOR, DEFAULT_SECONDS, Settings
+from sr._solvers.dispatch import solver_for
 from sr._tables.table import Selection, find_name
 
 if TYPE_CHECKING:

@@ -8,3 +8,8 @@ def spanning_rows(X: np.ndarray, count: int, generator: np.random.Generator) -> 
     extremes = np.unique([(column.argmin(), column.argmax()) for column in X.T])[: count // 2]
     drawn = generator.choice(len(X), count, replace=False)
     return np.concatenate([extremes, drawn[~np.isin(drawn, extremes)]])[:count]
+
+
+def even_rows(rows: int, most: int) -> slice:
+    """Evenly spaced, where nothing random is wanted."""
+    return slice(0, rows, -(-rows // most))

@@ -7,7 +7,7 @@ import pytest
 import sympy
 from strategies import SYMBOLS, fitted, points, sympy_values
 
-from sr._search.wide import telling_columns
+from sr._focus.wide import telling_columns
 
 x, y, z = SYMBOLS
 

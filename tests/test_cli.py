@@ -120,6 +120,24 @@ def test_resuming_goes_on_from_the_saved_front(sr):
     assert sr("fit", file, "--resume", "m.json", "--target", "a").refused("'a'")
 
 
+def test_a_search_that_dies_leaves_its_last_interim_law(sr, monkeypatch):
+    take_turn, turns = Search._take_turn, iter(range(10))
+
+    def dying(search):
+        take_turn(search)
+        if next(turns) == 5:
+            raise MemoryError
+
+    monkeypatch.setattr(Search, "_take_turn", dying)
+    monkeypatch.setattr("sr._solvers.run._SECONDS_AN_INTERIM", 0)
+    file = write(["a", "b", "c", "y"], lambda a, b, c: [a // 0.2])
+    assert sr("fit", file, "--evaluations", 999, "--save", "m.json").refused("memory", "fewer rows")
+    weak = ["--evaluations", 1, "--predictor", "prior", "--json"]
+    resumed = json.loads(sr("fit", file, "--resume", "m.json", *weak).out)
+    assert resumed["evaluations"] > 50
+    assert resumed["r2"] > 0.9
+
+
 def test_ctrl_c_prints_the_best_so_far(sr, monkeypatch):
     def interrupt(self):
         raise KeyboardInterrupt

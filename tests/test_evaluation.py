@@ -1,11 +1,15 @@
 import json
+import shutil
+from itertools import count
 from pathlib import Path
 
 import numpy as np
 import pytest
+from strategies import SAMPLES
 
 from sr._evaluation.forcing import forced
 from sr._evaluation.intervals import Share
+from sr._evaluation.trials import Examiner
 from sr._formula.graph import Graph
 from sr._reconstructors.source import FixedMatrix
 
@@ -56,6 +60,37 @@ def test_the_table_has_each_reconstructor_and_reading(sr):
     for name in ("beam", "prim", "bfs", "kmst-bfs"):
         assert f"\n{name}, one pass" in out
         assert f"\n{name}, asked again" in out
+
+
+def test_a_stopped_evaluation_goes_on_to_the_same_figures(sr, monkeypatch):
+    options = ["pairs=25", "held_out_pairs=2", "trees=2", "reconstructors=[bfs]", "--jobs", 1]
+    whole = json.loads(sr("evaluate", *options, "--json").out)
+    trials, calls = Examiner.trials, count(1)
+
+    def stopping(examiner, pair):
+        if next(calls) == 21:
+            raise KeyboardInterrupt
+        return trials(examiner, pair)
+
+    monkeypatch.setattr(Examiner, "trials", stopping)
+    assert sr("evaluate", *options, "--save", "run.json").status
+    resumed = json.loads(sr("evaluate", *options, "--save", "run.json", "--json").out)
+    assert next(calls) == 21 + 7 + 1
+    for line in whole["results"] + resumed["results"]:
+        del line["seconds"]
+    assert resumed == whole
+    assert sr("evaluate", *options, "seed=1", "--save", "run.json").refused("Name a new file")
+
+
+def test_an_evaluation_of_format_1_is_read_whole(sr, monkeypatch):
+    shutil.copy(SAMPLES / "evaluation-1.json", "run.json")
+    monkeypatch.setattr(Examiner, "trials", None)
+    checkpoint = f"checkpoint={SAMPLES / 'run-1' / 'model.safetensors'}"
+    options = ["pairs=2", "held_out_pairs=0", "trees=1", "reconstructors=[bfs]", "--jobs", 1]
+    run = sr("evaluate", checkpoint, *options, "--save", "run.json", "--json")
+    stored = json.loads((SAMPLES / "evaluation-1.json").read_bytes())["results"]
+    bits = json.loads(run.out)["results"][0]["bits"]["network"]
+    assert bits == pytest.approx(np.mean([pair[0][3] for pair in stored]))
 
 
 def test_an_unknown_reconstructor_is_refused(sr):

@@ -1,5 +1,7 @@
 """Long tables, and the bounds on what is read."""
 
+import subprocess
+import sys
 import zipfile
 from pathlib import Path
 
@@ -84,3 +86,15 @@ def test_tables_past_the_bounds_are_refused(sr, monkeypatch):
         archive.writestr("xl/worksheets/sheet1.xml", " " * 5_000_000)
     assert sr("fit", "bomb.xlsx").refused("1 MB", "Parquet")
     assert sr("fit", "-", stdin=b"1,2\n" * 300_000).refused("1 MB")
+
+
+def test_streaming_does_not_load_pandas(tmp_path):
+    path = tmp_path / "table.csv"
+    path.write_text(TEXT + TEXT.partition("\n")[2] * 12)
+    code = (
+        "import pathlib, sys; from sr._tables import cells, long;"
+        "table = long.read_numbers(pathlib.Path(sys.argv[1]), cells.Options());"
+        "print(type(table).__name__, 'pandas' in sys.modules)"
+    )
+    out = subprocess.check_output([sys.executable, "-c", code, path], text=True)
+    assert out.split() == ["_LongTable", "False"]

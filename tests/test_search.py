@@ -6,18 +6,18 @@ import sympy
 from strategies import SYMBOLS, fitted, points, sympy_values
 
 import sr
+from sr._finishing.choice import choose
+from sr._finishing.finalists import Finisher
 from sr._fitting.fits import judged, refit
 from sr._fitting.sample import Sample, plain_scales
+from sr._focus.focus import Focus
 from sr._formula.symbolic import from_sympy
 from sr._formula.tree import Edge, evaluate, rooted, variable, vertex
+from sr._noise.residuals import is_patternless, noise_scales
 from sr._reconstructors.registry import RECONSTRUCTORS
-from sr._search.choice import choose
-from sr._search.finalists import Finisher
-from sr._search.focus import Focus
 from sr._search.front import Front
 from sr._search.holes import hole_in
 from sr._search.limits import Limits
-from sr._search.noise import is_patternless, noise_scales
 from sr._tables.table import Selection
 from sr._workers import Deadline
 

@@ -42,3 +42,6 @@ def main() -> None:
     except InputError as error:
         print("sr:", *str(error).splitlines(), file=sys.stderr)
         sys.exit(2)
+    except MemoryError:
+        print("sr: The memory ran out. Give fewer rows, or use fewer jobs.", file=sys.stderr)
+        sys.exit(2)

@@ -8,7 +8,7 @@ from typer import Argument, Option, Typer
 
 from sr._cli import terminal
 from sr._files import check_figure, check_writable
-from sr._search.settings import Settings
+from sr._settings import Settings
 
 app = Typer(help="Run a benchmark.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -70,9 +70,7 @@ def recovery(
     search: terminal.Search = True,
     jobs: terminal.Jobs = -1,
     scheduler: terminal.Scheduler = None,
-    save: Annotated[
-        Path | None, Option(metavar="FILE", help="Keep the results; a stopped run goes on.")
-    ] = None,
+    save: terminal.Journal = None,
     as_json: terminal.AsJson = False,
 ) -> None:
     """Count the laws of a suite that are recovered, each on one core."""

@@ -11,7 +11,7 @@ from sr._cli import terminal
 from sr._cli.results import print_law
 from sr._errors import InputError
 from sr._files import check_writable
-from sr._search.settings import DEFAULT_RECONSTRUCTOR, Settings, check_rows
+from sr._settings import DEFAULT_RECONSTRUCTOR, Settings, check_rows
 
 Names = list[str] | None
 
@@ -115,7 +115,8 @@ def fit(
     notes = table.notes
     del table  # and with it a second copy of the inputs
 
-    from sr._search.solvers import solver_for
+    from sr._solvers.dispatch import solver_for
+    from sr._solvers.observer import Observer
 
     laws: list[Law] = []
 
@@ -124,9 +125,8 @@ def fit(
         save_laws(cast(Path, save), list(fresh.values()))
 
     with terminal.status("Loading. A first run also compiles, for half a minute.") as say:
-        solver = solver_for(
-            settings, earlier, lambda text: say(f"Searching: {text}"), save_so_far if save else None
-        )
+        observer = Observer(lambda text: say(f"Searching: {text}"), save_so_far if save else None)
+        solver = solver_for(settings, earlier, observer)
         for selection in selections:
             solver.check(selection)
         terminal.tell(notes)

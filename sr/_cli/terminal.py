@@ -8,7 +8,7 @@ from typing import Annotated
 
 from typer import Option
 
-from sr._search.settings import DEFAULT_SECONDS
+from sr._settings import DEFAULT_SECONDS
 
 _READING = "Only needed where the file is ambiguous: "
 Encoding = Annotated[str | None, Option(metavar="NAME", help=_READING + "its encoding.")]
@@ -39,6 +39,9 @@ Search = Annotated[
 Jobs = Annotated[int, Option(metavar="N", help="Processes on this machine; -1 for one a core.")]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="A Dask scheduler, whose workers then do the work.")
+]
+Journal = Annotated[
+    Path | None, Option(metavar="FILE", help="Keep the results; a stopped run goes on.")
 ]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 

@@ -8,7 +8,7 @@ from typer import Argument, Exit, Option
 
 from sr._cli import terminal
 from sr._cli.results import print_evaluation
-from sr._files import check_figure
+from sr._files import check_figure, check_writable
 
 Overrides = Annotated[list[str] | None, Argument(metavar="[KEY=VALUE]...", help="Hydra overrides.")]
 Show = Annotated[bool, Option("--show", help="Print the configuration and stop.")]
@@ -58,12 +58,14 @@ def evaluate(
     figure: Annotated[
         Path | None, Option(metavar="FILE", help="Plots: .png, .svg or .pdf.")
     ] = None,
+    save: terminal.Journal = None,
     as_json: terminal.AsJson = False,
 ) -> None:
     """Measure exact-structure accuracy on fresh pairs, beside the prior's."""
     settings = _settings("evaluate", overrides, config, show)
     if figure:
         check_figure(figure)
+    check_writable([save], inputs=[config, figure])
     from sr._config import reconstructors_in
     from sr._evaluation.accuracy import GROUPINGS, evaluate_checkpoint
     from sr._workers import workers
@@ -71,7 +73,7 @@ def evaluate(
     reconstructors = reconstructors_in(settings.pop("reconstructors"))
     with terminal.status("Drawing pairs") as say, workers(jobs, scheduler) as helpers:
         evaluation = evaluate_checkpoint(
-            reconstructors, helpers, lambda count: say(f"{count} pairs decoded"), **settings
+            reconstructors, helpers, lambda count: say(f"{count} pairs decoded"), save, **settings
         )
     if as_json:
         calibration = {

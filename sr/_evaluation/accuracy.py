@@ -3,17 +3,20 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from itertools import islice, tee
+from itertools import chain, islice, tee
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sr._corpus.pairs import Corpus, Pair
 from sr._errors import InputError
+from sr._evaluation.calibration import Bin, bins
 from sr._evaluation.intervals import Share
-from sr._evaluation.trials import READINGS, Examiner, Key, Trial
+from sr._evaluation.journal import Journal
+from sr._evaluation.trials import READINGS, Examiner, Trials, from_json, to_json
 from sr._formula.tree import function_vertices
-from sr._predictor.checkpoint import load_checkpoint
+from sr._predictor.checkpoint import fingerprint, load_checkpoint
 from sr._predictor.prediction import PREDICTORS
 from sr._reconstructors.base import Reconstructor
 from sr._workers import PerProcess, Workers
@@ -55,10 +58,7 @@ _GROUPS = (
     "never trained on",
     *(group for _, groups in GROUPINGS.values() for group in groups),
 )
-_BINS = np.array([0, 0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 1])
 _PAIRS_A_TASK = 20
-
-Trials = dict[str, Trial]
 
 
 class Line(NamedTuple):
@@ -82,14 +82,6 @@ class Line(NamedTuple):
         }
 
 
-class Bin(NamedTuple):
-    """Edges to which the network gave about the same probability."""
-
-    probability: float
-    share_present: float
-    edges: int
-
-
 class Evaluation(NamedTuple):
     lines: list[Line]
     #: By reading.
@@ -100,6 +92,7 @@ def evaluate_checkpoint(
     reconstructors: Mapping[str, Reconstructor],
     workers: Workers,
     on_pair: Callable[[int], None],
+    log: Path | None,
     *,
     checkpoint: str | None,
     pairs: int,
@@ -109,6 +102,7 @@ def evaluate_checkpoint(
     rows: int | None,
     noise: float | None,
 ) -> Evaluation:
+    """Pairs that are in `log` are not decoded again, and new ones join them."""
     if pairs < 1 or trees < 1:
         raise InputError("There is nothing to measure. Set pairs and trees to 1 or more.")
     corpus = Corpus(**load_checkpoint(checkpoint).recipe["corpus"])
@@ -117,21 +111,33 @@ def evaluate_checkpoint(
         stream = _made_alike(stream, corpus, rows or corpus.usual_rows, noise or 0.0)
     cases, ahead = tee(_cases(corpus, stream, pairs, held_out_pairs))
     examiner = PerProcess(partial(Examiner, checkpoint, reconstructors, trees))
-    chunks = iter(lambda: [pair for pair, _ in islice(ahead, _PAIRS_A_TASK)], [])
-    results = (each for chunk in workers.map(partial(_trials, examiner), chunks) for each in chunk)
+    protocol = {
+        "checkpoint": fingerprint(checkpoint), "reconstructors": list(reconstructors),
+        "pairs": pairs, "seed": seed, "trees": trees, "rows": rows, "noise": noise,
+    }  # fmt: skip
     by_group: dict[str, list[Trials]] = defaultdict(list)
-    for count, (trials, (_, groups)) in enumerate(zip(results, cases), start=1):
-        for group in groups:
-            by_group[group].append(trials)
-        on_pair(count)
+    with Journal(log, "evaluation", protocol, to_json, from_json) as journal:
+        waiting = (pair for pair, _ in islice(ahead, len(journal.entries), None))
+        chunks = iter(lambda: list(islice(waiting, _PAIRS_A_TASK)), [])
+        fresh = chain.from_iterable(workers.map(partial(_trials, examiner), chunks))
+        for index, (_, groups) in enumerate(cases):
+            if index == len(journal.entries):
+                journal.add(next(fresh))
+            for group in groups:
+                by_group[group].append(journal.entries[index])
+            on_pair(index + 1)
     lines = [
-        _line((name, reading), group, by_group[group], trees)
+        _line(name, reading, group, by_group[group], trees)
         for name in reconstructors
         for reading in READINGS
         for group in _GROUPS
         if by_group[group]
     ]
-    return Evaluation(lines, {reading: _bins(by_group["all"], reading) for reading in READINGS})
+    calibration = {
+        reading: bins(case["network", reading].tally for case in by_group["all"])
+        for reading in READINGS
+    }
+    return Evaluation(lines, calibration)
 
 
 def _trials(examiner: PerProcess[Examiner], pairs: list[Pair]) -> list[Trials]:
@@ -167,9 +173,10 @@ def _cases(
         yield pair, ["never trained on"]
 
 
-def _line(key: Key, group: str, cases: Sequence[Trials], trees: int) -> Line:
+def _line(name: str, reading: str, group: str, cases: Sequence[Trials], trees: int) -> Line:
     def shares(predictor: str) -> dict[str, Share]:
-        ranks, edges_alone, right, found, true, _ = zip(*(c[predictor].decoded[key] for c in cases))
+        decoded = (case[predictor, reading].decoded[name] for case in cases)
+        ranks, edges_alone, right, found, true, _ = zip(*decoded)
         counts = sorted({count for count in (10, 100, trees) if 1 < count <= trees})
         return {
             "exact": Share.of([rank == 0 for rank in ranks]),
@@ -180,18 +187,8 @@ def _line(key: Key, group: str, cases: Sequence[Trials], trees: int) -> Line:
         }
 
     bits = {
-        name: float(np.median([case[name].forced[key[1]].bits for case in cases]))
-        for name in PREDICTORS
+        predictor: float(np.median([case[predictor, reading].bits for case in cases]))
+        for predictor in PREDICTORS
     }
-    seconds = float(np.mean([case["network"].decoded[key].seconds for case in cases]))
-    return Line(*key, group, len(cases), shares("network"), shares("prior"), bits, seconds)
-
-
-def _bins(cases: Sequence[Trials], reading: str) -> list[Bin]:
-    _, *asked = zip(*(case["network"].forced[reading] for case in cases))
-    probabilities, answers = map(np.concatenate, asked)
-    places = np.digitize(probabilities, _BINS[1:-1])
-    members = (places == place for place in np.unique(places))
-    return [
-        Bin(float(probabilities[m].mean()), float(answers[m].mean()), int(m.sum())) for m in members
-    ]
+    seconds = float(np.mean([case["network", reading].decoded[name].seconds for case in cases]))
+    return Line(name, reading, group, len(cases), shares("network"), shares("prior"), bits, seconds)

@@ -3,25 +3,23 @@
 import time
 from collections import Counter
 from collections.abc import Mapping
-from functools import cache
-from typing import NamedTuple
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from sr._corpus.pairs import Pair
-from sr._evaluation.forcing import Forced, forced
+from sr._evaluation.calibration import Tally, tallied
+from sr._evaluation.forcing import forced
 from sr._formula.matrix import from_matrix
 from sr._formula.normal import normal_form, signed_columns
 from sr._formula.tree import Tree, walk
 from sr._predictor.checkpoint import cached_network
 from sr._predictor.order import ordered_matrix
-from sr._predictor.prediction import PREDICTORS, Prediction, Predictor
+from sr._predictor.prediction import PREDICTORS, Predictor
 from sr._reconstructors.base import Reconstructor, admitted, distinct
 from sr._reconstructors.source import Source
 
 READINGS = ("asked again", "one pass")
-#: A reconstructor's name and a reading.
-Key = tuple[str, str]
+#: A reconstructor's trees, and the seconds that the first took.
+_Found = tuple[list[Tree], float]
 
 
 class Decoded(NamedTuple):
@@ -36,9 +34,27 @@ class Decoded(NamedTuple):
 
 
 class Trial(NamedTuple):
-    decoded: dict[Key, Decoded]
-    #: By reading.
-    forced: dict[str, Forced]
+    """Of one predictor and one reading."""
+
+    #: By reconstructor.
+    decoded: dict[str, Decoded]
+    bits: float
+    tally: Tally
+
+
+#: Of one pair, by predictor and reading.
+Trials = dict[tuple[str, str], Trial]
+
+
+def to_json(trials: Trials) -> list[Any]:
+    return [[*key, *trial] for key, trial in trials.items()]
+
+
+def from_json(rows: list[Any]) -> Trials:
+    return {
+        (predictor, reading): Trial({n: Decoded(*each) for n, each in decoded.items()}, bits, tally)
+        for predictor, reading, decoded, bits, tally in rows
+    }
 
 
 class Examiner:
@@ -47,48 +63,34 @@ class Examiner:
     ) -> None:
         self._network = cached_network(checkpoint)
         self._reconstructors, self._trees = reconstructors, trees
-        # The prior knows only the number of variables, so its trees are decoded once for each.
-        self._priors_trees = cache(
-            lambda count: self._formulas(
-                Predictor(self._network, "prior")(np.empty((0, count)), np.empty(0))
-            )
-        )
+        self._found_by_prior: dict[tuple[int, str], dict[str, _Found]] = {}
 
-    def trials(self, pair: Pair) -> dict[str, Trial]:
-        """By predictor."""
+    def trials(self, pair: Pair) -> Trials:
         trials = {}
         for name in PREDICTORS:
-            source = Predictor(self._network, name)(pair.X, pair.y)
-            found = (
-                self._priors_trees(pair.X.shape[1]) if name == "prior" else self._formulas(source)
-            )
-            decoded = {key: _compared(*result, pair) for key, result in found.items()}
-            trials[name] = Trial(decoded, _forced(source, pair))
+            prediction = Predictor(self._network, name)(pair.X, pair.y)
+            truth = ordered_matrix(pair.formula, prediction.graph, prediction.ranks)
+            assert truth is not None, "the corpus holds only formulas that fit its graph"
+            # The prior knows only the number of variables, so it is decoded once for each.
+            known = self._found_by_prior if name == "prior" else {}
+            for reading, source in zip(READINGS, (prediction, prediction.one_pass())):
+                if (key := (pair.X.shape[1], reading)) not in known:
+                    known[key] = {
+                        n: self._found(source, r) for n, r in self._reconstructors.items()
+                    }
+                decoded = {n: _compared(*found, pair) for n, found in known[key].items()}
+                bits, probabilities, answers = forced(source, truth)
+                trials[name, reading] = Trial(decoded, bits, tallied(probabilities, answers))
         return trials
 
-    def _formulas(self, source: Source) -> dict[Key, tuple[list[Tree], float]]:
-        graph, found = source.graph, {}
-        for reading, read in _readings(source).items():
-            for name, reconstructor in self._reconstructors.items():
-                began = time.process_time()
-                trees = [reconstructor.tree(read, graph.no_edges())]
-                spent = time.process_time() - began
-                if self._trees > 1:
-                    trees += reconstructor.trees(read, graph.no_edges(), self._trees)
-                checked = (admitted(tree, graph, reconstructor) for tree in trees)
-                formulas = [from_matrix(t, graph) for t in distinct(checked, graph, self._trees)]
-                found[name, reading] = formulas, spent
-        return found
-
-
-def _readings(source: Source) -> dict[str, Source]:
-    return dict(zip(READINGS, (source, source.one_pass())))
-
-
-def _forced(source: Prediction, pair: Pair) -> dict[str, Forced]:
-    truth = ordered_matrix(pair.formula, source.graph, source.ranks)
-    assert truth is not None, "the corpus holds only formulas that fit its graph"
-    return {reading: forced(read, truth) for reading, read in _readings(source).items()}
+    def _found(self, source: Source, reconstructor: Reconstructor) -> _Found:
+        graph, began = source.graph, time.process_time()
+        trees = [reconstructor.tree(source, graph.no_edges())]
+        spent = time.process_time() - began
+        if self._trees > 1:
+            trees += reconstructor.trees(source, graph.no_edges(), self._trees)
+        checked = (admitted(tree, graph, reconstructor) for tree in trees)
+        return [from_matrix(tree, graph) for tree in distinct(checked, graph, self._trees)], spent
 
 
 def _compared(formulas: list[Tree], seconds: float, pair: Pair) -> Decoded:

@@ -34,26 +34,29 @@ class Parametric(NamedTuple):
         return rewritten(self.form, dict(zip(symbols, map(decimal, self.constants))))
 
     def values(self, X: np.ndarray) -> np.ndarray:
-        return self.values_and_slopes(X)[0]
+        with np.errstate(all="ignore"):
+            return np.broadcast_to(self._forward(self.form, X, with_slopes=False)[0], len(X))
 
     def values_and_slopes(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """On each row; the derivatives are (rows, constants), and zero where they are undefined."""
         with np.errstate(all="ignore"):
-            values, slopes = self._forward(self.form, X)
+            values, slopes = self._forward(self.form, X, with_slopes=True)
         jacobian = np.zeros((len(X), len(self.constants)), order="F")
         for index, slope in slopes.items():
             jacobian[:, index] = np.where(np.isfinite(slope), slope, 0.0)
         return np.broadcast_to(values, len(X)), jacobian
 
-    def _forward(self, part: sympy.Expr, X: np.ndarray) -> tuple[Values, dict[int, Values]]:
+    def _forward(
+        self, part: sympy.Expr, X: np.ndarray, with_slopes: bool
+    ) -> tuple[Values, dict[int, Values]]:
         if part.is_number:
             return np.float64(part), {}
         if part.is_Symbol:
             index = int(part.name[1:])
             if part.name.startswith("x"):
                 return X[:, index], {}
-            return np.float64(self.constants[index]), {index: np.float64(1)}
-        values, inner = zip(*(self._forward(argument, X) for argument in part.args))
+            return np.float64(self.constants[index]), {index: np.float64(1)} if with_slopes else {}
+        values, inner = zip(*(self._forward(argument, X, with_slopes) for argument in part.args))
         slopes: dict[int, Values] = {}
         result = _applied(part, values)
         for place, by_constant in enumerate(inner):

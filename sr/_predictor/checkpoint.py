@@ -1,5 +1,6 @@
 """Checkpoints: weights and a JSON header in a safetensors file, which holds no code."""
 
+import hashlib
 import json
 from functools import lru_cache
 from pathlib import Path
@@ -69,6 +70,10 @@ def load_checkpoint(path: Path | str | None = None) -> Checkpoint:
         RuntimeError,
     ) as error:
         raise InputError(f"The checkpoint {path} is damaged or is not one. {remedy}") from error
+
+
+def fingerprint(checkpoint: Path | str | None) -> str:
+    return hashlib.sha256(Path(checkpoint or SHIPPED).read_bytes()).hexdigest()
 
 
 def cached_network(checkpoint: Path | str | None) -> Network:

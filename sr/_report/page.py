@@ -22,7 +22,7 @@ from sr._laws.printing import rounded_text
 from sr._report.plots import draw_fit
 
 if TYPE_CHECKING:
-    from sr._search.discovery import Decoding
+    from sr._solvers.discovery import Decoding
 
 _FAINTEST = 0.03  # a column of the matrix with no likelier edge is not shown
 

@@ -1,1 +1,1 @@
-"""The loop around P, R and the fit, the front that it keeps, and the choice."""
+"""The loop around P, R and the fit, and the front that it keeps."""

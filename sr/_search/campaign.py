@@ -7,8 +7,8 @@ import numpy as np
 import sympy
 
 from sr._fitting.length import description_length, measure
+from sr._focus.focus import Focus
 from sr._formula.tree import columns, evaluate
-from sr._search.focus import Focus
 from sr._search.loop import Budget, Search
 
 _TRIAL_TURNS = 14  # for each alternative, before the better goes on alone

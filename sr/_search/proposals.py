@@ -16,10 +16,11 @@ from sr._reconstructors.base import admitted
 from sr._reconstructors.registry import reconstructor_of
 from sr._reconstructors.scores import from_log_odds, log_odds
 from sr._reconstructors.source import Probabilities, Source
+from sr._search.denominators import hole_over_a_denominator
 from sr._search.holes import Hole, change_of_variables, hole_for_a_variable, hole_in, outer_holes
 from sr._search.limits import Limits
-from sr._search.settings import Settings
-from sr._search.waves import with_wave
+from sr._search.waves import with_waves
+from sr._settings import Settings
 from sr._workers import Deadline
 
 _TREES_A_MOVE = 32
@@ -28,6 +29,7 @@ _MOST_KNOWN = 5000
 _OPENINGS = 4
 _FAINT = 1e-3  # a residual this small oscillates because the formula approximates
 _WAVE_SHARE = 0.15  # of the moves, if the target itself has a fast wave
+_DENOMINATOR_SHARE = 0.1  # likewise, if it is a ratio of polynomials
 _MOVES = {
     "draw": 0.08,
     "regrow": 0.22,
@@ -76,8 +78,10 @@ class Proposer:
             return self._filling(self._outer_holes[turn // 2], generator)
         if generator.random() < _WAVE_SHARE and "sin" in self._primitives:
             whole = Hole(rooted(variable(sample.X.shape[1])), sample, 1.0)
-            if hole := with_wave(whole, self._most_columns, generator):
+            if hole := with_waves(whole, self._most_columns, generator):
                 return self._filling(hole, generator)
+        if generator.random() < _DENOMINATOR_SHARE and self._over_a_denominator:
+            return self._filling(self._over_a_denominator, generator)
         match generator.choice(list(_MOVES), p=list(_MOVES.values())):
             case "draw":
                 return self._drawn_anew(generator)
@@ -95,6 +99,10 @@ class Proposer:
     @cached_property
     def _outer_holes(self) -> list[Hole]:
         return outer_holes(self._sample, self._target_unit)
+
+    @cached_property
+    def _over_a_denominator(self) -> Hole | None:
+        return hole_over_a_denominator(self._sample)
 
     def _matrix_of(self, sample: Sample) -> Source:
         return self._limits.masked(self._predictor(sample.X, sample.y))
@@ -120,7 +128,7 @@ class Proposer:
         if hole is None or any(v.head not in self._primitives for v, _ in walk(hole.frame)):
             return Proposal([])
         if not hole.inputs and hole.unit > _FAINT and "sin" in self._primitives:
-            hole = with_wave(hole, self._most_columns, generator) or hole
+            hole = with_waves(hole, self._most_columns, generator) or hole
         source = _Softened(self._matrix_of(hole.sample), 0.9, 4)
         formulas = self._formulas(source, hole.sample, _TREES_A_HOLE, None, generator)
         # The corpus has no constant laws, so P never suspects that a hole holds a mere number.

@@ -8,11 +8,11 @@ from sr._fitting.fits import Fit, refit
 from sr._fitting.length import EXACT
 from sr._fitting.pruning import pruned
 from sr._fitting.sample import plain_scales
+from sr._focus.focus import Focus
 from sr._formula.tree import ONE, Tree, columns, evaluate, rooted
-from sr._search.focus import Focus
+from sr._noise.residuals import hides_a_small_term, is_patternless, likeliest_scales, noise_scales
 from sr._search.front import Front
 from sr._search.limits import Limits
-from sr._search.noise import hides_a_small_term, is_patternless, likeliest_scales, noise_scales
 
 _CHECKING_ROWS = 400
 _CHECKING_ROWS_IN_NOISE = 1500

@@ -21,23 +21,48 @@ class _Peak(NamedTuple):
     frequency: float
 
 
-def with_wave(hole: Hole, most_columns: int, generator: np.random.Generator) -> Hole | None:
-    """The hole with the strongest fast wave in its target as a column, if there is one."""
-    sample = hole.sample
+class _Wave(NamedTuple):
+    frequency: float
+    phase: float
+
+    def of(self, argument: Tree) -> Tree:
+        terms = [Edge(argument, self.frequency), Edge(ONE, self.phase)]
+        return vertex("sin", [Edge(vertex(SUM, terms))])
+
+    def halved(self) -> "_Wave":
+        """The wave whose square rises and falls with this one."""
+        return _Wave(self.frequency / 2, self.phase / 2 + math.pi / 4)
+
+
+def with_waves(hole: Hole, most_columns: int, generator: np.random.Generator) -> Hole | None:
+    """The hole with the strongest fast waves in its target as columns, if there are any."""
+    sample, count = hole.sample, hole.sample.X.shape[1]
     signal = (sample.y - np.median(sample.y)) * sample.scales
-    signal -= signal.mean()
-    peaks = [_peak(column, signal) for column in sample.X.T]
-    index = int(np.argmax([peak.share for peak in peaks]))
-    by_chance = 2 * (math.log(sample.X.size) + 5) / len(sample)
-    if not peaks[index].share > max(_LEAST_SHARE, by_chance):
+    waves = _strongest(sample.X, signal, 1)
+    if not waves:
+        # A product of waves in two variables averages out along each, but its square does not.
+        doubled = _strongest(sample.X, np.square(signal - signal.mean()), 2)
+        waves = {column: wave.halved() for column, wave in doubled.items()}
+    if not waves:
         return None
-    wave = _wave(index, sample.X[:, index], signal, peaks[index].frequency)
-    count = sample.X.shape[1]
-    replaces = count >= most_columns or generator.random() < 0.5
-    kept = [column for column in range(count) if column != index or not replaces]
-    X = np.column_stack([sample.X[:, kept], evaluate(wave, sample.X)])
+    replaces = count + len(waves) > most_columns or generator.random() < 0.5
+    inputs = [variable(column) for column in range(count) if column not in waves or not replaces]
+    inputs += [wave.of(variable(column)) for column, wave in waves.items()]
+    X = np.column_stack([evaluate(tree, sample.X) for tree in inputs])
     rows = Sample(X, sample.y, sample.scales, signed_columns(X))
-    return hole._replace(sample=rows, inputs=(*map(variable, kept), wave))
+    return hole._replace(sample=rows, inputs=tuple(inputs))
+
+
+def _strongest(X: np.ndarray, signal: np.ndarray, count: int) -> dict[int, _Wave]:
+    """A wave in each of so many columns; none unless all stand out."""
+    signal = signal - signal.mean()
+    peaks = [_peak(column, signal) for column in X.T]
+    by_chance = 2 * (math.log(X.size) + 5) / len(X)
+    clear = [c for c, peak in enumerate(peaks) if peak.share > max(_LEAST_SHARE, by_chance)]
+    chosen = sorted(clear, key=lambda column: -peaks[column].share)[:count]
+    if len(chosen) < count:
+        return {}
+    return {column: _fitted(X[:, column], signal, peaks[column].frequency) for column in chosen}
 
 
 def _peak(column: np.ndarray, signal: np.ndarray) -> _Peak:
@@ -57,8 +82,7 @@ def _peak(column: np.ndarray, signal: np.ndarray) -> _Peak:
     return _Peak(2 * at / (len(signal) * signal @ signal), 2 * math.pi * cycles / span)
 
 
-def _wave(index: int, column: np.ndarray, signal: np.ndarray, frequency: float) -> Tree:
+def _fitted(column: np.ndarray, signal: np.ndarray, frequency: float) -> _Wave:
     design = np.column_stack([np.sin(frequency * column), np.cos(frequency * column)])
     sine, cosine = np.linalg.lstsq(design, signal)[0]
-    terms = [Edge(variable(index), frequency), Edge(ONE, math.atan2(cosine, sine))]
-    return vertex("sin", [Edge(vertex(SUM, terms))])
+    return _Wave(frequency, math.atan2(cosine, sine))

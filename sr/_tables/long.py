@@ -15,7 +15,7 @@ from sr._tables.table import Table
 
 _LONG_BYTES = 2_000_000
 _HEAD_BYTES = 500_000
-_BLOCK_BYTES = 1 << 20
+_BLOCK_BYTES = 1 << 18  # Arrow reads dozens of blocks ahead
 _HEAD_ROWS = 2000
 
 
@@ -30,6 +30,8 @@ def read_numbers(path: Path, options: Options) -> Table:
             return _from_parquet(path, options) if _is_parquet(path) else _from_text(path, options)
         except (_IrregularError, pyarrow.ArrowException, UnicodeError, OSError):
             pass  # reading it cell by cell copes with more, and names the line where it cannot
+        finally:
+            pyarrow.default_memory_pool().release_unused()
     return Table(read_cells(path, options), options)
 
 
@@ -103,6 +105,17 @@ def _from_text(path: Path, options: Options) -> Table:
     return table.filled((batch.columns for batch in reader), lines)
 
 
+def _as_array(column: Any) -> np.ndarray:
+    """From Arrow's buffers of doubles: its own `to_numpy` would load pandas, at 50 MB."""
+    mask, numbers = column.buffers()
+    part = slice(column.offset, column.offset + len(column))
+    values = np.frombuffer(numbers, np.float64, part.stop)[part]
+    if not column.null_count:
+        return values
+    is_there = np.unpackbits(np.frombuffer(mask, np.uint8), bitorder="little")[part]
+    return np.where(is_there, values, np.nan)
+
+
 class _LongTable(Table):
     """Its cells are those of the first rows."""
 
@@ -125,7 +138,7 @@ class _LongTable(Table):
         values, rows = [np.empty(most_rows) for _ in self._names], 0
         for columns in batches:
             for row, column in zip(values, columns):
-                row[rows : rows + len(column)] = column.to_numpy(zero_copy_only=False)
+                row[rows : rows + len(column)] = _as_array(column)
             rows += len(columns[0])
         while rows and all(
             np.isnan(column[rows - 1]) for column in values

@@ -11,6 +11,7 @@ import sympy
 from sr._fitting.rounding import anchored
 from sr._fitting.sample import Sample, Units
 from sr._fitting.spelling import complexity, with_shared_constants
+from sr._focus.wide import telling_columns
 from sr._formula.normal import signed_columns
 from sr._formula.parametric import Parametric
 from sr._formula.symbolic import (
@@ -22,9 +23,8 @@ from sr._formula.symbolic import (
     to_sympy,
 )
 from sr._formula.tree import Tree, columns, weights, with_weights
-from sr._search.outliers import suspects
-from sr._search.weighing import first_scales, weighed, weighting_of
-from sr._search.wide import telling_columns
+from sr._noise.outliers import suspects
+from sr._noise.weighing import first_scales, weighed, weighting_of
 from sr._tables.table import Selection
 
 #: A column's range against its least size, below which its zero may be a mere convention.

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
+from sr._finishing.assessment import assessed
+from sr._finishing.choice import Finalist
 from sr._fitting.fits import Fit, refit
 from sr._fitting.length import EXACT
 from sr._fitting.polish import polished
@@ -18,17 +20,15 @@ from sr._fitting.rounding import anchored, with_closed_forms
 from sr._fitting.sample import Sample, plain_scales
 from sr._fitting.spelling import complexity, shortest
 from sr._fitting.uncertainty import Linearisation
+from sr._focus.focus import Focus
 from sr._formula.normal import signed_columns
 from sr._formula.parametric import Parametric
 from sr._formula.symbolic import column_symbols, decimal, to_sympy
 from sr._formula.tree import ONE, Tree, evaluate, rooted, with_weights
-from sr._search.assessment import assessed
-from sr._search.choice import Finalist
-from sr._search.focus import Focus
+from sr._noise.residuals import noise_scales
+from sr._noise.weighing import Weighing, weighed
 from sr._search.front import Front
 from sr._search.limits import Limits
-from sr._search.noise import noise_scales
-from sr._search.weighing import Weighing, weighed
 from sr._tables.table import Selection
 from sr._workers import Deadline
 
@@ -145,6 +145,11 @@ class Finisher:
         positive = {s for c, s in enumerate(self._symbols) if c not in tables.all_own.signed}
         expression = shortest(to_sympy(formula, self._symbols, numbers), positive)
         return self._focus.in_table_columns(self._limits.respelled(expression))
+
+
+def finishing_time(rows: int, limit: float) -> float:
+    """The seconds of a time limit that a search must leave over."""
+    return min(0.5 * limit, min(0.8, 0.2 * limit) + min(2e-5 * rows, 0.4) + 2e-6 * rows)
 
 
 def _bends(front: Front) -> list[Fit]:

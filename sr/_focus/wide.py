@@ -13,6 +13,7 @@ from scipy.special import chdtri
 
 from sr._fitting.sample import typical_size
 from sr._predictor.expansion import Expansion
+from sr._sampling import even_rows
 
 _DEGREES = 4
 _FALSE_ALARMS = 0.01  # the chance that a column that does nothing is taken
@@ -24,8 +25,8 @@ def telling_columns(
     X: np.ndarray, y: np.ndarray, most: int, known: Sequence[int] = ()
 ) -> list[int]:
     """The known columns and then those that y depends on, the clearest first."""
-    step = -(-len(y) // _MOST_ROWS)
-    X, y = X[::step], y[::step]
+    some = even_rows(len(y), _MOST_ROWS)
+    X, y = X[some], y[some]
     basis, chosen = _polynomials(X), list(dict.fromkeys([*known, *_plain_columns(X, y, most)]))
     while len(chosen) < most:
         offers = [_best_offer(basis, rest, chosen) for rest in _unexplained(X[:, chosen], y)]

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sr._finishing.cautions import cautions
 from sr._fitting.sample import root_mean_square
 from sr._laws.law import Formula, Law
-from sr._search.cautions import cautions
-from sr._search.settings import Settings, check_rows
-from sr._search.weighing import Weighing, check_loss
+from sr._noise.weighing import Weighing, check_loss
+from sr._settings import Settings, check_rows
 from sr._tables.bounds import check_shape
 from sr._tables.table import Selection
 

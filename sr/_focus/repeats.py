@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sr._search.settings import LEAST_ROWS
+from sr._settings import LEAST_ROWS
 from sr._tables.table import Selection
 
 _LISTED = 5

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from sr._errors import InputError
+from sr._finishing.assessment import assessed
+from sr._finishing.conclusion import Outcome, check_table, law_of, searched_rows
 from sr._fitting.forms import FormFit
 from sr._fitting.sample import Sample
 from sr._fitting.uncertainty import Linearisation
@@ -14,11 +16,9 @@ from sr._formula.parametric import Parametric
 from sr._formula.parser import Form, parse_form
 from sr._formula.symbolic import columns_read
 from sr._laws.law import Law
-from sr._search.assessment import assessed
-from sr._search.conclusion import Outcome, check_table, law_of, searched_rows
-from sr._search.outliers import suspects
-from sr._search.settings import Settings
-from sr._search.weighing import first_scales, weighed
+from sr._noise.outliers import suspects
+from sr._noise.weighing import first_scales, weighed
+from sr._settings import Settings
 from sr._tables.table import Selection
 from sr._workers import Deadline, single_threaded
 

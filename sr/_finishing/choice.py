@@ -1,12 +1,13 @@
 """The choice among the finalists, its rivals, and the front around it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from sr._finishing.cautions import poles
 from sr._formula.symbolic import values_of
 from sr._laws.law import Formula
-from sr._search.cautions import poles
 
 _TIE = 1.0  # nats, within which the simpler formula is chosen
 _RIVALRY = 3.0  # odds of 20 to 1
@@ -34,8 +35,10 @@ def choose(finalists: list[Finalist], X: np.ndarray) -> Choice:
 
     def cost(finalist: Finalist) -> float:
         expression = finalist.formula.expression
-        handicap = min(_BEYOND_CHANCE, len(X) / 2 - 1) + _POLE * bool(poles(expression, X))
-        return finalist.cost + handicap * bool(expression.free_symbols)
+        if finalist.cost == math.inf or not expression.free_symbols:
+            return finalist.cost
+        by_chance = min(_BEYOND_CHANCE, len(X) / 2 - 1)
+        return finalist.cost + by_chance + _POLE * bool(poles(expression, X))
 
     ranked = sorted(((cost(each), each.formula) for each in finalists), key=lambda pair: pair[0])
     least = ranked[0][0]

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from sr._fitting.sample import residual_scales, root_mean_square, typical_size
+from sr._noise.residuals import noise_floor
 from sr._predictor.expansion import Expansion
-from sr._search.noise import noise_floor
 
 _SMOOTHING_STEPS = 8
 _ROUNDING = 1e-9  # a relative miss that no row is blamed for

@@ -9,8 +9,9 @@ from sr._fitting.sample import Sample
 from sr._formula.symbolic import columns_read, values_of
 from sr._laws.law import Formula
 from sr._laws.printing import to_display
-from sr._search.noise import is_patternless
-from sr._search.weighing import Weighing
+from sr._noise.residuals import is_patternless
+from sr._noise.weighing import Weighing
+from sr._sampling import even_rows
 from sr._tables.table import Selection
 
 _PROBED_ROWS = 400
@@ -23,8 +24,8 @@ def cautions(
 ) -> Iterator[str]:
     """`is_given` says that the form is the user's own."""
     sample, uncertainty = weighing.sample, formula.uncertainty
-    step = -(-len(sample) // _PROBED_ROWS)
-    probed = step * np.flatnonzero(sample.scales[::step])
+    some = even_rows(len(sample), _PROBED_ROWS)
+    probed = some.step * np.flatnonzero(sample.scales[some])
     X, y, used = table.X[probed], table.y[probed], columns_read(formula.expression)
     is_exact = formula.r2 > 1 - 1e-12
     explains_nothing = not is_exact and (formula.r2 <= 0 if is_given else not used)

@@ -11,7 +11,8 @@ from sr._fitting.uncertainty import Linearisation, blocks
 from sr._formula.parametric import Parametric
 from sr._laws.law import Formula
 from sr._laws.uncertainty import Uncertainty
-from sr._search.weighing import Weighing
+from sr._noise.weighing import Weighing
+from sr._sampling import even_rows
 
 _PROBED_ROWS = 400
 _LEAST_DIGITS, _MOST_DIGITS = 3, 17
@@ -66,7 +67,7 @@ def _spread(sample: Sample) -> float:
 
 def _digits_needed(expression: sympy.Expr, sample: Sample, precision: float) -> int:
     """So that the printed numbers move the scaled values by less than their own error does."""
-    model, some = Parametric.of(expression), slice(None, None, -(-len(sample) // _PROBED_ROWS))
+    model, some = Parametric.of(expression), even_rows(len(sample), _PROBED_ROWS)
     values, slopes = model.values_and_slopes(sample.X[some])
     scales = sample.scales[some]
     unseen = 3e-6 * root_mean_square((values - np.median(values)) * scales)

@@ -9,8 +9,9 @@ from sr._errors import InputError
 from sr._fitting.sample import Sample, residual_scales, root_mean_square, typical_size
 from sr._fitting.uncertainty import blocks
 from sr._formula.parametric import Parametric
-from sr._search.noise import noise_floor
-from sr._search.outliers import outliers
+from sr._noise.outliers import outliers
+from sr._noise.residuals import noise_floor
+from sr._sampling import even_rows
 from sr._tables.table import Selection
 
 _JUDGED_ROWS = 20_000
@@ -26,6 +27,7 @@ class Weighing(NamedTuple):
 
 
 def weighting_of(table: Selection, loss: str) -> str:
+    """The kind of noise to assume: the part of a loss that is not about outliers."""
     if table.sigma is not None:
         return "given"
     return {"squared": "absolute", "relative": "relative"}.get(loss, "auto")
@@ -65,7 +67,7 @@ def weighed(table: Selection, loss: str, model: Parametric | None) -> Weighing:
     if weighting == "given":
         kind, noise = "given", (root_mean_square(1 / scales), 0.0)
     else:
-        some = slice(None, None, -(-len(y) // _JUDGED_ROWS))
+        some = even_rows(len(y), _JUDGED_ROWS)
         floor = noise_floor(y[some][~wild[some]], values[some][~wild[some]], weighting)
         scales = residual_scales(y, values, floor)
         fixed = 1 / (float(scales[0]) * (1 + abs(float(values[0])) / floor))

@@ -1,0 +1,1 @@
+"""From a front of fits to the result: finished formulas, the choice, and its warnings."""

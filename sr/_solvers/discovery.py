@@ -1,0 +1,108 @@
+"""The solver that searches: what it loads once, and what it checks before each table."""
+
+from collections.abc import Sequence
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from sr._errors import InputError
+from sr._finishing.conclusion import check_table
+from sr._finishing.finalists import Finisher
+from sr._fitting.fits import refit
+from sr._focus.focus import Focus
+from sr._focus.repeats import distinct_columns
+from sr._formula.graph import Graph
+from sr._formula.tree import rooted, variable
+from sr._laws.law import Law
+from sr._predictor.checkpoint import cached_network
+from sr._predictor.prediction import Predictor
+from sr._reconstructors.registry import reconstructor_of
+from sr._search.front import Front
+from sr._search.limits import Limits
+from sr._settings import Settings
+from sr._solvers.given_form import parsed_forms
+from sr._solvers.observer import NOBODY, Observer
+from sr._solvers.run import DESCRIBED_ROWS, Run
+from sr._tables.table import Selection
+from sr._workers import Deadline, single_threaded, workers
+
+
+class Decoding(NamedTuple):
+    """P's first matrix, and the likeliest tree that R decodes."""
+
+    graph: Graph
+    edges: np.ndarray
+    tree: np.ndarray
+    #: Of the columns, with the variables' as the table has them.
+    names: list[str]
+
+
+class Discovery:
+    """Making one loads the network and compiles, which no time limit counts.
+
+    The search goes on from the law in `earlier` that has the same target.
+    """
+
+    def __init__(
+        self, settings: Settings, earlier: Sequence[Law] = (), observer: Observer = NOBODY
+    ) -> None:
+        self._settings, self._observer = settings, observer
+        self._earlier = {law.target: law for law in earlier}
+        self._limits = Limits(settings.operators, settings.max_size)
+        self._reconstructor = reconstructor_of(settings.reconstructor)
+        self._predictor = Predictor(cached_network(settings.checkpoint), settings.predictor)
+        _warm_up(settings.checkpoint)
+
+    def check(self, table: Selection) -> None:
+        check_table(table, self._settings)
+        parsed_forms(self._settings.guesses, table, self._settings)
+        if self._earlier:
+            law = self._earlier.get(table.target)
+            if law is None or not set(law.inputs) <= set(table.inputs):
+                law = law or next(iter(self._earlier.values()))
+                raise InputError(
+                    f"The earlier fit explains {law.target!r} by {', '.join(law.inputs)}. "
+                    "Give the same columns, or start afresh."
+                )
+
+    def run(self, table: Selection) -> Law:
+        """The table's values are finite float64."""
+        self.check(table)
+        settings = self._settings
+        with workers(settings.n_jobs, settings.scheduler) as helpers:
+            if settings.search:
+                helpers.wake(partial(_warm_up, settings.checkpoint))
+            earlier = self._earlier.get(table.target)
+            return Run(table, settings, earlier, helpers, self._observer).law()
+
+    def decoding(self, table: Selection) -> Decoding:
+        some = table.at_most(DESCRIBED_ROWS, np.random.default_rng(self._settings.seed))
+        with single_threaded():
+            most = self._predictor.network.max_variables
+            first = Focus.first(some, self._settings.loss, distinct_columns(some)[0], most, [])
+            focus = first.alternatives()[0]
+            source = self._limits.masked(self._predictor(focus.sample.X, focus.sample.y))
+            graph = source.graph
+            tree = self._reconstructor.tree(source, graph.no_edges())
+        names = [
+            f"{name} {index - first + 1}" if index > first else name
+            for index, (name, first) in enumerate(zip(graph.names[: graph.rows + 1], graph.kinds))
+        ]
+        names += [table.inputs[column] for column in focus.columns]
+        return Decoding(graph, source.matrix().edges, tree, names)
+
+
+@lru_cache(maxsize=1)
+def _warm_up(checkpoint: Path | str | None) -> None:
+    """Pass a tiny table through every compiled function."""
+    X = np.linspace(1.0, 2.0, 8)[:, None]
+    table = Selection(["x"], X, "y", np.exp(X[:, 0]))
+    with single_threaded():
+        Predictor(cached_network(checkpoint))(table.X, table.y).matrix()
+        focus = Focus.first(table, "auto", [0], 1, [])
+        front = Front(refit(rooted(variable(0)), focus.sample))
+        Finisher(table, focus, front, Limits(None, None), np.random.default_rng(0)).finalists(
+            Deadline()
+        )

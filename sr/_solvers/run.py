@@ -1,0 +1,128 @@
+"""From a table to its law: samples, P, R, fit, choose."""
+
+import math
+import time
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import sympy
+
+from sr._finishing.choice import choose
+from sr._finishing.conclusion import Outcome, law_of, searched_rows
+from sr._finishing.finalists import Finisher, finishing_time
+from sr._focus.focus import Focus
+from sr._focus.repeats import distinct_columns, distinct_rows
+from sr._formula.symbolic import columns_read, rewritten
+from sr._laws.law import Law
+from sr._predictor.checkpoint import cached_network
+from sr._search.campaign import Campaign
+from sr._search.limits import Limits
+from sr._search.loop import Budget, Search
+from sr._search.proposals import Proposer
+from sr._search.standing import Standing
+from sr._settings import Settings
+from sr._solvers.given_form import fitted_form, parsed_forms
+from sr._solvers.observer import Observer
+from sr._tables.table import Selection
+from sr._workers import Deadline, PerProcess, Workers
+
+DESCRIBED_ROWS = 4000
+_SECONDS_AN_INTERIM = 60
+_SHARE_FOR_GUESSES = 0.3  # of the time
+
+
+class Run:
+    """Making one starts the clock."""
+
+    def __init__(
+        self,
+        table: Selection,
+        settings: Settings,
+        earlier: Law | None,
+        workers: Workers,
+        observer: Observer,
+    ) -> None:
+        self._table, self._settings, self._earlier = table, settings, earlier
+        self._workers, self._observer = workers, observer
+        self._limits = Limits(settings.operators, settings.max_size)
+        self._began, self._deadline = time.monotonic(), Deadline(settings.time_limit or math.inf)
+        self._interim = Deadline(_SECONDS_AN_INTERIM)
+        done_before = earlier.evaluations if earlier else 0
+        self._generator = np.random.default_rng([settings.seed, done_before])
+        self._budget = Budget(
+            Deadline(self._deadline.left - finishing_time(len(table.y), settings.time_limit or 0)),
+            done_before + (settings.max_evaluations or math.inf),
+            done_before,
+        )
+
+    def law(self) -> Law:
+        some = distinct_rows(searched_rows(self._table, self._generator))
+        seeds = self._guesses(some) + self._earlier_front()
+        candidates, self._notes = distinct_columns(some)
+        focus = self._first_focus(some, candidates, seeds)
+        self._campaign = Campaign(focus, seeds, self._search_in, self._budget)
+        return self._concluded(self._searched())
+
+    def _guesses(self, some: Selection) -> list[sympy.Expr]:
+        """With their parameters fitted."""
+        settings, deadline = self._settings, Deadline(_SHARE_FOR_GUESSES * self._deadline.left)
+        return [
+            fitted_form(form, some, settings.loss, settings, self._generator, deadline).expression()
+            for form in parsed_forms(settings.guesses, some, settings)
+        ]
+
+    def _earlier_front(self) -> list[sympy.Expr]:
+        if not self._earlier:
+            return []
+        moved = {
+            sympy.Symbol(f"x{column}"): sympy.Symbol(f"x{self._table.inputs.index(name)}")
+            for column, name in enumerate(self._earlier.inputs)
+        }
+        return [rewritten(formula.expression, moved) for formula in self._earlier.front]
+
+    def _first_focus(
+        self, some: Selection, candidates: list[int], seeds: list[sympy.Expr]
+    ) -> Focus:
+        known = list(dict.fromkeys(column for seed in seeds for column in columns_read(seed)))
+        most = cached_network(self._settings.checkpoint).max_variables
+        return Focus.first(some, self._settings.loss, candidates, most, known)
+
+    def _search_in(self, focus: Focus) -> Search:
+        budget, generator = self._budget, self._generator
+        rows = focus.sample.at_most(DESCRIBED_ROWS, generator)
+        proposer = partial(Proposer, self._settings, rows, focus.units.target, budget.deadline)
+        standing = Standing(focus, self._limits, generator)
+        return Search(PerProcess(proposer), standing, budget, generator, self._workers, self._tell)
+
+    def _searched(self) -> str:
+        """The reason why the search stopped."""
+        try:
+            return self._campaign.run() if self._settings.search else self._campaign.first_trees()
+        except KeyboardInterrupt:
+            if not self._settings.interruptible:
+                raise
+            return "interrupted"
+
+    def _tell(self) -> None:
+        on_progress, on_interim = self._observer
+        error = math.sqrt(self._campaign.attempt.search.standing.front.best.error)
+        on_progress(f"{self._budget.spent} candidates, relative error {error:.2g}")
+        if on_interim and self._interim.has_passed:
+            on_interim(self._concluded("interrupted"))
+            self._interim = Deadline(_SECONDS_AN_INTERIM)
+
+    def _concluded(self, stopped: str) -> Law:
+        # Its own randomness, so that an interim law does not change the search.
+        generator, attempt = np.random.default_rng(self._settings.seed), self._campaign.attempt
+        front, weighting = attempt.search.standing.final_front()
+        focus = attempt.focus.with_trust_in(front.best.formula)
+        if weighting != focus.weighting and focus.loss == "auto":
+            focus = replace(focus, loss="squared")
+        finisher = Finisher(self._table, focus, front, self._limits, generator)
+        choice = choose(finisher.finalists(self._deadline), focus.table.at_most(400, generator).X)
+        outcome = Outcome(
+            choice.front, choice.chosen, finisher.weighing, stopped, self._budget.spent,
+            choice.rivals, (*self._notes, *focus.notes()),
+        )  # fmt: skip
+        return law_of(self._table, outcome, self._began)
