@@ -74,15 +74,21 @@ def start() -> None:
 
 
 def jobs() -> None:
-    def candidates(count: int) -> int:
-        model = SymbolicRegressor(n_jobs=count, random_state=0).fit(X, y)
-        assert model.summary()["stopped"] == "time limit"
-        return model.summary()["evaluations"]
+    """Later candidates are larger and slower, so the two ratios differ."""
+
+    def rate(count: int, **limits: float | None) -> float:
+        summary = SymbolicRegressor(n_jobs=count, random_state=0, **limits).fit(X, y).summary()
+        assert summary["stopped"].endswith("limit")
+        return summary["evaluations"] / summary["seconds"]
 
     X, y = endless()
-    candidates(2)  # starts the workers
-    one, two = np.median([[candidates(1), candidates(2)] for _ in range(2)], axis=0)
-    print(f"Candidates in 10 s: {one:.0f} on one job, and {two / one:.2f} times as many on two")
+    rate(2)  # starts the workers
+    for name, limits in (
+        ("in 10 s", {}),
+        ("on the same 10,000", {"max_evaluations": 10_000, "time_limit": None}),
+    ):
+        two, one = rate(2, **limits), rate(1, **limits)
+        print(f"Candidates a second {name}: two jobs fit {two / one:.2f} times as many as one")
 
 
 def matrix() -> None:

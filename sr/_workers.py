@@ -3,6 +3,7 @@
 A task is a pure function of its arguments, so the answer is the same wherever it runs.
 """
 
+import gc
 import math
 import os
 import signal
@@ -102,7 +103,7 @@ class Workers:
     def wake(self, load: Callable[[], object]) -> None:
         """Until some worker has run `load`, which takes seconds, this process does the tasks."""
         if self._executor:
-            self._waking = [self._executor.submit(load) for _ in range(self._count)]
+            self._waking = [self._executor.submit(_loaded, load) for _ in range(self._count)]
 
     def submit(self, function: Callable[..., Result], *arguments: Any) -> Task[Result]:
         call = partial(function, *arguments)
@@ -161,6 +162,14 @@ def _client(scheduler: str) -> Any:
 
 def _ignore_ctrl_c() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _loaded(load: Callable[[], object]) -> None:
+    load()
+    # The libraries' objects would make each full collection take half a second, and without
+    # psutil loky asks for one every second.
+    if not gc.get_freeze_count():
+        gc.freeze()
 
 
 def _quietly(call: Callable[[], Result]) -> Result:

@@ -20,7 +20,7 @@ from sr._formula.normal import normal_form
 from sr._formula.parametric import Parametric
 from sr._formula.symbolic import rewritten, to_sympy
 from sr._formula.tree import evaluate
-from sr._laws.export import export
+from sr._laws.export import EXPORTS, export
 from sr._laws.law import Formula, Law
 from sr._laws.store import load_laws, save_laws
 from sr._laws.uncertainty import Uncertainty
@@ -45,6 +45,19 @@ def cases(draw):
         expression = rewritten(expression, {SYMBOLS[0]: SYMBOLS[0] - 1950})
         return law_of(expression, target, names), X[rows] + [1950, 0, 0], values[rows]
     return law_of(expression, target, names), X[rows], values[rows]
+
+
+@pytest.mark.parametrize("scale", [-1.5, sympy.Rational(-2, 3)])
+@pytest.mark.parametrize("offset", [0, 4])
+def test_a_negative_exponential_keeps_its_origin(scale, offset):
+    x = SYMBOLS[0]
+    expression = rewritten(offset + scale * sympy.exp(-0.61 * x), {x: x - 1950})
+    law = law_of(expression, "y", ["t"])
+    for text in (str(expression), *(export(law, language) for language in EXPORTS)):
+        assert "1950" in text
+    module = {}
+    exec(export(law, "python"), module)
+    agree(module["predict"]([[1951]]), [offset + float(scale) * np.exp(-0.61)])
 
 
 def law_of(expression, target, names):

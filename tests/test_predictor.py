@@ -131,7 +131,7 @@ def test_files_that_are_no_checkpoint_are_refused(tmp_path):
     path = tmp_path / "model"
     torch.save({"weights": torch.zeros(3)}, path)
     pickled = path.read_bytes()
-    newer = safetensors.torch.save({}, {"sr": json.dumps({"format": 2})})
+    newer = safetensors.torch.save({"weights": torch.zeros(3)}, {"sr": json.dumps({"format": 2})})
     cases = [
         (pickled, "damaged"),
         (SHIPPED.read_bytes()[:-99], "damaged"),

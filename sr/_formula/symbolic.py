@@ -54,7 +54,14 @@ def rewritten(expression: sympy.Expr, replacements: Mapping[sympy.Expr, sympy.Ex
     evaluated = expression.func(*arguments)
     if evaluated.is_number or set(evaluated.args) == set(arguments):
         return evaluated
+    if expression.is_Mul and len(arguments) == 2 and _is_negative_scale(arguments[0]):
+        # sympy's printers would take the sign out themselves, and multiply the rest anew.
+        return sympy.Mul(-1, sympy.Mul(-arguments[0], arguments[1], evaluate=False), evaluate=False)
     return expression.func(*arguments, evaluate=False)
+
+
+def _is_negative_scale(factor: sympy.Expr) -> bool:
+    return bool(factor.is_Number and factor.is_negative and factor != -1)
 
 
 def plain_numbers(formula: Tree) -> list[sympy.Expr]:

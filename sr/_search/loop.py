@@ -21,7 +21,7 @@ _SCREENING_ROWS_IN_NOISE = 256
 _TURNS_A_WEIGHING = 8
 _LATE_TURN = 48  # by which most laws have shown themselves
 #: A search runs this many moves ahead of their results, and one more for every so many turns.
-_LEAST_AHEAD, _MOST_AHEAD, _TURNS_A_MOVE_AHEAD = 2, 32, 40
+_LEAST_AHEAD, _MOST_AHEAD, _TURNS_A_MOVE_AHEAD = 2, 32, 25
 _MOST_SEEN = 300_000  # the older half is then forgotten, which keeps the memory flat
 
 

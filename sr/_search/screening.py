@@ -17,6 +17,7 @@ from sr._workers import Deadline
 
 SCREENING_ROWS = 64
 _COMPLETED = 2  # the cheapest fits, which may get more leaves
+_LARGE, _LARGE_MENDED = 28, 3  # symbols, above which mending is dear and few fits get it
 _FILLINGS = 7  # of a hole, which go on to be fitted with their frame
 
 
@@ -42,8 +43,13 @@ def screened(
         filled = (hole.filled(fit.formula) for fit in fits[:_FILLINGS])
         fits = [refit(normal_form(tree, sample.signed), sample) for tree in filled]
     if not any(fit.error < EXACT for fit in fits):
-        on_time = takewhile(lambda _: not deadline.has_passed, fits)
+        on_time = takewhile(lambda _: not deadline.has_passed, _worth_mending(fits))
         fits += [better for fit in on_time for better in mended(fit, sample, widen)]
         for fit in sorted(fits, key=lambda fit: fit.cost)[: _COMPLETED * widen]:
             fits += [] if deadline.has_passed else completed(fit, sample, generator)
     return sorted(fits, key=lambda fit: fit.cost)
+
+
+def _worth_mending(fits: list[Fit]) -> list[Fit]:
+    large = sorted((fit for fit in fits if fit.size > _LARGE), key=lambda fit: fit.cost)
+    return [fit for fit in fits if fit.size <= _LARGE] + large[:_LARGE_MENDED]

@@ -1,0 +1,128 @@
+"""What P is worth: each of its inputs to P, and P to the search."""
+
+import argparse
+from collections import defaultdict
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from sr._corpus.pairs import Corpus, Pair
+from sr._evaluation.forcing import forced
+from sr._evaluation.recovery import Protocol, recover
+from sr._evaluation.suites import read_suite
+from sr._formula.matrix import from_matrix
+from sr._formula.normal import normal_form, signed_columns
+from sr._formula.symbolic import column_symbols, from_sympy
+from sr._formula.tree import is_power_product
+from sr._predictor.checkpoint import cached_network, load_checkpoint
+from sr._predictor.descriptors import Descriptors, describe
+from sr._predictor.order import ordered_matrix
+from sr._predictor.prediction import PREDICTORS, Prediction
+from sr._reconstructors.beam import Beam
+from sr._settings import Settings
+from sr._workers import Workers, workers
+
+ALL = slice(None)
+
+
+def views(*which: int) -> dict[str, tuple]:
+    return {
+        "errors": (list(which),),
+        "singles": (ALL, list(which)),
+        "couples": (ALL, ALL, list(which)),
+    }
+
+
+#: Where each input lies in the descriptors' fields.
+INPUTS = {
+    "nothing": {},
+    "expansions of log|y|": views(0, 1),
+    "expansions of y": views(2, 3),
+    "expansions of y without its plain powers": views(4, 5),
+    "expansions of powers of that": views(6, 7, 8),
+    "cross terms of all expansions": {"couples": (ALL,)},
+    "estimated exponents": {"exponents": (ALL,)},
+    "each variable's gradients": {"variables": (ALL, slice(10, None))},
+    "gradients of pairs of variables": {"pairs": (ALL, ALL, slice(1, None))},
+    "the columns' ranges": {"variables": (ALL, slice(0, 5))},
+    "spectra": {"variables": (ALL, slice(5, 8))},
+    "the target's quantiles": {"table": (slice(0, 18),)},
+}
+
+
+def mixed(own: Descriptors, other: Descriptors, places: dict[str, tuple]) -> Descriptors:
+    fields = {name: getattr(own, name).copy() for name in places}
+    for name, place in places.items():
+        fields[name][place] = getattr(other, name)[place]
+    return own._replace(**fields)
+
+
+def scores(checkpoint: Path | None, couple: tuple[Pair, Pair]) -> list[tuple[bool, float]]:
+    """For each input taken from the second pair: whether the tree is exact, and the bits."""
+    pair = couple[0]
+    own, other = (describe(each.X, each.y) for each in couple)
+    found = []
+    for places in INPUTS.values():
+        source = Prediction(cached_network(checkpoint), mixed(own, other, places))
+        tree = from_matrix(Beam().tree(source, source.graph.no_edges()), source.graph)
+        is_exact = normal_form(tree, signed_columns(pair.X)).structure == pair.formula.structure
+        truth = ordered_matrix(pair.formula, source.graph, source.ranks)
+        found.append((is_exact, forced(source, truth).bits))
+    return found
+
+
+def inputs(arguments: argparse.Namespace, helpers: Workers) -> None:
+    corpus = Corpus(**load_checkpoint(arguments.checkpoint).recipe["corpus"])
+    alike = defaultdict(list)
+    for pair in islice(corpus.test_pairs(0), arguments.pairs):
+        alike[pair.X.shape[1]].append(pair)
+    couples = [(each[i], each[i - 1]) for each in alike.values() for i in range(len(each))]
+    results = np.array(list(helpers.map(partial(scores, arguments.checkpoint), couples)))
+    for name, (exact, bits) in zip(INPUTS, results.transpose(1, 2, 0)):
+        print(f"{name:42} exact {exact.mean():.3f}, median bits {np.median(bits):.1f}")
+
+
+def fits(arguments: argparse.Namespace, helpers: Workers) -> None:
+    """A run that misses the law counts as needing more fits than any other."""
+    problems = [
+        problem
+        for problem in read_suite(arguments.suite)
+        if not is_power_product(
+            normal_form(from_sympy(problem.law, column_symbols(len(problem.ranges))))
+        )
+    ]
+    needed = {}
+    for name in PREDICTORS:
+        settings = Settings(
+            None, arguments.evaluations, predictor=name, checkpoint=arguments.checkpoint
+        )
+        results = recover(problems, Protocol(settings, 1000, 0.0), helpers, None)
+        needed[name] = np.array(
+            [r.evaluations if r.outcome == "recovered" else np.inf for r in results]
+        )
+        found = np.isfinite(needed[name]).sum()
+        print(
+            f"{name}: {found} of {len(problems)}, in a median of {np.median(needed[name]):.0f} fits"
+        )
+    either = np.isfinite(needed["network"]) | np.isfinite(needed["prior"])
+    ratio = np.median(needed["network"][either] / needed["prior"][either])
+    print(f"The median of each problem's own ratio is {ratio:.3f}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--checkpoint", type=Path)
+    parser.add_argument("--jobs", type=int, default=-1)
+    commands = parser.add_subparsers(required=True)
+    command = commands.add_parser("inputs", help="accuracy with an input taken from another pair")
+    command.add_argument("--pairs", type=int, default=500)
+    command.set_defaults(run=inputs)
+    command = commands.add_parser("fits", help="the fits that a search needs, against the prior's")
+    command.add_argument("suite", type=Path)
+    command.add_argument("--evaluations", type=int, default=1500)
+    command.set_defaults(run=fits)
+    arguments = parser.parse_args()
+    with workers(arguments.jobs) as helpers:
+        arguments.run(arguments, helpers)

@@ -1,0 +1,54 @@
+"""The questions that are put to P for what its polynomials cannot see."""
+
+import numpy as np
+import pytest
+import sympy
+from hypothesis import given
+from hypothesis import strategies as st
+from strategies import SYMBOLS, fitted, sympy_values
+
+from sr._fitting.sample import Sample, plain_scales
+from sr._formula.normal import signed_columns
+from sr._formula.tree import evaluate
+from sr._search.denominators import hole_over_a_denominator
+from sr._search.holes import Hole
+from sr._search.waves import with_waves
+
+x, y, z = SYMBOLS
+X = np.random.default_rng(0).uniform(-2, 2, (600, 3))
+
+
+def sample_of(values, X=X):
+    return Sample(X, values, plain_scales(values), signed_columns(X))
+
+
+@given(st.integers(0, 10**6), st.integers(0, 4), st.integers(1, 4))
+def test_over_a_denominator_stands_the_numerator(seed, top, bottom):
+    generator = np.random.default_rng(seed)
+    above = np.polyval(generator.uniform(0.5, 2, top + 1), X[:, 0]) + X[:, 1] * X[:, 2]
+    below = np.polyval(generator.uniform(0.5, 2, bottom + 1), X[:, 1])
+    hole = hole_over_a_denominator(sample_of(above / below))
+    np.testing.assert_allclose(hole.sample.y / above, hole.sample.y[0] / above[0], rtol=1e-6)
+    filled = evaluate(hole.frame, np.column_stack([X, hole.sample.y * hole.unit]))
+    np.testing.assert_allclose(filled, above / below)
+
+
+@pytest.mark.parametrize("law", [x**3 - y * z, sympy.exp(x * y), sympy.Abs(x) / (2 + y**2)])
+def test_other_laws_have_no_denominator(law):
+    assert hole_over_a_denominator(sample_of(sympy_values(law, X))) is None
+
+
+def test_a_product_of_fast_waves_gives_both_as_columns():
+    factors = np.sin(31 * X[:, 0] + 0.4), np.cos(17 * X[:, 2])
+    whole = Hole(None, sample_of(5 + factors[0] * factors[1]), 1.0)
+    found = with_waves(whole, 3, np.random.default_rng(0)).sample.X[:, 1:]
+    likeness = np.abs(np.corrcoef([*factors, *found.T])[:2, 2:])
+    assert likeness.max(axis=1) == pytest.approx([1, 1], abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "law", [(x**2 + 3 * x) / (x**4 - 2 * x**3 + x + 7), 3 * sympy.sin(23 * x) * sympy.sin(37 * y)]
+)
+def test_the_search_finds_such_laws(law):
+    model = fitted(X[:, :2], sympy_values(law, X), max_evaluations=2500)
+    np.testing.assert_allclose(model.predict(2 * X[:, :2]), sympy_values(law, 2 * X), atol=1e-8)
