@@ -9,6 +9,7 @@ from strategies import ROOT
 
 import sr as package
 
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE_PAGES = ["python.md", "reconstructors.md", "measured-data.md", "other-tools.md"]
 
 
@@ -50,6 +51,27 @@ def test_the_commands_on_the_planets_run(sr):
         assert re.fullmatch(r"period = 365\.\d+\*distance\^(\(3/2\)|1\.4997)", formula)
 
 
+def test_every_command_has_only_options_and_keys_that_exist(sr):
+    Path("kinetics.txt").write_text("s: v*s/(k + s)")
+    pages = "".join(page.read_text("utf-8") for page in PAGES)
+    commands = set(re.findall(r"^sr (.*?)(?: [>#].*)?$", pages, re.MULTILINE))
+    commands |= set(re.findall(r"`sr ((?:generate|train|evaluate) [^`.]*=[^`]*)`", pages))
+    assert len(commands) > 20
+    for words in map(shlex.split, sorted(commands)):
+        ending = "--show" if words[0] in ("generate", "train", "evaluate") else "--help"
+        assert sr(*words, ending).status == 0, words
+
+
+def test_the_commands_that_use_a_result_run(sr):
+    page = (ROOT / "docs" / "fitting.md").read_text("utf-8").partition("## Using a result")[2]
+    Path("data.csv").write_text("t,s\n" + "".join(f"{t},{5 * t * t}\n" for t in range(1, 12)))
+    Path("new.csv").write_text("t\n20\n")
+    commands = re.findall(r"^sr (.*?)(?: >.*)?$", page, re.MULTILINE)
+    _, predicted, exported = (sr(*shlex.split(command)).out for command in commands)
+    assert float(predicted.split(",")[-1]) == 2000
+    assert exported.strip() == "5 t^{2}"
+
+
 def test_the_laws_of_ones_own_field_make_pairs(sr):
     [text] = re.findall(
         r"```text\n(.*?)```", (ROOT / "docs" / "training.md").read_text("utf-8"), re.DOTALL
@@ -59,7 +81,7 @@ def test_the_laws_of_ones_own_field_make_pairs(sr):
 
 
 def test_every_link_leads_somewhere():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+    for page in PAGES:
         for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
             target = page.parent / file if file else page
             assert target.exists(), (page.name, file)

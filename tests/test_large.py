@@ -79,6 +79,11 @@ def test_tables_past_the_bounds_are_refused(sr, monkeypatch):
     with pytest.raises(InputError, match="5,001 columns"):
         fitted(np.ones((3, 5001)), np.ones(3))
 
+    Path("sideways.csv").write_text(("1.5," * 99_999 + "2\n") * 3)
+    with monkeypatch.context() as patch:
+        patch.setattr(cells, "_split", None)  # it is refused before any line is split
+        assert sr("fit", "sideways.csv").refused("100,000 columns", "each case is a row")
+
     monkeypatch.setattr(
         cells, "check_size", lambda name, size: bounds.check_size(name, size, 10**6)
     )

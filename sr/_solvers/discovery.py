@@ -40,7 +40,7 @@ class Decoding(NamedTuple):
 
 
 class Discovery:
-    """Making one loads the network and compiles, which no time limit counts.
+    """Loading the network and compiling count towards no time limit.
 
     The search goes on from the law in `earlier` that has the same target.
     """
@@ -53,7 +53,6 @@ class Discovery:
         self._limits = Limits(settings.operators, settings.max_size)
         self._reconstructor = reconstructor_of(settings.reconstructor)
         self._predictor = Predictor(cached_network(settings.checkpoint), settings.predictor)
-        _warm_up(settings.checkpoint)
 
     def check(self, table: Selection) -> None:
         check_table(table, self._settings)
@@ -71,6 +70,7 @@ class Discovery:
         """The table's values are finite float64."""
         self.check(table)
         settings = self._settings
+        _warm_up(settings.checkpoint)
         with workers(settings.n_jobs, settings.scheduler) as helpers:
             if settings.search:
                 helpers.wake(partial(_warm_up, settings.checkpoint))

@@ -12,13 +12,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sr._errors import InputError
-from sr._tables.bounds import MOST_IRREGULAR_BYTES, check_size
+from sr._tables.bounds import MOST_COLUMNS, MOST_IRREGULAR_BYTES, check_shape, check_size
 from sr._tables.numbers import looks_numeric
 
 #: In order of preference. A space stands for any run of blanks.
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 _SNIFFED_LINES = 200
+_MARKS_A_CELL = 10  # blanks or commas, which may look like separators
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -74,6 +75,7 @@ def text_cells(content: bytes, path: Path, options: Options) -> Cells:
     if "\0" in text:
         raise InputError(f"{path} is not a table. Give CSV or other text, Excel or Parquet.")
     lines = re.split(r"\r\r?\n|[\r\n\x85\u2028]", text)
+    _check_width(lines[:_SNIFFED_LINES])
     separator = options.separator and _SEPARATOR_NAMES.get(options.separator, options.separator)
     if declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0]):  # Excel's convention
         separator, lines[0] = separator or declared[1], ""
@@ -88,6 +90,16 @@ def text_cells(content: bytes, path: Path, options: Options) -> Cells:
         raise InputError(
             f"Cannot split {path}: {error}. Look for a quote that is not closed."
         ) from error
+
+
+def _check_width(lines: list[str]) -> None:
+    """Before the separator is worked out, which takes minutes on a long table laid on its side."""
+    for line in lines:
+        if len(line) > MOST_COLUMNS:
+            words = len(line.split())
+            width = max(words, *(1 + line.count(mark) for mark in _SEPARATORS if mark != " "))
+            if width > _MARKS_A_CELL * MOST_COLUMNS:
+                check_shape(1, width)
 
 
 def _decoded(content: bytes, path: Path, encoding: str | None, notes: list[str]) -> str:
