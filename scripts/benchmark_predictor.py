@@ -1,7 +1,9 @@
 """What P is worth: each of its inputs to P, and P to the search."""
 
 import argparse
+import math
 from collections import defaultdict
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -11,7 +13,7 @@ import numpy as np
 from sr._corpus.pairs import Corpus, Pair
 from sr._evaluation.forcing import forced
 from sr._evaluation.recovery import Protocol, recover
-from sr._evaluation.suites import read_suite
+from sr._evaluation.suites import Problem, read_suite
 from sr._formula.matrix import from_matrix
 from sr._formula.normal import normal_form, signed_columns
 from sr._formula.symbolic import column_symbols, from_sympy
@@ -21,6 +23,7 @@ from sr._predictor.descriptors import Descriptors, describe
 from sr._predictor.order import ordered_matrix
 from sr._predictor.prediction import PREDICTORS, Prediction
 from sr._reconstructors.beam import Beam
+from sr._search.loop import PAPER_TREES
 from sr._settings import Settings
 from sr._workers import Workers, workers
 
@@ -84,8 +87,21 @@ def inputs(arguments: argparse.Namespace, helpers: Workers) -> None:
         print(f"{name:42} exact {exact.mean():.3f}, median bits {np.median(bits):.1f}")
 
 
+def fits_needed(settings: Settings, problem: Problem) -> float:
+    """The first trees are fitted in batches, so their budget is halved until it fails."""
+
+    def used(budget: int) -> float:
+        protocol = Protocol(replace(settings, max_evaluations=budget), 1000, 0.0)
+        [result] = recover([problem], protocol, Workers(), None)
+        return result.evaluations if result.outcome == "recovered" else math.inf
+
+    least = used(settings.max_evaluations)
+    while 1 < least <= PAPER_TREES and (fewer := used(least // 2)) < least:
+        least = fewer
+    return least
+
+
 def fits(arguments: argparse.Namespace, helpers: Workers) -> None:
-    """A run that misses the law counts as needing more fits than any other."""
     problems = [
         problem
         for problem in read_suite(arguments.suite)
@@ -98,10 +114,7 @@ def fits(arguments: argparse.Namespace, helpers: Workers) -> None:
         settings = Settings(
             None, arguments.evaluations, predictor=name, checkpoint=arguments.checkpoint
         )
-        results = recover(problems, Protocol(settings, 1000, 0.0), helpers, None)
-        needed[name] = np.array(
-            [r.evaluations if r.outcome == "recovered" else np.inf for r in results]
-        )
+        needed[name] = np.array(list(helpers.map(partial(fits_needed, settings), problems)))
         found = np.isfinite(needed[name]).sum()
         print(
             f"{name}: {found} of {len(problems)}, in a median of {np.median(needed[name]):.0f} fits"

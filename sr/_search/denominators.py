@@ -4,7 +4,10 @@ what stands over it.
 If y = N/Q for polynomials N and Q, then the terms of N and those of y·Q are linearly dependent.
 """
 
-from itertools import combinations
+import math
+from collections import Counter
+from collections.abc import Iterator
+from itertools import combinations_with_replacement, islice
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -12,10 +15,11 @@ from scipy.linalg import solve_triangular
 from sr._fitting.sample import Sample, typical_size
 from sr._formula.normal import from_factors
 from sr._formula.primitives import EXPONENTS, PRODUCT, SUM
-from sr._formula.tree import ONE, Edge, Tree, evaluate, rooted, variable, vertex
+from sr._formula.tree import Edge, Tree, evaluate, rooted, variable, vertex
 from sr._search.holes import Hole
 
-_HIGHEST_DEGREE = int(max(EXPONENTS))
+_HIGHEST_POWER = int(max(EXPONENTS))
+_MOST_MONOMIALS = 50  # past these, a degree has only the powers of single variables
 #: How much better a term must close the dependence than all before it. An approximation gains
 #: only a little from each.
 _LEAST_GAIN = 100
@@ -23,7 +27,7 @@ _LEAST_GAIN = 100
 
 def hole_over_a_denominator(sample: Sample) -> Hole | None:
     """None unless the target is a ratio of polynomials."""
-    terms = _terms(sample.X)[: len(sample) // 2]
+    terms = list(islice(_terms(sample.X), len(sample) // 2))
     system = np.column_stack(
         [evaluate(term, sample.X) * (sample.y if is_below else 1) for term, is_below in terms]
     )
@@ -45,18 +49,21 @@ def hole_over_a_denominator(sample: Sample) -> Hole | None:
     )
 
 
-def _terms(X: np.ndarray) -> list[tuple[Tree, bool]]:
+def _terms(X: np.ndarray) -> Iterator[tuple[Tree, bool]]:
     """By degree, each with whether it belongs to the denominator."""
-    variables = [variable(column) for column in range(X.shape[1])]
-    levels = [len(np.unique(column)) for column in X.T]
-    terms = [(ONE, False), (ONE, True)]
-    for degree in range(1, _HIGHEST_DEGREE + 2):
-        monomials = [{x: float(degree)} for x, count in zip(variables, levels) if count > degree]
-        if degree == 2:
-            monomials += [dict.fromkeys(pair, 1.0) for pair in combinations(variables, 2)]
-        sides = (False, True) if degree <= _HIGHEST_DEGREE else (False,)
-        terms += [(from_factors(monomial), side) for side in sides for monomial in monomials]
-    return terms
+    count = X.shape[1]
+    # A column of k levels has only k - 1 independent powers.
+    highest = [min(len(np.unique(column)) - 1, _HIGHEST_POWER + 1) for column in X.T]
+    for degree in range(2 * _HIGHEST_POWER):
+        if degree <= 2 or math.comb(count + degree, degree) <= _MOST_MONOMIALS:
+            monomials = list(map(Counter, combinations_with_replacement(range(count), degree)))
+        else:
+            monomials = [Counter({column: degree}) for column in range(count)]
+        for is_below in (False, True):
+            for powers in monomials:
+                most = _HIGHEST_POWER if is_below else math.inf
+                if all(power <= min(highest[column], most) for column, power in powers.items()):
+                    yield from_factors({variable(c): float(p) for c, p in powers.items()}), is_below
 
 
 def _first_dependence(system: np.ndarray) -> np.ndarray:
