@@ -3,11 +3,13 @@
 import hashlib
 import tempfile
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from platformdirs import user_cache_path
 
 from sr._files import PACKAGE
@@ -71,3 +73,19 @@ def compiled(function: Function) -> Function:
         return cast(Function, compile_(function))
     finally:
         numba.config.CACHE_DIR = theirs
+
+
+def announcing(say: Callable[[], None]) -> AbstractContextManager[object]:
+    """Calls `say` once if anything is compiled, rather than read from the cache."""
+    return event.install_listener("numba:compile", _Announcer(cache(say)))
+
+
+class _Announcer(event.Listener):
+    def __init__(self, say: Callable[[], None]) -> None:
+        self._say = say
+
+    def on_start(self, _: object) -> None:
+        self._say()
+
+    def on_end(self, _: object) -> None:
+        pass

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from sr._cli import main
+from sr._cli.fit import COMPILING
 from sr._config import load_config
 from sr._corpus.pairs import Corpus
 from sr._predictor.checkpoint import load_checkpoint
@@ -39,7 +40,8 @@ def sr(monkeypatch, capsys, tmp_path):
         monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(stdin)))
         with pytest.raises(SystemExit) as ending:
             main()
-        return Run(ending.value.code or 0, *capsys.readouterr())
+        out, err = capsys.readouterr()
+        return Run(ending.value.code or 0, out, err.replace(f"{COMPILING}\n", ""))
 
     return run
 

@@ -6,11 +6,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
 from strategies import ROOT, SAMPLES, points
 
 from sr._errors import InputError
 from sr._files import atomic
+from sr._jit import announcing
 from sr._search.loop import Search
 
 PLANETS = ROOT / "data" / "planets.csv"
@@ -170,6 +172,15 @@ def test_commands_import_only_what_they_need():
     assert not imported("predict", MODEL, PLANETS) & {"torch", "sklearn", "numba"}
     assert "torch" not in imported("fit", PLANETS, "--form", "a*distance^b")
     assert not imported("fit", PLANETS, "--evaluations", 1) & {"lightning", "sklearn", "hydra"}
+
+
+def test_compiling_is_announced_once():
+    said, doubled = [], numba.njit(lambda number: 2 * number)
+    with announcing(lambda: said.append("first")):
+        assert (doubled(2), doubled(0.5)) == (4, 1)
+    with announcing(lambda: said.append("again")):
+        doubled(3)
+    assert said == ["first"]
 
 
 def test_compiled_code_is_not_cached_where_nothing_can_be_written(tmp_path):

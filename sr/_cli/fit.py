@@ -13,6 +13,8 @@ from sr._errors import InputError
 from sr._files import check_writable
 from sr._settings import DEFAULT_RECONSTRUCTOR, Settings, check_rows
 
+COMPILING = "Compiling the kernel, which takes half a minute on a first run."
+
 Names = list[str] | None
 
 
@@ -115,6 +117,7 @@ def fit(
     notes = table.notes
     del table  # and with it a second copy of the inputs
 
+    from sr._jit import announcing
     from sr._solvers.dispatch import solver_for
     from sr._solvers.observer import Observer
 
@@ -124,7 +127,7 @@ def fit(
         fresh = {law.target: law for law in (*earlier, *laws, interim)}
         save_laws(cast(Path, save), list(fresh.values()))
 
-    with terminal.status("Loading. A first run also compiles, for half a minute.") as say:
+    with terminal.status("Loading") as say, announcing(lambda: terminal.tell([COMPILING])):
         observer = Observer(lambda text: say(f"Searching: {text}"), save_so_far if save else None)
         solver = solver_for(settings, earlier, observer)
         for selection in selections:
