@@ -38,6 +38,6 @@ trainer:
   devices: 1
   num_nodes: 1
   strategy: auto
-  precision: bf16-mixed  # use 32-true on a processor without bfloat16 instructions
+  precision: bf16-mixed  # becomes 32-true on a processor without bfloat16 instructions
   val_check_interval: 500
   log_every_n_steps: 10

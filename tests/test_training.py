@@ -19,6 +19,7 @@ from sr._formula.graph import OPEN, PRESENT
 from sr._formula.matrix import to_matrix
 from sr._predictor.checkpoint import load_checkpoint
 from sr._training.batches import Batches
+from sr._training.precision import SingleMuon, usable_precision
 from sr._training.queries import draw_queries
 
 TINY = [
@@ -149,3 +150,27 @@ def test_two_processes_train_together_and_resume_after_a_kill(tmp_path):
     steps = logged(tmp_path, len(list((tmp_path / "metrics").iterdir())) - 1)
     assert sorted(steps) == list(range(taken, taken + 4))
     assert load_checkpoint(tmp_path / "model.safetensors").recipe["steps_taken"] == taken + 4
+
+
+@pytest.mark.parametrize("shape", [(6, 20), (20, 6)])
+def test_muon_in_single_precision_takes_the_steps_of_torchs_own(shape):
+    moves = []
+    for kind in (torch.optim.Muon, SingleMuon):
+        generator = torch.Generator().manual_seed(0)
+        start = torch.randn(shape, generator=generator)
+        matrix = torch.nn.Parameter(start.clone())
+        muon = kind([matrix], lr=0.1, weight_decay=0.2, adjust_lr_fn="match_rms_adamw")
+        for _ in range(5):
+            matrix.grad = torch.randn(shape, generator=generator)
+            muon.step()
+        moves.append((matrix.detach() - start, muon.state_dict()["state"]))
+    (theirs, their_state), (ours, our_state) = moves
+    assert (ours - theirs).norm() < 0.03 * theirs.norm()  # bfloat16 has under three digits
+    torch.testing.assert_close(our_state, their_state)
+
+
+def test_bfloat16_is_not_emulated_on_a_processor(monkeypatch):
+    monkeypatch.setattr(torch.backends.mkldnn, "is_available", lambda: False)
+    assert usable_precision("bf16-mixed", "cpu") == "32-true"
+    assert usable_precision("bf16-mixed", "gpu") == "bf16-mixed"
+    assert usable_precision("64-true", "cpu") == "64-true"

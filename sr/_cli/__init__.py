@@ -1,5 +1,7 @@
 """The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import atexit
+import gc
 import sys
 
 import typer
@@ -7,6 +9,8 @@ import typer
 from sr import __version__
 from sr._cli import bench, fit, models, training
 from sr._errors import InputError
+
+_OBJECTS_A_COLLECTION = 50_000
 
 app = typer.Typer(
     help="Find the law behind a table.",
@@ -35,6 +39,9 @@ def _options(version: bool = typer.Option(False, "--version", help="Print the ve
 
 
 def main() -> None:
+    # Walking the libraries' objects, as they load and again at the end, would take over a second.
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):  # a console's code page may lack a column's letters
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:

@@ -10,6 +10,7 @@ from torch.nn import functional
 
 from sr._predictor.network import Network
 from sr._training.batches import Batch
+from sr._training.precision import SingleMuon
 
 
 class Learner(LightningModule):
@@ -64,10 +65,9 @@ class Learner(LightningModule):
         for name, parameter in self.network.named_parameters():
             is_hidden = parameter.ndim == 2 and "score" not in name and "rank" not in name
             (matrices if is_hidden else rest).append(parameter)
+        muon = torch.optim.Muon if self.trainer.precision == "bf16-mixed" else SingleMuon
         return [
-            torch.optim.Muon(
-                matrices, weight_decay=self.weight_decay, adjust_lr_fn="match_rms_adamw"
-            ),
+            muon(matrices, weight_decay=self.weight_decay, adjust_lr_fn="match_rms_adamw"),
             torch.optim.AdamW(rest, betas=(0.9, 0.98), weight_decay=0.0),
         ]
 

@@ -26,6 +26,7 @@ from sr._predictor.network import Network
 from sr._training.batches import Batch, Batches, collate, example
 from sr._training.callbacks import Progress, Saving, saved_step
 from sr._training.module import Learner
+from sr._training.precision import usable_precision
 
 _VALIDATION_SEED = -1  # `sr evaluate` takes seeds from 0 up
 
@@ -101,6 +102,7 @@ class _Data(LightningDataModule):
 
 
 def _trainer(**arguments: Any) -> Trainer:
+    arguments["precision"] = usable_precision(arguments["precision"], arguments["accelerator"])
     try:
         return Trainer(**arguments)
     except (MisconfigurationException, TypeError, ValueError) as error:
