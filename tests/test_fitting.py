@@ -136,6 +136,20 @@ def test_pruning_leaves_the_law(law, bloated, noise):
 
 
 @pytest.mark.parametrize(
+    ("short", "long"),
+    [
+        (x * sympy.cos(y / 2), x * sympy.sqrt(0.5 + 0.5 * sympy.cos(y))),
+        (x / sympy.sin(y / 2), x / sympy.sqrt(0.5 - 0.5 * sympy.cos(y))),
+        (sympy.log((x + y) / (z + 1)), sympy.log(x + y) - sympy.log(z + 1)),
+    ],
+)
+def test_pruning_knows_identities(short, long):
+    sample = sample_of(short)
+    with np.errstate(all="ignore"):
+        assert pruned(refit(tree(long), sample), sample).formula.structure == tree(short).structure
+
+
+@pytest.mark.parametrize(
     ("number", "noise", "expected"),
     [
         (1 / (4 * np.pi), 0, 1 / (4 * sympy.pi)),
@@ -170,6 +184,7 @@ def test_units_anchoring_and_spelling_keep_the_value(formula):
         (x * y + x * z + 1, x * (y + z) + 1),
         (sympy.sqrt(x) / sympy.sqrt(y), sympy.sqrt(x / y)),
         (x**2 + 2 * x * y + y**2, (x + y) ** 2),
+        (4.75 * z * (10 * x / 19 + 2 * y / 19), 0.5 * z * (5 * x + y)),
     ],
 )
 def test_the_shorter_spelling_is_chosen(long, short):

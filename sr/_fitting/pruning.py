@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import permutations
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from sr._fitting.exponents import nearest_class, rounded
 from sr._fitting.fits import Fit, refit
 from sr._fitting.sample import Sample
 from sr._formula.normal import normal_form
-from sr._formula.primitives import FUNCTIONS, PRODUCT, ROOT, SUM
+from sr._formula.primitives import CONSTANT, FUNCTIONS, PRODUCT, ROOT, SUM
 from sr._formula.tree import ONE, Edge, Tree, evaluate, places, replaced, vertex
 
 _MOST_TRIALS = 60
@@ -58,6 +59,9 @@ def _edits(tree: Tree, X: np.ndarray) -> Iterator[tuple[float, Tree]]:
         shares = [_size(weight * value) for (_, weight), value in zip(tree.edges, values)]
         for index, share in enumerate(shares if len(shares) > 1 else ()):
             yield share / max(shares), vertex(SUM, _without(tree, index))
+        for pair in permutations(tree.edges, 2):
+            if merged := _as_one_logarithm(*pair):
+                yield 0.05, vertex(SUM, [merged, *(e for e in tree.edges if e not in pair)])
     elif tree.head == PRODUCT:
         for index, ((base, exponent), value) in enumerate(zip(tree.edges, values)):
             others, factor = _without(tree, index), value**exponent
@@ -68,6 +72,8 @@ def _edits(tree: Tree, X: np.ndarray) -> Iterator[tuple[float, Tree]]:
                 yield 0.3, vertex(PRODUCT, [*others, Edge(limit)])
             if base.head in ("sin", "cos") and exponent == 2:
                 yield 0.2, vertex(PRODUCT, [*others, Edge(_by_double_angle(base))])
+            if wave := _root_by_half_angle(base):
+                yield 0.2, vertex(PRODUCT, [*others, Edge(wave, 2 * exponent)])
             level = float(np.median(factor)) or 1.0
             yield (
                 _size(factor / level - 1),
@@ -108,6 +114,33 @@ def _by_double_angle(wave: Tree) -> Tree:
     argument, scale = wave.edges[0]
     doubled = vertex("cos", [Edge(argument, 2 * scale)])
     return vertex(SUM, [Edge(ONE, 0.5), Edge(doubled, 0.5 if wave.head == "cos" else -0.5)])
+
+
+def _root_by_half_angle(total: Tree) -> Tree | None:
+    """The root of 1 ± cos(u), up to its sign."""
+    if total.head != SUM or [child.head for child, _ in total.edges] != [CONSTANT, "cos"]:
+        return None
+    (_, level), (cosine, swing) = total.edges
+    if not _are_alike(level, abs(swing)):
+        return None
+    argument, scale = cosine.edges[0]
+    wave = vertex("cos" if swing > 0 else "sin", [Edge(argument, scale / 2)])
+    return _scaled(wave, math.sqrt(2 * level))
+
+
+def _as_one_logarithm(first: Edge, second: Edge) -> Edge | None:
+    """log(u) ± log(v)."""
+    if not (first.child.head == second.child.head == "log"):
+        return None
+    if not _are_alike(first.weight, abs(second.weight)):
+        return None
+    u, v = (_scaled(*term.child.edges[0]) for term in (first, second))
+    both = vertex(PRODUCT, [Edge(u), Edge(v, math.copysign(1, second.weight))])
+    return Edge(vertex("log", [Edge(both)]), first.weight)
+
+
+def _are_alike(first: float, second: float) -> bool:
+    return math.isclose(first, second, rel_tol=0.05)
 
 
 def _without_phase(argument: Tree, scale: float) -> Iterator[tuple[float, Tree]]:

@@ -25,7 +25,7 @@ def shortest(expression: sympy.Expr, positive: Collection[sympy.Symbol]) -> symp
         if part.is_number or not part.args:
             return part
         part = part.func(*map(best, part.args))
-        return min([part, *_rewritings(part, positive)], key=_length)
+        return min([part, *_rewritings(part, positive)], key=_reading_effort)
 
     return best(_with_plain_logarithms(expression))
 
@@ -42,6 +42,12 @@ def with_shared_constants(form: sympy.Expr) -> sympy.Expr:
 
 def _length(expression: sympy.Expr) -> int:
     return int(sympy.count_ops(expression))
+
+
+def _reading_effort(expression: sympy.Expr) -> tuple[int, int]:
+    """Of two forms of one length, 0.05·x + 0.095·y reads better than 0.095·(10·x/19 + y)."""
+    fractions = (number for number in expression.atoms(sympy.Rational) if number.q > 4)
+    return _length(expression), sum(fraction.q for fraction in fractions)
 
 
 def _with_plain_logarithms(expression: sympy.Expr) -> sympy.Expr:
