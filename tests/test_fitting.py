@@ -120,6 +120,17 @@ def test_only_widening_adds_a_variable(widen):
     assert (structure == tree(law).structure) if widen else ("x1" not in structure)
 
 
+def test_a_fit_follows_a_curved_valley_to_its_end():
+    """Over so short a range, a sine and two powers can all but stand in for each other."""
+    sample = sample_of(2 * x + x**3 + sympy.sin(x), X=points(rows=200) / points(rows=200).max())
+    assert refit(tree(0.01 * x + x**3 + 4 * sympy.sin(0.7 * x)), sample, 30).error < 1e-26
+
+
+def test_a_high_whole_power_takes_a_negative_base():
+    sample = sample_of(2 * x**9 + y, X=points(rows=200) - points(rows=200).mean())
+    assert refit(tree(x**9 + 3 * y), sample).error < 1e-26
+
+
 @pytest.mark.parametrize(
     ("law", "bloated"),
     [
@@ -141,6 +152,7 @@ def test_pruning_leaves_the_law(law, bloated, noise):
         (x * sympy.cos(y / 2), x * sympy.sqrt(0.5 + 0.5 * sympy.cos(y))),
         (x / sympy.sin(y / 2), x / sympy.sqrt(0.5 - 0.5 * sympy.cos(y))),
         (sympy.log((x + y) / (z + 1)), sympy.log(x + y) - sympy.log(z + 1)),
+        ((x - 2) ** 3 + y, sympy.expand((x - 2) ** 3 + y)),
     ],
 )
 def test_pruning_knows_identities(short, long):

@@ -10,8 +10,8 @@ from strategies import SYMBOLS, fitted, sympy_values
 from sr._fitting.sample import Sample, plain_scales
 from sr._formula.normal import signed_columns
 from sr._formula.tree import evaluate
-from sr._search.denominators import hole_over_a_denominator
-from sr._search.holes import Hole
+from sr._search.holes import Hole, outer_holes
+from sr._search.ratios import holes_in_a_ratio
 from sr._search.waves import with_waves
 
 x, y, z = SYMBOLS
@@ -27,15 +27,32 @@ def test_over_a_denominator_stands_the_numerator(seed, top, bottom):
     generator = np.random.default_rng(seed)
     above = np.polyval(generator.uniform(0.5, 2, top + 1), X[:, 0]) + X[:, 1] * X[:, 2]
     below = np.polyval(generator.uniform(0.5, 2, bottom + 1), X[:, 1])
-    hole = hole_over_a_denominator(sample_of(above / below))
-    np.testing.assert_allclose(hole.sample.y / above, hole.sample.y[0] / above[0], rtol=1e-6)
-    filled = evaluate(hole.frame, np.column_stack([X, hole.sample.y * hole.unit]))
-    np.testing.assert_allclose(filled, above / below)
+    holes = holes_in_a_ratio(sample_of(above / below))
+    whole = holes[0].sample.y
+    np.testing.assert_allclose(whole / above, whole[0] / above[0], rtol=1e-6)
+    for hole in holes:
+        filled = evaluate(hole.frame, np.column_stack([X, hole.sample.y * hole.unit]))
+        np.testing.assert_allclose(filled, above / below)
+
+
+def test_beside_high_powers_stand_the_low_ones():
+    low = 3 * X[:, 1] - X[:, 0] ** 2
+    [hole] = holes_in_a_ratio(sample_of(low + 0.2 * X[:, 0] ** 5 - 0.1 * X[:, 0] ** 7))
+    np.testing.assert_allclose(hole.sample.y / low, hole.sample.y[0] / low[0], rtol=1e-6)
+
+
+@pytest.mark.parametrize("base", [np.e, 10])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_argument_of_a_logarithm_is_asked_about_with_either_sign(base, sign):
+    argument = 1 + X[:, 0] ** 2
+    holes = outer_holes(sample_of(sign * np.log(argument) / np.log(base)), unit=1.0)
+    ratios = [hole.sample.y / (1 + hole.sample.X[:, 0] ** 2) for hole in holes]
+    assert min(np.std(ratio) / abs(np.mean(ratio)) for ratio in ratios) < 1e-6
 
 
 @pytest.mark.parametrize("law", [x**3 - y * z, sympy.exp(x * y), sympy.Abs(x) / (2 + y**2)])
 def test_other_laws_have_no_denominator(law):
-    assert hole_over_a_denominator(sample_of(sympy_values(law, X))) is None
+    assert not holes_in_a_ratio(sample_of(sympy_values(law, X)))
 
 
 def test_a_product_of_fast_waves_gives_both_as_columns():
@@ -47,7 +64,12 @@ def test_a_product_of_fast_waves_gives_both_as_columns():
 
 
 @pytest.mark.parametrize(
-    "law", [(x**2 + 3 * x) / (x**4 - 2 * x**3 + x + 7), 3 * sympy.sin(23 * x) * sympy.sin(37 * y)]
+    "law",
+    [
+        (x**2 + 3 * x) / (x**4 - 2 * x**3 + x + 7),
+        x**10 - 3 * x**7 + 2 * x**4 + x - 5,
+        3 * sympy.sin(23 * x) * sympy.sin(37 * y),
+    ],
 )
 def test_the_search_finds_such_laws(law):
     model = fitted(X[:, :2], sympy_values(law, X), max_evaluations=2500)

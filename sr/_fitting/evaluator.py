@@ -134,7 +134,7 @@ def take_in(program: Program, space: Workspace, edge: int, weight: float) -> Non
 @in_place
 def _power(base: np.ndarray, exponent: float, result: np.ndarray) -> None:
     size = abs(exponent)
-    if size > 8 or 2 * size != np.floor(2 * size):
+    if size > 16 or 2 * size != np.floor(2 * size):
         for row in range(len(base)):
             result[row] = vector_math.exp(exponent * vector_math.log(base[row]))
         return

@@ -14,6 +14,7 @@ from sr._jit import compiled, in_place, inlined
 #: A mean squared error that rounding alone explains.
 ROUNDING = 1e-30
 _FIRST_STEPS = 5
+_CLOSE = 1e-5  # the error below which a failed step is worth correcting
 
 _REACH = np.array([function.reach for function in FUNCTIONS.values()], dtype=float)
 _IS_LOG = np.array([function.domain == "positive" for function in FUNCTIONS.values()])
@@ -54,7 +55,7 @@ def fit(
             if waiting[start] == np.inf or (runs > 1 and errors[_least(errors)] < 1e4 * ROUNDING):
                 break
             waiting[start] = np.inf
-            errors[start] = _descend(program, space, rows, free, starts[start], allowed)
+            errors[start] = _descend(program, space, rows, free, linear, starts[start], allowed)
     return starts[_least(errors)], errors[_least(errors)]
 
 
@@ -202,18 +203,41 @@ def _solve_linear(
 
 
 @inlined
+def _corrected(
+    program: Program,
+    space: Workspace,
+    rows: Rows,
+    linear: np.ndarray,
+    weights: np.ndarray,
+    residuals: np.ndarray,
+) -> float:
+    """A step along a curved valley climbs its wall, and the linear weights bring it back down."""
+    backward(program, space, weights, rows.scales)
+    system, diagonal = _normal_equations(space.jacobian, linear, residuals), np.empty(len(linear))
+    for i in range(len(linear)):
+        diagonal[i] = system[i, i]
+    step = _solve(system, diagonal, 1e-15)
+    for i in range(len(linear)):
+        weights[linear[i]] += step[i]
+    forward(program, space, weights)
+    return _error(program, space, rows, residuals)
+
+
+@inlined
 def _descend(
     program: Program,
     space: Workspace,
     rows: Rows,
     edges: np.ndarray,
+    linear: np.ndarray,
     weights: np.ndarray,
     steps: int,
 ) -> float:
     residuals, trial, diagonal = np.empty(len(rows.y)), weights.copy(), np.zeros(len(edges))
     forward(program, space, weights)
     error = _error(program, space, rows, residuals)
-    strength, slow_steps = 1e-3, 0
+    # Near a solution, more damping than the error would stall the steps along a valley.
+    strength, slow_steps = min(max(error, 1e-15), 1e-3), 0
     for _ in range(steps):
         if error < ROUNDING or error == np.inf or slow_steps >= 3 or len(edges) == 0:
             break
@@ -233,6 +257,8 @@ def _descend(
                     trial[edge] = weights[edge] + step[i]
             forward(program, space, trial)
             new_error = _error(program, space, rows, residuals)
+            if error < _CLOSE and error <= new_error < np.inf and len(linear) > 1:
+                new_error = _corrected(program, space, rows, linear, trial, residuals)
             if new_error < error:
                 break
             strength = max(6 * strength, 1e-12)

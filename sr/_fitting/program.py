@@ -41,7 +41,8 @@ def flatten(formula: Tree, variables: int) -> Program:
         kinds.append(_KINDS[head])
         for child, weight in tree.edges:
             if head == PRODUCT:
-                role = FREE if exponent_class(weight) == REAL else FIXED
+                # A whole exponent stays whole, or a negative base would have no power.
+                role = FREE if exponent_class(weight) == REAL and weight % 1 else FIXED
                 below = visit(child, weight < 0 or weight % 1 != 0)
             else:
                 is_held = head == ROOT or (head != SUM and child.head == SUM and not _is_log(head))

@@ -5,16 +5,18 @@ from collections.abc import Callable, Iterator
 from itertools import permutations
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from sr._fitting.exponents import nearest_class, rounded
 from sr._fitting.fits import Fit, refit
 from sr._fitting.sample import Sample
-from sr._formula.normal import normal_form
+from sr._formula.normal import from_factors, normal_form
 from sr._formula.primitives import CONSTANT, FUNCTIONS, PRODUCT, ROOT, SUM
-from sr._formula.tree import ONE, Edge, Tree, evaluate, places, replaced, vertex
+from sr._formula.tree import ONE, Edge, Tree, columns, evaluate, places, replaced, variable, vertex
 
 _MOST_TRIALS = 60
 _PROBE_ROWS = 32
+_HIGHEST_DEGREE = 6
 
 
 def pruned(
@@ -62,6 +64,9 @@ def _edits(tree: Tree, X: np.ndarray) -> Iterator[tuple[float, Tree]]:
         for pair in permutations(tree.edges, 2):
             if merged := _as_one_logarithm(*pair):
                 yield 0.05, vertex(SUM, [merged, *(e for e in tree.edges if e not in pair)])
+        for column in sorted(set(columns(tree))):
+            if centred := _centred(tree, column, X[:, column]):
+                yield 0.02, centred
     elif tree.head == PRODUCT:
         for index, ((base, exponent), value) in enumerate(zip(tree.edges, values)):
             others, factor = _without(tree, index), value**exponent
@@ -126,6 +131,26 @@ def _root_by_half_angle(total: Tree) -> Tree | None:
     argument, scale = cosine.edges[0]
     wave = vertex("cos" if swing > 0 else "sin", [Edge(argument, scale / 2)])
     return _scaled(wave, math.sqrt(2 * level))
+
+
+def _centred(total: Tree, column: int, values: np.ndarray) -> Tree | None:
+    """The sum with its polynomial in one variable as powers of (x - c), if that saves numbers."""
+    x = variable(column)
+    degrees = {from_factors({x: float(degree)}): degree for degree in range(_HIGHEST_DEGREE + 1)}
+    own = {degrees[term]: weight for term, weight in total.edges if term in degrees}
+    if len(own) < 3 or not own[top := max(own)]:
+        return None
+    centre = -own.get(top - 1, 0.0) / (top * own[top])
+    about_centre = Polynomial([own.get(n, 0.0) for n in range(top + 1)])(Polynomial([centre, 1]))
+    sizes = [_size(weight * (values - centre) ** n) for n, weight in enumerate(about_centre.coef)]
+    shifted = vertex(SUM, [Edge(x), Edge(ONE, -centre)])
+    terms = [
+        Edge(from_factors({shifted: float(degree)}), float(weight))
+        for degree, weight in enumerate(about_centre.coef)
+        if sizes[degree] > 0.01 * max(sizes)
+    ]
+    others = [edge for edge in total.edges if edge.child not in degrees]
+    return vertex(SUM, others + terms) if 0 < len(terms) < len(own) - 1 else None
 
 
 def _as_one_logarithm(first: Edge, second: Edge) -> Edge | None:

@@ -110,7 +110,7 @@ def outer_holes(sample: Sample, unit: float) -> list[Hole]:
     def under_logarithm(base: float) -> Hole | None:
         rate = unit * np.log(base)
         frame = rooted(vertex("log", [Edge(hole, float(np.exp(rate * middle)))]), 1 / rate)
-        is_curved = rate * np.ptp(sample.y) > 0.3
+        is_curved = abs(rate) * np.ptp(sample.y) > 0.3
         return _solved(frame, np.exp(rate * (sample.y - middle)), sample) if is_curved else None
 
     def under(name: str) -> Hole | None:
@@ -123,7 +123,9 @@ def outer_holes(sample: Sample, unit: float) -> list[Hole]:
         under_power(-1),
         under_logarithm(np.e),
         under_power(0.5),
+        under_logarithm(1 / np.e),
         under_logarithm(10),
+        under_logarithm(0.1),
         *(under(name) for name in FUNCTIONS if name not in ("exp", "log", "abs")),
         under_power(-0.5),
         under_power(2),

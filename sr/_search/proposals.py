@@ -16,9 +16,9 @@ from sr._reconstructors.base import admitted
 from sr._reconstructors.registry import reconstructor_of
 from sr._reconstructors.scores import from_log_odds, log_odds
 from sr._reconstructors.source import Probabilities, Source
-from sr._search.denominators import hole_over_a_denominator
 from sr._search.holes import Hole, change_of_variables, hole_for_a_variable, hole_in, outer_holes
 from sr._search.limits import Limits
+from sr._search.ratios import holes_in_a_ratio
 from sr._search.waves import with_waves
 from sr._settings import Settings
 from sr._workers import Deadline
@@ -26,10 +26,10 @@ from sr._workers import Deadline
 _TREES_A_MOVE = 32
 _TREES_A_HOLE = 16
 _MOST_KNOWN = 5000
-_OPENINGS = 4
+_OPENINGS = 5
 _FAINT = 1e-3  # a residual this small oscillates because the formula approximates
 _WAVE_SHARE = 0.15  # of the moves, if the target itself has a fast wave
-_DENOMINATOR_SHARE = 0.1  # likewise, if it is a ratio of polynomials
+_RATIO_SHARE = 0.1  # likewise, if it is a ratio of polynomials
 _MOVES = {
     "draw": 0.08,
     "regrow": 0.22,
@@ -80,8 +80,8 @@ class Proposer:
             whole = Hole(rooted(variable(sample.X.shape[1])), sample, 1.0)
             if hole := with_waves(whole, self._most_columns, generator):
                 return self._filling(hole, generator)
-        if generator.random() < _DENOMINATOR_SHARE and self._over_a_denominator:
-            return self._filling(self._over_a_denominator, generator)
+        if generator.random() < _RATIO_SHARE and (holes := self._holes_in_a_ratio):
+            return self._filling(holes[generator.integers(len(holes))], generator)
         match generator.choice(list(_MOVES), p=list(_MOVES.values())):
             case "draw":
                 return self._drawn_anew(generator)
@@ -101,8 +101,8 @@ class Proposer:
         return outer_holes(self._sample, self._target_unit)
 
     @cached_property
-    def _over_a_denominator(self) -> Hole | None:
-        return hole_over_a_denominator(self._sample)
+    def _holes_in_a_ratio(self) -> list[Hole]:
+        return holes_in_a_ratio(self._sample)
 
     def _matrix_of(self, sample: Sample) -> Source:
         return self._limits.masked(self._predictor(sample.X, sample.y))

@@ -1,5 +1,5 @@
-"""Long denominators, which P's polynomials cannot see: a linear test finds one, and P is asked
-what stands over it.
+"""Long denominators and high powers, which P cannot see: a linear test finds them, and P is asked
+for the rest.
 
 If y = N/Q for polynomials N and Q, then the terms of N and those of y·Q are linearly dependent.
 """
@@ -13,60 +13,71 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from sr._fitting.sample import Sample, typical_size
-from sr._formula.normal import from_factors
+from sr._formula.normal import factors_of, from_factors
 from sr._formula.primitives import EXPONENTS, PRODUCT, SUM
 from sr._formula.tree import Edge, Tree, evaluate, rooted, variable, vertex
 from sr._search.holes import Hole
 
-_HIGHEST_POWER = int(max(EXPONENTS))
+_HIGHEST_CLASS = int(max(EXPONENTS))
+_HIGHEST_DEGREE = 10
 _MOST_MONOMIALS = 50  # past these, a degree has only the powers of single variables
 #: How much better a term must close the dependence than all before it. An approximation gains
 #: only a little from each.
 _LEAST_GAIN = 100
+_LOW_TERMS = 2
 
 
-def hole_over_a_denominator(sample: Sample) -> Hole | None:
-    """None unless the target is a ratio of polynomials."""
+def holes_in_a_ratio(sample: Sample) -> list[Hole]:
+    """For the numerator, and for its lowest terms. Empty unless the target is such a ratio."""
     terms = list(islice(_terms(sample.X), len(sample) // 2))
     system = np.column_stack(
-        [evaluate(term, sample.X) * (sample.y if is_below else 1) for term, is_below in terms]
+        [evaluate(term, sample.X) * (sample.y if is_below else -1) for term, is_below in terms]
     )
-    found = [
-        (term, weight)
-        for (term, is_below), weight in zip(terms, _first_dependence(system))
-        if is_below and weight
-    ]
-    if len(found) < 2:
-        return None
-    denominator = vertex(SUM, [Edge(*each) for each in found])
+    found = [(Edge(term, w), is_below) for (term, is_below), w in zip(terms, _dependence(system))]
+    above = [edge for edge, is_below in found if edge.weight and not is_below]
+    below = [edge for edge, is_below in found if edge.weight and is_below]
+    has_denominator = len(below) > 1
+    splits = [0] if has_denominator else []
+    if below and len(above) > 1 and (has_denominator or _has_no_class(above[-1].child)):
+        splits.append(max(len(above) - _LOW_TERMS, 1))
+    return list(filter(None, (_hole(above[len(above) - n :], below, sample) for n in splits)))
+
+
+def _hole(beside: list[Edge], below: list[Edge], sample: Sample) -> Hole | None:
+    """The hole in (hole + beside) / below."""
+    denominator = vertex(SUM, below)
     values = evaluate(denominator, sample.X)
-    if not (values.all() and (unit := typical_size(sample.y * values))):
+    target = sample.y * values - evaluate(vertex(SUM, beside), sample.X)
+    if not (values.all() and (unit := typical_size(target))):
         return None
-    frame = vertex(PRODUCT, [Edge(variable(sample.X.shape[1])), Edge(denominator, -1.0)])
-    above = sample.y * values / unit
-    return Hole(
-        rooted(frame), Sample(sample.X, above, 1 / (1 + np.abs(above)), sample.signed), unit
-    )
+    numerator = vertex(SUM, [Edge(variable(sample.X.shape[1])), *beside])
+    frame = rooted(vertex(PRODUCT, [Edge(numerator), Edge(denominator, -1.0)]))
+    scales = 1 / (1 + np.abs(target / unit))
+    return Hole(frame, Sample(sample.X, target / unit, scales, sample.signed), unit)
+
+
+def _has_no_class(term: Tree) -> bool:
+    return any(power > _HIGHEST_CLASS for power in factors_of(term).values())
 
 
 def _terms(X: np.ndarray) -> Iterator[tuple[Tree, bool]]:
     """By degree, each with whether it belongs to the denominator."""
     count = X.shape[1]
     # A column of k levels has only k - 1 independent powers.
-    highest = [min(len(np.unique(column)) - 1, _HIGHEST_POWER + 1) for column in X.T]
-    for degree in range(2 * _HIGHEST_POWER):
+    highest = [len(np.unique(column)) - 1 for column in X.T]
+    for degree in range(_HIGHEST_DEGREE + 1):
         if degree <= 2 or math.comb(count + degree, degree) <= _MOST_MONOMIALS:
             monomials = list(map(Counter, combinations_with_replacement(range(count), degree)))
         else:
             monomials = [Counter({column: degree}) for column in range(count)]
         for is_below in (False, True):
             for powers in monomials:
-                most = _HIGHEST_POWER if is_below else math.inf
+                most = _HIGHEST_CLASS if is_below else math.inf
                 if all(power <= min(highest[column], most) for column, power in powers.items()):
                     yield from_factors({variable(c): float(p) for c, p in powers.items()}), is_below
 
 
-def _first_dependence(system: np.ndarray) -> np.ndarray:
+def _dependence(system: np.ndarray) -> np.ndarray:
     """Weights under which the first few columns add up to nothing; none if there are none."""
     system = system / np.abs(system).max(axis=1, keepdims=True)
     sizes = np.linalg.norm(system, axis=0)
@@ -74,10 +85,10 @@ def _first_dependence(system: np.ndarray) -> np.ndarray:
         return np.empty(0)
     triangle = np.asarray(np.linalg.qr(system / sizes, mode="r"))
     misses = np.abs(triangle.diagonal())
-    closes = _LEAST_GAIN * misses[1:] < np.minimum.accumulate(misses)[:-1]
-    if not closes.any():
+    gains = np.minimum.accumulate(misses)[:-1] / np.maximum(misses[1:], 1e-16)
+    if not (gains > _LEAST_GAIN).any():
         return np.empty(0)
-    last = 1 + int(closes.argmax())
+    last = 1 + int(gains.argmax())
     inverse = solve_triangular(triangle[:last, :last], np.eye(last))
     weights = -inverse @ triangle[:last, last]
     errors = np.linalg.norm(inverse, axis=1) * max(misses[last], 1e-14) / len(system) ** 0.5
