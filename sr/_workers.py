@@ -151,7 +151,7 @@ def _client(scheduler: str) -> Any:
     try:
         from distributed import Client
     except ImportError as error:
-        raise InputError("A scheduler needs Dask. Run: pip install 'sr[dask]'") from error
+        raise InputError("A scheduler needs Dask. Run: pip install 'dask[distributed]'") from error
     try:
         return Client(scheduler, timeout=_CONNECTING_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

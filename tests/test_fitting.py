@@ -3,12 +3,14 @@ import numpy as np
 import pytest
 import sympy
 from hypothesis import assume, given, reject, settings
+from hypothesis import strategies as st
 from strategies import SYMBOLS, VARIABLES, formulas, is_tame, points, sympy_values
 
 from sr._fitting import vector_math
 from sr._fitting.evaluator import values_and_jacobian
 from sr._fitting.exponents import loosened, mended, rounded
 from sr._fitting.fits import refit, screen
+from sr._fitting.identities import respellings
 from sr._fitting.polish import polished
 from sr._fitting.program import FIXED, flatten
 from sr._fitting.pruning import pruned
@@ -152,6 +154,7 @@ def test_pruning_leaves_the_law(law, bloated, noise):
         (x * sympy.cos(y / 2), x * sympy.sqrt(0.5 + 0.5 * sympy.cos(y))),
         (x / sympy.sin(y / 2), x / sympy.sqrt(0.5 - 0.5 * sympy.cos(y))),
         (sympy.log((x + y) / (z + 1)), sympy.log(x + y) - sympy.log(z + 1)),
+        (7 - x - x * y / (2 + x**2), (14 - 2 * x + 7 * x**2 - x**3 - x * y) / (2 + x**2)),
         ((x - 2) ** 3 + y, sympy.expand((x - 2) ** 3 + y)),
     ],
 )
@@ -159,6 +162,18 @@ def test_pruning_knows_identities(short, long):
     sample = sample_of(short)
     with np.errstate(all="ignore"):
         assert pruned(refit(tree(long), sample), sample).formula.structure == tree(short).structure
+
+
+@given(st.lists(st.integers(1, 5), min_size=6, max_size=6))
+def test_dividing_and_centring_keep_the_values(numbers):
+    a, b, c, d, e, f = numbers
+    cube = sympy.expand(a * (x - b) ** 3 + c * y)
+    fraction = sympy.expand((d * x + e) * (x**2 + f) + y) / (x**2 + f)
+    for law in (cube, fraction):
+        formula, X = tree(law), points()
+        [(_, other)] = respellings(formula.edges[0].child, X)
+        values = formula.edges[0].weight * evaluate(other, X)
+        np.testing.assert_allclose(values, sympy_values(law, X), rtol=1e-9, atol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -196,6 +211,7 @@ def test_units_anchoring_and_spelling_keep_the_value(formula):
         (x * y + x * z + 1, x * (y + z) + 1),
         (sympy.sqrt(x) / sympy.sqrt(y), sympy.sqrt(x / y)),
         (x**2 + 2 * x * y + y**2, (x + y) ** 2),
+        (y / 10 / (x**4 / 10 + 1), y / (x**4 + 10)),
         (4.75 * z * (10 * x / 19 + 2 * y / 19), 0.5 * z * (5 * x + y)),
     ],
 )

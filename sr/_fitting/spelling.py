@@ -104,9 +104,9 @@ def _distributions(product: sympy.Expr, positive: Collection[sympy.Symbol]) -> I
             continue
         for other in product.args:
             base, exponent = other.as_base_exp()
-            if (base.is_Symbol and (power.is_Integer or base in positive)) or (
-                other.is_Number and power == 1
-            ):
+            # A fitted number stays out of a denominator: it is the law's amplitude.
+            is_scale = (other.is_Number and power == 1) or (other.is_Rational and power == -1)
+            if is_scale or (base.is_Symbol and (power.is_Integer or base in positive)):
                 moved = sympy.Add(*(term * base ** (exponent / power) for term in total.args))
                 yield sympy.Mul(
                     moved**power, *(f for f in product.args if f not in (factor, other))

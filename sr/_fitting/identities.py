@@ -1,0 +1,181 @@
+"""Other ways to write one vertex, which may be shorter once the fit has settled their numbers."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import permutations
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from sr._formula.normal import factors_of, times
+from sr._formula.primitives import CONSTANT, PRODUCT, SUM
+from sr._formula.tree import ONE, Edge, Tree, columns, evaluate, variable, vertex
+
+_DEGREES = range(1, 11)
+_NEGLIGIBLE = 1e-3  # of the largest term
+
+#: A vertex's stand-in, after a rough measure of the change.
+Edit = tuple[float, Tree]
+
+
+def respellings(tree: Tree, X: np.ndarray) -> Iterator[Edit]:
+    if tree.head == SUM:
+        yield from _of_sum(tree, X)
+    elif tree.head == PRODUCT:
+        yield from _of_product(tree, X)
+    elif tree.edges:
+        yield from _of_function(tree.head, *tree.edges[0])
+
+
+def scaled(tree: Tree, scale: float) -> Tree:
+    return vertex(SUM, [Edge(tree, scale)])
+
+
+def without(tree: Tree, index: int) -> list[Edge]:
+    return [*tree.edges[:index], *tree.edges[index + 1 :]]
+
+
+def _of_sum(total: Tree, X: np.ndarray) -> Iterator[Edit]:
+    for pair in permutations(total.edges, 2):
+        if merged := _as_one_logarithm(*pair):
+            yield 0.05, vertex(SUM, [merged, *(e for e in total.edges if e not in pair)])
+    for column in sorted(set(columns(total))):
+        if centred := _centred(total, variable(column), X):
+            yield 0.02, centred
+
+
+def _of_product(product: Tree, X: np.ndarray) -> Iterator[Edit]:
+    for index, (base, exponent) in enumerate(product.edges):
+        others = without(product, index)
+        if limit := _limit_of_power(base, exponent):
+            yield 0.3, vertex(PRODUCT, [*others, Edge(limit)])
+        if base.head in ("sin", "cos") and exponent == 2:
+            yield 0.2, vertex(PRODUCT, [*others, Edge(_by_double_angle(base))])
+        if wave := _root_by_half_angle(base):
+            yield 0.2, vertex(PRODUCT, [*others, Edge(wave, 2 * exponent)])
+        if base.head == SUM and exponent == -1 and (quotient := _divided(others, base, X)):
+            yield 0.02, quotient
+
+
+def _of_function(name: str, argument: Tree, scale: float) -> Iterator[Edit]:
+    if name == "log" and argument.head == PRODUCT:  # a power is a coefficient outside
+        for power in {exponent for _, exponent in argument.edges} - {1.0}:
+            root = vertex(PRODUCT, [Edge(base, e / power) for base, e in argument.edges])
+            inner = Edge(root, float(np.float64(scale) ** (1 / power)))
+            yield 0.1, scaled(vertex("log", [inner]), power)
+    if name == "cos":
+        for half, sign in (("sin", -1.0), ("cos", 1.0)):
+            square = vertex(PRODUCT, [Edge(vertex(half, [Edge(argument, scale / 2)]), 2.0)])
+            yield 0.4, vertex(SUM, [Edge(ONE, -sign), Edge(square, 2 * sign)])
+    if name == "sin" and argument.head == SUM and argument.edges[0].child == ONE:
+        yield _without_phase(argument, scale)
+
+
+def _centred(total: Tree, x: Tree, X: np.ndarray) -> Tree | None:
+    """The sum with its polynomial in x as powers of (x - c), if that saves numbers."""
+    powers = [edge for edge in total.edges if _degree(edge.child, x)[1] == ONE]
+    if len(powers) < 3 or (own := _polynomials(powers, x)[ONE]).degree() < 2:
+        return None
+    centre = -own.coef[-2] / (own.degree() * own.coef[-1])
+    shifted = vertex(SUM, [Edge(x), Edge(ONE, -centre)])
+    terms = _notable(_terms({ONE: own(Polynomial([centre, 1]))}, shifted), X)
+    others = [edge for edge in total.edges if edge not in powers]
+    return vertex(SUM, terms + others) if 0 < len(terms) < len(powers) - 1 else None
+
+
+def _divided(factors: list[Edge], denominator: Tree, X: np.ndarray) -> Tree | None:
+    """A quotient and a remainder, if the factors hold a sum and the denominator is a polynomial."""
+    sums = [edge for edge in factors if edge.child.head == SUM and edge.weight == 1]
+    if len(sums) != 1 or len(read := set(columns(denominator))) != 1:
+        return None
+    x, rest = variable(read.pop()), dict(edge for edge in factors if edge not in sums)
+    below = _polynomials(denominator.edges, x)
+    if list(below) != [ONE] or not below[ONE].degree():
+        return None
+    above = _polynomials((Edge(times(term, rest), w) for term, w in sums[0].child.edges), x)
+    quotients = {factor: each // below[ONE] for factor, each in above.items()}
+    remainders = {times(f, {denominator: -1.0}): each % below[ONE] for f, each in above.items()}
+    terms = _notable(_terms(quotients, x) + _terms(remainders, x), X)
+    return vertex(SUM, terms) if 0 < len(terms) <= len(sums[0].child.edges) else None
+
+
+def _polynomials(terms: Iterable[Edge], x: Tree) -> dict[Tree, Polynomial]:
+    """A sum as polynomials in x, by what multiplies each."""
+    found: dict[Tree, np.ndarray] = defaultdict(lambda: np.zeros(_DEGREES.stop))
+    for term, weight in terms:
+        degree, factor = _degree(term, x)
+        found[factor][degree] += weight
+    return {factor: Polynomial(weights).trim() for factor, weights in found.items()}
+
+
+def _degree(term: Tree, x: Tree) -> tuple[int, Tree]:
+    """The term's whole power of x, and what multiplies it."""
+    power = factors_of(term).get(x, 0)
+    return (int(power), times(term, {x: -power})) if power in _DEGREES else (0, term)
+
+
+def _terms(polynomials: dict[Tree, Polynomial], x: Tree) -> list[Edge]:
+    return [
+        Edge(times(factor, {x: float(degree)}), weight)
+        for factor, polynomial in polynomials.items()
+        for degree, weight in enumerate(polynomial.coef.astype(float).tolist())
+        if weight
+    ]
+
+
+def _notable(terms: list[Edge], X: np.ndarray) -> list[Edge]:
+    sizes = [abs(weight) * np.abs(evaluate(term, X)).mean() for term, weight in terms]
+    return [term for term, size in zip(terms, sizes) if size > _NEGLIGIBLE * max(sizes)]
+
+
+def _limit_of_power(base: Tree, exponent: float) -> Tree | None:
+    """A tiny power mimics a logarithm, and a large power of 1 + u an exponential."""
+    if 0.002 < abs(exponent) < 0.2:
+        return scaled(vertex("log", [Edge(base, math.exp(1 / exponent))]), exponent)
+    if abs(exponent) >= 4 and base.head == SUM and base.edges[0].child == ONE:
+        (_, level), *rest = base.edges
+        growth = vertex("exp", [Edge(vertex(SUM, rest), exponent / level)])
+        return scaled(growth, float(np.float64(level) ** exponent))
+    return None
+
+
+def _by_double_angle(wave: Tree) -> Tree:
+    """The wave's square."""
+    argument, scale = wave.edges[0]
+    doubled = vertex("cos", [Edge(argument, 2 * scale)])
+    return vertex(SUM, [Edge(ONE, 0.5), Edge(doubled, 0.5 if wave.head == "cos" else -0.5)])
+
+
+def _root_by_half_angle(total: Tree) -> Tree | None:
+    """The root of 1 ± cos(u), up to its sign."""
+    if total.head != SUM or [child.head for child, _ in total.edges] != [CONSTANT, "cos"]:
+        return None
+    (_, level), (cosine, swing) = total.edges
+    if not _are_alike(level, abs(swing)):
+        return None
+    argument, scale = cosine.edges[0]
+    wave = vertex("cos" if swing > 0 else "sin", [Edge(argument, scale / 2)])
+    return scaled(wave, math.sqrt(2 * level))
+
+
+def _as_one_logarithm(first: Edge, second: Edge) -> Edge | None:
+    """log(u) ± log(v)."""
+    if not (first.child.head == second.child.head == "log"):
+        return None
+    if not _are_alike(first.weight, abs(second.weight)):
+        return None
+    u, v = (scaled(*term.child.edges[0]) for term in (first, second))
+    both = vertex(PRODUCT, [Edge(u), Edge(v, math.copysign(1, second.weight))])
+    return Edge(vertex("log", [Edge(both)]), first.weight)
+
+
+def _are_alike(first: float, second: float) -> bool:
+    return math.isclose(first, second, rel_tol=0.05)
+
+
+def _without_phase(argument: Tree, scale: float) -> Edit:
+    quarters = scale * argument.edges[0].weight / (math.pi / 2)
+    nearest = round(quarters)
+    wave = vertex("cos" if nearest % 2 else "sin", [Edge(vertex(SUM, argument.edges[1:]), scale)])
+    return abs(quarters - nearest), scaled(wave, 1.0 if nearest % 4 < 2 else -1.0)
