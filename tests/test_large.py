@@ -11,6 +11,7 @@ import pytest
 from strategies import fitted
 
 from sr._errors import InputError
+from sr._finishing.finalists import finishing_time
 from sr._tables import bounds, cells, long
 from sr._tables.cells import Options, read_cells
 from sr._tables.table import Table
@@ -68,6 +69,11 @@ def test_all_rows_settle_the_constants_and_overrule_a_rounding():
     assert model.summary()["rmse"] == pytest.approx(
         np.std(values - constant["value"] * t), rel=1e-4
     )
+
+
+def test_very_long_tables_get_most_of_the_time_for_finishing_but_never_all():
+    assert finishing_time(10**6, 10) < 5 < finishing_time(10**7, 10)
+    assert finishing_time(10**8, 10) < 10
 
 
 def test_tables_past_the_bounds_are_refused(sr, monkeypatch):

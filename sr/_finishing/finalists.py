@@ -86,6 +86,9 @@ class Finisher:
                     yield fit, True
             yield from ((fit, False) for fit in _bends(front) if fit is not front.best)
 
+        # These come first because they cannot be left out when the time is up.
+        roles = [True] + [False] * (self._plain is not self._weighed)
+        constants = list(filter(None, (self._finished(rooted(ONE), role) for role in roles)))
         slowest = 0.0
         for start, contends in waiting():
             began = time.monotonic()
@@ -94,8 +97,7 @@ class Finisher:
             if finalist := self._finished(start.formula, contends):
                 finished.append(finalist)
             slowest = max(slowest, time.monotonic() - began)
-        roles = [True] + [False] * (self._plain is not self._weighed)
-        return finished + list(filter(None, (self._finished(rooted(ONE), role) for role in roles)))
+        return finished + constants
 
     def _tables(self, sample: Sample, whole: Weighing, generator: np.random.Generator) -> _Tables:
         X, y, units = self._focus.X, self._focus.y, self._focus.units
@@ -119,13 +121,11 @@ class Finisher:
         formula = anchored(self._focus.units.restored(fit.formula, tables.all_own.signed))
         if not np.isfinite(evaluate(formula, tables.all_own.X)).all():
             return None
-        whole = tables.weighing.sample
-        linearised = Linearisation(self._rounded(formula, tables), whole)
+        rounded, whole = self._rounded(formula, tables), tables.weighing.sample
         if self._is_part and contends:
-            unrounded = Linearisation(self._model(formula, tables), whole).converged()
-            linearised = linearised.converged()
-            if linearised.misfit > unrounded.misfit * (1 + _REFUTED / 2 / len(whole)) + 1e-9:
-                linearised = unrounded
+            linearised = _settled(rounded, self._model(formula, tables), whole)
+        else:
+            linearised = Linearisation(rounded, whole)
         expression = linearised.model.expression()
         if not linearised.is_defined or complexity(expression) > self._limits.max_size:
             return None
@@ -149,7 +149,18 @@ class Finisher:
 
 def finishing_time(rows: int, limit: float) -> float:
     """The seconds of a time limit that a search must leave over."""
-    return min(0.5 * limit, min(0.8, 0.2 * limit) + min(2e-5 * rows, 0.4) + 2e-6 * rows)
+    for_the_front = min(0.8, 0.2 * limit) + min(2e-5 * rows, 0.4) + 2e-6 * rows
+    for_the_best = 7e-7 * rows  # it is finished whatever the time, so it may claim more
+    return max(min(for_the_front, 0.5 * limit), min(for_the_best, 0.8 * limit))
+
+
+def _settled(rounded: Parametric, unrounded: Parametric, whole: Sample) -> Linearisation:
+    """Fitted to all the rows, which may overrule the rounding."""
+    tidy = Linearisation(rounded, whole).converged()
+    if tidy.is_defined and rounded.form == unrounded.form:
+        return tidy
+    free = Linearisation(unrounded, whole).converged()
+    return free if tidy.misfit > free.misfit * (1 + _REFUTED / 2 / len(whole)) + 1e-9 else tidy
 
 
 def _bends(front: Front) -> list[Fit]:

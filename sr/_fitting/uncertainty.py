@@ -33,10 +33,9 @@ class Linearisation:
         triangle = np.zeros((count + 1, count + 1))
         for block in blocks(len(sample)):
             values, slopes = model.values_and_slopes(sample.X[block])
-            system = (
-                np.column_stack([slopes, sample.y[block] - values]) * sample.scales[block, None]
-            )
-            triangle = np.asarray(np.linalg.qr(np.vstack([triangle, system]), mode="r"))
+            # A row for each constant: this is the layout that LAPACK wants, and quick to scale.
+            system = np.vstack([slopes.T, sample.y[block] - values]) * sample.scales[block]
+            triangle = np.asarray(np.linalg.qr(np.hstack([triangle.T, system]).T, mode="r"))
         self.is_defined = bool(np.isfinite(triangle).all())
         #: The length of the scaled residuals.
         self.misfit = float(np.hypot.reduce(triangle[:, -1])) if self.is_defined else np.inf
