@@ -19,8 +19,8 @@ data:
 
 batches:
   batch_size: 256
-  reuse: 7           # how often a pair is shown, on average
-  pool_size: 200000  # how many of the latest pairs a batch is drawn from (5 kB each)
+  reuse: 3           # how often each pair is shown
+  pool_size: 200000  # about how many pairs are shuffled together (5 kB each)
   blind_share: 0.05  # pairs shown without their data, which teach the prior
 
 optimizer:

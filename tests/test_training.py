@@ -6,6 +6,8 @@ import signal
 import subprocess
 import sys
 import time
+from collections import Counter
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +21,7 @@ from sr._formula.graph import OPEN, PRESENT
 from sr._formula.matrix import to_matrix
 from sr._predictor.checkpoint import load_checkpoint
 from sr._training.batches import Batches
+from sr._training.pool import Pool
 from sr._training.precision import SingleMuon, usable_precision
 from sr._training.queries import draw_queries
 
@@ -119,6 +122,34 @@ def test_every_recipe_takes_a_step(sr, recipe):
 def test_weights_of_another_shape_and_devices_that_are_not_there_are_refused(sr):
     assert sr("train", *TINY, "start_from=shipped").refused("start_from", "'width': 192")
     assert sr("train", *TINY, "trainer.accelerator=abacus").refused("abacus")
+
+
+@pytest.mark.parametrize("key", ["batch_size", "reuse"])
+def test_batches_that_would_stay_empty_are_refused(sr, key):
+    assert sr("train", *TINY, f"batches.{key}=0").refused(f"batches.{key}", "1 or more")
+
+
+@pytest.mark.parametrize("copies", [1, 3, 8])
+def test_the_pool_gives_each_item_equally_often_in_shuffled_batches_of_one_kind(copies):
+    pool = Pool(5, copies, np.random.default_rng(0))
+    for item in range(60):
+        pool.add(item % 3, item)
+    given = []
+    while pool.full_kinds():
+        kind, batch = pool.take()
+        assert [item % 3 for item in batch] == [kind] * 5
+        given += batch
+    assert Counter(given) == dict.fromkeys(range(60), copies)
+    assert abs(np.corrcoef(given, range(len(given)))[0, 1]) < 0.4
+
+
+def test_the_first_pairs_are_shown_no_more_often_than_later_ones():
+    corpus = Corpus(**load_config("train", TINY)["corpus"])
+    batches = Batches(corpus, corpus.training_pairs, (0, 0, 0), 4, 2, 1000, 0)
+    shown = Counter(
+        row.numpy().tobytes() for batch in islice(batches, 60) for row in batch.described[4]
+    )
+    assert max(shown.values()) == 2
 
 
 def test_each_rank_draws_its_own_pairs():

@@ -1,6 +1,7 @@
 """Training batches, from pairs that are described once and shown several times."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +15,13 @@ from sr._formula.graph import PRESENT, Graph
 from sr._predictor.context import context
 from sr._predictor.descriptors import blank, describe
 from sr._predictor.order import ordered_matrix
+from sr._training.pool import Pool
 from sr._training.queries import draw_queries
 
 #: The descriptors' fields, then the true matrix.
 Example = tuple[np.ndarray, ...]
-_REFILL = 6000
+# The pool's size in batches. It fills gradually, so that training can start at once.
+_FIRST_LEVEL, _GROWTH_A_STEP = 16, 0.25
 
 
 class Batch(NamedTuple):
@@ -45,8 +48,8 @@ def collate(
     """The queries are cut to a multiple of `multiple`, if there are that many."""
     *described, truths = map(np.stack, zip(*examples))
     queries = draw_queries(graph, truths, generator)
-    count = len(queries.rows) // multiple * multiple or None
-    owners, fixed, rows, answers = (field[:count] for field in queries)
+    kept = len(queries.rows) // multiple * multiple or None
+    owners, fixed, rows, answers = (field[:kept] for field in queries)
     *features, columns = context(graph, fixed, rows)
     entries = np.take_along_axis(answers, columns, axis=1).astype(int) * (columns >= 0)
     classes = np.where(graph.has_exponents[rows, None], entries - PRESENT, -1)
@@ -58,8 +61,8 @@ def collate(
 
 
 class Batches(IterableDataset):
-    """Describing a pair costs more than learning from it, so batches come from a pool of the
-    latest pairs, which each batch tops up. `conf/train.yaml` explains the arguments.
+    """Describing a pair costs more than learning from it, so each is shown several times, in
+    an order that a pool shuffles. `conf/train.yaml` explains the arguments.
     """
 
     def __init__(
@@ -68,7 +71,7 @@ class Batches(IterableDataset):
         pairs: Callable[[str], Iterator[Pair]],
         position: Sequence[int],
         batch_size: int,
-        reuse: float,
+        reuse: int,
         pool_size: int,
         blind_share: float,
     ) -> None:
@@ -83,25 +86,14 @@ class Batches(IterableDataset):
         generator = np.random.default_rng(seed)
         pairs = self.pairs(str(seed))
         graphs = [self.corpus.graph(count) for count in range(self.corpus.max_variables + 1)]
-        pools: list[list[Example]] = [[] for _ in graphs]
+        pool: Pool[Example] = Pool(self.batch_size, self.reuse, generator)
         threadpool_limits(1, user_api="blas")  # the matrices are far too small to share out
-        top_up = max(1, round(self.batch_size / self.reuse))
-        # A resumed run would otherwise learn its first few pairs by heart.
-        wanted = min(top_up * (1 + self.position[-1]), max(top_up, _REFILL))
-        while True:
-            for _ in range(wanted):
+        for step in count():
+            level = self.batch_size * (_FIRST_LEVEL + _GROWTH_A_STEP * step)
+            while len(pool) < min(level, self.pool_size * self.reuse) or not pool.full_kinds():
                 pair = next(pairs)
-                pool, graph = pools[pair.X.shape[1]], graphs[pair.X.shape[1]]
-                fresh = example(pair, graph, generator.random() < self.blind_share)
-                if pool and sum(map(len, pools)) >= self.pool_size:
-                    pool[generator.integers(len(pool))] = fresh
-                else:
-                    pool.append(fresh)
-            wanted = top_up
-            sizes = np.array([len(pool) for pool in pools])
-            variables = generator.choice(len(pools), p=sizes / sizes.sum())
-            count = min(self.batch_size, sizes[variables])
-            chosen = generator.choice(sizes[variables], count, replace=False)
-            examples = [pools[variables][index] for index in chosen]
+                variables, blind = pair.X.shape[1], generator.random() < self.blind_share
+                pool.add(variables, example(pair, graphs[variables], blind))
+            variables, examples = pool.take()
             # torch compiles a bfloat16 kernel for each new shape, so few shapes are quicker.
             yield collate(examples, graphs[variables], generator, multiple=self.batch_size)

@@ -37,6 +37,9 @@ def train(config: dict[str, Any]) -> Path | None:
         logging.getLogger(name).setLevel(logging.WARNING)
     seed_everything(config["seed"], verbose=False)
     torch.set_num_threads(config["threads"])
+    for key in ("batch_size", "reuse"):
+        if config["batches"][key] < 1:
+            raise InputError(f"With batches.{key}=0 no pair is ever shown. Set it to 1 or more.")
     corpus = Corpus(**config["corpus"])
     network = Network(corpus.slots, corpus.max_variables, **config["network"])
     if config["start_from"]:
