@@ -28,7 +28,7 @@ optimizer:
   weight_decay: 0.05
   warmup_steps: 100
   decay_share: 0.5   # the last steps of a cycle, over which the rate falls to zero
-  restarts: [13000, 24000]  # steps at which a new cycle begins; to lengthen a finished run, add its last
+  restarts: [13000, 24000]  # steps that begin a cycle; to lengthen a finished run, add its last
   restart_factor: 0.4  # the rate in those cycles, against learning_rate
 
 # Arguments of lightning.Trainer. Each device of each node draws its own pairs.
