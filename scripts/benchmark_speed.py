@@ -112,19 +112,40 @@ def memory() -> None:
     )
 
 
+def watch(command: list[object], output: Path) -> tuple[float, int]:
+    """A command's seconds and its peak memory."""
+    began, peak = time.perf_counter(), 0
+    with output.open("wb") as file, subprocess.Popen(command, stdout=file) as process:
+        while process.poll() is None:
+            with suppress(IndexError, OSError):  # it has just ended
+                peak = peak_bytes(process.pid)
+            time.sleep(0.02)
+    assert process.returncode == 0
+    return time.perf_counter() - began, peak
+
+
+def predict() -> None:
+    copy = "import sys, pyarrow.csv as c; c.write_csv(c.read_csv(sys.argv[1]), sys.stdout.buffer)"
+    with tempfile.TemporaryDirectory() as folder:
+        model, output = Path(folder, "model.json"), Path(folder, "output.csv")
+        run(*SR, "fit", write(folder, law(200, 0)), "--save", model)()
+        for count in (10**6, 10**7):
+            file = write(folder, law(count, 0.01))
+            ours, peak = watch([*SR, "predict", model, file], output)
+            theirs, _ = watch([sys.executable, "-c", copy, file], output)
+            print(
+                f"{count:>10,} rows: {ours / theirs:.2f} times pyarrow's time, {peak / 1e6:.0f} MB"
+            )
+
+
 def rows() -> None:
     def measured(count: int) -> tuple[float, int, str]:
         with tempfile.TemporaryDirectory() as folder:
-            command = [*SR, "fit", write(folder, law(count, 0.01))]
-            began, peak = time.perf_counter(), 0
-            with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-                while process.poll() is None:
-                    with suppress(IndexError, OSError):  # it has just ended
-                        peak = peak_bytes(process.pid)
-                    time.sleep(0.02)
-                lines = process.stdout.read().splitlines()
+            output = Path(folder, "output.txt")
+            spent, peak = watch([*SR, "fit", write(folder, law(count, 0.01))], output)
+            lines = output.read_text().splitlines()
         summary = next(line for line in lines if "candidates" in line)
-        return time.perf_counter() - began, peak, f"{lines[0]}; {summary}"
+        return spent, peak, f"{lines[0]}; {summary}"
 
     baseline = measured(1000)[1]
     for count in (10**5, 10**6, 10**7):
@@ -138,7 +159,7 @@ def rows() -> None:
 
 
 if __name__ == "__main__":
-    benchmarks = {each.__name__: each for each in (start, jobs, matrix, rows, memory)}
+    benchmarks = {each.__name__: each for each in (start, jobs, matrix, rows, predict, memory)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="+", choices=benchmarks)
     warnings.simplefilter("ignore")

@@ -6,6 +6,7 @@ from typing import Any, cast
 
 import yaml
 from hydra import compose, initialize_config_dir
+from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 from hydra.utils import instantiate
 from omegaconf import OmegaConf
@@ -16,6 +17,8 @@ from sr._files import shipped
 from sr._reconstructors.base import Reconstructor
 from sr._reconstructors.registry import reconstructor_of
 
+_PATHS = ("output", "start_from", "checkpoint", "data.folder", "corpus.formulas")
+
 
 def load_config(
     name: str, overrides: Sequence[str] = (), file: Path | None = None
@@ -23,7 +26,7 @@ def load_config(
     """`conf/<name>.yaml` as plain dictionaries, under a user's file and then Hydra's overrides."""
     try:
         with initialize_config_dir(str(shipped("conf")), version_base="1.3"):
-            defaults, config = compose(name), compose(name, list(overrides))
+            defaults, config = compose(name), compose(name, list(map(_quote_path, overrides)))
         if file:
             overridden = [override.lstrip("+~").partition("=")[0] for override in overrides]
             values = {key: OmegaConf.select(config, key) for key in overridden}
@@ -35,6 +38,7 @@ def load_config(
         cause = (str(error).splitlines() or ["Cannot read the overrides"])[0].rstrip(".")
         raise InputError(f"{cause}. Write key=value; `sr {name} --show` lists the keys.") from error
     _check_numbers(settings, cast(dict[str, Any], OmegaConf.to_container(defaults)))
+    _check_paths(settings)
     corpus = settings.get("corpus", {})
     if isinstance(corpus.get("formulas"), str):
         from sr._corpus.own_laws import read_formulas
@@ -42,6 +46,24 @@ def load_config(
         # The lines go into the recipe, so that a checkpoint needs no file beside it.
         corpus["formulas"] = read_formulas(Path(corpus["formulas"]))
     return settings
+
+
+def _quote_path(override: str) -> str:
+    """Hydra would read the path 2024 as a number, and refuse one with an accent or a space."""
+    key, _, value = override.partition("=")
+    if key.lstrip("+") not in _PATHS or value in ("", "null") or value.startswith(("'", '"', "[")):
+        return override
+    return f"{key}={QuotedString(value, Quote.single).with_quotes()}"
+
+
+def _check_paths(settings: dict[str, Any]) -> None:
+    """A path from a YAML file may have become a number too."""
+    for *parents, key in (path.split(".") for path in _PATHS):
+        holder = settings.get(parents[0], {}) if parents else settings
+        if isinstance(holder.get(key), int | float):
+            holder[key] = str(holder[key])
+    if not settings.get("output", True):
+        raise InputError("output is empty. Name a folder.")
 
 
 def _check_numbers(settings: dict[str, Any], defaults: dict[str, Any], prefix: str = "") -> None:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -17,11 +18,15 @@ from sr._errors import InputError
 from sr._laws.export import export
 from sr._laws.law import Law
 from sr._laws.printing import to_latex
-from sr._laws.store import load_laws, save_laws
+from sr._laws.store import from_document, load_laws, mend_pickled_law, save_laws, to_document
 from sr._reconstructors.base import Reconstructor
 from sr._settings import DEFAULT_RECONSTRUCTOR, DEFAULT_SECONDS, Settings
 from sr._solvers.dispatch import solver_for
-from sr._tables.table import Selection, find_name
+from sr._tables.dataset import Dataset
+from sr._tables.frames import count_times
+from sr._tables.origins import Origin
+from sr._tables.table import find_name
+from sr._tables.units import split_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -92,43 +97,55 @@ class SymbolicRegressor(RegressorMixin, BaseEstimator):
         self.start = start
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """A row's weight is the inverse square of its error bar; zero leaves the row out."""
-        options = self.get_params(deep=False)
-        seed, goes_on = (
-            options.pop("random_state"),
-            options.pop("warm_start") and hasattr(self, "_laws"),
-        )
-        if not isinstance(seed, Integral):
-            seed = check_random_state(seed).randint(2**31 - 1)
-        solver = solver_for(Settings(seed=int(seed), **options), self._laws if goes_on else ())
-        table, targets = validate_data(
-            self, X, y, dtype=np.float64, y_numeric=True, multi_output=True, reset=not goes_on
-        )
-        inputs = list(getattr(self, "feature_names_in_", _numbered("x", table.shape[1])))
-        columns = np.asarray(targets, dtype=np.float64).reshape(len(table), -1).T
-        names = _target_names(y, len(columns))
-        if goes_on and len(names) == len(self._laws):
-            names = [law.target for law in self._laws]
-        selections = (Selection(inputs, table, *target) for target in zip(names, columns))
-        self._laws: list[Law] = [solver.run(_weighted(s, sample_weight)) for s in selections]
-        self._is_flat = targets.ndim == 1
+        """Search for the law. If that fails, the estimator stays as it was.
+
+        A row's weight is the inverse square of its error bar; zero leaves the row out.
+        """
+        before = dict(vars(self))
+        try:
+            self._fit(X, y, sample_weight)
+        except BaseException:
+            self.__dict__ = before
+            raise
         for law in self._laws:
             for warning in law.warnings:
                 warnings.warn(warning, stacklevel=2)
         return self
+
+    def _fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None) -> None:
+        options = self.get_params(deep=False)
+        seed = options.pop("random_state")
+        goes_on = options.pop("warm_start") and hasattr(self, "_laws")
+        if not isinstance(seed, Integral):
+            seed = check_random_state(seed).randint(2**31 - 1)
+        solver = solver_for(Settings(seed=int(seed), **options), self._laws if goes_on else ())
+        X, origins = count_times(X, self._origins if goes_on else None)
+        table, targets = validate_data(
+            self, X, y, dtype=np.float64, y_numeric=True, multi_output=True, reset=not goes_on
+        )
+        columns = np.asarray(targets, dtype=np.float64).reshape(len(table), -1).T
+        names = _target_names(y, len(columns))
+        if goes_on and len(names) == len(self._laws):
+            names = [law.target for law in self._laws]
+        laws = []
+        for name, values in zip(names, columns):
+            units = {each: unit for each in (*self._inputs, name) if (unit := split_name(each)[1])}
+            dataset = Dataset(self._inputs, table, name, values, units=units, origins=origins)
+            laws.append(solver.run(_weighted(dataset, sample_weight)))
+        self._laws: list[Law] = laws
+        self._is_flat = targets.ndim == 1
 
     def predict(self, X: ArrayLike, member: int | None = None, *, return_std: bool = False) -> Any:
         """The formula's value on each row; NaN where it is undefined.
 
         With `return_std`, also the standard deviation of a new measurement there.
         """
-        check_is_fitted(self)
-        table = validate_data(self, X, dtype=np.float64, reset=False)
-        values = np.column_stack([law.predict(table, member) for law in self._laws])
+        cases = list(zip(self._read_inputs(X), self._laws))
+        values = np.column_stack([law.predict(table, member) for table, law in cases])
         which = 0 if self._is_flat else slice(None)
         if not return_std:
             return values[:, which]
-        deviations = [law.member(member).uncertainty.deviations(table) for law in self._laws]
+        deviations = [law.member(member).uncertainty.deviations(table) for table, law in cases]
         return values[:, which], np.column_stack(deviations)[:, which]
 
     def sympy(self, member: int | None = None, target: str | int | None = None) -> Expr:
@@ -162,7 +179,7 @@ class SymbolicRegressor(RegressorMixin, BaseEstimator):
         from sr._report.plots import draw_fit
 
         law = self._law(target)
-        table = validate_data(self, X, dtype=np.float64, reset=False)
+        table = self._read_inputs(X)[self._laws.index(law)]
         targets = np.asarray(y, dtype=np.float64).reshape(len(table), -1)
         figure, panels = pyplot.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
         draw_fit(panels, law, table, targets[:, self._laws.index(law) % targets.shape[1]], member)
@@ -178,11 +195,44 @@ class SymbolicRegressor(RegressorMixin, BaseEstimator):
         """A fitted estimator with default options, from a saved model."""
         model = cls()
         model._laws = load_laws(Path(path))
-        inputs = list(model._laws[0].inputs)
+        inputs = list(dict.fromkeys(name for law in model._laws for name in law.inputs))
         model._is_flat, model.n_features_in_ = len(model._laws) == 1, len(inputs)
         if inputs != _numbered("x", len(inputs)):
             model.feature_names_in_ = np.array(inputs, dtype=object)
         return model
+
+    @property
+    def _inputs(self) -> list[str]:
+        return list(getattr(self, "feature_names_in_", _numbered("x", self.n_features_in_)))
+
+    @property
+    def _origins(self) -> dict[str, Origin]:
+        return {name: origin for law in self._laws for name, origin in law.origins.items()}
+
+    def _read_inputs(self, X: ArrayLike) -> list[np.ndarray]:
+        """Each law's columns of X. The laws of a resumed model may have different inputs."""
+        check_is_fitted(self)
+        X, _ = count_times(X, self._origins, self._inputs)
+        table, names = validate_data(self, X, dtype=np.float64, reset=False), self._inputs
+        return [
+            table if list(law.inputs) == names else table[:, list(map(names.index, law.inputs))]
+            for law in self._laws
+        ]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The laws travel as a saved model: sympy's own pickles multiply an origin out."""
+        state = dict(super().__getstate__())
+        if "_laws" in state:
+            state["_laws"] = to_document(state["_laws"])
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        defaults, laws = vars(SymbolicRegressor()), state.get("_laws")
+        super().__setstate__(defaults | state)
+        if isinstance(laws, dict):
+            self._laws = from_document(laws, "The pickled estimator")
+        elif laws:
+            self._laws = list(map(mend_pickled_law, laws))
 
     def _law(self, target: str | int | None) -> Law:
         check_is_fitted(self)
@@ -223,7 +273,7 @@ class SymbolicRegressor(RegressorMixin, BaseEstimator):
         return tags
 
 
-def _weighted(table: Selection, sample_weight: ArrayLike | None) -> Selection:
+def _weighted(table: Dataset, sample_weight: ArrayLike | None) -> Dataset:
     if sample_weight is None:
         return table
     weights = np.asarray(sample_weight, dtype=np.float64)
@@ -235,7 +285,7 @@ def _weighted(table: Selection, sample_weight: ArrayLike | None) -> Selection:
     if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
         raise InputError("Every weight must be finite and not negative, and not all weights zero.")
     rows = np.flatnonzero(weights)
-    return table.only(rows)._replace(sigma=weights[rows] ** -0.5, labels=rows)
+    return replace(table.take(rows), sigma=weights[rows] ** -0.5, labels=rows)
 
 
 def _numbered(letter: str, count: int) -> list[str]:

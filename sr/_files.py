@@ -1,6 +1,7 @@
 """Finding the files that ship with the package, and writing files safely."""
 
 import os
+import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -27,9 +28,21 @@ def check_writable(outputs: Iterable[Path | None], inputs: Sequence[Path | None]
         try:
             if path.is_dir():
                 raise InputError(f"Cannot write {path}: it is a folder. Name a file.")
-            tempfile.TemporaryFile(dir=path.parent).close()
+            if not _is_device(path):
+                tempfile.TemporaryFile(dir=path.resolve().parent).close()
         except OSError as error:
             raise _unwritable(path, error) from error
+
+
+def check_folder(path: Path) -> None:
+    """Make an output folder, or refuse it before any work is done."""
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path).close()
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {path}: {error.strerror}. Name another folder."
+        ) from error
 
 
 def check_figure(path: Path) -> None:
@@ -44,16 +57,34 @@ def _unwritable(path: Path, error: OSError) -> InputError:
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
-    """Yield a scratch path, which takes the place of `path` only once it is wholly on disk."""
-    scratch = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    """Yield a scratch path, which takes the place of `path` only once it is wholly on disk.
+
+    A file that is there already keeps its permissions, and a link keeps pointing to it.
+    """
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        if _is_device(path):
+            with tempfile.TemporaryDirectory() as folder:
+                yield Path(folder, path.name)
+                path.write_bytes(Path(folder, path.name).read_bytes())
+            return
+        target = Path(os.path.realpath(path))
+        scratch = target.with_name(f".{target.name}.{os.getpid()}.partial")
+        target.parent.mkdir(parents=True, exist_ok=True)
         try:
+            if target.exists():  # a private file's successor is private from its first byte
+                scratch.touch(0o600)
             yield scratch
             with scratch.open("rb+") as written:
                 os.fsync(written.fileno())
-            scratch.replace(path)
+            if target.exists():
+                shutil.copymode(target, scratch)
+            scratch.replace(target)
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
         raise _unwritable(path, error) from error
+
+
+def _is_device(path: Path) -> bool:
+    """Whether it is a pipe or the like, which is written to and never replaced."""
+    return path.exists() and not (path.is_file() or path.is_dir())

@@ -3,6 +3,7 @@
 A task is a pure function of its arguments, so the answer is the same wherever it runs.
 """
 
+import asyncio
 import gc
 import math
 import os
@@ -12,8 +13,8 @@ import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, partial
 from typing import Any, Generic, TypeVar
 
@@ -25,6 +26,9 @@ from sr._errors import InputError
 Result = TypeVar("Result")
 
 _CONNECTING_SECONDS = 10
+_SECONDS_A_LOOK = 2  # at whether a cluster is still there
+_IDLE_SECONDS = 60  # after which a local worker ends
+_executors: dict[int, Executor] = {}
 _KEPT_VALUES = 4
 _kept: dict[str, Any] = {}
 
@@ -79,40 +83,57 @@ class PerProcess(Generic[Result]):
 
 
 class Task(Generic[Result]):
-    """One that no worker has, or whose worker died, is done by whoever asks for its result."""
+    """One that no worker has, or whose worker is gone, is done by whoever asks for its result."""
 
-    def __init__(self, call: Callable[[], Result], future: Future[Result] | None) -> None:
-        self._call, self._future = call, future
+    def __init__(
+        self, call: Callable[[], Result], future: Future[Result] | None, owner: "Workers"
+    ) -> None:
+        self._call, self._future, self._owner = call, future, owner
 
     def result(self, deadline: Deadline | None = None) -> Result:
         """Raises TimeoutError if a worker still has it at the deadline."""
-        if self._future is not None:
-            seconds = None if deadline is None or deadline.left == math.inf else deadline.left
+        deadline = deadline or Deadline()
+        while self._future is not None:
             try:
+                seconds = min(deadline.left, _SECONDS_A_LOOK) if self._owner.are_there else 0
                 return self._future.result(seconds)
-            except BrokenExecutor:
-                pass
+            except TimeoutError:
+                if deadline.has_passed:
+                    raise
+                if not self._owner.look():
+                    break
+            except self._owner.losses:
+                self._owner.look()
+                break
         return self._call()
 
 
 class Workers:
+    """Processes of this machine, or none."""
+
+    #: What a future raises if its worker, rather than its task, has failed.
+    losses: tuple[type[BaseException], ...] = (BrokenExecutor, CancelledError)
+
     def __init__(self, executor: Executor | None = None, count: int = 1) -> None:
         self._executor, self._count = executor, count
         self._waking: list[Future[Any]] = []
+        self.are_there = executor is not None
+        self.notes: list[str] = []
+
+    def look(self) -> bool:
+        """Whether a task that was sent may still come back."""
+        return self.are_there
 
     def wake(self, load: Callable[[], object]) -> None:
         """Until some worker has run `load`, which takes seconds, this process does the tasks."""
-        if self._executor:
-            self._waking = [self._executor.submit(_loaded, load) for _ in range(self._count)]
+        sent = (self._send(partial(_loaded, load)) for _ in range(self._count))
+        self._waking = list(filter(None, sent))
 
     def submit(self, function: Callable[..., Result], *arguments: Any) -> Task[Result]:
         call = partial(function, *arguments)
-        if not self._executor or (self._waking and not any(f.done() for f in self._waking)):
-            return Task(call, None)
-        try:
-            return Task(call, self._executor.submit(_quietly, call))
-        except BrokenExecutor:
-            return Task(call, None)
+        if self._waking and not any(future.done() for future in self._waking):
+            return Task(call, None, self)
+        return Task(call, self._send(partial(_quietly, call)), self)
 
     def map(self, function: Callable[[Any], Result], items: Iterable[Any]) -> Iterator[Result]:
         """In order, with only a few items drawn ahead."""
@@ -123,6 +144,53 @@ class Workers:
                 yield pending.popleft().result()
         yield from (task.result() for task in pending)
 
+    def _send(self, call: Callable[[], Result]) -> Future[Result] | None:
+        if self._executor is None:
+            return None
+        try:
+            return self._executor.submit(call)
+        except (BrokenExecutor, RuntimeError):  # it has broken, or was shut down
+            return None
+
+
+class _Cluster(Workers):
+    """Dask's workers. While there are none, or no scheduler, this process does the tasks."""
+
+    def __init__(self, client: Any) -> None:
+        from distributed import KilledWorker
+
+        self._client = client
+        threads = self._count_threads()
+        super().__init__(client.get_executor(pure=False), max(threads, 1))
+        self.losses = (*self.losses, KilledWorker, asyncio.CancelledError, ConnectionError)
+        self._next_look = Deadline(_SECONDS_A_LOOK if threads else 0)
+
+    def look(self) -> bool:
+        if self._next_look.has_passed or self._client.status != "running":
+            self.are_there = self._count_threads() > 0
+            self._next_look = Deadline(_SECONDS_A_LOOK)
+            if not (self.are_there or self.notes):
+                self.notes.append("The cluster had no workers, so this machine did their work.")
+        return self.are_there
+
+    def _count_threads(self) -> int:
+        if self._client.status != "running":
+            return 0
+        try:
+            # The client's own method would wait for ever on a scheduler that hangs.
+            ask = self._client.scheduler.ncores
+            return sum(self._client.sync(ask, callback_timeout=_CONNECTING_SECONDS).values())
+        except (OSError, AttributeError):  # the connection has failed, or has just been dropped
+            return 0
+
+    def _send(self, call: Callable[[], Result]) -> Future[Result] | None:
+        try:
+            return super()._send(call) if self.look() else None
+        except Exception:
+            if self._client.status == "running":  # Dask raises a bare Exception once it is not
+                raise
+            return None
+
 
 @contextmanager
 def workers(jobs: int | None = 1, scheduler: str | None = None) -> Iterator[Workers]:
@@ -131,16 +199,23 @@ def workers(jobs: int | None = 1, scheduler: str | None = None) -> Iterator[Work
     jobs = jobs if jobs > 0 else max(_cores() + 1 + jobs, 1)
     with single_threaded(), ExitStack() as stack:
         if scheduler:
-            client = stack.enter_context(_client(scheduler))
-            threads = sum(client.nthreads().values())
-            yield Workers(client.get_executor(pure=False), max(threads, 1))
+            yield _Cluster(stack.enter_context(_client(scheduler)))
         elif jobs > 1:
-            # Unlike multiprocessing, loky needs neither fork nor a guard in the user's script.
-            from joblib.externals.loky import get_reusable_executor
-
-            yield Workers(get_reusable_executor(jobs, timeout=60, initializer=_ignore_ctrl_c), jobs)
+            yield Workers(_start_processes(jobs), jobs)
         else:
             yield Workers()
+
+
+def _start_processes(jobs: int) -> Executor:
+    """An executor of our own: joblib takes loky's shared one for its own, and fails on ours."""
+    # Unlike multiprocessing, loky needs neither fork nor a guard in the user's script.
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    with suppress(KeyError, BrokenExecutor, RuntimeError):
+        _executors[jobs].submit(int)  # which raises if a process has died
+        return _executors[jobs]
+    _executors[jobs] = ProcessPoolExecutor(jobs, timeout=_IDLE_SECONDS, initializer=_ignore_ctrl_c)
+    return _executors[jobs]
 
 
 def _cores() -> int:

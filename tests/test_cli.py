@@ -42,7 +42,10 @@ def test_the_planets_follow_keplers_third_law(sr):
     assert run.out.startswith("period = 365.")
     assert run.out.splitlines()[0].endswith("*distance^(3/2)")
     assert "RMSE" in run.out
-    assert run.err == "Left out 1 column without numbers: planet.\n"
+    assert run.err.splitlines()[:2] == [
+        "Left out 1 column without numbers: planet.",
+        "Target: period. Inputs: distance. Rows: 8.",
+    ]
 
 
 def test_json_names_each_symbols_column(sr):
@@ -133,7 +136,8 @@ def test_a_search_that_dies_leaves_its_last_interim_law(sr, monkeypatch):
     monkeypatch.setattr(Search, "_take_turn", dying)
     monkeypatch.setattr("sr._solvers.run._SECONDS_AN_INTERIM", 0)
     file = write(["a", "b", "c", "y"], lambda a, b, c: [a // 0.2])
-    assert sr("fit", file, "--evaluations", 999, "--save", "m.json").refused("memory", "fewer rows")
+    run = sr("fit", file, "--evaluations", 999, "--save", "m.json")
+    assert (run.status, run.err.splitlines()[-1][:23]) == (2, "sr: The memory ran out.")
     weak = ["--evaluations", 1, "--predictor", "prior", "--json"]
     resumed = json.loads(sr("fit", file, "--resume", "m.json", *weak).out)
     assert resumed["evaluations"] > 50

@@ -5,6 +5,7 @@ import os
 import time
 from pathlib import Path
 
+import dask
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
@@ -87,3 +88,22 @@ def test_a_local_worker_that_dies_loses_nothing():
 
 def test_an_address_that_is_none_is_refused(sr):
     assert sr("generate", "--scheduler", "pigeon://loft").refused("pigeon://loft", "tcp://")
+
+
+@pytest.mark.parametrize("lost", ["workers", "scheduler"])
+def test_work_goes_on_here_when_the_cluster_is_gone(lost, monkeypatch):
+    monkeypatch.setattr("sr._workers._SECONDS_A_LOOK", 0.1)
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False}
+    results = []
+    with (
+        # Closing the cluster waits this long for a scheduler that is gone.
+        dask.config.set({"distributed.comm.timeouts.connect": "1s"}),
+        LocalCluster(n_workers=1, threads_per_worker=1, protocol="tcp", **options) as own,
+        workers(scheduler=own.scheduler_address) as helpers,
+    ):
+        for result in helpers.map(lambda number: time.sleep(0.02) or -number, range(30)):
+            results.append(result)
+            if len(results) == 3:
+                own.sync((own.scheduler if lost == "scheduler" else own.workers[0]).close)
+    assert results == [-number for number in range(30)]
+    assert "this machine did their work" in helpers.notes[0]

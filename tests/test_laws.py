@@ -176,7 +176,7 @@ def test_a_model_of_format_1_opens():
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"sr_model_format": 1', '"sr_model_format": 2', "newer"),
+        ('"sr_model_format": 1', '"sr_model_format": 99', "newer"),
         ('"Pow"', '"sympify"', "damaged"),
         ('"x0"', "\"__import__('os')\"", "damaged"),
         ('"x0"', '"x5"', "damaged"),
@@ -189,3 +189,17 @@ def test_a_changed_model_is_refused(tmp_path, old, new, cause):
     path.write_text((SAMPLES / "model-1.json").read_text().replace(old, new))
     with pytest.raises(InputError, match=cause):
         load_laws(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "latex"),
+    [
+        ("kcal", r"\mathrm{kcal}"),
+        ("p_mbar", r"p_{\mathrm{mbar}}"),
+        ("Vmag", r"\mathrm{Vmag}"),
+        ("omega_0", r"\omega_{0}"),
+        ("T2", "T_{2}"),
+    ],
+)
+def test_latex_keeps_every_letter_of_a_name(name, latex):
+    assert export(law_of(SYMBOLS[0], "y", (name,)), "latex") == latex

@@ -60,7 +60,8 @@ def test_other_words_are_parameters_and_may_be_shared():
         ("sin*x", 1, "is a function"),
         ("v*x", 1, "explain itself"),
         ("w = x", 1, "target"),
-        ("x/(1 - 1)", 2, "not real"),
+        ("x/(1 - 1)", 2, "divides by zero"),
+        ("1e-999/1e-99999", 7, "divides by zero"),
         ("x*sqrt(-1)", 3, "not real"),
         ("x*9^9^9^9", 6, "too large"),
         ("((2*x)^60)^60", 11, "too large"),
@@ -71,6 +72,11 @@ def test_other_words_are_parameters_and_may_be_shared():
 def test_errors_point_at_the_place(text, place, cause):
     with pytest.raises(InputError, match=f"character {place},.*{cause}"):
         parse_form(text, ["x"], "v")
+
+
+def test_a_function_of_a_huge_number_is_worked_out():
+    value = parse_form("x*asin(sin(1e308/pi))", ["x"]).expression.subs("x0", 1)
+    assert abs(value) <= np.pi / 2
 
 
 def test_a_very_long_formula_is_refused():

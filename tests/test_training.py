@@ -7,20 +7,27 @@ import subprocess
 import sys
 import time
 from collections import Counter
+from contextlib import nullcontext
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pytest
 import torch
+from lightning import Trainer
+from lightning.pytorch.plugins import MixedPrecision
 from strategies import SAMPLES
+from torch.nn.utils import parameters_to_vector
+from torch.utils.data import DataLoader
 
 from sr._config import load_config
 from sr._corpus.pairs import Corpus
 from sr._formula.graph import OPEN, PRESENT
 from sr._formula.matrix import to_matrix
 from sr._predictor.checkpoint import load_checkpoint
-from sr._training.batches import Batches
+from sr._predictor.network import Network
+from sr._training.batches import Batches, collate, example
+from sr._training.module import Learner
 from sr._training.pool import Pool
 from sr._training.precision import SingleMuon, usable_precision
 from sr._training.queries import draw_queries
@@ -205,3 +212,69 @@ def test_bfloat16_is_not_emulated_on_a_processor(monkeypatch):
     assert usable_precision("bf16-mixed", "cpu") == "32-true"
     assert usable_precision("bf16-mixed", "gpu") == "bf16-mixed"
     assert usable_precision("64-true", "cpu") == "64-true"
+
+
+def test_a_run_that_ends_between_two_saves_is_saved(sr):
+    limits = [
+        "+trainer.limit_train_batches=3",
+        "+trainer.max_epochs=1",
+        "trainer.val_check_interval=3",
+    ]
+    assert sr("train", *TINY, *limits).status == 0
+    assert load_checkpoint("runs/default/model.safetensors").recipe["steps_taken"] == 3
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        "output=2024",
+        "output=mes données",
+        "optimizer.warmup_steps=0",
+        "optimizer.decay_share=0",
+        "save_every=0",
+    ],
+)
+def test_odd_but_sound_options_work(sr, option):
+    assert sr("train", *TINY, "output=here", option, "trainer.max_steps=2").status == 0
+    assert Path(option[7:] if option.startswith("output") else "here", "model.safetensors").exists()
+
+
+@pytest.mark.parametrize(
+    "option",
+    ["+trainer.accumulate_grad_batches=2", "threads=0", "+trainer.logger=false", "network.width=0"],
+)
+def test_options_that_cannot_work_get_one_line(sr, option):
+    assert sr("train", *TINY, option).refused(option.lstrip("+").partition("=")[0])
+
+
+def test_scaled_gradients_give_the_steps_of_plain_ones(corpus, pairs):
+    class Scaled(MixedPrecision):
+        """The scaler of 16-mixed, with the arithmetic left in single precision."""
+
+        def forward_context(self):
+            return nullcontext()
+
+    graph = corpus.graph(2)
+    examples = [example(pair, graph) for pair in pairs if pair.X.shape[1] == 2][:8]
+    batch = collate(examples, graph, np.random.default_rng(0))
+
+    def train(plugins):
+        torch.manual_seed(0)
+        network = Network(corpus.slots, corpus.max_variables, width=8, narrow=4, layers=1, rounds=1)
+        before = parameters_to_vector(network.parameters()).clone()
+        quiet = {"logger": False, "enable_checkpointing": False, "enable_progress_bar": False}
+        trainer = Trainer(
+            accelerator="cpu", max_steps=2, plugins=plugins, limit_val_batches=0, **quiet
+        )
+        trainer.fit(
+            Learner(network, 0.01, 0.0, 1, 0.1, [], 1.0), DataLoader([batch] * 2, batch_size=None)
+        )
+        return parameters_to_vector(network.parameters()) - before
+
+    plain = train([])
+    assert plain.abs().max() > 0.001
+    torch.testing.assert_close(
+        train([Scaled("16-mixed", "cpu", torch.amp.GradScaler("cpu"))]), plain
+    )
+    # A scale that overflows must skip the step of both optimisers.
+    assert not train([Scaled("16-mixed", "cpu", torch.amp.GradScaler("cpu", 2.0**127))]).any()

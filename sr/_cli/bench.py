@@ -96,6 +96,7 @@ def recovery(
                 name, outcome, _, formula, spent, _ = result
                 line = f"{name:{width}}  {outcome:13}{spent:6.1f} s  {formula}"
                 print(terminal.printable(line), flush=True)
+    terminal.tell(helpers.notes)
     hits = [result for result in results if result.outcome == "recovered"]
     tidy = sum(hit.tidy for hit in hits)
     if as_json:

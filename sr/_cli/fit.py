@@ -3,7 +3,7 @@
 import json
 import sys
 from pathlib import Path
-from typing import Annotated, cast
+from typing import TYPE_CHECKING, Annotated, cast
 
 from typer import Argument, Option
 
@@ -11,11 +11,18 @@ from sr._cli import terminal
 from sr._cli.results import print_law
 from sr._errors import InputError
 from sr._files import check_writable
-from sr._settings import DEFAULT_RECONSTRUCTOR, Settings, check_rows
+from sr._settings import DEFAULT_RECONSTRUCTOR, Settings
+
+if TYPE_CHECKING:
+    from sr._laws.law import Law
+    from sr._tables.dataset import Dataset
+    from sr._tables.options import Options
 
 COMPILING = "Compiling the kernel, which takes half a minute on a first run."
 
-Names = list[str] | None
+_ANNOUNCED_INPUTS = 30
+
+Texts = list[str] | None
 
 
 def fit(
@@ -23,17 +30,17 @@ def fit(
         Path, Argument(help="CSV or other text, Excel or Parquet; - for standard input.")
     ],
     target: Annotated[
-        Names,
+        Texts,
         Option(
             metavar="COLUMN",
             help="What to explain; by default the last column. Repeat it for several.",
         ),
     ] = None,
     columns: Annotated[
-        Names, Option(metavar="A,B", help="The inputs; by default all other columns of numbers.")
+        Texts, Option(metavar="A,B", help="The inputs; by default all other columns of numbers.")
     ] = None,
     sigma: Annotated[
-        Names, Option(metavar="COLUMN", help="The target's error bars, which weigh the rows.")
+        Texts, Option(metavar="COLUMN", help="The target's error bars, which weigh the rows.")
     ] = None,
     loss: Annotated[
         str, Option(metavar="NAME", help="auto, squared, relative, or robust against outliers.")
@@ -43,13 +50,13 @@ def fit(
     ] = None,
     max_size: Annotated[int | None, Option(metavar="N", help="The greatest complexity.")] = None,
     guess: Annotated[
-        Names, Option(metavar="FORMULA", help='One to search on from, such as "a*x/(b+x)".')
+        Texts, Option(metavar="FORMULA", help='One to search on from, such as "a*x/(b+x)".')
     ] = None,
     form: Annotated[
         str | None, Option(metavar="FORMULA", help="Fit only this formula's parameters.")
     ] = None,
     start: Annotated[
-        Names, Option(metavar="a=2,b=0.1", help="Starting values for a form or a guess.")
+        Texts, Option(metavar="a=2,b=0.1", help="Starting values for a form or a guess.")
     ] = None,
     time: terminal.Time = None,
     evaluations: terminal.Evaluations = None,
@@ -77,12 +84,12 @@ def fit(
     decimal: terminal.Decimal = None,
     header: terminal.Header = None,
     sheet: terminal.Sheet = None,
+    names: terminal.Names = None,
+    date_order: terminal.DateOrder = None,
 ) -> None:
     """Find the formula behind a table."""
-    from sr._laws.law import Law
     from sr._laws.store import load_laws, save_laws
-    from sr._tables.cells import Options
-    from sr._tables.long import read_numbers
+    from sr._tables.options import Options
 
     seconds = terminal.time_limit(time, evaluations)
     settings = Settings(
@@ -105,17 +112,8 @@ def fit(
     )
     check_writable([save, report], inputs=[file, checkpoint])
     earlier = load_laws(resume) if resume else []
-    table = read_numbers(file, Options(encoding, separator, decimal, header, sheet))
-    selections = table.select(
-        target or [law.target for law in earlier],
-        columns or (earlier[0].inputs if earlier else []),
-        sigma or [],
-    )
-    for selection in selections:
-        check_rows(len(selection.y), table.notes[-1] if len(selection.y) < len(table.lines) else "")
-
-    notes = table.notes
-    del table  # and with it a second copy of the inputs
+    options = Options(encoding, separator, decimal, header, sheet, names, date_order)
+    datasets, notes = _read(file, options, target or [], columns or [], sigma or [], earlier)
 
     from sr._jit import announcing
     from sr._solvers.dispatch import solver_for
@@ -123,18 +121,19 @@ def fit(
 
     laws: list[Law] = []
 
-    def save_so_far(interim: Law) -> None:
-        fresh = {law.target: law for law in (*earlier, *laws, interim)}
-        save_laws(cast(Path, save), list(fresh.values()))
+    def save_with(*fresh: "Law") -> None:
+        """The resumed model's other targets stay in it."""
+        by_target = {law.target: law for law in (*earlier, *laws, *fresh)}
+        save_laws(cast(Path, save), list(by_target.values()))
 
     with terminal.status("Loading") as say, announcing(lambda: terminal.tell([COMPILING])):
-        observer = Observer(lambda text: say(f"Searching: {text}"), save_so_far if save else None)
+        observer = Observer(lambda text: say(f"Searching: {text}"), save_with if save else None)
         solver = solver_for(settings, earlier, observer)
-        for selection in selections:
-            solver.check(selection)
-        terminal.tell(notes)
-        for selection in selections:
-            laws.append(solver.run(selection))
+        for dataset in datasets:
+            solver.check(dataset)
+        terminal.tell([*notes, *map(_announce, datasets)])
+        for dataset in datasets:
+            laws.append(solver.run(dataset))
     terminal.tell(note for law in laws for note in law.notes)
 
     if as_json:
@@ -147,12 +146,61 @@ def fit(
     sys.stdout.flush()
     terminal.tell(f"Warning: {warning}" for law in laws for warning in law.warnings)
     if save:
-        save_laws(save, laws)
+        save_with()
     if report:
         from sr._report.page import Section, write_report
 
-        sections = [Section(law, s.X, s.y, solver.decoding(s)) for law, s in zip(laws, selections)]
+        sections = [Section(law, s.X, s.y, solver.decoding(s)) for law, s in zip(laws, datasets)]
         write_report(report, "standard input" if str(file) == "-" else file.name, sections, notes)
+
+
+def _read(
+    file: Path,
+    options: "Options",
+    targets: list[str],
+    inputs: list[str],
+    sigmas: list[str],
+    earlier: "list[Law]",
+) -> "tuple[list[Dataset], list[str]]":
+    """Each target's dataset, and the notes on the file. A resumed model gives the defaults."""
+    from sr._tables.bounds import check_file_size
+    from sr._tables.reader import open_table
+    from sr._tables.roles import assign_roles
+    from sr._tables.selection import read_datasets
+
+    if file.is_file():
+        check_file_size(file, file.stat().st_size)
+    with open_table(file, options) as table:
+        if earlier:
+            names = {column.name.casefold() for column in table.columns}
+            present = [law for law in earlier if law.target.casefold() in names] or earlier
+            targets = targets or [law.target for law in present]
+            wanted = {
+                name.strip().casefold() for entry in targets for name in (entry, *entry.split(","))
+            }
+            resumed = [law for law in earlier if law.target.casefold() in wanted] or earlier[:1]
+            inputs = inputs or [name for law in resumed for name in law.inputs]
+        origins = {name: origin for law in earlier for name, origin in law.origins.items()}
+        datasets = read_datasets(table, assign_roles(table, targets, inputs, sigmas), origins)
+    return datasets, list(table.notes)
+
+
+def _announce(dataset: "Dataset") -> str:
+    """What was understood, so that a wrong default is seen before the search."""
+
+    def label(name: str) -> str:
+        unit = dataset.units.get(name, "")
+        return (
+            f"{name} ({unit})"
+            if unit and not name[:-1].endswith(f"({unit}") and not name.endswith(f"[{unit}]")
+            else name
+        )
+
+    inputs = ", ".join(map(label, dataset.inputs[:_ANNOUNCED_INPUTS]))
+    if (more := len(dataset.inputs) - _ANNOUNCED_INPUTS) > 0:
+        inputs += f" and {more} more"
+    sentence = f"Target: {label(dataset.target)}. Inputs: {inputs}. Rows: {len(dataset.y)}."
+    return " ".join([sentence, *(origin.describe(n) for n, origin in dataset.origins.items())])
 
 
 def _starts(entries: list[str]) -> dict[str, float]:

@@ -36,6 +36,7 @@ def _lines(law: "Law") -> Iterator[str]:
     chosen = law.chosen
     yield law.equation(chosen)
     yield from (f"    {constant.text()}" for constant in chosen.uncertainty.constants())
+    yield from (f"    {line}" for line in law.describe_origins(chosen))
     yield ""
     held_out = "" if chosen.held_out_rmse is None else f" ({chosen.held_out_rmse:.4g} held out)"
     yield f"RMSE {chosen.rmse:.4g}{held_out}, R² {chosen.r2:.7g} on {law.rows} rows"

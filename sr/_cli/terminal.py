@@ -20,6 +20,12 @@ Header = Annotated[
     int | None, Option(metavar="LINE", help="Likewise: the line of the names; 0 for none.")
 ]
 Sheet = Annotated[str | None, Option(metavar="NAME", help="Likewise: a workbook's sheet.")]
+Names = Annotated[
+    str | None, Option(metavar="A,B", help="Likewise: every column's name, in order.")
+]
+DateOrder = Annotated[
+    str | None, Option(metavar="ORDER", help="Likewise: dmy, mdy or ymd, for dates like 01/02/03.")
+]
 Time = Annotated[
     float | None,
     Option(metavar="SECONDS", help=f"The limit for each target; by default {DEFAULT_SECONDS:g}."),

@@ -37,6 +37,7 @@ def generate(
         ):
             written += count
             say(f"{written} of {settings['pairs']} pairs")
+    terminal.tell(helpers.notes)
     print(f"{written} pairs in {folder}")
 
 
@@ -75,6 +76,7 @@ def evaluate(
         evaluation = evaluate_checkpoint(
             reconstructors, helpers, lambda count: say(f"{count} pairs decoded"), save, **settings
         )
+    terminal.tell(helpers.notes)
     if as_json:
         calibration = {
             reading: [each._asdict() for each in bins]

@@ -7,8 +7,8 @@ from scipy.optimize import least_squares
 from sr._evaluation.suites import Problem
 from sr._fitting.sample import root_mean_square, typical_size
 from sr._fitting.spelling import complexity
-from sr._formula.parametric import Parametric
-from sr._formula.symbolic import decimal, rewritten, values_of
+from sr._formula.parametric import Parametric, values_of
+from sr._formula.symbolic import decimal, rewritten
 
 _ROWS = 500
 _REACH = 0.25  # beyond each end of a range, where an approximation gives itself away

@@ -14,7 +14,7 @@ from sr._fitting.spelling import complexity
 from sr._laws.printing import to_code
 from sr._settings import Settings
 from sr._solvers.discovery import Discovery
-from sr._tables.table import Selection
+from sr._tables.dataset import Dataset
 from sr._workers import Workers
 
 _TIDY = 1.25
@@ -61,7 +61,7 @@ def recover(
 def _attempt(protocol: Protocol, problem: Problem) -> Result:
     X, y = problem.measured(protocol.rows, protocol.settings.seed, protocol.noise)
     names = [f"x{index + 1}" for index in range(X.shape[1])]
-    law = Discovery(protocol.settings).run(Selection(names, X, "y", y))
+    law = Discovery(protocol.settings).run(Dataset(names, X, "y", y))
     found = law.chosen.expression
     outcome = verdict(found, problem, protocol.noise)
     tidy = outcome == "recovered" and complexity(found) <= _TIDY * complexity(problem.law)

@@ -10,8 +10,8 @@ import sympy
 
 from sr._errors import InputError
 from sr._fitting.sample import root_mean_square
+from sr._formula.parametric import values_of
 from sr._formula.parser import parse_form
-from sr._formula.symbolic import values_of
 
 _SIGNS = {"positive": [1], "negative": [-1], "both": [-1, 1]}
 

@@ -40,7 +40,8 @@ def assessed(
     lengths = [[_length(part) for part in block] for block in fit.residuals()]
     rmse, held_out = (np.hypot.reduce(lengths, axis=0) / math.sqrt(rows)).tolist()
     spread = _spread(sample) / math.sqrt(rows)
-    r2 = 1 - (rmse / spread) ** 2 if spread else 1.0
+    # A constant target is explained wholly or not at all, as scikit-learn has it.
+    r2 = 1 - (rmse / spread) ** 2 if spread else float(rmse <= 1e-14 * np.abs(sample.y).max())
     return Formula(
         expression,
         complexity(expression),

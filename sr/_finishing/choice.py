@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sr._finishing.cautions import poles
-from sr._formula.symbolic import values_of
+from sr._formula.parametric import values_of
 from sr._laws.law import Formula
 
 _TIE = 1.0  # nats, within which the simpler formula is chosen

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sr._finishing.cautions import cautions
+from sr._finishing.cautions import Residuals, cautions, inspect_residuals
 from sr._fitting.sample import root_mean_square
 from sr._laws.law import Formula, Law
 from sr._noise.weighing import Weighing, check_loss
 from sr._settings import Settings, check_rows
 from sr._tables.bounds import check_shape
-from sr._tables.table import Selection
+from sr._tables.dataset import Dataset
 
 _SEARCHED_ROWS, _SEARCHED_CELLS = 20_000, 5_000_000
 
@@ -26,20 +26,23 @@ class Outcome(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def check_table(table: Selection, settings: Settings) -> None:
+def check_table(table: Dataset, settings: Settings) -> None:
     check_rows(len(table.y))
     check_shape(*table.X.shape)
     check_loss(table, settings.loss)
 
 
-def searched_rows(table: Selection, generator: np.random.Generator) -> Selection:
+def searched_rows(table: Dataset, generator: np.random.Generator) -> Dataset:
     """Only the finalists see the rest."""
     return table.at_most(min(_SEARCHED_ROWS, _SEARCHED_CELLS // table.X.shape[1]), generator)
 
 
-def law_of(table: Selection, outcome: Outcome, began: float) -> Law:
+def law_of(table: Dataset, outcome: Outcome, began: float) -> Law:
     chosen, weighing = outcome.front[outcome.choice], outcome.weighing
     wild = np.flatnonzero(weighing.sample.scales == 0)
+    residuals, notes = inspect_residuals(chosen, table, weighing), outcome.notes
+    if residuals is Residuals.TOO_FEW:
+        notes += (f"{len(table.y)} rows are too few to test whether the residuals are only noise.",)
     return Law(
         target=table.target,
         inputs=tuple(table.inputs),
@@ -47,19 +50,29 @@ def law_of(table: Selection, outcome: Outcome, began: float) -> Law:
         rows=len(table.y) - len(wild),
         front=outcome.front,
         choice=outcome.choice,
-        stopped=outcome.stopped,
+        stopped=_check_reason(outcome.stopped, residuals),
         evaluations=outcome.evaluations,
         rivals=outcome.rivals,
         noise=weighing.kind,
         reduced_chi_square=_reduced_chi_square(chosen, table),
         outliers=tuple((wild if table.labels is None else table.labels[wild]).tolist()),
-        notes=outcome.notes,
-        warnings=tuple(cautions(chosen, table, weighing, outcome.stopped == "form fitted")),
+        notes=notes,
+        warnings=tuple(
+            cautions(chosen, table, weighing, residuals, outcome.stopped == "form fitted")
+        ),
         seconds=time.monotonic() - began,
+        units=table.units,
+        origins=table.origins,
     )
 
 
-def _reduced_chi_square(formula: Formula, table: Selection) -> float | None:
+def _check_reason(stopped: str, residuals: Residuals) -> str:
+    """The search judged its unfinished formula on some rows, and all rows may not bear it out."""
+    claims = {"law found": [Residuals.NONE], "only noise left": [Residuals.NONE, Residuals.NOISE]}
+    return stopped if residuals in claims.get(stopped, Residuals) else "no progress"
+
+
+def _reduced_chi_square(formula: Formula, table: Dataset) -> float | None:
     """The scatter that is left, against the error bars."""
     if table.sigma is None:
         return None

@@ -17,7 +17,7 @@ from sr._fitting.polish import polished
 from sr._fitting.program import flatten
 from sr._fitting.pruning import pruned
 from sr._fitting.rounding import anchored, with_closed_forms
-from sr._fitting.sample import Sample, plain_scales
+from sr._fitting.sample import Sample, plain_scales, root_mean_square
 from sr._fitting.spelling import complexity, shortest
 from sr._fitting.uncertainty import Linearisation
 from sr._focus.focus import Focus
@@ -29,7 +29,7 @@ from sr._noise.residuals import noise_scales
 from sr._noise.weighing import Weighing, weighed
 from sr._search.front import Front
 from sr._search.limits import Limits
-from sr._tables.table import Selection
+from sr._tables.dataset import Dataset
 from sr._workers import Deadline
 
 _PRUNING_ROWS = 2000
@@ -37,6 +37,7 @@ _CONTENDERS = 5
 _CLOSE = 12.0  # nats, which all the rows might overturn
 _MOST_MEMBERS = 12
 _MOST_MEMBERS_BESIDE_A_LAW = 5
+_LOST_IN_UNITS = 1e-6  # of y, which rounding in the table's units may cost an exact fit
 _REFUTED = 16.0  # a rise in χ² at which all the rows overrule a rounded number
 
 
@@ -56,7 +57,7 @@ class Finisher:
 
     def __init__(
         self,
-        table: Selection,
+        table: Dataset,
         focus: Focus,
         front: Front,
         limits: Limits,
@@ -122,6 +123,8 @@ class Finisher:
         if not np.isfinite(evaluate(formula, tables.all_own.X)).all():
             return None
         rounded, whole = self._rounded(formula, tables), tables.weighing.sample
+        if not self._is_intact(rounded, fit, tables):
+            return None
         if self._is_part and contends:
             linearised = _settled(rounded, self._model(formula, tables), whole)
         else:
@@ -131,6 +134,16 @@ class Finisher:
             return None
         cost = fit.cost if contends else math.inf
         return Finalist(assessed(linearised, tables.weighing, expression), cost)
+
+    def _is_intact(self, model: Parametric, fit: Fit, tables: _Tables) -> bool:
+        """Whether a fit has survived the way to the table's units, which a float may not hold."""
+        focus, rows = self._focus, tables.all
+        values = model.values(focus.table.X[focus.trusted]) / focus.units.target
+        before, after = (
+            root_mean_square((each - rows.y) * rows.scales)
+            for each in (evaluate(fit.formula, rows.X), values)
+        )
+        return after <= 2 * before + _LOST_IN_UNITS
 
     def _rounded(self, formula: Tree, tables: _Tables) -> Parametric:
         """With the numbers that are left fitted again."""

@@ -12,6 +12,7 @@ from scipy.optimize import least_squares
 from sr._fitting.length import EXACT
 from sr._fitting.magnitudes import likely_sizes
 from sr._fitting.sample import Sample
+from sr._fitting.uncertainty import ROUNDING_LEVEL
 from sr._formula.parametric import Parametric
 from sr._formula.symbolic import constant_symbols
 from sr._workers import Deadline
@@ -222,4 +223,4 @@ def _mean_square(values: np.ndarray) -> float:
 
 def _least_squares(matrix: np.ndarray, target: np.ndarray) -> np.ndarray:
     sizes = np.abs(matrix).max(axis=0, initial=1e-150)
-    return (np.linalg.lstsq(matrix / sizes, target)[0].T / sizes).T
+    return (np.linalg.lstsq(matrix / sizes, target, ROUNDING_LEVEL)[0].T / sizes).T

@@ -47,6 +47,11 @@ class Sample:
         chosen = spanning_rows(self.X, count, generator)
         return Sample(self.X[chosen], self.y[chosen], self.scales[chosen], self.signed)
 
+    def join(self, other: "Sample") -> "Sample":
+        parts = zip((self.X, self.y, self.scales), (other.X, other.y, other.scales))
+        X, y, scales = map(np.concatenate, parts)
+        return Sample(X, y, scales, self.signed)
+
     def with_scales(self, scales: np.ndarray) -> "Sample":
         return Sample(self.X, self.y, scales, self.signed)
 

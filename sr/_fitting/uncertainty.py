@@ -9,6 +9,8 @@ from sr._formula.parametric import Parametric
 
 BLOCK_ROWS = 16384
 _SINGULAR = 1e-12
+#: Against the largest singular value: what rounding alone leaves of one that is zero.
+ROUNDING_LEVEL = 1e-15
 
 
 def spreads(jacobian: np.ndarray) -> np.ndarray:
@@ -43,7 +45,7 @@ class Linearisation:
             return
         sizes = np.abs(triangle[:, :-1]).max(axis=0, initial=1e-300)
         left, singular, directions = np.linalg.svd(triangle[:-1, :-1] / sizes)
-        is_null = singular < _SINGULAR
+        is_null = singular <= ROUNDING_LEVEL * singular.max(initial=0.0)
         #: Times its transpose, the constants' covariance for scaled residuals of size 1.
         self.root = directions.T / np.where(is_null, np.inf, singular) / sizes[:, None]
         #: The constants that can be traded for others at no cost.

@@ -25,17 +25,19 @@ from sr._formula.symbolic import (
 from sr._formula.tree import Tree, columns, weights, with_weights
 from sr._noise.outliers import suspects
 from sr._noise.weighing import first_scales, weighed, weighting_of
-from sr._tables.table import Selection
+from sr._tables.dataset import Dataset
 
 #: A column's range against its least size, below which its zero may be a mere convention.
 _NARROW = 0.25
 _VERY_NARROW = 0.01
+#: Likewise, below which finely tuned numbers can make any function of the column fit.
+_TOO_NARROW = 1e-4
 _MODESTLY_WIDE = 3  # times the columns that P reads
 
 
 @dataclass(frozen=True, eq=False)
 class Focus:
-    table: Selection
+    table: Dataset
     loss: str
     #: The columns that could be read, and as many of them as P reads at most.
     candidates: list[int]
@@ -47,7 +49,7 @@ class Focus:
 
     @classmethod
     def first(
-        cls, table: Selection, loss: str, candidates: list[int], most: int, known: list[int]
+        cls, table: Dataset, loss: str, candidates: list[int], most: int, known: list[int]
     ) -> Self:
         """`known` are the columns that an earlier formula or a guess reads."""
         focus = cls(table, loss, candidates, most, candidates, np.ones(len(table.y), dtype=bool))
@@ -64,6 +66,11 @@ class Focus:
         narrowest = min(map(_width, self.X.T))
         both = [self, replace(self, shifted=True)]
         return both[::-1] if narrowest < _VERY_NARROW else both if narrowest < _NARROW else [self]
+
+    @property
+    def loses_digits(self) -> bool:
+        """Whether a column varies only in its last digits, as a timestamp does."""
+        return any(0 < _width(column) < _TOO_NARROW for column in self.X.T)
 
     def with_trust_in(self, formula: Tree) -> Self:
         """Without the rows that are outliers to this formula, if the loss is robust."""
@@ -126,7 +133,7 @@ class Focus:
     @cached_property
     def sample(self) -> Sample:
         """In the fit's units."""
-        scales = first_scales(self.table.only(self.trusted), self.loss) * self.units.target
+        scales = first_scales(self.table.take(self.trusted), self.loss) * self.units.target
         return self.units.sample(self.X, self.y).with_scales(scales)
 
     def tree(self, expression: sympy.Expr) -> Tree:

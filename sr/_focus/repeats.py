@@ -3,12 +3,12 @@
 import numpy as np
 
 from sr._settings import LEAST_ROWS
-from sr._tables.table import Selection
+from sr._tables.dataset import Dataset
 
 _LISTED = 5
 
 
-def distinct_rows(table: Selection) -> Selection:
+def distinct_rows(table: Dataset) -> Dataset:
     """Without copies, unless rows with the same inputs scatter, as real repeats would.
 
     A formula that passes through a row and its copy would seem to have predicted something.
@@ -18,13 +18,13 @@ def distinct_rows(table: Selection) -> Selection:
     _, firsts, groups = np.unique(table.X, axis=0, return_index=True, return_inverse=True)
     are_copies = np.array_equal(table.y[firsts][groups.ravel()], table.y)
     return (
-        table.only(np.sort(firsts))
+        table.take(np.sort(firsts))
         if are_copies and LEAST_ROWS <= len(firsts) < len(table.y)
         else table
     )
 
 
-def distinct_columns(table: Selection) -> tuple[list[int], list[str]]:
+def distinct_columns(table: Dataset) -> tuple[list[int], list[str]]:
     """At least one. A constant column or a multiple of another would hide in a fitted number."""
     kept: dict[bytes, int] = {}
     constant, repeats = [], []

@@ -66,6 +66,11 @@ class Parametric(NamedTuple):
         return result, slopes
 
 
+def values_of(expression: sympy.Expr, X: np.ndarray) -> np.ndarray:
+    """The value of an expression in x0, x1, ... on each row, without generating code."""
+    return np.array(Parametric(expression, ()).values(X))
+
+
 def _applied(part: sympy.Expr, values: tuple[Values, ...]) -> Values:
     if part.is_Add:
         return sum(values[1:], start=values[0])

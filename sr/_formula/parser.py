@@ -118,6 +118,8 @@ class _Parser:
         product = self._power(depth)
         while sign := self._takes("*", "/"):
             factor = self._power(depth)
+            if sign.text == "/" and factor.is_zero:
+                self._fail("this divides by zero. Change it", sign)
             product = self._real(product * factor if sign.text == "*" else product / factor, sign)
         return product
 
@@ -147,7 +149,11 @@ class _Parser:
             if token.text not in _CALLS:
                 known = ", ".join(sorted({*_CALLS} - {"Abs", "asin", "acos", "atan", "ln"}))
                 self._fail(f"{token.text} is no function. Put * after it, or use {known}", token)
-            return self._real(_CALLS[token.text](self._bracketed(depth)), token)
+            argument = self._bracketed(depth)
+            if argument.is_number and argument.atoms(sympy.Function):
+                # sympy would try to undo asin(sin(u)) exactly, and fail for a huge u.
+                argument = decimal(float(argument))
+            return self._real(_CALLS[token.text](argument), token)
         return self._named(token)
 
     def _bracketed(self, depth: int) -> sympy.Expr:

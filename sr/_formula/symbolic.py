@@ -2,12 +2,11 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-import numpy as np
 import sympy
 from sympy.utilities.iterables import sift
 
 from sr._formula.primitives import FUNCTIONS, PRODUCT, REAL, SUM, exponent_class
-from sr._formula.tree import ONE, Edge, Tree, evaluate, rooted, variable, vertex, walk
+from sr._formula.tree import ONE, Edge, Tree, rooted, variable, vertex, walk
 
 BY_SYMPY_NAME = {function.sympy_name: name for name, function in FUNCTIONS.items()}
 _LARGEST_EXACT_POWER = 64
@@ -104,6 +103,8 @@ def from_sympy(expression: sympy.Expr, symbols: Sequence[sympy.Symbol]) -> Tree:
         if part.is_Pow and part.exp.is_number:
             return vertex(PRODUCT, [Edge(build(part.base), float(part.exp))])
         if part.is_Pow:
+            if part.base.is_number and not part.base.is_positive:
+                raise ValueError("a tree has no power of a negative number")
             return vertex("exp", [Edge(build(part.exp * sympy.log(part.base)))])
         head = (
             SUM
@@ -117,9 +118,3 @@ def from_sympy(expression: sympy.Expr, symbols: Sequence[sympy.Symbol]) -> Tree:
         return vertex(head, [Edge(build(argument)) for argument in part.args])
 
     return rooted(build(expression))
-
-
-def values_of(expression: sympy.Expr, X: np.ndarray) -> np.ndarray:
-    """An expression in x0, x1, ... on each row, without generating code."""
-    used = columns_read(expression)
-    return evaluate(from_sympy(expression, [sympy.Symbol(f"x{c}") for c in used]), X[:, used])

@@ -14,6 +14,20 @@ from sr._errors import InputError
 from sr._formula.symbolic import decimal, rewritten
 from sr._laws.law import Formula, Law
 from sr._laws.printing import ShortestFloats, readable_symbols, renamed, to_code, to_latex
+from sr._tables.dates import DAY, SECOND
+from sr._tables.origins import TIME_UNITS, Origin
+
+_EXCEL_1970 = 25569  # a spreadsheet's number for the first day of 1970
+#: Python for the seconds of a column of dates, and of clock times or durations.
+_DATE_SECONDS = '{}.astype(str).astype("datetime64[us]").astype(float) / 1e6'
+_CLOCK_SECONDS = (
+    "numpy.array([\n"
+    "        sum(float(part) * 60 ** (2 - i) for i, part in enumerate(str(t).split(':')))\n"
+    "        if ':' in str(t) and not hasattr(t, 'days')\n"
+    "        else numpy.timedelta64(t) / numpy.timedelta64(1, 's')\n"
+    "        for t in {}\n"
+    "    ])"
+)
 
 
 class _NumPy(ShortestFloats, NumPyPrinter):
@@ -47,29 +61,72 @@ def _with_decimals(expression: sympy.Expr) -> sympy.Expr:
     return rewritten(expression, {number: decimal(float(number)) for number in irrational})
 
 
-def _array_function(law: Law, formula: Formula, module: str, body: str, convert: str) -> str:
-    columns = [f"    x{i} = X[:, {i}]  # {law.inputs[i]!r}" for i in law.columns(formula)]
-    result = body if columns else f"{module}.full_like(X[:, 0], {body})"
-    header = [f"import {module}", "", "", "def predict(X):"]
-    comment = (
-        f"    # {law.target!r}, from a row for each case with the columns {list(law.inputs)!r}"
-    )
-    return "\n".join([*header, comment, f"    X = {convert}", *columns, f"    return {result}"])
+def _find_origins(law: Law, formula: Formula) -> dict[int, Origin]:
+    """By column, for the formula's inputs that are dates or clock times."""
+    names = {column: law.inputs[column] for column in law.columns(formula)}
+    return {column: law.origins[name] for column, name in names.items() if name in law.origins}
+
+
+def _count_seconds(origin: Origin, seconds: str, modulo: str = "{} % {}") -> str:
+    """Code for the elapsed time, from code for the seconds since 1970 or since midnight."""
+    elapsed = f"({seconds} - {origin.moment / SECOND!r})"
+    if origin.passes_midnight:
+        elapsed = modulo.format(f"({elapsed} + 86400.0)", "86400.0")
+    return f"{elapsed} / {TIME_UNITS[origin.unit] / SECOND!r}"
+
+
+def _describe_seconds(origin: Origin) -> str:
+    since = "midnight" if origin.is_clock else "1970"
+    return f"in seconds since {since}; the formula counts {origin.unit}s from {origin.start}"
+
+
+def _write_function(law: Law, module: str, lines: list[str], result: str) -> str:
+    """Python source, in ASCII so that no encoding can spoil it."""
+    comment = f"# {law.target!a}, from a row for each case with the columns {list(law.inputs)!a}"
+    body = [f"    {line}" for line in (comment, *lines, f"return {result}")]
+    return "\n".join([f"import {module}", "", "", "def predict(X):", *body])
 
 
 def _python(law: Law, formula: Formula) -> str:
+    origins = _find_origins(law, formula)
+    lines = ["X = numpy.asarray(X)" if law.origins else "X = numpy.asarray(X, dtype=float)"]
+    for index in law.columns(formula):
+        code, comment = f"X[:, {index}]", ascii(law.inputs[index])
+        if origin := origins.get(index):
+            lines.append(
+                f"x{index} = {(_CLOCK_SECONDS if origin.is_clock else _DATE_SECONDS).format(code)}"
+            )
+            code = _count_seconds(origin, f"x{index}")
+            comment += f", in {origin.unit}s since {origin.start}"
+        elif law.origins:
+            code += ".astype(float)"
+        lines.append(f"x{index} = {code}  # {comment}")
     body = _NumPy().doprint(formula.expression)
-    return _array_function(law, formula, "numpy", body, "numpy.asarray(X, dtype=float)")
+    return _write_function(
+        law, "numpy", lines, body if law.columns(formula) else f"numpy.full(len(X), float({body}))"
+    )
 
 
 def _torch(law: Law, formula: Formula) -> str:
+    origins = _find_origins(law, formula)
+    lines = ["X = torch.as_tensor(X, dtype=torch.float64)"]
+    for index in law.columns(formula):
+        code, comment = f"X[:, {index}]", ascii(law.inputs[index])
+        if origin := origins.get(index):
+            code, comment = _count_seconds(origin, code), f"{comment}, {_describe_seconds(origin)}"
+        lines.append(f"x{index} = {code}  # {comment}")
     body = _Torch().doprint(_with_decimals(formula.expression))
-    return _array_function(law, formula, "torch", body, "torch.as_tensor(X, dtype=torch.float64)")
+    return _write_function(
+        law, "torch", lines, body if law.columns(formula) else f"torch.full_like(X[:, 0], {body})"
+    )
 
 
 def _c(law: Law, formula: Formula) -> str:
     places = [f"x[{index}]" for index in range(len(law.inputs))]
     comments = [f"// {place}: {json.dumps(name)}" for place, name in zip(places, law.inputs)]
+    for index, origin in _find_origins(law, formula).items():
+        comments[index] += f", {_describe_seconds(origin)}"
+        places[index] = f"({_count_seconds(origin, places[index], 'fmod({}, {})')})"
     body = _C({"math_macros": {}}).doprint(renamed(_with_decimals(formula.expression), places))
     lines = ["#include <math.h>", "", *comments, f"// returns {json.dumps(law.target)}"]
     return "\n".join([*lines, "double predict(const double *x) {", f"    return {body};", "}"])
@@ -82,6 +139,11 @@ def _excel(law: Law, formula: Formula) -> str:
         return (letters(index // 26 - 1) if index >= 26 else "") + ascii_uppercase[index % 26]
 
     cells = [f"{letters(index)}2" for index in range(len(law.inputs))]
+    for index, origin in _find_origins(law, formula).items():
+        start = origin.moment / DAY + (0 if origin.is_clock else _EXCEL_1970)
+        days = f"{cells[index]} - {start!r}"
+        days = f"MOD({days}, 1)" if origin.passes_midnight else f"({days})"
+        cells[index] = f"({days}*{DAY // TIME_UNITS[origin.unit]})"
     return "=" + _Excel().doprint(renamed(_with_decimals(formula.expression), cells))
 
 

@@ -1,14 +1,17 @@
 """What a fit returns."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
 
 from sr._errors import InputError
-from sr._formula.symbolic import columns_read, values_of
+from sr._formula.parametric import values_of
+from sr._formula.symbolic import columns_read
 from sr._laws.printing import readable_symbols, renamed, to_code, to_display
 from sr._laws.uncertainty import Uncertainty
+from sr._tables.origins import Origin
 
 
 class Formula(NamedTuple):
@@ -46,6 +49,10 @@ class Law(NamedTuple):
     #: On columns that were left out.
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    #: By name, for the target and the inputs that have one.
+    units: Mapping[str, str] = {}
+    #: By name, for the inputs that are dates or clock times. The formulas read elapsed time.
+    origins: Mapping[str, Origin] = {}
 
     @property
     def chosen(self) -> Formula:
@@ -69,6 +76,11 @@ class Law(NamedTuple):
         used = self.columns(self.member(index))
         low, high = np.array(self.ranges)[used].T
         return ((X[:, used] < low) | (X[:, used] > high)).any(axis=1)
+
+    def describe_origins(self, formula: Formula) -> list[str]:
+        """A sentence on each input of the formula that is elapsed time."""
+        names = (self.inputs[column] for column in self.columns(formula))
+        return [self.origins[name].describe(name) for name in names if name in self.origins]
 
     def named(self, formula: Formula) -> sympy.Expr:
         return renamed(formula.expression, self.inputs)
@@ -95,6 +107,8 @@ class Law(NamedTuple):
             "target": self.target,
             **described(self.chosen),
             "rows": self.rows,
+            "units": dict(self.units),
+            "origins": {name: origin._asdict() for name, origin in self.origins.items()},
             "front": [described(f) | {"chosen": f is self.chosen} for f in self.front],
             "rivals": list(map(described, self.rivals)),
             "noise": self.noise,

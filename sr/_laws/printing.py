@@ -11,6 +11,10 @@ from sympy.printing.str import StrPrinter
 
 from sr._formula.symbolic import columns_read, rewritten
 
+_GREEK = re.compile(
+    "alpha|beta|epsilon|zeta|eta|iota|kappa|mu|nu|rho|tau|chi|"
+    "[Gg]amma|[Dd]elta|[Tt]heta|[Ll]ambda|[Xx]i|[Pp]i|[Ss]igma|[Uu]psilon|[Pp]hi|[Pp]si|[Oo]mega"
+)
 _TEX_ESCAPES = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}"} | {
     c: f"\\{c}" for c in "#$%&_{}"
 }
@@ -84,14 +88,27 @@ def to_display(expression: sympy.Expr, names: Sequence[str], digits: int) -> str
 
 
 def to_latex(expression: sympy.Expr, digits: int | None = None) -> str:
-    """A name that is not a plain word is set as text, so that it cannot hold a command."""
-    names = {
-        symbol: r"\text{" + "".join(_TEX_ESCAPES.get(c, c) for c in symbol.name) + "}"
-        for symbol in expression.free_symbols
-        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)?", symbol.name)
-    }
+    names = {symbol: _typeset_name(symbol.name) for symbol in expression.free_symbols}
     if digits:
         expression = rewritten(
             expression, {n: sympy.Float(n, digits) for n in expression.atoms(sympy.Float)}
         )
     return sympy.latex(expression, symbol_names=names)
+
+
+def _typeset_name(name: str) -> str:
+    """A name as it was typed: sympy's own rules would read kcal as a calligraphic k.
+
+    One that is not a plain word is set as text, so that it cannot hold a command.
+    """
+    match = re.fullmatch(r"([A-Za-z]+)(\d+)|([A-Za-z][A-Za-z0-9]*)(?:_([A-Za-z0-9]+))?", name)
+    if match is None or not name.isascii():
+        return r"\text{" + "".join(_TEX_ESCAPES.get(c, c) for c in name) + "}"
+    word, *subscript = map(_typeset_word, filter(None, match.groups()))
+    return f"{word}_{{{subscript[0]}}}" if subscript else word
+
+
+def _typeset_word(word: str) -> str:
+    if _GREEK.fullmatch(word):
+        return f"\\{word}"
+    return word if len(word) == 1 or word.isdigit() else rf"\mathrm{{{word}}}"

@@ -5,18 +5,20 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import sympy
 
 from sr._errors import InputError
 from sr._files import atomic
 from sr._formula.parametric import Parametric
 from sr._formula.primitives import FUNCTIONS
-from sr._formula.symbolic import column_symbols, constant_symbols, decimal, from_sympy, power
+from sr._formula.symbolic import column_symbols, constant_symbols, decimal, power
 from sr._laws.law import Formula, Law
 from sr._laws.printing import to_display
 from sr._laws.uncertainty import Uncertainty
+from sr._tables.origins import Origin
 
-FORMAT = 1
+FORMAT = 2
 _HEADS: dict[str, Callable[..., sympy.Expr]] = {
     name: getattr(sympy, name)
     for name in ("Add", "Mul", *(function.sympy_name for function in FUNCTIONS.values()))
@@ -25,7 +27,34 @@ _ATOMS = {"pi": sympy.pi, "E": sympy.E}
 
 
 def save_laws(path: Path, laws: Sequence[Law]) -> None:
-    def member(law: Law, formula: Formula) -> dict[str, Any]:
+    text = json.dumps(to_document(laws), ensure_ascii=False)
+    with atomic(path) as scratch:
+        scratch.write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
+
+
+def load_laws(path: Path) -> list[Law]:
+    remedy = "Name a file that `sr fit --save` wrote."
+    try:
+        return from_document(json.loads(path.read_bytes()), str(path))
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. {remedy}") from error
+    except (
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        RecursionError,
+        TypeError,
+        ValueError,
+    ) as error:
+        raise InputError(f"{path} is damaged or is no saved model. {remedy}") from error
+
+
+def to_document(laws: Sequence[Law]) -> dict[str, Any]:
+    """The laws as plain values, which JSON can hold."""
+
+    def write_member(law: Law, formula: Formula) -> dict[str, Any]:
         uncertainty = formula.uncertainty._asdict()
         form, constants = uncertainty.pop("model")
         return {
@@ -37,26 +66,31 @@ def save_laws(path: Path, laws: Sequence[Law]) -> None:
 
     entries = [
         law._asdict()
-        | {key: [member(law, f) for f in getattr(law, key)] for key in ("front", "rivals")}
+        | {key: [write_member(law, f) for f in getattr(law, key)] for key in ("front", "rivals")}
+        | {"origins": {name: origin._asdict() for name, origin in law.origins.items()}}
         for law in laws
     ]
-    text = json.dumps({"sr_model_format": FORMAT, "laws": entries}, ensure_ascii=False)
-    with atomic(path) as scratch:
-        scratch.write_text(text + "\n", encoding="utf-8")
+    return {"sr_model_format": FORMAT, "laws": entries}
 
 
-def load_laws(path: Path) -> list[Law]:
-    remedy = "Name a file that `sr fit --save` wrote."
-    try:
-        document = json.loads(path.read_bytes())
-        if document["sr_model_format"] == FORMAT:
-            first, *others = map(_law, document["laws"])
-            return [first, *others]
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. {remedy}") from error
-    except (ArithmeticError, LookupError, RecursionError, TypeError, ValueError) as error:
-        raise InputError(f"{path} is damaged or is no saved model. {remedy}") from error
-    raise InputError(f"{path} comes from a newer sr. Upgrade sr to read it.")
+def from_document(document: dict[str, Any], name: str) -> list[Law]:
+    if document["sr_model_format"] > FORMAT:
+        raise InputError(f"{name} comes from a newer sr. Upgrade sr to read it.")
+    first, *others = map(_law, document["laws"])
+    return [first, *others]
+
+
+def mend_pickled_law(law: Law) -> Law:
+    """Restore a law that version 0.1 pickled as sympy objects.
+
+    Unpickling works exp(-0.6*(t - 2000)) out as two factors that no float can hold. The form with
+    symbols for its constants comes through whole.
+    """
+
+    def mend(formulas: tuple[Formula, ...]) -> tuple[Formula, ...]:
+        return tuple(f._replace(expression=f.uncertainty.model.expression()) for f in formulas)
+
+    return law._replace(front=mend(law.front), rivals=mend(law.rivals))
 
 
 def _law(entry: dict[str, Any]) -> Law:
@@ -74,7 +108,16 @@ def _law(entry: dict[str, Any]) -> Law:
         str(entry["noise"]), _optional(entry["reduced_chi_square"]),
         tuple(map(int, entry["outliers"])), tuple(map(str, entry["notes"])),
         tuple(map(str, entry["warnings"])),
+        # Version 1 has neither of these.
+        {name: str(unit) for name, unit in entry.get("units", {}).items()},
+        {name: _origin(origin) for name, origin in entry.get("origins", {}).items()},
     )  # fmt: skip
+
+
+def _origin(entry: dict[str, Any]) -> Origin:
+    origin = Origin(str(entry["start"]), str(entry["unit"]), bool(entry["passes_midnight"]))
+    origin.count_to(np.zeros(1))  # raises unless the start and the unit are known
+    return origin
 
 
 def _formula(member: dict[str, Any], symbols: list[sympy.Symbol]) -> Formula:
@@ -108,7 +151,8 @@ def _optional(number: Any) -> float | None:
 
 def _expression(lists: Any, symbols: list[sympy.Symbol]) -> sympy.Expr:
     expression = _from_lists(lists, _ATOMS | {symbol.name: symbol for symbol in symbols})
-    from_sympy(expression, symbols)  # raises unless it can be evaluated
+    # This raises unless it can be evaluated.
+    Parametric(expression, (1.0,) * len(symbols)).values(np.ones((1, len(symbols))))
     return expression
 
 

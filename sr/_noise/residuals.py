@@ -4,7 +4,9 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 from scipy.spatial import KDTree
+from scipy.special import betainc
 
 from sr._fitting.fits import Fit, refit
 from sr._fitting.sample import Sample, residual_scales, root_mean_square, typical_size
@@ -12,6 +14,10 @@ from sr._formula.tree import Tree, columns, evaluate
 
 _SIGNIFICANT = 3.3  # standard deviations
 _FLOORS = (10, 1, 0.1, 1e-2, 1e-3, 1e-5, 1e-12)  # against a typical prediction
+_HIGHEST_DEGREE = 8
+_FALSE_ALARM = 2e-4  # of one of some ten F tests
+#: Of the squared residuals. Uneven noise upsets an F test, but no curve takes most of it away.
+_LEFT_BY_A_CURVE = 0.25
 _EVIDENCE = 2.0  # nats
 
 
@@ -82,6 +88,29 @@ def is_patternless(sample: Sample, values: np.ndarray, used: Sequence[int]) -> b
         neighbours = KDTree(points).query(points, k=2)[1]
         pairs.append((np.arange(len(sample)), neighbours[:, 1]))
     return all(signs[a] @ signs[b] < _SIGNIFICANT * math.sqrt(len(a)) for a, b in pairs)
+
+
+def follows_a_curve(sample: Sample, values: np.ndarray, slopes: np.ndarray) -> bool:
+    """Whether a polynomial in a column or in the prediction explains the residuals, by an F test.
+
+    A few rows can show that, where their signs alone cannot. `slopes` are the derivatives of the
+    values by the fitted numbers, which have used up some of the residuals' freedom.
+    """
+    residuals, own = (sample.y - values) * sample.scales, slopes * sample.scales[:, None]
+    own = own / np.abs(own).max(axis=0, initial=1e-300)
+
+    def regress(design: np.ndarray) -> tuple[float, int]:
+        weights, _, rank, _ = np.linalg.lstsq(design, residuals, 1e-9)
+        return float(np.square(residuals - design @ weights).sum()), len(residuals) - int(rank)
+
+    (total, freedom), chances = regress(own), []
+    for key in (key for key in (values, *sample.X.T) if np.ptp(key)):
+        basis = legvander(2 * (key - key.min()) / np.ptp(key) - 1, _HIGHEST_DEGREE)
+        for degree in range(2, _HIGHEST_DEGREE + 1):
+            rest, left = regress(np.hstack([own, basis[:, : degree + 1] * sample.scales[:, None]]))
+            if 0 < left < freedom and rest < _LEFT_BY_A_CURVE * total:
+                chances.append(betainc(left / 2, (freedom - left) / 2, rest / total))
+    return min(chances, default=1.0) < _FALSE_ALARM
 
 
 def hides_a_small_term(formula: Tree, sample: Sample) -> bool:

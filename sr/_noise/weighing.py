@@ -12,7 +12,7 @@ from sr._formula.parametric import Parametric
 from sr._noise.outliers import outliers
 from sr._noise.residuals import noise_floor
 from sr._sampling import even_rows
-from sr._tables.table import Selection
+from sr._tables.dataset import Dataset
 
 _JUDGED_ROWS = 20_000
 
@@ -26,14 +26,14 @@ class Weighing(NamedTuple):
     noise: tuple[float, float]
 
 
-def weighting_of(table: Selection, loss: str) -> str:
+def weighting_of(table: Dataset, loss: str) -> str:
     """The kind of noise to assume: the part of a loss that is not about outliers."""
     if table.sigma is not None:
         return "given"
     return {"squared": "absolute", "relative": "relative"}.get(loss, "auto")
 
 
-def check_loss(table: Selection, loss: str) -> None:
+def check_loss(table: Dataset, loss: str) -> None:
     if loss == "relative" and table.sigma is not None:
         raise InputError("The relative loss and error bars both weigh the rows. Give only one.")
     if loss == "relative" and not table.y.all():
@@ -43,7 +43,7 @@ def check_loss(table: Selection, loss: str) -> None:
         )
 
 
-def first_scales(table: Selection, loss: str) -> np.ndarray:
+def first_scales(table: Dataset, loss: str) -> np.ndarray:
     """Residual scales before there is a formula, under which y has size 1."""
     y, weighting = table.y, weighting_of(table, loss)
     if table.sigma is not None:
@@ -54,7 +54,7 @@ def first_scales(table: Selection, loss: str) -> np.ndarray:
     return residual_scales(y, y, typical_size(y) or 1.0)
 
 
-def weighed(table: Selection, loss: str, model: Parametric | None) -> Weighing:
+def weighed(table: Dataset, loss: str, model: Parametric | None) -> Weighing:
     """For the noise around this model; with none, by the error bars alone."""
     y, weighting = table.y, weighting_of(table, loss)
     values, wild = y, np.zeros(len(y), dtype=bool)

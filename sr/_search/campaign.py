@@ -1,6 +1,8 @@
 """Searches one after another, as the formulas found say more about which rows and columns count."""
 
+import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +26,8 @@ class Attempt(NamedTuple):
         """Comparable between alternatives, whose own searches may weigh the rows differently."""
         formula, sample = self.search.standing.front.best.formula, self.focus.sample
         error = float(np.mean(np.square((evaluate(formula, sample.X) - sample.y) * sample.scales)))
+        if self.focus.loses_digits and error > 1e-20:
+            return math.inf
         shifts = sum(bool(self.focus.origins[column]) for column in columns(formula))
         return (
             description_length(error, min(len(sample), 400), measure(formula))
@@ -86,5 +90,6 @@ class Campaign:
     def _begun(self, focus: Focus, expressions: Sequence[sympy.Expr]) -> Attempt:
         search = self._search_in(focus)
         for expression in expressions:
-            search.standing.seed(focus.tree(expression))
+            with suppress(ValueError):  # no tree holds a power of a negative number
+                search.standing.seed(focus.tree(expression))
         return Attempt(focus, search)

@@ -7,8 +7,9 @@ import numpy as np
 from sr._fitting.fits import Fit, refit
 from sr._fitting.length import EXACT
 from sr._fitting.pruning import pruned
-from sr._fitting.sample import plain_scales
+from sr._fitting.sample import Sample, plain_scales
 from sr._focus.focus import Focus
+from sr._formula.normal import normal_form
 from sr._formula.tree import ONE, Tree, columns, evaluate, rooted
 from sr._noise.residuals import hides_a_small_term, is_patternless, likeliest_scales, noise_scales
 from sr._search.front import Front
@@ -17,6 +18,9 @@ from sr._search.limits import Limits
 _CHECKING_ROWS = 400
 _CHECKING_ROWS_IN_NOISE = 1500
 _LARGEST, _LARGEST_INEXACT = 60, 42  # symbols
+_ROOM_TO_GROW = 10
+_LARGEST_EXACT_MISS = 1e-7  # against the size of y
+_ADDED_ROWS = 20
 _ROUGH = 1e-4  # a mean squared error
 _WIDE = 1000  # the ratio of a target's upper decile to its lower
 #: Candidates without a better description, after which a formula that leaves only noise is final.
@@ -33,15 +37,23 @@ class Standing:
         self.front = Front(refit(rooted(ONE), self.sample))
         self._is_noise: tuple[Fit, bool] | None = None
         self._weighed_for = "", False
+        #: The caps on size only save time, so they give way to the user's guesses and limit.
+        self._spare_size = (
+            0 if limits.max_size == math.inf else max(limits.max_size - _LARGEST_INEXACT, 0)
+        )
 
     def seed(self, formula: Tree) -> None:
-        fit = refit(formula, self.sample)
+        fit = refit(normal_form(formula, self.sample.signed), self.sample)
+        self._spare_size = max(self._spare_size, fit.size + _ROOM_TO_GROW - _LARGEST_INEXACT)
         self._add(fit, pruned(fit, self.sample, 12, self._limits.allow))
 
     def consider(self, screened: Fit) -> None:
         """Check a promising fit on more rows, most of which it has not seen."""
         front = self.front
-        if screened.size > _LARGEST_INEXACT + 8 and screened.error > 1e-3 * front.best.error:
+        if (
+            screened.size > _LARGEST_INEXACT + self._spare_size + 8
+            and screened.error > 1e-3 * front.best.error
+        ):
             return
         if not screened.error < front.error_to_beat(screened.size):
             return
@@ -53,7 +65,11 @@ class Standing:
     def _add(self, fit: Fit, shorter: Fit) -> None:
         for each in [shorter] + [fit] * (shorter.error > 2 * max(fit.error, EXACT)):
             largest = _LARGEST if each.error < 1e-20 else _LARGEST_INEXACT
-            if each.size <= largest and each.cost < math.inf and self._admits(each.formula):
+            if (
+                each.size <= largest + self._spare_size
+                and each.cost < math.inf
+                and self._admits(each.formula)
+            ):
                 self.front.add(each)
 
     def _admits(self, formula: Tree) -> bool:
@@ -110,12 +126,25 @@ class Standing:
         best = self.front.best
         # A long formula may be a short one in disguise, so it gets a while to shrink.
         if best.error < 1e4 * EXACT and idle >= 40 * (best.size - 16):
-            return "law found"
+            return "law found" if self._holds_on_all_rows() else None
         by_rows = _PATIENCE_A_ROW * (len(self.sample) + 10)
         patience = min(_PATIENCE, by_rows, _PATIENCE_A_SYMBOL * (best.size + 2))
         if best.error < 1e-9:  # rounded digits
             patience = 40 * (best.size - 8)
         return "only noise left" if idle >= patience and self._leaves_only_noise() else None
+
+    def _holds_on_all_rows(self) -> bool:
+        """Whether the best formula is exact on all rows. If not, the worst join the sample."""
+        rows, some = self._focus.sample, self.sample
+        misses = np.abs(evaluate(self.front.best.formula, rows.X) - rows.y) * rows.scales
+        worst = np.argsort(misses)[-_ADDED_ROWS:]
+        worst = worst[~(misses[worst] <= _LARGEST_EXACT_MISS)]
+        if len(some) >= len(rows) or not len(worst):
+            return True
+        added = Sample(rows.X[worst], rows.y[worst], rows.scales[worst], rows.signed)
+        self.sample, self._more_rows = some.join(added), self._more_rows.join(added)
+        self.front = self.front.refitted(self.sample)
+        return False
 
     def _leaves_only_noise(self) -> bool:
         best = self.front.best

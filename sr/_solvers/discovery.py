@@ -25,7 +25,7 @@ from sr._settings import Settings
 from sr._solvers.given_form import parsed_forms
 from sr._solvers.observer import NOBODY, Observer
 from sr._solvers.run import DESCRIBED_ROWS, Run
-from sr._tables.table import Selection
+from sr._tables.dataset import Dataset
 from sr._workers import Deadline, single_threaded, workers
 
 
@@ -54,19 +54,17 @@ class Discovery:
         self._reconstructor = reconstructor_of(settings.reconstructor)
         self._predictor = Predictor(cached_network(settings.checkpoint), settings.predictor)
 
-    def check(self, table: Selection) -> None:
+    def check(self, table: Dataset) -> None:
         check_table(table, self._settings)
         parsed_forms(self._settings.guesses, table, self._settings)
-        if self._earlier:
-            law = self._earlier.get(table.target)
-            if law is None or not set(law.inputs) <= set(table.inputs):
-                law = law or next(iter(self._earlier.values()))
-                raise InputError(
-                    f"The earlier fit explains {law.target!r} by {', '.join(law.inputs)}. "
-                    "Give the same columns, or start afresh."
-                )
+        law = self._earlier.get(table.target)
+        if law and not set(law.inputs) <= set(table.inputs):
+            raise InputError(
+                f"The earlier fit explains {law.target!r} by {', '.join(law.inputs)}. "
+                "Give the same columns, or start afresh."
+            )
 
-    def run(self, table: Selection) -> Law:
+    def run(self, table: Dataset) -> Law:
         """The table's values are finite float64."""
         self.check(table)
         settings = self._settings
@@ -77,7 +75,7 @@ class Discovery:
             earlier = self._earlier.get(table.target)
             return Run(table, settings, earlier, helpers, self._observer).law()
 
-    def decoding(self, table: Selection) -> Decoding:
+    def decoding(self, table: Dataset) -> Decoding:
         some = table.at_most(DESCRIBED_ROWS, np.random.default_rng(self._settings.seed))
         with single_threaded():
             most = self._predictor.network.max_variables
@@ -98,7 +96,7 @@ class Discovery:
 def _warm_up(checkpoint: Path | str | None) -> None:
     """Pass a tiny table through every compiled function."""
     X = np.linspace(1.0, 2.0, 8)[:, None]
-    table = Selection(["x"], X, "y", np.exp(X[:, 0]))
+    table = Dataset(["x"], X, "y", np.exp(X[:, 0]))
     with single_threaded():
         Predictor(cached_network(checkpoint))(table.X, table.y).matrix()
         focus = Focus.first(table, "auto", [0], 1, [])

@@ -19,7 +19,7 @@ from sr._laws.law import Law
 from sr._noise.outliers import suspects
 from sr._noise.weighing import first_scales, weighed
 from sr._settings import Settings
-from sr._tables.table import Selection
+from sr._tables.dataset import Dataset
 from sr._workers import Deadline, single_threaded
 
 _MOST_REWEIGHINGS = 8
@@ -31,11 +31,11 @@ class GivenForm:
         # Whoever names the form expects the least squares of every other curve fitter.
         self._loss = "squared" if settings.loss == "auto" else settings.loss
 
-    def check(self, table: Selection) -> None:
+    def check(self, table: Dataset) -> None:
         check_table(table, self._settings)
         parsed_forms([str(self._settings.form)], table, self._settings)
 
-    def run(self, table: Selection) -> Law:
+    def run(self, table: Dataset) -> Law:
         check_table(table, self._settings)
         settings, began = self._settings, time.monotonic()
         generator = np.random.default_rng(settings.seed)
@@ -51,11 +51,11 @@ class GivenForm:
             formula = assessed(fit, weighing, fit.model.expression(), form.parameters)
             return law_of(table, Outcome((formula,), 0, weighing, "form fitted", 1), began)
 
-    def decoding(self, table: Selection) -> None:
+    def decoding(self, table: Dataset) -> None:
         """No matrix led to the form."""
 
 
-def parsed_forms(texts: Sequence[str], table: Selection, settings: Settings) -> list[Form]:
+def parsed_forms(texts: Sequence[str], table: Dataset, settings: Settings) -> list[Form]:
     forms = [parse_form(text, table.inputs, table.target) for text in texts]
     for text, form in zip(texts, forms):
         if not columns_read(form.expression) and form.parameters not in ((text.strip(),), ()):
@@ -80,7 +80,7 @@ def parsed_forms(texts: Sequence[str], table: Selection, settings: Settings) -> 
 
 def fitted_form(
     form: Form,
-    table: Selection,
+    table: Dataset,
     loss: str,
     settings: Settings,
     generator: np.random.Generator,

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -11,8 +12,10 @@ import sympy
 from sr._finishing.choice import choose
 from sr._finishing.conclusion import Outcome, law_of, searched_rows
 from sr._finishing.finalists import Finisher, finishing_time
+from sr._fitting.sample import root_mean_square
 from sr._focus.focus import Focus
 from sr._focus.repeats import distinct_columns, distinct_rows
+from sr._formula.parametric import values_of
 from sr._formula.symbolic import columns_read, rewritten
 from sr._laws.law import Law
 from sr._predictor.checkpoint import cached_network
@@ -24,7 +27,7 @@ from sr._search.standing import Standing
 from sr._settings import Settings
 from sr._solvers.given_form import fitted_form, parsed_forms
 from sr._solvers.observer import Observer
-from sr._tables.table import Selection
+from sr._tables.dataset import Dataset
 from sr._workers import Deadline, PerProcess, Workers
 
 DESCRIBED_ROWS = 4000
@@ -37,7 +40,7 @@ class Run:
 
     def __init__(
         self,
-        table: Selection,
+        table: Dataset,
         settings: Settings,
         earlier: Law | None,
         workers: Workers,
@@ -58,13 +61,14 @@ class Run:
 
     def law(self) -> Law:
         some = distinct_rows(searched_rows(self._table, self._generator))
-        seeds = self._guesses(some) + self._earlier_front()
+        self._fitted_guesses = self._guesses(some)
+        seeds = self._fitted_guesses + self._earlier_front()
         candidates, self._notes = distinct_columns(some)
         focus = self._first_focus(some, candidates, seeds)
         self._campaign = Campaign(focus, seeds, self._search_in, self._budget)
         return self._concluded(self._searched())
 
-    def _guesses(self, some: Selection) -> list[sympy.Expr]:
+    def _guesses(self, some: Dataset) -> list[sympy.Expr]:
         """With their parameters fitted."""
         settings, deadline = self._settings, Deadline(_SHARE_FOR_GUESSES * self._deadline.left)
         return [
@@ -81,9 +85,7 @@ class Run:
         }
         return [rewritten(formula.expression, moved) for formula in self._earlier.front]
 
-    def _first_focus(
-        self, some: Selection, candidates: list[int], seeds: list[sympy.Expr]
-    ) -> Focus:
+    def _first_focus(self, some: Dataset, candidates: list[int], seeds: list[sympy.Expr]) -> Focus:
         known = list(dict.fromkeys(column for seed in seeds for column in columns_read(seed)))
         most = cached_network(self._settings.checkpoint).max_variables
         return Focus.first(some, self._settings.loss, candidates, most, known)
@@ -123,6 +125,18 @@ class Run:
         choice = choose(finisher.finalists(self._deadline), focus.table.at_most(400, generator).X)
         outcome = Outcome(
             choice.front, choice.chosen, finisher.weighing, stopped, self._budget.spent,
-            choice.rivals, (*self._notes, *focus.notes()),
+            choice.rivals, (*self._notes, *focus.notes(), *self._workers.notes),
         )  # fmt: skip
-        return law_of(self._table, outcome, self._began)
+        law = law_of(self._table, outcome, self._began)
+        return law._replace(warnings=(*self._warn_of_guesses(law, focus.table), *law.warnings))
+
+    def _warn_of_guesses(self, law: Law, some: Dataset) -> Iterator[str]:
+        """Name each guess that fits far better than the front, and so cannot have joined it."""
+        least = min(root_mean_square(values_of(f.expression, some.X) - some.y) for f in law.front)
+        for text, guess in zip(self._settings.guesses, self._fitted_guesses):
+            error = root_mean_square(values_of(guess, some.X) - some.y)
+            if 2 * error + 1e-9 * root_mean_square(some.y) < least:
+                yield (
+                    f"The guess {text[:60]!r} fits better, with an RMSE of {error:.4g}, but breaks "
+                    "a limit on operators, size or columns. Give it as the form to fit it alone."
+                )

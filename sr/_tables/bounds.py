@@ -3,11 +3,11 @@
 from sr._errors import InputError
 
 MOST_COLUMNS = 5_000
+#: Of a table that is fitted, and so held in memory.
 MOST_CELLS = 500_000_000
-#: Of plain delimited text, which is streamed.
 MOST_BYTES = 10_000_000_000
-#: Of anything that is read cell by cell, which takes some twenty times its size in memory.
-MOST_IRREGULAR_BYTES = 200_000_000
+#: Of what cannot be read in blocks: a workbook, Parquet from a pipe, or one line of text.
+MOST_BYTES_AT_ONCE = 200_000_000
 
 
 def check_shape(rows: int, columns: int) -> None:
@@ -18,14 +18,22 @@ def check_shape(rows: int, columns: int) -> None:
         )
     if rows * columns > MOST_CELLS:
         raise InputError(
-            f"The table has {rows * columns:,} cells, and at most {MOST_CELLS:,} are read. "
+            f"The table has more than {MOST_CELLS:,} cells, which is too many. "
             "Fit a sample of the rows."
         )
 
 
-def check_size(name: object, size: int, most: int = MOST_IRREGULAR_BYTES) -> None:
-    if size > most:
-        remedy = "Fit a sample of the rows"
-        if most < MOST_BYTES:
-            remedy += ", or save it as Parquet or as plain CSV with one row on each line"
-        raise InputError(f"{name} holds over {most // 10**6:,} MB, which is too much. {remedy}.")
+def check_file_size(name: object, size: int) -> None:
+    if size > MOST_BYTES:
+        raise InputError(
+            f"{name} holds over {MOST_BYTES // 10**6:,} MB, which is too much. "
+            "Fit a sample of the rows."
+        )
+
+
+def check_size_at_once(name: object, size: int) -> None:
+    if size > MOST_BYTES_AT_ONCE:
+        raise InputError(
+            f"{name} holds over {MOST_BYTES_AT_ONCE // 10**6:,} MB that must be read at once. "
+            "Save it as a Parquet file, or as CSV with one row on each line."
+        )

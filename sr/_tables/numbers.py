@@ -1,43 +1,47 @@
 """Numbers as people write them."""
 
-import math
 import re
 
-MISSING = {
-    "", "na", "n/a", "nan", "-nan", "null", "none", "<na>", "missing", "-", "--", "–", "—", "?",
-    ".", "#n/a", "#div/0!", "#value!", "#num!", "inf", "-inf", "+inf", "infinity", "-infinity",
-    "∞", "-∞",
-}  # fmt: skip
 _PLAIN = {
     **str.maketrans("−–\xa0\u202f\u2009\u2019", "--   '"),
     **{0xFEE0 + ord(character): ord(character) for character in "0123456789.-+"},  # full width
 }
+#: A number that Python's `float` and every other program read.
+PLAIN_NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+
+
+class Stored(str):
+    """The text of a number that its file stores as a number, so that no decimal mark applies."""
 
 
 def _pattern(decimal: str) -> re.Pattern[str]:
     mark, other = re.escape(decimal), re.escape("," if decimal == "." else ".")
     grouped = rf"[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+|[1-9]\d?(?:{other}\d\d)+{other}\d{{3}}"
-    return re.compile(rf"([+-]?)({grouped}|\d*)(?:{mark}(\d*))?(?:[eEdD]([+-]?\d+))?", re.ASCII)
+    fraction = rf"{mark}(\d*)" if decimal == "." else rf"{mark}(\d+)"  # "1," ends a cell
+    return re.compile(rf"([+-]?)({grouped}|\d*)(?:{fraction})?(?:[eEdD]([+-]?\d+))?", re.ASCII)
 
 
 _PATTERNS = {decimal: _pattern(decimal) for decimal in ".,"}
 
 
-def is_missing(cell: str) -> bool:
-    return cell.lower() in MISSING
-
-
-def parse(cell: str, decimal: str) -> float | None:
-    """NaN for a missing or infinite value; None for what is no number with this decimal mark."""
-    if is_missing(cell):
-        return math.nan
-    match = _PATTERNS[decimal].fullmatch(cell.translate(_PLAIN))
+def respell_number(text: str, decimal: str) -> str | None:
+    """The number as `float` reads it, or None if the text is no number with this decimal mark."""
+    if isinstance(text, Stored) or (decimal == "." and PLAIN_NUMBER.fullmatch(text)):
+        return text
+    match = _PATTERNS[decimal].fullmatch(text.translate(_PLAIN))
     if not match or not (match[2] or match[3]):
         return None
-    sign, whole, fraction, exponent = match.groups("0")
+    sign, whole, fraction, exponent = match.groups("")
     digits = re.sub(r"\D", "", whole)
-    return float(f"{sign}{digits}.{fraction}0e{exponent}")
+    return sign + digits + (fraction and f".{fraction}") + (exponent and f"e{exponent}")
 
 
-def looks_numeric(cell: str) -> bool:
-    return not is_missing(cell) and any(parse(cell, decimal) is not None for decimal in ".,")
+def possible_marks(text: str) -> str:
+    """The decimal marks under which the text is a number."""
+    return "".join(mark for mark in ".," if respell_number(text, mark) is not None)
+
+
+def is_doubtful(text: str) -> bool:
+    """Whether its value depends on the decimal mark, as that of 1,234 does."""
+    has_mark = "." in text or "," in text
+    return has_mark and not isinstance(text, Stored) and possible_marks(text) == ".,"

@@ -22,19 +22,29 @@ class Saving(Callback):
     def __init__(self, folder: Path, config: dict[str, Any]) -> None:
         self.checkpoint, self.state = folder / "model.safetensors", folder / "state.ckpt"
         self.config = config
+        self.saved_step: int | None = None
 
     def on_train_batch_end(self, trainer: Trainer, pl_module: LightningModule, *_: Any) -> None:
-        step = trainer.global_step
-        if step % self.config["save_every"] == 0 or step == trainer.max_steps:
-            # Every process takes part in saving the state, and only the first writes.
-            if not trainer.is_global_zero:
-                trainer.save_checkpoint(self.state, weights_only=False)
-                return
-            recipe = {key: value for key, value in self.config.items() if key != "output"}
-            network = cast(Learner, pl_module).network
-            save_checkpoint(self.checkpoint, Checkpoint(network, recipe | {"steps_taken": step}))
-            with atomic(self.state) as scratch:
-                trainer.save_checkpoint(scratch, weights_only=False)
+        step, every = trainer.global_step, self.config["save_every"]
+        if (every and step % every == 0) or step == trainer.max_steps:
+            self._save(trainer, cast(Learner, pl_module))
+
+    def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        """A limit on time or batches ends a run between two saves."""
+        if trainer.global_step != self.saved_step:
+            self._save(trainer, cast(Learner, pl_module))
+
+    def _save(self, trainer: Trainer, learner: Learner) -> None:
+        self.saved_step = trainer.global_step
+        # Every process takes part in saving the state, and only the first writes.
+        if not trainer.is_global_zero:
+            trainer.save_checkpoint(self.state, weights_only=False)
+            return
+        recipe = {key: value for key, value in self.config.items() if key != "output"}
+        recipe["steps_taken"] = self.saved_step
+        save_checkpoint(self.checkpoint, Checkpoint(learner.network, recipe))
+        with atomic(self.state) as scratch:
+            trainer.save_checkpoint(scratch, weights_only=False)
 
     def on_save_checkpoint(
         self, trainer: Trainer, pl_module: LightningModule, checkpoint: dict[str, Any]

@@ -2,15 +2,20 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any, cast
 
 import torch
 from lightning import LightningModule
+from lightning.pytorch.core.optimizer import LightningOptimizer
 from torch import Tensor
 from torch.nn import functional
 
 from sr._predictor.network import Network
 from sr._training.batches import Batch
+from sr._training.joint import Joint
 from sr._training.precision import SingleMuon
+
+_LONGEST_GRADIENT = 10.0
 
 
 class Learner(LightningModule):
@@ -29,7 +34,7 @@ class Learner(LightningModule):
         self.learning_rate, self.weight_decay = learning_rate, weight_decay
         self.warmup_steps, self.decay_share = warmup_steps, decay_share
         self.restarts, self.restart_factor = restarts, restart_factor
-        self.automatic_optimization = False  # there are two optimisers
+        self.automatic_optimization = False  # the stored states count their steps this way
 
     def bits(self, batch: Batch) -> Tensor:
         """The cross-entropy of all undecided edges and their classes, per sample set."""
@@ -44,21 +49,28 @@ class Learner(LightningModule):
         return (edges + classes) / (math.log(2) * len(batch.described[0]))
 
     def training_step(self, batch: Batch) -> None:
-        loss = self.bits(batch)
+        loss, optimizer = self.bits(batch), cast(LightningOptimizer, self.optimizers())
         self.zero_grad()
         self.manual_backward(loss)
-        torch.nn.utils.clip_grad_norm_(self.parameters(), 10.0)
-        muon, adam = self.optimizers()  # type: ignore[attr-defined]
-        for group in (*muon.param_groups, *adam.param_groups):
+        for group in optimizer.param_groups:
             group["lr"] = self.learning_rate * self._schedule()
-        muon.optimizer.step()  # unwrapped, or Lightning would count two steps
-        adam.step()
+        optimizer.step()  # through Lightning, which unscales the gradients under mixed precision
         self.log("loss", loss, batch_size=len(batch.described[0]))
+
+    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
+        torch.nn.utils.clip_grad_norm_(self.parameters(), _LONGEST_GRADIENT)
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        """The stored state lists Muon's and Adam's side by side."""
+        checkpoint["optimizer_states"] = checkpoint["optimizer_states"][0]["parts"]
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["optimizer_states"] = [{"parts": checkpoint["optimizer_states"]}]
 
     def validation_step(self, batch: Batch) -> None:
         self.log("validation", self.bits(batch), batch_size=len(batch.described[0]), sync_dist=True)
 
-    def configure_optimizers(self) -> list[torch.optim.Optimizer]:
+    def configure_optimizers(self) -> torch.optim.Optimizer:
         """Muon for the matrices, and Adam for the rest and for the layers that give the scores."""
         matrices: list[Tensor] = []
         rest: list[Tensor] = []
@@ -66,16 +78,16 @@ class Learner(LightningModule):
             is_hidden = parameter.ndim == 2 and "score" not in name and "rank" not in name
             (matrices if is_hidden else rest).append(parameter)
         muon = torch.optim.Muon if self.trainer.precision == "bf16-mixed" else SingleMuon
-        return [
+        return Joint(
             muon(matrices, weight_decay=self.weight_decay, adjust_lr_fn="match_rms_adamw"),
             torch.optim.AdamW(rest, betas=(0.9, 0.98), weight_decay=0.0),
-        ]
+        )
 
     def _schedule(self) -> float:
         """In each cycle up, level, then down to zero; so a level run can still be lengthened."""
         step, last = self.global_step, self.trainer.max_steps
         start = max((restart for restart in self.restarts if restart <= step), default=0)
         end = min([last, *(restart for restart in self.restarts if restart > step)])
-        rising = (step - start + 1) / self.warmup_steps
-        falling = (end - step) / (self.decay_share * (end - start))
+        rising = (step - start + 1) / max(self.warmup_steps, 1)
+        falling = (end - step) / max(self.decay_share * (end - start), 1)
         return min(1.0, rising, falling) * (self.restart_factor if start else 1.0)

@@ -4,6 +4,7 @@ import logging
 import sys
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -21,6 +22,7 @@ from torch.utils.data import DataLoader
 from sr._corpus.pairs import Corpus, Pair
 from sr._corpus.store import read_shard, shards
 from sr._errors import InputError
+from sr._files import check_folder
 from sr._predictor.checkpoint import load_checkpoint
 from sr._predictor.network import Network
 from sr._training.batches import Batch, Batches, collate, example
@@ -29,6 +31,10 @@ from sr._training.module import Learner
 from sr._training.precision import usable_precision
 
 _VALIDATION_SEED = -1  # `sr evaluate` takes seeds from 0 up
+_UNSUPPORTED = {
+    "accumulate_grad_batches": "Raise batches.batch_size in its place.",
+    "gradient_clip_val": "Leave it out: the gradients are always clipped.",
+}
 
 
 def train(config: dict[str, Any]) -> Path | None:
@@ -36,10 +42,8 @@ def train(config: dict[str, Any]) -> Path | None:
     for name in ("lightning.pytorch", "lightning.fabric"):
         logging.getLogger(name).setLevel(logging.WARNING)
     seed_everything(config["seed"], verbose=False)
+    _check_config(config)
     torch.set_num_threads(config["threads"])
-    for key in ("batch_size", "reuse"):
-        if config["batches"][key] < 1:
-            raise InputError(f"With batches.{key}=0 no pair is ever shown. Set it to 1 or more.")
     corpus = Corpus(**config["corpus"])
     network = Network(corpus.slots, corpus.max_variables, **config["network"])
     if config["start_from"]:
@@ -56,7 +60,9 @@ def train(config: dict[str, Any]) -> Path | None:
     pairs = corpus.training_pairs
     if data["folder"]:
         pairs = partial(_stored_pairs, _checked_shards(Path(data["folder"]), config["corpus"]))
+    check_folder(Path(config["output"]))
     trainer = _trainer(
+        config["trainer"],
         logger=CSVLogger(config["output"], name="metrics", flush_logs_every_n_steps=50),
         callbacks=[saving, Progress(sys.stderr)],
         enable_checkpointing=False,
@@ -65,9 +71,8 @@ def train(config: dict[str, Any]) -> Path | None:
         check_val_every_n_epoch=None,
         num_sanity_val_steps=0,
         use_distributed_sampler=False,
-        **config["trainer"],
     )
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _explaining(MisconfigurationException):
         # Lightning's advice on loaders does not apply to an endless stream that is seeded by step.
         warnings.simplefilter("ignore", PossibleUserWarning)
         warnings.filterwarnings("ignore", module="lightning.pytorch.utilities._pytree")
@@ -77,7 +82,32 @@ def train(config: dict[str, Any]) -> Path | None:
             ckpt_path=saving.state if step else None,
             weights_only=True,
         )
+    if saving.saved_step is None:
+        raise InputError("The run ended before its first step. Change the limits under trainer.")
     return saving.checkpoint if trainer.is_global_zero else None
+
+
+def _check_config(config: dict[str, Any]) -> None:
+    counts = {f"batches.{key}": config["batches"][key] for key in ("batch_size", "reuse")}
+    counts |= {f"network.{key}": config["network"][key] for key in ("width", "narrow", "layers")}
+    counts |= {"threads": config["threads"]}
+    counts |= {f"trainer.{k}": config["trainer"][k] for k in ("val_check_interval", "max_steps")}
+    for key, count in counts.items():
+        if count < 1:
+            raise InputError(f"With {key}=0 nothing can be trained. Set it to 1 or more.")
+    for key, remedy in _UNSUPPORTED.items():
+        if config["trainer"].get(key) not in (None, 1):
+            raise InputError(f"Training does not take trainer.{key}. {remedy}")
+
+
+@contextmanager
+def _explaining(*kinds: type[Exception]) -> Iterator[None]:
+    """Turn Lightning's complaints about its arguments into one line."""
+    try:
+        yield
+    except kinds as error:
+        cause = (str(error).splitlines() or [type(error).__name__])[0].rstrip(".")
+        raise InputError(f"{cause}. Change the keys under trainer.") from error
 
 
 class _Data(LightningDataModule):
@@ -104,13 +134,13 @@ class _Data(LightningDataModule):
         return DataLoader(batches, batch_size=None)  # type: ignore[arg-type]
 
 
-def _trainer(**arguments: Any) -> Trainer:
+def _trainer(theirs: dict[str, Any], **ours: Any) -> Trainer:
+    if both := sorted(theirs.keys() & ours.keys()):
+        raise InputError(f"Training sets trainer.{both[0]} itself. Leave it out.")
+    arguments = theirs | ours
     arguments["precision"] = usable_precision(arguments["precision"], arguments["accelerator"])
-    try:
+    with _explaining(MisconfigurationException, TypeError, ValueError):
         return Trainer(**arguments)
-    except (MisconfigurationException, TypeError, ValueError) as error:
-        cause = str(error).splitlines()[0].rstrip(".")
-        raise InputError(f"{cause}. Change the keys under trainer.") from error
 
 
 def _take_weights(network: Network, source: str) -> None:
