@@ -18,7 +18,7 @@ from sr._reconstructors.registry import RECONSTRUCTORS
 from sr._search.front import Front
 from sr._search.holes import hole_in
 from sr._search.limits import Limits
-from sr._tables.table import Selection
+from sr._tables.dataset import Dataset
 from sr._workers import Deadline
 
 x, y, z = SYMBOLS
@@ -104,7 +104,7 @@ def test_a_time_limit_too_short_for_any_search_still_gives_a_formula():
 def test_a_formula_that_fails_on_an_unseen_row_gives_way_to_the_next():
     X = points(rows=50)[:, :1] - 0.3
     values = np.sqrt(np.abs(X[:, 0]))
-    table = Selection(["x"], X, "y", values)
+    table = Dataset(["x"], X, "y", values)
     focus = Focus.first(table, "squared", [0], 1, [])
     sample = focus.sample
     front = Front(refit(from_sympy(sympy.Float(1), SYMBOLS), sample))
