@@ -13,16 +13,16 @@ import sympy
 from scipy.optimize import least_squares
 
 from sr._config import load_config
-from sr._corpus.pairs import Corpus
 from sr._fitting.fits import refit
 from sr._fitting.program import FREE, flatten
-from sr._fitting.sample import Sample, plain_scales
+from sr._fitting.sample import SampleSet, plain_scales
 from sr._formula.normal import signed_columns
 from sr._formula.symbolic import column_symbols, plain_numbers, to_sympy
 from sr._formula.tree import Tree, evaluate, with_weights
+from sr._training.corpus.pairs import Corpus
 from sr._workers import single_threaded
 
-Case = tuple[Tree, Sample]
+Case = tuple[Tree, SampleSet]
 
 
 def draw_cases(count: int, rows: int) -> list[Case]:
@@ -35,7 +35,10 @@ def draw_cases(count: int, rows: int) -> list[Case]:
             moves = 0.1 * generator.normal(size=len(program.weights)) * (program.roles >= FREE)
             start = with_weights(formula, program.weights * (1 + moves))
             if not noise and len(y) >= rows and np.isfinite(evaluate(start, X)).all():
-                yield start, Sample(X[:rows], y[:rows], plain_scales(y[:rows]), signed_columns(X))
+                yield (
+                    start,
+                    SampleSet(X[:rows], y[:rows], plain_scales(y[:rows]), signed_columns(X)),
+                )
 
     return list(islice(cases(), count))
 
@@ -48,11 +51,11 @@ def cases_asked_for(description: str) -> list[Case]:
     return draw_cases(arguments.trees, arguments.rows)
 
 
-def by_kernel(start: Tree, sample: Sample) -> float:
+def by_kernel(start: Tree, sample: SampleSet) -> float:
     return refit(start, sample, steps=200).error
 
 
-def by_scipy(start: Tree, sample: Sample) -> float:
+def by_scipy(start: Tree, sample: SampleSet) -> float:
     variables = column_symbols(sample.X.shape[1])
     program = flatten(start, len(variables))
     free = {edge: sympy.Symbol(f"c{edge}") for edge in np.flatnonzero(program.roles >= FREE)}
@@ -65,7 +68,7 @@ def by_scipy(start: Tree, sample: Sample) -> float:
     return np.mean(least_squares(residuals, program.weights[list(free)], method="lm").fun ** 2)
 
 
-def measure(name: str, fit: Callable[[Tree, Sample], float], cases: list[Case]) -> float:
+def measure(name: str, fit: Callable[[Tree, SampleSet], float], cases: list[Case]) -> float:
     fit(*cases[0])  # compiles, or imports
     began = time.process_time()
     errors = np.array([fit(*case) for case in cases])

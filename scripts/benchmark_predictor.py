@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 
-from sr._corpus.pairs import Corpus, Pair
 from sr._evaluation.forcing import forced
 from sr._evaluation.recovery import Protocol, recover
 from sr._evaluation.suites import Problem, read_suite
@@ -18,13 +17,14 @@ from sr._formula.matrix import from_matrix
 from sr._formula.normal import normal_form, signed_columns
 from sr._formula.symbolic import column_symbols, from_sympy
 from sr._formula.tree import is_power_product
-from sr._predictor.checkpoint import cached_network, load_checkpoint
+from sr._predictor.checkpoint import load_checkpoint, load_network
 from sr._predictor.descriptors import Descriptors, describe
 from sr._predictor.order import ordered_matrix
 from sr._predictor.prediction import PREDICTORS, Prediction
 from sr._reconstructors.beam import Beam
 from sr._search.loop import PAPER_TREES
 from sr._settings import Settings
+from sr._training.corpus.pairs import Corpus, Pair
 from sr._workers import Workers, workers
 
 ALL = slice(None)
@@ -68,7 +68,7 @@ def scores(checkpoint: Path | None, couple: tuple[Pair, Pair]) -> list[tuple[boo
     own, other = (describe(each.X, each.y) for each in couple)
     found = []
     for places in INPUTS.values():
-        source = Prediction(cached_network(checkpoint), mixed(own, other, places))
+        source = Prediction(load_network(checkpoint), mixed(own, other, places))
         tree = from_matrix(Beam().tree(source, source.graph.no_edges()), source.graph)
         is_exact = normal_form(tree, signed_columns(pair.X)).structure == pair.formula.structure
         truth = ordered_matrix(pair.formula, source.graph, source.ranks)

@@ -17,8 +17,8 @@ from scipy.special import jv
 
 from sr import SymbolicRegressor
 from sr._fitting.fits import screen
-from sr._fitting.sample import Units
-from sr._predictor.checkpoint import cached_network
+from sr._fitting.sample import Scaling
+from sr._predictor.checkpoint import load_network
 from sr._predictor.prediction import Predictor
 from sr._search.proposals import Proposer
 from sr._settings import Settings
@@ -93,9 +93,9 @@ def jobs() -> None:
 
 def matrix() -> None:
     X, y = np.split(law(1000, 0), [5], axis=1)
-    sample = Units.of(X, y[:, 0]).sample(X, y[:, 0])
+    sample = Scaling.of(X, y[:, 0]).sample(X, y[:, 0])
     with single_threaded():
-        first = seconds(lambda: Predictor(cached_network(None))(sample.X, sample.y).matrix(), 21)
+        first = seconds(lambda: Predictor(load_network(None))(sample.X, sample.y).matrix(), 21)
         trees = Proposer(Settings(), sample, 1.0, Deadline()).likeliest(100).formulas
         rows = sample.at_most(64, GENERATOR)
         fit = seconds(lambda: [screen(tree, rows, GENERATOR) for tree in trees]) / len(trees)

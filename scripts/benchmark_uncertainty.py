@@ -9,10 +9,10 @@ import numpy as np
 
 from sr import SymbolicRegressor
 from sr._config import load_config
-from sr._corpus.pairs import Corpus
+from sr._data.sampling import root_mean_square
 from sr._evaluation.intervals import Share
-from sr._fitting.sample import root_mean_square
 from sr._formula.tree import evaluate
+from sr._training.corpus.pairs import Corpus
 from sr._workers import workers
 
 #: Laws of two constants, in the order of their sizes, which is that of a result's constants.

@@ -15,7 +15,7 @@ from omegaconf.errors import OmegaConfBaseException
 from sr._errors import InputError
 from sr._files import shipped
 from sr._reconstructors.base import Reconstructor
-from sr._reconstructors.registry import reconstructor_of
+from sr._reconstructors.registry import get_reconstructor
 
 _PATHS = ("output", "start_from", "checkpoint", "data.folder", "corpus.formulas")
 
@@ -41,7 +41,7 @@ def load_config(
     _check_paths(settings)
     corpus = settings.get("corpus", {})
     if isinstance(corpus.get("formulas"), str):
-        from sr._corpus.own_laws import read_formulas
+        from sr._training.corpus.own_laws import read_formulas
 
         # The lines go into the recipe, so that a checkpoint needs no file beside it.
         corpus["formulas"] = read_formulas(Path(corpus["formulas"]))
@@ -85,12 +85,12 @@ def reconstructors_in(entries: Any) -> dict[str, Reconstructor]:
     found = {}
     for entry in entries if isinstance(entries, list) else [entries]:
         if not isinstance(entry, dict):
-            found[entry] = reconstructor_of(entry)
+            found[entry] = get_reconstructor(entry)
             continue
         try:
             instance = instantiate(entry)
         except HydraException as error:
             cause = str(error).splitlines()[0].split(", set env")[0]
             raise InputError(f"{cause}. Check the class's path, and PYTHONPATH.") from error
-        found[type(instance).__name__] = reconstructor_of(instance)
+        found[type(instance).__name__] = get_reconstructor(instance)
     return found

@@ -14,19 +14,19 @@ from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 from sympy import Expr, Symbol
 
+from sr._data.dataset import Dataset
+from sr._data.tables.frames import count_times
+from sr._data.tables.origins import Origin
+from sr._data.tables.table import find_name
+from sr._data.tables.units import split_name
 from sr._errors import InputError
 from sr._laws.export import export
 from sr._laws.law import Law
 from sr._laws.printing import to_latex
 from sr._laws.store import from_document, load_laws, mend_pickled_law, save_laws, to_document
 from sr._reconstructors.base import Reconstructor
+from sr._search.dispatch import solver_for
 from sr._settings import DEFAULT_RECONSTRUCTOR, DEFAULT_SECONDS, Settings
-from sr._solvers.dispatch import solver_for
-from sr._tables.dataset import Dataset
-from sr._tables.frames import count_times
-from sr._tables.origins import Origin
-from sr._tables.table import find_name
-from sr._tables.units import split_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -176,7 +176,7 @@ class SymbolicRegressor(RegressorMixin, BaseEstimator):
         """A pyplot figure of the data with the formula, and of the residuals."""
         from matplotlib import pyplot
 
-        from sr._report.plots import draw_fit
+        from sr._laws.plots import draw_fit
 
         law = self._law(target)
         table = self._read_inputs(X)[self._laws.index(law)]

@@ -9,8 +9,8 @@ from hypothesis import HealthCheck, settings
 from sr._cli import main
 from sr._cli.fit import COMPILING
 from sr._config import load_config
-from sr._corpus.pairs import Corpus
 from sr._predictor.checkpoint import load_checkpoint
+from sr._training.corpus.pairs import Corpus
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, database=None,

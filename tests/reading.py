@@ -3,9 +3,9 @@
 from contextlib import contextmanager
 from unittest.mock import patch
 
-from sr._tables import plain, reader, selection
-from sr._tables.options import Options
-from sr._tables.roles import assign_roles
+from sr._data.tables import plain, reader, selection
+from sr._data.tables.options import Options
+from sr._data.tables.roles import assign_roles
 
 
 def read_file(folder, content, targets=(), columns=(), **options):

@@ -7,7 +7,7 @@ import pytest
 import sympy
 from strategies import SYMBOLS, fitted, points, sympy_values
 
-from sr._focus.wide import telling_columns
+from sr._data.relevance import select_columns
 
 x, y, z = SYMBOLS
 
@@ -84,12 +84,12 @@ def test_the_columns_that_matter_are_found_among_200(law, columns):
 def test_a_product_of_powers_is_found_in_a_short_wide_table():
     X = np.random.default_rng(0).uniform(1, 5, (40, 60))
     values = X[:, 1] * X[:, 12] * X[:, 53] / X[:, 5] / X[:, 7]
-    assert sorted(telling_columns(X, values, 10)) == [1, 5, 7, 12, 53]
+    assert sorted(select_columns(X, values, 10)) == [1, 5, 7, 12, 53]
 
 
 def test_no_column_of_pure_noise_is_taken():
     tables = np.random.default_rng(0).normal(size=(10, 200, 51))
-    assert not any(telling_columns(table[:, 1:], table[:, 0], 10) for table in tables)
+    assert not any(select_columns(table[:, 1:], table[:, 0], 10) for table in tables)
 
 
 def test_copies_of_rows_are_no_evidence():

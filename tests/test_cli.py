@@ -134,7 +134,7 @@ def test_a_search_that_dies_leaves_its_last_interim_law(sr, monkeypatch):
             raise MemoryError
 
     monkeypatch.setattr(Search, "_take_turn", dying)
-    monkeypatch.setattr("sr._solvers.run._SECONDS_AN_INTERIM", 0)
+    monkeypatch.setattr("sr._search.run._SECONDS_AN_INTERIM", 0)
     file = write(["a", "b", "c", "y"], lambda a, b, c: [a // 0.2])
     run = sr("fit", file, "--evaluations", 999, "--save", "m.json")
     assert (run.status, run.err.splitlines()[-1][:23]) == (2, "sr: The memory ran out.")

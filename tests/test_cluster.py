@@ -11,8 +11,8 @@ import pytest
 from distributed import Client, LocalCluster
 from strategies import SAMPLES, fitted, points
 
-from sr._corpus.store import read_shard
 from sr._search.loop import Search
+from sr._training.corpus.store import read_shard
 from sr._workers import Workers, workers
 
 
@@ -33,7 +33,7 @@ def without_times(results):
 
 
 def test_a_corpus(sr, cluster, monkeypatch):
-    monkeypatch.setattr("sr._corpus.store.SHARD_PAIRS", 10)
+    monkeypatch.setattr("sr._training.corpus.store.SHARD_PAIRS", 10)
     sr("generate", "pairs=25", "output=here", "--jobs", 1)
     sr("generate", "pairs=25", "output=there", "--scheduler", cluster.scheduler_address)
     assert len(list(Path("there").iterdir())) == 3

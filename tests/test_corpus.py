@@ -6,9 +6,6 @@ import pytest
 from strategies import SAMPLES
 
 from sr._config import load_config
-from sr._corpus.ambiguity import fits_a_simpler_formula
-from sr._corpus.pairs import Corpus
-from sr._corpus.store import read_shard
 from sr._formula.matrix import to_matrix
 from sr._formula.primitives import FUNCTIONS
 from sr._formula.tree import (
@@ -18,11 +15,14 @@ from sr._formula.tree import (
     function_vertices,
     is_power_product,
     rooted,
-    substituted,
+    substitute,
     variable,
     vertex,
     walk,
 )
+from sr._training.corpus.ambiguity import fits_a_simpler_formula
+from sr._training.corpus.pairs import Corpus
+from sr._training.corpus.store import read_shard
 
 
 def test_the_mix_is_mostly_more_than_products_of_powers(corpus):
@@ -53,7 +53,7 @@ def test_held_out_structures_are_never_trained_on_under_any_numbering(corpus, pa
     assert len(held_out) > 5
     for pair in held_out:
         reversed_columns = [variable(column) for column in range(pair.X.shape[1])][::-1]
-        assert corpus.is_held_out(substituted(pair.formula, reversed_columns))
+        assert corpus.is_held_out(substitute(pair.formula, reversed_columns))
     assert not any(corpus.is_held_out(p.formula) for p in islice(corpus.training_pairs(0), 300))
 
 

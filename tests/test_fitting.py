@@ -8,16 +8,16 @@ from strategies import SYMBOLS, VARIABLES, formulas, is_tame, points, sympy_valu
 
 from sr._fitting import vector_math
 from sr._fitting.evaluator import values_and_jacobian
-from sr._fitting.exponents import loosened, mended, rounded
+from sr._fitting.exponents import free_exponents, refine_exponents, round_exponents
 from sr._fitting.fits import refit, screen
-from sr._fitting.identities import respellings
+from sr._fitting.identities import rewrite_vertex
 from sr._fitting.polish import polished
 from sr._fitting.program import FIXED, flatten
-from sr._fitting.pruning import pruned
-from sr._fitting.rounding import anchored, with_closed_forms
-from sr._fitting.sample import Sample, Units, plain_scales
-from sr._fitting.spelling import shortest
+from sr._fitting.pruning import prune
+from sr._fitting.rounding import anchor, recognise_numbers
+from sr._fitting.sample import SampleSet, Scaling, plain_scales
 from sr._formula.normal import normal_form, signed_columns
+from sr._formula.spelling import shorten
 from sr._formula.symbolic import from_sympy, to_sympy
 from sr._formula.tree import evaluate
 
@@ -31,7 +31,7 @@ def tree(expression):
 def sample_of(expression, noise=0.0, X=None):
     X = points(rows=200) if X is None else X
     values = sympy_values(expression, X) + noise * np.random.default_rng(1).normal(size=len(X))
-    return Sample(X, values, plain_scales(values), signed_columns(X))
+    return SampleSet(X, values, plain_scales(values), signed_columns(X))
 
 
 def check_against_sympy(formula, X):
@@ -102,7 +102,7 @@ def test_scipys_fit_is_that_of_linear_regression():
     X = points(rows=200)
     values = 2.3 * X[:, 0] - 0.7 + np.random.default_rng(0).normal(0, 0.1, 200)
     formula = normal_form(from_sympy(1.5 * SYMBOLS[0] + 0.5, SYMBOLS))
-    sample = Sample(X, values, plain_scales(values), frozenset())
+    sample = SampleSet(X, values, plain_scales(values), frozenset())
     intercept, slope, _ = polished(formula, flatten(formula, 3), sample)
     assert [slope, intercept] == pytest.approx(np.polyfit(X[:, 0], values, 1))
 
@@ -110,15 +110,15 @@ def test_scipys_fit_is_that_of_linear_regression():
 def test_mending_retunes_the_power_of_a_sum():
     law = z / sympy.sqrt(2.5 - x**2)
     sample = sample_of(law)
-    *_, last = mended(refit(tree(z / (3 - x**2)), sample), sample, widen=False)
+    *_, last = refine_exponents(refit(tree(z / (3 - x**2)), sample), sample, widen=False)
     assert last.formula.structure == tree(law).structure
 
 
 @pytest.mark.parametrize("widen", [False, True])
 def test_only_widening_adds_a_variable(widen):
     law = x**2 * y + 3 * z
-    fit = refit(loosened(tree(x + z), range(VARIABLES), widen), sample_of(law), 100)
-    structure = normal_form(rounded(fit.formula, 0.01)).structure
+    fit = refit(free_exponents(tree(x + z), range(VARIABLES), widen), sample_of(law), 100)
+    structure = normal_form(round_exponents(fit.formula, 0.01)).structure
     assert (structure == tree(law).structure) if widen else ("x1" not in structure)
 
 
@@ -145,7 +145,7 @@ def test_a_high_whole_power_takes_a_negative_base():
 def test_pruning_leaves_the_law(law, bloated, noise):
     sample = sample_of(law, noise)
     with np.errstate(all="ignore"):
-        assert pruned(refit(tree(bloated), sample), sample).formula.structure == tree(law).structure
+        assert prune(refit(tree(bloated), sample), sample).formula.structure == tree(law).structure
 
 
 @pytest.mark.parametrize(
@@ -161,7 +161,7 @@ def test_pruning_leaves_the_law(law, bloated, noise):
 def test_pruning_knows_identities(short, long):
     sample = sample_of(short)
     with np.errstate(all="ignore"):
-        assert pruned(refit(tree(long), sample), sample).formula.structure == tree(short).structure
+        assert prune(refit(tree(long), sample), sample).formula.structure == tree(short).structure
 
 
 @given(st.lists(st.integers(1, 5), min_size=6, max_size=6))
@@ -171,7 +171,7 @@ def test_dividing_and_centring_keep_the_values(numbers):
     fraction = sympy.expand((d * x + e) * (x**2 + f) + y) / (x**2 + f)
     for law in (cube, fraction):
         formula, X = tree(law), points()
-        [(_, other)] = respellings(formula.edges[0].child, X)
+        [(_, other)] = rewrite_vertex(formula.edges[0].child, X)
         values = formula.edges[0].weight * evaluate(other, X)
         np.testing.assert_allclose(values, sympy_values(law, X), rtol=1e-9, atol=1e-9)
 
@@ -188,19 +188,19 @@ def test_dividing_and_centring_keep_the_values(numbers):
     ],
 )
 def test_numbers_are_recognised_only_where_the_data_supports_it(number, noise, expected):
-    _, recognised = with_closed_forms(tree(1.01 * number * x), sample_of(number * x, noise))
+    _, recognised = recognise_numbers(tree(1.01 * number * x), sample_of(number * x, noise))
     assert recognised.get(0) == expected
 
 
 @given(formulas)
 def test_units_anchoring_and_spelling_keep_the_value(formula):
-    X, units = points(signed=[0]), Units(np.array([3.0, 0.25, 7.0]), 5.0)
+    X, units = points(signed=[0]), Scaling(np.array([3.0, 0.25, 7.0]), 5.0)
     expected = 5 * evaluate(formula, X)
     rows = is_tame(expected)
-    restored = anchored(units.restored(formula, frozenset([0])))
+    restored = anchor(units.restore(formula, frozenset([0])))
     expression = to_sympy(restored, SYMBOLS)
     assume(rows.any() and not expression.has(sympy.zoo, sympy.nan, sympy.I))
-    spelled = shortest(expression, {y, z})
+    spelled = shorten(expression, {y, z})
     for values in (evaluate(restored, X * units.columns), sympy_values(spelled, X * units.columns)):
         np.testing.assert_allclose(values[rows], expected[rows], rtol=1e-6, atol=1e-7)
 
@@ -216,4 +216,4 @@ def test_units_anchoring_and_spelling_keep_the_value(formula):
     ],
 )
 def test_the_shorter_spelling_is_chosen(long, short):
-    assert shortest(long, set(SYMBOLS)) == short
+    assert shorten(long, set(SYMBOLS)) == short

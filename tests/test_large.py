@@ -12,9 +12,9 @@ import pytest
 from reading import in_small_pieces, read_file
 from strategies import SAMPLES, fitted
 
+from sr._data.tables import arrow, bounds, plain
 from sr._errors import InputError
-from sr._finishing.finalists import finishing_time
-from sr._tables import arrow, bounds, plain
+from sr._search.finalists import finishing_time
 
 FRAME = pd.DataFrame(np.random.default_rng(0).uniform(1, 5, (3000, 3)), columns=["a", "b", "y"])
 FRAME.insert(0, "site", "north")
@@ -137,7 +137,7 @@ def test_streaming_does_not_load_pandas(tmp_path):
     path = tmp_path / "table.csv"
     path.write_text(TEXT + TEXT.partition("\n")[2] * 12)
     code = (
-        "import pathlib, sys; from sr._tables import options, reader\n"
+        "import pathlib, sys; from sr._data.tables import options, reader\n"
         "with reader.open_table(pathlib.Path(sys.argv[1]), options.Options()) as table:\n"
         "    print({type(block).__name__ for block in table.blocks}, 'pandas' in sys.modules)"
     )

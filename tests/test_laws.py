@@ -18,7 +18,7 @@ from strategies import SAMPLES, SYMBOLS, VARIABLES, formulas, is_tame, points, s
 from sr._errors import InputError
 from sr._formula.normal import normal_form
 from sr._formula.parametric import Parametric
-from sr._formula.symbolic import rewritten, to_sympy
+from sr._formula.symbolic import rewrite, to_sympy
 from sr._formula.tree import evaluate
 from sr._laws.export import EXPORTS, export
 from sr._laws.law import Formula, Law
@@ -42,17 +42,17 @@ def cases(draw):
     assume(rows.any() and not expression.has(sympy.zoo, sympy.nan, sympy.I))
     target, *names = draw(st.permutations(AWKWARD))[: VARIABLES + 1]
     if draw(st.booleans()):  # counted from an origin, which sympy must not multiply out
-        expression = rewritten(expression, {SYMBOLS[0]: SYMBOLS[0] - 1950})
-        return law_of(expression, target, names), X[rows] + [1950, 0, 0], values[rows]
-    return law_of(expression, target, names), X[rows], values[rows]
+        expression = rewrite(expression, {SYMBOLS[0]: SYMBOLS[0] - 1950})
+        return conclude(expression, target, names), X[rows] + [1950, 0, 0], values[rows]
+    return conclude(expression, target, names), X[rows], values[rows]
 
 
 @pytest.mark.parametrize("scale", [-1.5, sympy.Rational(-2, 3)])
 @pytest.mark.parametrize("offset", [0, 4])
 def test_a_negative_exponential_keeps_its_origin(scale, offset):
     x = SYMBOLS[0]
-    expression = rewritten(offset + scale * sympy.exp(-0.61 * x), {x: x - 1950})
-    law = law_of(expression, "y", ["t"])
+    expression = rewrite(offset + scale * sympy.exp(-0.61 * x), {x: x - 1950})
+    law = conclude(expression, "y", ["t"])
     for text in (str(expression), *(export(law, language) for language in EXPORTS)):
         assert "1950" in text
     module = {}
@@ -60,7 +60,7 @@ def test_a_negative_exponential_keeps_its_origin(scale, offset):
     agree(module["predict"]([[1951]]), [offset + float(scale) * np.exp(-0.61)])
 
 
-def law_of(expression, target, names):
+def conclude(expression, target, names):
     model = Parametric.of(expression)
     count = len(model.constants)
     root = tuple(map(tuple, np.eye(count).tolist()))
@@ -163,7 +163,7 @@ def test_the_excel_export(case):
 
 
 def test_latex_sets_names_as_text():
-    law = law_of(SYMBOLS[0] / SYMBOLS[1], "y", ("\\input{x} 5%", "theta"))
+    law = conclude(SYMBOLS[0] / SYMBOLS[1], "y", ("\\input{x} 5%", "theta"))
     assert export(law, "latex") == r"\frac{\text{\textbackslash{}input\{x\} 5\%}}{\theta}"
 
 
@@ -202,4 +202,4 @@ def test_a_changed_model_is_refused(tmp_path, old, new, cause):
     ],
 )
 def test_latex_keeps_every_letter_of_a_name(name, latex):
-    assert export(law_of(SYMBOLS[0], "y", (name,)), "latex") == latex
+    assert export(conclude(SYMBOLS[0], "y", (name,)), "latex") == latex

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from strategies import SYMBOLS, formulas, is_tame, points
 
 from sr._errors import InputError
-from sr._formula.parametric import Parametric
+from sr._formula.parametric import Parametric, evaluate_expression
 from sr._formula.parser import parse_form
-from sr._formula.symbolic import to_sympy, values_of
+from sr._formula.symbolic import to_sympy
 from sr._formula.tree import evaluate
 from sr._laws.printing import to_display
 
@@ -21,7 +21,7 @@ def test_a_printed_formula_reads_back(formula):
     assume(is_tame(values).all() and not expression.has(sympy.zoo, sympy.nan, sympy.I, sympy.re))
     form = parse_form(to_display(expression, NAMES, 17), NAMES)
     assert not form.parameters
-    np.testing.assert_allclose(values_of(form.expression, points()), values, 1e-7, 1e-7)
+    np.testing.assert_allclose(evaluate_expression(form.expression, points()), values, 1e-7, 1e-7)
 
 
 @pytest.mark.parametrize(
@@ -39,7 +39,7 @@ def test_a_printed_formula_reads_back(formula):
 )
 def test_precedence_and_spellings(text, value):
     expression = parse_form(text, ["x"], "v").expression
-    assert values_of(expression, np.array([[3.0]])) == pytest.approx(value)
+    assert evaluate_expression(expression, np.array([[3.0]])) == pytest.approx(value)
 
 
 def test_other_words_are_parameters_and_may_be_shared():

@@ -7,11 +7,11 @@ import torch
 from strategies import SAMPLES
 
 from sr._config import load_config
+from sr._data.expansion import Expansion
 from sr._errors import InputError
 from sr._formula.graph import ABSENT, PRESENT
 from sr._predictor.checkpoint import SHIPPED, load_checkpoint, save_checkpoint
 from sr._predictor.descriptors import describe
-from sr._predictor.expansion import Expansion
 from sr._predictor.prediction import Predictor
 
 

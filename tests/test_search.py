@@ -6,19 +6,19 @@ import sympy
 from strategies import SYMBOLS, fitted, points, sympy_values
 
 import sr
-from sr._finishing.choice import choose
-from sr._finishing.finalists import Finisher
-from sr._fitting.fits import judged, refit
-from sr._fitting.sample import Sample, plain_scales
-from sr._focus.focus import Focus
+from sr._data.dataset import Dataset
+from sr._fitting.constraints import Limits
+from sr._fitting.fits import refit, score
+from sr._fitting.residuals import is_patternless, noise_scales
+from sr._fitting.sample import SampleSet, plain_scales
 from sr._formula.symbolic import from_sympy
 from sr._formula.tree import Edge, evaluate, rooted, variable, vertex
-from sr._noise.residuals import is_patternless, noise_scales
 from sr._reconstructors.registry import RECONSTRUCTORS
-from sr._search.front import Front
-from sr._search.holes import hole_in
-from sr._search.limits import Limits
-from sr._tables.dataset import Dataset
+from sr._search.archive import Archive
+from sr._search.choice import choose
+from sr._search.finalists import Finisher
+from sr._search.holes import cut_subtree
+from sr._search.view import View
 from sr._workers import Deadline
 
 x, y, z = SYMBOLS
@@ -105,11 +105,11 @@ def test_a_formula_that_fails_on_an_unseen_row_gives_way_to_the_next():
     X = points(rows=50)[:, :1] - 0.3
     values = np.sqrt(np.abs(X[:, 0]))
     table = Dataset(["x"], X, "y", values)
-    focus = Focus.first(table, "squared", [0], 1, [])
+    focus = View.first(table, "squared", [0], 1, [])
     sample = focus.sample
-    front = Front(refit(from_sympy(sympy.Float(1), SYMBOLS), sample))
+    front = Archive(refit(from_sympy(sympy.Float(1), SYMBOLS), sample))
     front.add(refit(from_sympy(x + 0.5, SYMBOLS), sample)._replace(cost=-100))
-    front.add(judged(from_sympy(sympy.sqrt(x), SYMBOLS), 1e-10, 50))
+    front.add(score(from_sympy(sympy.sqrt(x), SYMBOLS), 1e-10, 50))
     with np.errstate(all="ignore"):
         finisher = Finisher(table, focus, front, Limits(None, None), np.random.default_rng(0))
         formulas, choice, _ = choose(finisher.finalists(Deadline()), X)
@@ -150,12 +150,12 @@ def test_a_hole_holds_what_makes_the_formula_right():
     X = points(rows=100)
     values = sympy_values(x * sympy.exp(y) / (1 + z**2), X)
     sample, formula = (
-        Sample(X, values, plain_scales(values), frozenset()),
+        SampleSet(X, values, plain_scales(values), frozenset()),
         from_sympy(x / (1 + z), SYMBOLS),
     )
     generator = np.random.default_rng(0)
     with np.errstate(all="ignore"):
-        holes = list(filter(None, (hole_in(formula, sample, generator) for _ in range(20))))
+        holes = list(filter(None, (cut_subtree(formula, sample, generator) for _ in range(20))))
     assert len(holes) > 12
     for frame, rows, unit, _ in holes:
         filled = evaluate(frame, np.column_stack([rows.X, rows.y * unit]))
@@ -170,7 +170,7 @@ def test_residuals_tell_noise_from_a_missing_term_and_absolute_noise_from_relati
     values, noise = X[:, 0] ** 3, 0.01 * np.random.default_rng(0).normal(size=400)
 
     def sample(y):
-        return Sample(X, y, plain_scales(y), frozenset())
+        return SampleSet(X, y, plain_scales(y), frozenset())
 
     assert is_patternless(sample(values + noise), values, [0])
     assert not is_patternless(sample(values + noise + 0.02 * np.sin(9 * X[:, 1])), values, [0])

@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from reading import read_file
 
+from sr._data.tables.numbers import respell_number
 from sr._errors import InputError
-from sr._tables.numbers import respell_number
 
 CLEAN = "t,café,y\n1,-2.5,1250.5\n2,0.25,30000\n3,4,-0.125\n4,7.75,8\n"
 VALUES = [[1, -2.5, 1250.5], [2, 0.25, 30000], [3, 4, -0.125], [4, 7.75, 8]]

@@ -21,12 +21,12 @@ from torch.nn.utils import parameters_to_vector
 from torch.utils.data import DataLoader
 
 from sr._config import load_config
-from sr._corpus.pairs import Corpus
 from sr._formula.graph import OPEN, PRESENT
 from sr._formula.matrix import to_matrix
 from sr._predictor.checkpoint import load_checkpoint
 from sr._predictor.network import Network
 from sr._training.batches import Batches, collate, example
+from sr._training.corpus.pairs import Corpus
 from sr._training.module import Learner
 from sr._training.pool import Pool
 from sr._training.precision import SingleMuon, usable_precision

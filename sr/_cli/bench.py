@@ -31,9 +31,8 @@ def noise(
     """The paper's experiment: reconstruct random trees from noisy matrices."""
     from sr._evaluation.figures import draw_noise
     from sr._evaluation.noise import FIGURE_LEVELS, TABLE_LEVELS, noise_experiment
-    from sr._reconstructors.registry import reconstructor_of
 
-    methods = {name: reconstructor_of(name) for name in reconstructors.split(",")}
+    methods = {name: get_reconstructor(name) for name in reconstructors.split(",")}
     if figure_cases:
         check_figure(figure)
     with terminal.status(f"Reconstructing {cases} trees at each noise"):

@@ -14,9 +14,9 @@ from sr._files import check_writable
 from sr._settings import DEFAULT_RECONSTRUCTOR, Settings
 
 if TYPE_CHECKING:
+    from sr._data.dataset import Dataset
+    from sr._data.tables.options import Options
     from sr._laws.law import Law
-    from sr._tables.dataset import Dataset
-    from sr._tables.options import Options
 
 COMPILING = "Compiling the kernel, which takes half a minute on a first run."
 
@@ -88,8 +88,8 @@ def fit(
     date_order: terminal.DateOrder = None,
 ) -> None:
     """Find the formula behind a table."""
+    from sr._data.tables.options import Options
     from sr._laws.store import load_laws, save_laws
-    from sr._tables.options import Options
 
     seconds = terminal.time_limit(time, evaluations)
     settings = Settings(
@@ -116,8 +116,8 @@ def fit(
     datasets, notes = _read(file, options, target or [], columns or [], sigma or [], earlier)
 
     from sr._jit import announcing
-    from sr._solvers.dispatch import solver_for
-    from sr._solvers.observer import Observer
+    from sr._search.dispatch import solver_for
+    from sr._search.observer import Observer
 
     laws: list[Law] = []
 
@@ -148,7 +148,7 @@ def fit(
     if save:
         save_with()
     if report:
-        from sr._report.page import Section, write_report
+        from sr._laws.report import Section, write_report
 
         sections = [Section(law, s.X, s.y, solver.decoding(s)) for law, s in zip(laws, datasets)]
         write_report(report, "standard input" if str(file) == "-" else file.name, sections, notes)
@@ -163,10 +163,10 @@ def _read(
     earlier: "list[Law]",
 ) -> "tuple[list[Dataset], list[str]]":
     """Each target's dataset, and the notes on the file. A resumed model gives the defaults."""
-    from sr._tables.bounds import check_file_size
-    from sr._tables.reader import open_table
-    from sr._tables.roles import assign_roles
-    from sr._tables.selection import read_datasets
+    from sr._data.tables.bounds import check_file_size
+    from sr._data.tables.reader import open_table
+    from sr._data.tables.roles import assign_roles
+    from sr._data.tables.selection import read_datasets
 
     if file.is_file():
         check_file_size(file, file.stat().st_size)

@@ -38,8 +38,8 @@ def predict(
 ) -> None:
     """Print a table as CSV, with a saved formula's prediction last."""
     from sr._cli.predictions import write_predictions
-    from sr._tables.options import Options
-    from sr._tables.reader import open_table
+    from sr._data.tables.options import Options
+    from sr._data.tables.reader import open_table
 
     laws = _load_laws(model, target)
     options = Options(encoding, separator, decimal, header, sheet, names, date_order)
@@ -75,8 +75,8 @@ def export(
 
 
 def _load_laws(model: Path, target: str | None) -> "list[Law]":
+    from sr._data.tables.table import find_name
     from sr._laws.store import load_laws
-    from sr._tables.table import find_name
 
     laws = load_laws(model)
     if target is not None:

@@ -6,13 +6,13 @@ from typing import IO, Any
 
 import numpy as np
 
+from sr._data.tables.blocks import Block, TextBlock
+from sr._data.tables.cells import Kind, is_missing, kind_of
+from sr._data.tables.columns import Column, note_readings
+from sr._data.tables.notes import Lines
+from sr._data.tables.selection import check_kind
+from sr._data.tables.table import Table
 from sr._laws.law import Law
-from sr._tables.blocks import Block, TextBlock
-from sr._tables.cells import Kind, is_missing, kind_of
-from sr._tables.columns import Column, note_readings
-from sr._tables.notes import Lines
-from sr._tables.selection import check_kind
-from sr._tables.table import Table
 
 _FORMULA_MARKS = ("=", "+", "-", "@")
 
@@ -114,7 +114,7 @@ def _join_cells(block: Block, shown: list[tuple[Column, bool]], added: list[np.n
 
 def _join_arrays(block: Any, shown: list[tuple[Column, bool]], added: list[np.ndarray]) -> Any:
     """As `_join_cells`, for a block that Arrow has read."""
-    from sr._tables.arrow import join_as_csv, respell_strings
+    from sr._data.tables.arrow import join_as_csv, respell_strings
 
     columns = []
     for column, is_input in shown:

@@ -26,8 +26,8 @@ def generate(
 ) -> None:
     """Write a seeded corpus of pairs. A stopped run goes on where it was."""
     settings = _settings("generate", overrides, config, show)
-    from sr._corpus.pairs import Corpus
-    from sr._corpus.store import write_corpus
+    from sr._training.corpus.pairs import Corpus
+    from sr._training.corpus.store import write_corpus
     from sr._workers import workers
 
     folder, written = Path(settings["output"]), 0

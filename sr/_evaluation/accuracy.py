@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sr._corpus.pairs import Corpus, Pair
 from sr._errors import InputError
 from sr._evaluation.calibration import Bin, bins
 from sr._evaluation.intervals import Share
@@ -19,6 +18,7 @@ from sr._formula.tree import function_vertices
 from sr._predictor.checkpoint import fingerprint, load_checkpoint
 from sr._predictor.prediction import PREDICTORS
 from sr._reconstructors.base import Reconstructor
+from sr._training.corpus.pairs import Corpus, Pair
 from sr._workers import PerProcess, Workers
 
 #: Each way of grouping the pairs: what is measured of a pair, and each group's greatest value.

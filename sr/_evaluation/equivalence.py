@@ -4,11 +4,11 @@ import numpy as np
 import sympy
 from scipy.optimize import least_squares
 
+from sr._data.sampling import root_mean_square, typical_size
 from sr._evaluation.suites import Problem
-from sr._fitting.sample import root_mean_square, typical_size
-from sr._fitting.spelling import complexity
-from sr._formula.parametric import Parametric, values_of
-from sr._formula.symbolic import decimal, rewritten
+from sr._formula.parametric import Parametric, evaluate_expression
+from sr._formula.spelling import complexity
+from sr._formula.symbolic import decimal, rewrite
 
 _ROWS = 500
 _REACH = 0.25  # beyond each end of a range, where an approximation gives itself away
@@ -20,7 +20,7 @@ def verdict(found: sympy.Expr, problem: Problem, noise: float) -> str:
     """Either "recovered" or why not. Constants that noise left inexact are fitted again."""
     X, y = problem.table(_ROWS, seed=2**31)
     allowed = max(1e-3 * root_mean_square(y - y.mean()), noise * root_mean_square(y))
-    if not root_mean_square(values_of(found, X) - y) <= allowed + 1e-12 * typical_size(y):
+    if not root_mean_square(evaluate_expression(found, X) - y) <= allowed + 1e-12 * typical_size(y):
         return "inaccurate"
     if complexity(found) > _LONGEST * complexity(problem.law) + 4:
         return "too long"
@@ -36,13 +36,13 @@ def _loosened(formula: sympy.Expr) -> sympy.Expr:
     parts = list(sympy.preorder_traversal(formula))
     powers = {part for part in parts if part.is_Pow and part.exp.is_Rational and part.free_symbols}
 
-    def loosened(part: sympy.Expr) -> sympy.Expr:
+    def free_exponents(part: sympy.Expr) -> sympy.Expr:
         if part.is_number:
             return part if part == -1 else decimal(float(part))
         arguments = part.args[:1] if part in powers else part.args
-        return rewritten(part, {argument: loosened(argument) for argument in arguments})
+        return rewrite(part, {argument: free_exponents(argument) for argument in arguments})
 
-    return loosened(formula)
+    return free_exponents(formula)
 
 
 def _refitted(model: Parametric, X: np.ndarray, y: np.ndarray) -> Parametric:

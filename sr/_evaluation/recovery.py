@@ -7,14 +7,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sr._data.dataset import Dataset
 from sr._evaluation.equivalence import verdict
 from sr._evaluation.journal import Journal
 from sr._evaluation.suites import Problem
-from sr._fitting.spelling import complexity
+from sr._formula.spelling import complexity
 from sr._laws.printing import to_code
+from sr._search.discovery import Discovery
 from sr._settings import Settings
-from sr._solvers.discovery import Discovery
-from sr._tables.dataset import Dataset
 from sr._workers import Workers
 
 _TIDY = 1.25

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
+from sr._data.sampling import root_mean_square
 from sr._errors import InputError
-from sr._fitting.sample import root_mean_square
-from sr._formula.parametric import values_of
+from sr._formula.parametric import evaluate_expression
 from sr._formula.parser import parse_form
 
 _SIGNS = {"positive": [1], "negative": [-1], "both": [-1, 1]}
@@ -45,7 +45,7 @@ class Problem(NamedTuple):
         """Rows on which the law is finite."""
         generator = np.random.default_rng([seed, zlib.crc32(self.name.encode())])
         X = np.column_stack([each.drawn(5 * rows, generator, reach) for each in self.ranges])
-        y = values_of(self.law, X)
+        y = evaluate_expression(self.law, X)
         finite = np.flatnonzero(np.isfinite(y))[:rows]
         return X[finite], y[finite]
 

@@ -5,17 +5,17 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from sr._corpus.pairs import Pair
 from sr._evaluation.calibration import Tally, tallied
 from sr._evaluation.forcing import forced
 from sr._formula.matrix import from_matrix
 from sr._formula.normal import normal_form, signed_columns
 from sr._formula.tree import Tree, walk
-from sr._predictor.checkpoint import cached_network
+from sr._predictor.checkpoint import load_network
 from sr._predictor.order import ordered_matrix
 from sr._predictor.prediction import PREDICTORS, Predictor
-from sr._reconstructors.base import Reconstructor, admitted, distinct
+from sr._reconstructors.base import Reconstructor, check_tree, distinct
 from sr._reconstructors.source import Source
+from sr._training.corpus.pairs import Pair
 
 READINGS = ("asked again", "one pass")
 #: A reconstructor's trees, and the seconds that the first took.
@@ -61,7 +61,7 @@ class Examiner:
     def __init__(
         self, checkpoint: str | None, reconstructors: Mapping[str, Reconstructor], trees: int
     ) -> None:
-        self._network = cached_network(checkpoint)
+        self._network = load_network(checkpoint)
         self._reconstructors, self._trees = reconstructors, trees
         self._found_by_prior: dict[tuple[int, str], dict[str, _Found]] = {}
 
@@ -89,7 +89,7 @@ class Examiner:
         spent = time.process_time() - began
         if self._trees > 1:
             trees += reconstructor.trees(source, graph.no_edges(), self._trees)
-        checked = (admitted(tree, graph, reconstructor) for tree in trees)
+        checked = (check_tree(tree, graph, reconstructor) for tree in trees)
         return [from_matrix(tree, graph) for tree in distinct(checked, graph, self._trees)], spent
 
 

@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from sr._fitting.fits import Fit, refit
-from sr._fitting.length import measure
-from sr._fitting.sample import Sample
+from sr._fitting.sample import SampleSet
+from sr._formula.length import measure
 from sr._formula.normal import factors_of, normal_form
 from sr._formula.primitives import EXPONENTS, PRODUCT, SUM
 from sr._formula.tree import ONE, Edge, Tree, evaluate, variable, vertex
@@ -17,14 +17,14 @@ _NUDGE = 1e-7
 _GAIN = 44  # the fall in χ² that free exponents must bring
 
 
-def mended(fit: Fit, sample: Sample, widen: bool) -> Iterator[Fit]:
+def refine_exponents(fit: Fit, sample: SampleSet, widen: bool) -> Iterator[Fit]:
     """The fit with its variables' exponents retuned, and with its sums', where that helps much."""
     if fit.error == math.inf:
         return
     best = fit
     for loosen in (
-        lambda formula: loosened(formula, sample.positive, widen),
-        lambda formula: with_free_powers_of_sums(formula, sample.X),
+        lambda formula: free_exponents(formula, sample.positive, widen),
+        lambda formula: free_powers_of_sums(formula, sample.X),
     ):
         loose = loosen(best.formula)
         if loose == best.formula or 2 * measure(loose).numbers > len(sample) + 2:
@@ -34,13 +34,13 @@ def mended(fit: Fit, sample: Sample, widen: bool) -> Iterator[Fit]:
             # An exact fit needs no generous rounding, and its real exponents may be meant.
             tolerance, steps = (0.01, 100) if free.error < 1e-12 else (0.2, 25)
             tidy = refit(
-                normal_form(rounded(free.formula, tolerance), sample.signed), sample, steps
+                normal_form(round_exponents(free.formula, tolerance), sample.signed), sample, steps
             )
             best = min(best, tidy, key=lambda fit: fit.error)
             yield tidy
 
 
-def loosened(formula: Tree, positive: Collection[int], widen: bool) -> Tree:
+def free_exponents(formula: Tree, positive: Collection[int], widen: bool) -> Tree:
     """The formula with the exponents of its positive variables set free.
 
     With `widen`, each term and argument also gets all the other positive variables, at an
@@ -76,13 +76,13 @@ def loosened(formula: Tree, positive: Collection[int], widen: bool) -> Tree:
     return function(formula)
 
 
-def with_free_powers_of_sums(tree: Tree, X: np.ndarray) -> Tree:
+def free_powers_of_sums(tree: Tree, X: np.ndarray) -> Tree:
     """With the exponent set free of each sum that is a factor and positive on these rows."""
     edges = []
     for child, weight in tree.edges:
         if tree.head == PRODUCT and child.head == SUM and evaluate(child, X).min() > 0:
             weight += _NUDGE
-        edges.append(Edge(with_free_powers_of_sums(child, X), weight))
+        edges.append(Edge(free_powers_of_sums(child, X), weight))
     return vertex(tree.head, edges) if edges else tree
 
 
@@ -90,11 +90,11 @@ def nearest_class(exponent: float) -> float:
     return min((0.0, *EXPONENTS), key=lambda candidate: abs(candidate - exponent))
 
 
-def rounded(tree: Tree, tolerance: float) -> Tree:
+def round_exponents(tree: Tree, tolerance: float) -> Tree:
     """With every exponent that lies this close to a class, or to zero, moved onto it."""
     edges = []
     for child, weight in tree.edges:
         if tree.head == PRODUCT and abs((nearest := nearest_class(weight)) - weight) <= tolerance:
             weight = nearest
-        edges.append(Edge(rounded(child, tolerance), weight))
+        edges.append(Edge(round_exponents(child, tolerance), weight))
     return vertex(tree.head, edges) if edges else tree

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sr._fitting import kernel
-from sr._fitting.length import description_length, measure
 from sr._fitting.program import FREE, Program, flatten
-from sr._fitting.sample import Sample
+from sr._fitting.sample import SampleSet
+from sr._formula.length import description_length, measure
 from sr._formula.primitives import FUNCTIONS, PRODUCT, REAL, SUM, exponent_class
 from sr._formula.tree import Edge, Tree, rooted, vertex, walk, with_weights
 
@@ -23,13 +23,13 @@ class Fit(NamedTuple):
     cost: float
 
 
-def judged(formula: Tree, error: float, rows: int) -> Fit:
+def score(formula: Tree, error: float, rows: int) -> Fit:
     length = measure(formula)
     return Fit(formula, error, length.symbols, description_length(error, rows, length))
 
 
 def screen(
-    formula: Tree, sample: Sample, generator: np.random.Generator, like: Tree | None = None
+    formula: Tree, sample: SampleSet, generator: np.random.Generator, like: Tree | None = None
 ) -> Fit:
     """Fit from random starts. Half of them take the numbers of the parts shared with `like`."""
     program = flatten(formula, sample.X.shape[1])
@@ -47,7 +47,9 @@ def screen(
     return fit
 
 
-def _from_reciprocal(formula: Tree, sample: Sample, generator: np.random.Generator) -> Tree | None:
+def _from_reciprocal(
+    formula: Tree, sample: SampleSet, generator: np.random.Generator
+) -> Tree | None:
     """A fit cannot move a pole through the rows; but 1/y is linear in a denominator's numbers."""
     top = formula.edges[0].child
     has_denominator = top.head == PRODUCT and any(b.head == SUM and e == -1 for b, e in top.edges)
@@ -66,21 +68,21 @@ def _reciprocal(formula: Tree) -> Tree:
     return rooted(vertex(PRODUCT, [Edge(base, -power) for base, power in top.edges]), 1 / scale)
 
 
-def refit(formula: Tree, sample: Sample, steps: int = 60) -> Fit:
+def refit(formula: Tree, sample: SampleSet, steps: int = 60) -> Fit:
     """Fit from the formula's own numbers."""
     program = flatten(formula, sample.X.shape[1])
     return _result(formula, sample, *descend(program, sample, steps))
 
 
-def descend(program: Program, sample: Sample, steps: int) -> tuple[np.ndarray, float]:
+def descend(program: Program, sample: SampleSet, steps: int) -> tuple[np.ndarray, float]:
     draws = np.zeros((1, len(program.roles), 2))
     return kernel.fit(program, program.weights, sample.rows, draws, 1, steps)
 
 
-def _result(formula: Tree, sample: Sample, weights: np.ndarray, error: float) -> Fit:
+def _result(formula: Tree, sample: SampleSet, weights: np.ndarray, error: float) -> Fit:
     if not (error < math.inf and np.isfinite(weights).all()):
-        return judged(formula, math.inf, len(sample))
-    return judged(with_weights(formula, weights.tolist()), error, len(sample))
+        return score(formula, math.inf, len(sample))
+    return score(with_weights(formula, weights.tolist()), error, len(sample))
 
 
 _WAVES = {name for name, function in FUNCTIONS.items() if function.period}

@@ -19,7 +19,7 @@ _NEGLIGIBLE = 1e-3  # of the largest term
 Edit = tuple[float, Tree]
 
 
-def respellings(tree: Tree, X: np.ndarray) -> Iterator[Edit]:
+def rewrite_vertex(tree: Tree, X: np.ndarray) -> Iterator[Edit]:
     if tree.head == SUM:
         yield from _of_sum(tree, X)
     elif tree.head == PRODUCT:

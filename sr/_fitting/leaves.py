@@ -6,17 +6,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from sr._fitting.fits import Fit, refit
-from sr._fitting.length import measure
-from sr._fitting.sample import Sample
+from sr._fitting.sample import SampleSet
+from sr._formula.length import measure
 from sr._formula.normal import normal_form
 from sr._formula.primitives import PRODUCT, SUM
-from sr._formula.tree import ONE, Edge, Tree, evaluate, places, replaced, variable, vertex
+from sr._formula.tree import ONE, Edge, Tree, evaluate, places, replace_subtree, variable, vertex
 
 _MOST_PLACES = 6
 _GAIN = 77  # the fall in χ² that new leaves must bring
 
 
-def completed(fit: Fit, sample: Sample, generator: np.random.Generator) -> Iterator[Fit]:
+def add_leaves(fit: Fit, sample: SampleSet, generator: np.random.Generator) -> Iterator[Fit]:
     """The fit with more leaves in one place, for each place where that helps much."""
     leaves = [ONE, *map(variable, range(sample.X.shape[1]))]
     if 2 * (measure(fit.formula).numbers + len(leaves)) > len(sample):
@@ -26,7 +26,7 @@ def completed(fit: Fit, sample: Sample, generator: np.random.Generator) -> Itera
         path, tree = spots[index]
         terms = dict(tree.edges) if tree.head == SUM else {tree: 1.0}
         total = vertex(SUM, [Edge(*term) for term in (dict.fromkeys(leaves, 0.0) | terms).items()])
-        wide = refit(replaced(fit.formula, path, total), sample, 15)
+        wide = refit(replace_subtree(fit.formula, path, total), sample, 15)
         if wide.error < fit.error * math.exp(-_GAIN / len(sample)):
             lean = _without_small_leaves(wide.formula, sample.X, 3 * wide.error**0.5 + 1e-9)
             yield refit(normal_form(lean, sample.signed), sample, 30)

@@ -9,14 +9,14 @@ import math
 import numpy as np
 import sympy
 
-from sr._fitting.sample import typical_size
+from sr._data.sampling import typical_size
 from sr._formula.primitives import FUNCTIONS
 from sr._formula.symbolic import BY_SYMPY_NAME
 
 _WAVE_PHASE = 15.0  # a few periods
 
 
-def likely_sizes(form: sympy.Expr, count: int, X: np.ndarray, y: np.ndarray) -> np.ndarray:
+def estimate_sizes(form: sympy.Expr, count: int, X: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Of the parameters c0, c1, ..."""
     # A size is its logarithm's coefficient for each parameter's, then a constant.
     units, equations = np.eye(count + 1), list[np.ndarray]()

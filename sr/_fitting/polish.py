@@ -6,7 +6,7 @@ from scipy.optimize import least_squares
 
 from sr._fitting.evaluator import values_and_jacobian
 from sr._fitting.program import FREE, Program
-from sr._fitting.sample import Sample
+from sr._fitting.sample import SampleSet
 from sr._formula.symbolic import column_symbols, plain_numbers, to_sympy
 from sr._formula.tree import Tree
 
@@ -14,7 +14,7 @@ _BLOCK_ROWS = 2048  # keeps the kernel's workspace in the cache
 _MOST_EVALUATIONS = 20  # the kernel's numbers are already close
 
 
-def polished(formula: Tree, program: Program, sample: Sample) -> np.ndarray:
+def polished(formula: Tree, program: Program, sample: SampleSet) -> np.ndarray:
     """The program's weights, with its free ones at the least-squares optimum."""
     free = np.flatnonzero(program.roles >= FREE)
     if not len(free):
@@ -54,7 +54,7 @@ def polished(formula: Tree, program: Program, sample: Sample) -> np.ndarray:
     return weights(result.x)
 
 
-def jacobian(program: Program, sample: Sample) -> np.ndarray:
+def jacobian(program: Program, sample: SampleSet) -> np.ndarray:
     """Of the scaled residuals, as (rows, free weights)."""
     free, blocks = program.roles >= FREE, []
     for start in range(0, len(sample), _BLOCK_ROWS):

@@ -5,21 +5,21 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from sr._fitting.exponents import nearest_class, rounded
+from sr._fitting.exponents import nearest_class, round_exponents
 from sr._fitting.fits import Fit, refit
-from sr._fitting.identities import Edit, respellings, scaled, without
-from sr._fitting.sample import Sample
+from sr._fitting.identities import Edit, rewrite_vertex, scaled, without
+from sr._fitting.sample import SampleSet
 from sr._formula.normal import normal_form
 from sr._formula.primitives import FUNCTIONS, PRODUCT, ROOT, SUM
-from sr._formula.tree import ONE, Edge, Tree, evaluate, places, replaced, vertex
+from sr._formula.tree import ONE, Edge, Tree, evaluate, places, replace_subtree, vertex
 
 _MOST_TRIALS = 60
 _PROBE_ROWS = 32
 
 
-def pruned(
+def prune(
     fit: Fit,
-    sample: Sample,
+    sample: SampleSet,
     trials: int = _MOST_TRIALS,
     allow: Callable[[Tree], bool] = lambda formula: True,
 ) -> Fit:
@@ -41,15 +41,15 @@ def pruned(
     return fit
 
 
-def _simplifications(formula: Tree, sample: Sample) -> Iterator[Tree]:
+def _simplifications(formula: Tree, sample: SampleSet) -> Iterator[Tree]:
     for tolerance in (0.1, 0.01, 1e-4):
-        yield rounded(formula, tolerance)
+        yield round_exponents(formula, tolerance)
     X = sample.X[-_PROBE_ROWS:]
     edits = [(*edit, path) for path, tree in places(formula) for edit in _edits(tree, X)]
     for _, tree, path in sorted(
         edits, key=lambda edit: edit[0] if edit[0] == edit[0] else math.inf
     ):
-        yield replaced(formula, path, tree)
+        yield replace_subtree(formula, path, tree)
 
 
 def _edits(tree: Tree, X: np.ndarray) -> Iterator[Edit]:
@@ -75,7 +75,7 @@ def _edits(tree: Tree, X: np.ndarray) -> Iterator[Edit]:
         slope = float(own @ values[0] / (values[0] @ values[0]))
         yield _size(own - slope * values[0]) / _size(own), scaled(child, slope)
         yield _size(own - own.mean()) / _size(own), scaled(ONE, float(own.mean()))
-    yield from respellings(tree, X)
+    yield from rewrite_vertex(tree, X)
 
 
 def _size(values: np.ndarray) -> float:

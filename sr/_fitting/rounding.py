@@ -9,11 +9,11 @@ import numpy as np
 import sympy
 
 from sr._fitting.fits import descend
-from sr._fitting.length import EXACT
 from sr._fitting.polish import jacobian
 from sr._fitting.program import FIXED, FREE, Program, flatten
-from sr._fitting.sample import Sample
+from sr._fitting.sample import SampleSet
 from sr._fitting.uncertainty import spreads
+from sr._formula.length import EXACT
 from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM
 from sr._formula.symbolic import decimal
 from sr._formula.tree import ONE, Edge, Tree, vertex
@@ -46,7 +46,7 @@ class _Form(NamedTuple):
     number: sympy.Expr
 
 
-def anchored(formula: Tree) -> Tree:
+def anchor(formula: Tree) -> Tree:
     """The formula without redundant numbers: a sum that is a factor gets a coefficient of 1."""
 
     def freed(tree: Tree) -> Edge:
@@ -102,7 +102,7 @@ def _in_first_period(argument: Tree, period: float | None) -> Tree:
     return vertex(SUM, [Edge(ONE, math.remainder(first.weight, period)), *others])
 
 
-def with_closed_forms(formula: Tree, sample: Sample) -> tuple[Program, dict[int, sympy.Expr]]:
+def recognise_numbers(formula: Tree, sample: SampleSet) -> tuple[Program, dict[int, sympy.Expr]]:
     """An anchored formula's program with the recognised numbers fixed, and those by edge."""
     program = flatten(formula, sample.X.shape[1])
     is_fixed = (program.roles == FIXED) | (np.abs(program.weights) == 1)
@@ -131,7 +131,7 @@ def with_closed_forms(formula: Tree, sample: Sample) -> tuple[Program, dict[int,
     return program._replace(weights=weights) if error < math.inf else program, recognised
 
 
-def _forms(program: Program, sample: Sample, variance: float) -> Iterator[_Form]:
+def _forms(program: Program, sample: SampleSet, variance: float) -> Iterator[_Form]:
     edges = np.flatnonzero(program.roles)
     relative = spreads(jacobian(program, sample) * program.weights[edges])
     for edge, spread in zip(edges.tolist(), relative.tolist()):

@@ -1,21 +1,19 @@
 """Sample sets in the units that the fit works in."""
 
-import math
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy.linalg.blas import dnrm2
 
+from sr._data.sampling import draw_spanning_rows, root_mean_square, typical_size
 from sr._fitting.evaluator import LOG_OF_ZERO
 from sr._fitting.kernel import Rows
 from sr._formula.normal import normal_form, signed_columns
 from sr._formula.primitives import SUM
-from sr._formula.tree import Edge, Tree, rooted, substituted, variable, vertex
-from sr._sampling import spanning_rows
+from sr._formula.tree import Edge, Tree, rooted, substitute, variable, vertex
 
 
-class Sample:
+class SampleSet:
     """Rows with a scale for each residual. `signed` holds the columns that can be negative."""
 
     def __init__(
@@ -28,7 +26,7 @@ class Sample:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without what is cached, which is quicker to work out than to send."""
-        return Sample, (self.X, self.y, self.scales, self.signed)
+        return SampleSet, (self.X, self.y, self.scales, self.signed)
 
     @cached_property
     def rows(self) -> Rows:
@@ -41,19 +39,19 @@ class Sample:
     def positive(self) -> list[int]:
         return np.flatnonzero(self.X.min(axis=0) > 0).tolist()
 
-    def at_most(self, count: int, generator: np.random.Generator) -> "Sample":
+    def at_most(self, count: int, generator: np.random.Generator) -> "SampleSet":
         if len(self) <= count:
             return self
-        chosen = spanning_rows(self.X, count, generator)
-        return Sample(self.X[chosen], self.y[chosen], self.scales[chosen], self.signed)
+        chosen = draw_spanning_rows(self.X, count, generator)
+        return SampleSet(self.X[chosen], self.y[chosen], self.scales[chosen], self.signed)
 
-    def join(self, other: "Sample") -> "Sample":
+    def join(self, other: "SampleSet") -> "SampleSet":
         parts = zip((self.X, self.y, self.scales), (other.X, other.y, other.scales))
         X, y, scales = map(np.concatenate, parts)
-        return Sample(X, y, scales, self.signed)
+        return SampleSet(X, y, scales, self.signed)
 
-    def with_scales(self, scales: np.ndarray) -> "Sample":
-        return Sample(self.X, self.y, scales, self.signed)
+    def with_scales(self, scales: np.ndarray) -> "SampleSet":
+        return SampleSet(self.X, self.y, scales, self.signed)
 
 
 def residual_scales(y: np.ndarray, sizes: np.ndarray, floor: float) -> np.ndarray:
@@ -66,18 +64,7 @@ def plain_scales(y: np.ndarray) -> np.ndarray:
     return np.full(len(y), 1 / (root_mean_square(y) or 1.0))
 
 
-def typical_size(values: np.ndarray) -> float:
-    """The median size of the values that are not zero."""
-    sizes = np.abs(values[values != 0])
-    return float(np.median(sizes, overwrite_input=True)) if len(sizes) else 0.0
-
-
-def root_mean_square(values: np.ndarray) -> float:
-    """By BLAS, which neither overflows nor copies."""
-    return float(dnrm2(values)) / math.sqrt(len(values)) if len(values) else 0.0
-
-
-class Units(NamedTuple):
+class Scaling(NamedTuple):
     """What each column and the target are divided by, to bring them near 1."""
 
     columns: np.ndarray
@@ -89,20 +76,20 @@ class Units(NamedTuple):
         sizes = [(typical_size(column) or 1.0) * (1 if column.max() > 0 else -1) for column in X.T]
         return cls(np.array(sizes), typical_size(y) or 1.0)
 
-    def sample(self, X: np.ndarray, y: np.ndarray) -> Sample:
+    def sample(self, X: np.ndarray, y: np.ndarray) -> SampleSet:
         X, y = X / self.columns, y / self.target
-        return Sample(X, y, residual_scales(y, y, 1.0), signed_columns(X))
+        return SampleSet(X, y, residual_scales(y, y, 1.0), signed_columns(X))
 
-    def restored(self, formula: Tree, signed: frozenset[int]) -> Tree:
+    def restore(self, formula: Tree, signed: frozenset[int]) -> Tree:
         """The formula in the table's own units, where the columns in `signed` can be negative."""
         return _rescaled(formula, 1 / self.columns, self.target, signed)
 
-    def applied(self, formula: Tree, signed: frozenset[int]) -> Tree:
-        """The reverse of `restored`."""
+    def apply(self, formula: Tree, signed: frozenset[int]) -> Tree:
+        """The reverse of `restore`."""
         return _rescaled(formula, self.columns, 1 / self.target, signed)
 
 
 def _rescaled(formula: Tree, inputs: np.ndarray, output: float, signed: frozenset[int]) -> Tree:
     scaled = [vertex(SUM, [Edge(variable(i), factor)]) for i, factor in enumerate(inputs.tolist())]
-    child, scale = substituted(formula, scaled).edges[0]
+    child, scale = substitute(formula, scaled).edges[0]
     return normal_form(rooted(child, scale * output), signed)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sr._fitting.sample import Sample
+from sr._fitting.sample import SampleSet
 from sr._formula.parametric import Parametric
 
 BLOCK_ROWS = 16384
@@ -29,7 +29,7 @@ def blocks(rows: int) -> Iterator[slice]:
 class Linearisation:
     """Rows with a scale of zero count for nothing."""
 
-    def __init__(self, model: Parametric, sample: Sample) -> None:
+    def __init__(self, model: Parametric, sample: SampleSet) -> None:
         self.model, self._sample = model, sample
         count = len(model.constants)
         triangle = np.zeros((count + 1, count + 1))

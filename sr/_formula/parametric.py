@@ -7,7 +7,7 @@ import numpy as np
 import sympy
 
 from sr._formula.primitives import FUNCTIONS
-from sr._formula.symbolic import BY_SYMPY_NAME, constant_symbols, decimal, rewritten
+from sr._formula.symbolic import BY_SYMPY_NAME, constant_symbols, decimal, rewrite
 
 Values = np.ndarray | np.float64
 
@@ -23,7 +23,7 @@ class Parametric(NamedTuple):
         everywhere = sorted(expression.atoms(sympy.Float), key=abs)
         numbers = [n for n in everywhere if n > 0 or -n not in everywhere]
         symbols = dict(zip(numbers, constant_symbols(len(numbers))))
-        form = rewritten(expression, {-n: -symbol for n, symbol in symbols.items()} | symbols)
+        form = rewrite(expression, {-n: -symbol for n, symbol in symbols.items()} | symbols)
         return cls(form, tuple(map(float, numbers)))
 
     def moved_to(self, constants: np.ndarray) -> Self:
@@ -31,7 +31,7 @@ class Parametric(NamedTuple):
 
     def expression(self) -> sympy.Expr:
         symbols = constant_symbols(len(self.constants))
-        return rewritten(self.form, dict(zip(symbols, map(decimal, self.constants))))
+        return rewrite(self.form, dict(zip(symbols, map(decimal, self.constants))))
 
     def values(self, X: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -66,7 +66,7 @@ class Parametric(NamedTuple):
         return result, slopes
 
 
-def values_of(expression: sympy.Expr, X: np.ndarray) -> np.ndarray:
+def evaluate_expression(expression: sympy.Expr, X: np.ndarray) -> np.ndarray:
     """The value of an expression in x0, x1, ... on each row, without generating code."""
     return np.array(Parametric(expression, ()).values(X))
 

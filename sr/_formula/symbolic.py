@@ -36,14 +36,14 @@ def power(base: sympy.Expr, exponent: sympy.Expr, *, evaluate: bool = True) -> s
     return sympy.Pow(base, exponent, evaluate=evaluate)
 
 
-def rewritten(expression: sympy.Expr, replacements: Mapping[sympy.Expr, sympy.Expr]) -> sympy.Expr:
+def rewrite(expression: sympy.Expr, replacements: Mapping[sympy.Expr, sympy.Expr]) -> sympy.Expr:
     """Like xreplace, but the expression keeps its shape.
 
     sympy would turn exp(0.01*(t - 1700000000)) into two factors that no float can hold.
     """
     if expression in replacements or not expression.args:
         return replacements.get(expression, expression)
-    arguments = tuple(rewritten(argument, replacements) for argument in expression.args)
+    arguments = tuple(rewrite(argument, replacements) for argument in expression.args)
     if arguments == expression.args:
         return expression
     if expression.is_Mul:  # or -1*0.5*x would print as that

@@ -80,10 +80,10 @@ def with_weights(tree: Tree, values: Iterable[float]) -> Tree:
     return rebuild(tree)
 
 
-def substituted(tree: Tree, by_column: Sequence[Tree]) -> Tree:
+def substitute(tree: Tree, by_column: Sequence[Tree]) -> Tree:
     if tree.column is not None:
         return by_column[tree.column]
-    edges = [Edge(substituted(child, by_column), weight) for child, weight in tree.edges]
+    edges = [Edge(substitute(child, by_column), weight) for child, weight in tree.edges]
     return vertex(tree.head, edges) if edges else tree
 
 
@@ -94,12 +94,12 @@ def places(tree: Tree, path: Path = ()) -> Iterator[tuple[Path, Tree]]:
         yield from places(edge.child, (*path, index))
 
 
-def replaced(tree: Tree, path: Path, subtree: Tree) -> Tree:
+def replace_subtree(tree: Tree, path: Path, subtree: Tree) -> Tree:
     if not path:
         return subtree
     edges = list(tree.edges)
     child, weight = edges[path[0]]
-    edges[path[0]] = Edge(replaced(child, path[1:], subtree), weight)
+    edges[path[0]] = Edge(replace_subtree(child, path[1:], subtree), weight)
     return vertex(tree.head, edges)
 
 

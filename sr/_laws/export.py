@@ -10,12 +10,12 @@ from sympy.printing.numpy import NumPyPrinter
 from sympy.printing.pytorch import TorchPrinter
 from sympy.printing.str import StrPrinter
 
+from sr._data.tables.dates import DAY, SECOND
+from sr._data.tables.origins import TIME_UNITS, Origin
 from sr._errors import InputError
-from sr._formula.symbolic import decimal, rewritten
+from sr._formula.symbolic import decimal, rewrite
 from sr._laws.law import Formula, Law
-from sr._laws.printing import ShortestFloats, readable_symbols, renamed, to_code, to_latex
-from sr._tables.dates import DAY, SECOND
-from sr._tables.origins import TIME_UNITS, Origin
+from sr._laws.printing import ShortestFloats, readable_symbols, rename, to_code, to_latex
 
 _EXCEL_1970 = 25569  # a spreadsheet's number for the first day of 1970
 #: Python for the seconds of a column of dates, and of clock times or durations.
@@ -58,7 +58,7 @@ def _with_decimals(expression: sympy.Expr) -> sympy.Expr:
     """Constants such as sqrt(2)/pi as decimals, which every language has."""
     parts = sympy.preorder_traversal(expression)
     irrational = (part for part in parts if part.is_number and not part.is_Rational)
-    return rewritten(expression, {number: decimal(float(number)) for number in irrational})
+    return rewrite(expression, {number: decimal(float(number)) for number in irrational})
 
 
 def _find_origins(law: Law, formula: Formula) -> dict[int, Origin]:
@@ -127,7 +127,7 @@ def _c(law: Law, formula: Formula) -> str:
     for index, origin in _find_origins(law, formula).items():
         comments[index] += f", {_describe_seconds(origin)}"
         places[index] = f"({_count_seconds(origin, places[index], 'fmod({}, {})')})"
-    body = _C({"math_macros": {}}).doprint(renamed(_with_decimals(formula.expression), places))
+    body = _C({"math_macros": {}}).doprint(rename(_with_decimals(formula.expression), places))
     lines = ["#include <math.h>", "", *comments, f"// returns {json.dumps(law.target)}"]
     return "\n".join([*lines, "double predict(const double *x) {", f"    return {body};", "}"])
 
@@ -144,7 +144,7 @@ def _excel(law: Law, formula: Formula) -> str:
         days = f"{cells[index]} - {start!r}"
         days = f"MOD({days}, 1)" if origin.passes_midnight else f"({days})"
         cells[index] = f"({days}*{DAY // TIME_UNITS[origin.unit]})"
-    return "=" + _Excel().doprint(renamed(_with_decimals(formula.expression), cells))
+    return "=" + _Excel().doprint(rename(_with_decimals(formula.expression), cells))
 
 
 EXPORTS: dict[str, Callable[[Law, Formula], str]] = {

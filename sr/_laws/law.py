@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
+from sr._data.tables.origins import Origin
 from sr._errors import InputError
-from sr._formula.parametric import values_of
+from sr._formula.parametric import evaluate_expression
 from sr._formula.symbolic import columns_read
-from sr._laws.printing import readable_symbols, renamed, to_code, to_display
+from sr._laws.printing import readable_symbols, rename, to_code, to_display
 from sr._laws.uncertainty import Uncertainty
-from sr._tables.origins import Origin
 
 
 class Formula(NamedTuple):
@@ -69,7 +69,7 @@ class Law(NamedTuple):
         return columns_read(formula.expression)
 
     def predict(self, X: np.ndarray, index: int | None = None) -> np.ndarray:
-        return values_of(self.member(index).expression, X)
+        return evaluate_expression(self.member(index).expression, X)
 
     def outside(self, X: np.ndarray, index: int | None = None) -> np.ndarray:
         """The rows on which an input that the formula reads is outside its fitted range."""
@@ -83,7 +83,7 @@ class Law(NamedTuple):
         return [self.origins[name].describe(name) for name in names if name in self.origins]
 
     def named(self, formula: Formula) -> sympy.Expr:
-        return renamed(formula.expression, self.inputs)
+        return rename(formula.expression, self.inputs)
 
     def equation(self, formula: Formula) -> str:
         return f"{self.target} = {to_display(formula.expression, self.inputs, formula.digits)}"

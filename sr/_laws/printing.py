@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import sympy
 from sympy.printing.str import StrPrinter
 
-from sr._formula.symbolic import columns_read, rewritten
+from sr._formula.symbolic import columns_read, rewrite
 
 _GREEK = re.compile(
     "alpha|beta|epsilon|zeta|eta|iota|kappa|mu|nu|rho|tau|chi|"
@@ -20,10 +20,10 @@ _TEX_ESCAPES = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}"} | {
 }
 
 
-def renamed(expression: sympy.Expr, names: Sequence[str]) -> sympy.Expr:
+def rename(expression: sympy.Expr, names: Sequence[str]) -> sympy.Expr:
     """From x0, x1, ... to a symbol of each name."""
     used = columns_read(expression)
-    return rewritten(expression, {sympy.Symbol(f"x{c}"): sympy.Symbol(names[c]) for c in used})
+    return rewrite(expression, {sympy.Symbol(f"x{c}"): sympy.Symbol(names[c]) for c in used})
 
 
 def readable_symbols(names: Sequence[str]) -> list[str]:
@@ -75,7 +75,7 @@ def rounded_text(number: float, digits: int) -> str:
 
 def to_code(expression: sympy.Expr, symbols: Sequence[str]) -> str:
     """At full precision, as sympy reads it."""
-    return _Code().doprint(renamed(expression, symbols))
+    return _Code().doprint(rename(expression, symbols))
 
 
 def to_display(expression: sympy.Expr, names: Sequence[str], digits: int) -> str:
@@ -90,7 +90,7 @@ def to_display(expression: sympy.Expr, names: Sequence[str], digits: int) -> str
 def to_latex(expression: sympy.Expr, digits: int | None = None) -> str:
     names = {symbol: _typeset_name(symbol.name) for symbol in expression.free_symbols}
     if digits:
-        expression = rewritten(
+        expression = rewrite(
             expression, {n: sympy.Float(n, digits) for n in expression.atoms(sympy.Float)}
         )
     return sympy.latex(expression, symbol_names=names)

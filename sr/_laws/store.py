@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import sympy
 
+from sr._data.tables.origins import Origin
 from sr._errors import InputError
 from sr._files import atomic
 from sr._formula.parametric import Parametric
@@ -16,7 +17,6 @@ from sr._formula.symbolic import column_symbols, constant_symbols, decimal, powe
 from sr._laws.law import Formula, Law
 from sr._laws.printing import to_display
 from sr._laws.uncertainty import Uncertainty
-from sr._tables.origins import Origin
 
 FORMAT = 2
 _HEADS: dict[str, Callable[..., sympy.Expr]] = {

@@ -76,7 +76,7 @@ def fingerprint(checkpoint: Path | str | None) -> str:
     return hashlib.sha256(Path(checkpoint or SHIPPED).read_bytes()).hexdigest()
 
 
-def cached_network(checkpoint: Path | str | None) -> Network:
+def load_network(checkpoint: Path | str | None) -> Network:
     path = Path(checkpoint or SHIPPED)
     return _cached(path, (path.resolve(), path.stat().st_mtime_ns) if path.is_file() else None)
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from sr._predictor.expansion import DEGREES, PAIR_DEGREES, Expansion, Fit
+from sr._data.expansion import DEGREES, PAIR_DEGREES, Expansion, Fit
 
 MOST_ROWS = 384
 VIEWS = 9

@@ -46,7 +46,7 @@ class Reconstructor(ABC):
         return distinct(draws(), source.graph, count)
 
 
-def admitted(tree: np.ndarray, graph: Graph, author: Reconstructor) -> np.ndarray:
+def check_tree(tree: np.ndarray, graph: Graph, author: Reconstructor) -> np.ndarray:
     """The tree, once checked: it may come from a user's reconstructor."""
     if not graph.admits(tree):
         raise InputError(

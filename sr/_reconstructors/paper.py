@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from sr._errors import InputError
 from sr._formula.graph import Graph
-from sr._reconstructors.base import Reconstructor, admitted
-from sr._reconstructors.registry import reconstructor_of
+from sr._reconstructors.base import Reconstructor, check_tree
+from sr._reconstructors.registry import get_reconstructor
 from sr._reconstructors.source import FixedMatrix
 
 
@@ -50,14 +50,14 @@ def reconstruct(
     if k is not None and prize is not None:
         raise InputError("k sets the prize. Give one of the two.")
 
-    reconstructor = reconstructor_of(method)
+    reconstructor = get_reconstructor(method)
     for name, value in (("k", k), ("prize", prize), ("time_limit", time_limit)):
         if value is not None:
             if not (dataclasses.is_dataclass(reconstructor) and hasattr(reconstructor, name)):
                 raise InputError(f"The method {method!r} takes no {name}. Leave it out.")
             reconstructor = dataclasses.replace(reconstructor, **{name: value})
     tree = reconstructor.tree(FixedMatrix(graph, weights), graph.no_edges())
-    return (admitted(tree, graph, reconstructor) > 0).astype(int)
+    return (check_tree(tree, graph, reconstructor) > 0).astype(int)
 
 
 def _checked_matrix(matrix: ArrayLike) -> np.ndarray:

@@ -22,7 +22,7 @@ RECONSTRUCTORS: dict[str, Reconstructor] = {
 }
 
 
-def reconstructor_of(choice: str | Reconstructor) -> Reconstructor:
+def get_reconstructor(choice: str | Reconstructor) -> Reconstructor:
     if isinstance(choice, Reconstructor):
         return choice
     if not isinstance(choice, str) or choice not in RECONSTRUCTORS:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sr._fitting.sample import Sample, root_mean_square, typical_size
+from sr._data.sampling import root_mean_square, typical_size
+from sr._fitting.sample import SampleSet
 from sr._formula.normal import signed_columns
 from sr._formula.primitives import FUNCTIONS, PRODUCT, ROOT, SUM
 from sr._formula.tree import (
@@ -17,9 +18,9 @@ from sr._formula.tree import (
     columns,
     evaluate,
     places,
-    replaced,
+    replace_subtree,
     rooted,
-    substituted,
+    substitute,
     variable,
     vertex,
 )
@@ -28,22 +29,24 @@ _NEWTON_STEPS = 12
 _LEAST_SOLVED_SHARE = 0.7
 
 
-class Hole(NamedTuple):
+class Subproblem(NamedTuple):
     #: A formula with one more variable than the table has: the hole.
     frame: Tree
     #: What the hole must hold on each row, in units of `unit`.
-    sample: Sample
+    sample: SampleSet
     unit: float
     #: What the sample's columns stand for, where they are not the table's.
     inputs: tuple[Tree, ...] = ()
 
     def filled(self, formula: Tree) -> Tree:
-        child, scale = (substituted(formula, self.inputs) if self.inputs else formula).edges[0]
+        child, scale = (substitute(formula, self.inputs) if self.inputs else formula).edges[0]
         table = [variable(column) for column in range(max(columns(self.frame)))]
-        return substituted(self.frame, [*table, vertex(SUM, [Edge(child, scale * self.unit)])])
+        return substitute(self.frame, [*table, vertex(SUM, [Edge(child, scale * self.unit)])])
 
 
-def hole_in(formula: Tree, sample: Sample, generator: np.random.Generator) -> Hole | None:
+def cut_subtree(
+    formula: Tree, sample: SampleSet, generator: np.random.Generator
+) -> Subproblem | None:
     """At a random vertex, in place of some of its arguments or beside them all."""
     hole = variable(sample.X.shape[1])
     spots = [(path, tree) for path, tree in places(formula) if tree.edges]
@@ -62,18 +65,18 @@ def hole_in(formula: Tree, sample: Sample, generator: np.random.Generator) -> Ho
         cut = rooted(beside, scale)
     else:
         gone, cut = vertex(SUM, tree.edges), vertex(tree.head, [Edge(hole)])
-    frame, start = replaced(formula, path, cut), evaluate(gone, sample.X)
+    frame, start = replace_subtree(formula, path, cut), evaluate(gone, sample.X)
     if gone.head == PRODUCT and generator.random() < 0.5:
         power = float(generator.choice([-1, -1, 0.5, -0.5])) if start.min() > 0 else -1.0
         raised = vertex(PRODUCT, [Edge(hole, power)])
-        frame = substituted(frame, [*map(variable, range(sample.X.shape[1])), raised])
+        frame = substitute(frame, [*map(variable, range(sample.X.shape[1])), raised])
         start = start ** (1 / power)
     return _solved(frame, start, sample)
 
 
-def hole_for_a_variable(
-    formula: Tree, sample: Sample, generator: np.random.Generator
-) -> Hole | None:
+def separate_variable(
+    formula: Tree, sample: SampleSet, generator: np.random.Generator
+) -> Subproblem | None:
     """In place of all the terms or factors that read one variable, asked about their columns only.
 
     An approximation shows which variables part from the others long before it shows the law.
@@ -86,16 +89,18 @@ def hole_for_a_variable(
         parts_them = tree.head in (SUM, PRODUCT) and len(lost) < len(tree.edges)
         if parts_them and any(edge.child.edges for edge in lost):
             kept, gone = [e for e in tree.edges if e not in lost], vertex(tree.head, lost)
-            frame = replaced(formula, path, vertex(tree.head, [*kept, Edge(variable(count))]))
+            frame = replace_subtree(
+                formula, path, vertex(tree.head, [*kept, Edge(variable(count))])
+            )
             if not (hole := _solved(frame, evaluate(gone, sample.X), sample)):
                 return None
             own, rows = sorted(set(columns(gone))), hole.sample
-            rows = Sample(rows.X[:, own], rows.y, rows.scales, signed_columns(rows.X[:, own]))
+            rows = SampleSet(rows.X[:, own], rows.y, rows.scales, signed_columns(rows.X[:, own]))
             return hole._replace(sample=rows, inputs=tuple(map(variable, own)))
     return None
 
 
-def outer_holes(sample: Sample, unit: float) -> list[Hole]:
+def transform_target(sample: SampleSet, unit: float) -> list[Subproblem]:
     """Under each power or function of the whole target, the likeliest first.
 
     `unit` is the target's in the table, where a function's own scale is most often 1.
@@ -103,17 +108,17 @@ def outer_holes(sample: Sample, unit: float) -> list[Hole]:
     hole, sign = variable(sample.X.shape[1]), 1.0 if np.median(sample.y) >= 0 else -1.0
     sizes, middle = np.abs(sample.y), float(np.median(sample.y))
 
-    def under_power(power: float) -> Hole | None:
+    def under_power(power: float) -> Subproblem | None:
         frame = rooted(vertex(PRODUCT, [Edge(hole, power)]), sign)
         return _solved(frame, sizes ** (1 / power) * np.sign(sign * sample.y), sample)
 
-    def under_logarithm(base: float) -> Hole | None:
+    def under_logarithm(base: float) -> Subproblem | None:
         rate = unit * np.log(base)
         frame = rooted(vertex("log", [Edge(hole, float(np.exp(rate * middle)))]), 1 / rate)
         is_curved = abs(rate) * np.ptp(sample.y) > 0.3
         return _solved(frame, np.exp(rate * (sample.y - middle)), sample) if is_curved else None
 
-    def under(name: str) -> Hole | None:
+    def under(name: str) -> Subproblem | None:
         frame = rooted(vertex(name, [Edge(hole)]), 1 / unit)
         is_bent = 0.6 < unit * sizes.max() < 1.6
         return _solved(frame, np.full(len(sample), 0.7), sample) if is_bent else None
@@ -133,9 +138,9 @@ def outer_holes(sample: Sample, unit: float) -> list[Hole]:
     return list(filter(None, holes))
 
 
-def change_of_variables(
-    formula: Tree, sample: Sample, generator: np.random.Generator
-) -> Hole | None:
+def change_variables(
+    formula: Tree, sample: SampleSet, generator: np.random.Generator
+) -> Subproblem | None:
     """The whole target, with a part of the formula as a column in place of its variables.
 
     A law in a dimensionless group, say, then looks like a law in one variable.
@@ -158,8 +163,11 @@ def change_of_variables(
     size = typical_size(values) * (1 if values.max() > 0 else -1)
     X = np.column_stack([sample.X[:, kept], values / size])
     inputs = (*map(variable, kept), vertex(SUM, [Edge(part, 1 / size)]))
-    return Hole(
-        rooted(variable(count)), Sample(X, sample.y, sample.scales, signed_columns(X)), 1.0, inputs
+    return Subproblem(
+        rooted(variable(count)),
+        SampleSet(X, sample.y, sample.scales, signed_columns(X)),
+        1.0,
+        inputs,
     )
 
 
@@ -175,7 +183,7 @@ def _whole_powers(product: Tree) -> Tree:
     )
 
 
-def _solved(frame: Tree, start: np.ndarray, sample: Sample) -> Hole | None:
+def _solved(frame: Tree, start: np.ndarray, sample: SampleSet) -> Subproblem | None:
     """Newton's method on each row, with a step that is halved where it does not help."""
     table = np.asfortranarray(np.column_stack([sample.X, start]))
 
@@ -204,6 +212,6 @@ def _solved(frame: Tree, start: np.ndarray, sample: Sample) -> Hole | None:
     unit, size = typical_size(values), root_mean_square(values * slopes)
     if not (unit and size):
         return None
-    return Hole(
-        frame, Sample(sample.X[solved], values / unit, slopes * unit / size, sample.signed), unit
+    return Subproblem(
+        frame, SampleSet(sample.X[solved], values / unit, slopes * unit / size, sample.signed), unit
     )

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sr._fitting.fits import Fit
-from sr._fitting.sample import Sample
+from sr._fitting.sample import SampleSet
 from sr._formula.tree import Tree, columns
 from sr._search.proposals import Proposal, Proposer
 from sr._search.screening import SCREENING_ROWS, screened
@@ -145,7 +145,7 @@ class Search:
 def _move(
     proposer: PerProcess[Proposer],
     parent: Tree,
-    sample: Sample,
+    sample: SampleSet,
     generator: np.random.Generator,
     turn: int,
 ) -> Proposal:

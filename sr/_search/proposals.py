@@ -5,21 +5,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sr._fitting.sample import Sample
+from sr._fitting.constraints import Limits
+from sr._fitting.sample import SampleSet
 from sr._formula.graph import ABSENT, OPEN, PRESENT, Graph
 from sr._formula.matrix import from_matrix, to_matrix
 from sr._formula.normal import normal_form
 from sr._formula.tree import ONE, Tree, rooted, variable, walk
-from sr._predictor.checkpoint import cached_network
+from sr._predictor.checkpoint import load_network
 from sr._predictor.prediction import Predictor
-from sr._reconstructors.base import admitted
-from sr._reconstructors.registry import reconstructor_of
+from sr._reconstructors.base import check_tree
+from sr._reconstructors.registry import get_reconstructor
 from sr._reconstructors.scores import from_log_odds, log_odds
 from sr._reconstructors.source import Probabilities, Source
-from sr._search.holes import Hole, change_of_variables, hole_for_a_variable, hole_in, outer_holes
-from sr._search.limits import Limits
-from sr._search.ratios import holes_in_a_ratio
-from sr._search.waves import with_waves
+from sr._search.holes import (
+    Subproblem,
+    change_variables,
+    cut_subtree,
+    separate_variable,
+    transform_target,
+)
+from sr._search.ratios import split_ratio
+from sr._search.waves import add_waves
 from sr._settings import Settings
 from sr._workers import Deadline
 
@@ -44,17 +50,17 @@ class Proposal(NamedTuple):
     """Structures in normal form, for the whole target or for a hole."""
 
     formulas: list[Tree]
-    hole: Hole | None = None
+    hole: Subproblem | None = None
     #: A fitted formula whose numbers make good starts.
     like: Tree | None = None
 
 
 class Proposer:
     def __init__(
-        self, settings: Settings, sample: Sample, target_unit: float, deadline: Deadline
+        self, settings: Settings, sample: SampleSet, target_unit: float, deadline: Deadline
     ) -> None:
-        self._predictor = Predictor(cached_network(settings.checkpoint), settings.predictor)
-        self._reconstructor = reconstructor_of(settings.reconstructor)
+        self._predictor = Predictor(load_network(settings.checkpoint), settings.predictor)
+        self._reconstructor = get_reconstructor(settings.reconstructor)
         self._limits = Limits(settings.operators, settings.max_size)
         self._most_columns = self._predictor.network.max_variables
         self._sample, self._target_unit = sample, target_unit
@@ -68,7 +74,7 @@ class Proposer:
         return Proposal(self._formulas(self._source, self._sample, count))
 
     def move(
-        self, parent: Tree, sample: Sample, generator: np.random.Generator, turn: int
+        self, parent: Tree, sample: SampleSet, generator: np.random.Generator, turn: int
     ) -> Proposal:
         """One random way to go on from a good formula. It may come to nothing.
 
@@ -77,8 +83,8 @@ class Proposer:
         if turn % 2 == 0 and turn < 2 * min(len(self._outer_holes), _OPENINGS):
             return self._filling(self._outer_holes[turn // 2], generator)
         if generator.random() < _WAVE_SHARE and "sin" in self._primitives:
-            whole = Hole(rooted(variable(sample.X.shape[1])), sample, 1.0)
-            if hole := with_waves(whole, self._most_columns, generator):
+            whole = Subproblem(rooted(variable(sample.X.shape[1])), sample, 1.0)
+            if hole := add_waves(whole, self._most_columns, generator):
                 return self._filling(hole, generator)
         if generator.random() < _RATIO_SHARE and (holes := self._holes_in_a_ratio):
             return self._filling(holes[generator.integers(len(holes))], generator)
@@ -88,23 +94,23 @@ class Proposer:
             case "regrow":
                 return self._regrown(parent, generator)
             case "hole":
-                return self._filling(hole_in(parent, sample, generator), generator)
+                return self._filling(cut_subtree(parent, sample, generator), generator)
             case "variable":
-                return self._filling(hole_for_a_variable(parent, sample, generator), generator)
+                return self._filling(separate_variable(parent, sample, generator), generator)
             case "outer hole" if self._outer_holes:
                 hole = self._outer_holes[generator.integers(len(self._outer_holes))]
                 return self._filling(hole, generator)
-        return self._filling(change_of_variables(parent, sample, generator), generator)
+        return self._filling(change_variables(parent, sample, generator), generator)
 
     @cached_property
-    def _outer_holes(self) -> list[Hole]:
-        return outer_holes(self._sample, self._target_unit)
+    def _outer_holes(self) -> list[Subproblem]:
+        return transform_target(self._sample, self._target_unit)
 
     @cached_property
-    def _holes_in_a_ratio(self) -> list[Hole]:
-        return holes_in_a_ratio(self._sample)
+    def _holes_in_a_ratio(self) -> list[Subproblem]:
+        return split_ratio(self._sample)
 
-    def _matrix_of(self, sample: Sample) -> Source:
+    def _matrix_of(self, sample: SampleSet) -> Source:
         return self._limits.masked(self._predictor(sample.X, sample.y))
 
     def _drawn_anew(self, generator: np.random.Generator) -> Proposal:
@@ -124,11 +130,11 @@ class Proposer:
             self._formulas(source, self._sample, _TREES_A_MOVE, kept, generator), like=parent
         )
 
-    def _filling(self, hole: Hole | None, generator: np.random.Generator) -> Proposal:
+    def _filling(self, hole: Subproblem | None, generator: np.random.Generator) -> Proposal:
         if hole is None or any(v.head not in self._primitives for v, _ in walk(hole.frame)):
             return Proposal([])
         if not hole.inputs and hole.unit > _FAINT and "sin" in self._primitives:
-            hole = with_waves(hole, self._most_columns, generator) or hole
+            hole = add_waves(hole, self._most_columns, generator) or hole
         source = _Softened(self._matrix_of(hole.sample), 0.9, 4)
         formulas = self._formulas(source, hole.sample, _TREES_A_HOLE, None, generator)
         # The corpus has no constant laws, so P never suspects that a hole holds a mere number.
@@ -137,7 +143,7 @@ class Proposer:
     def _formulas(
         self,
         source: Source,
-        sample: Sample,
+        sample: SampleSet,
         count: int,
         fixed: np.ndarray | None = None,
         generator: np.random.Generator | None = None,
@@ -149,7 +155,7 @@ class Proposer:
         for tree in reconstructor.trees(source, fixed, count, generator):
             key = np.asarray(tree).tobytes(), sample.signed
             if key not in known:
-                formula = from_matrix(admitted(tree, graph, reconstructor), graph)
+                formula = from_matrix(check_tree(tree, graph, reconstructor), graph)
                 known[key] = normal_form(formula, sample.signed)
             formulas.append(known[key])
             if self._deadline.has_passed:

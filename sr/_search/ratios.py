@@ -12,11 +12,12 @@ from itertools import combinations_with_replacement, islice
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from sr._fitting.sample import Sample, typical_size
+from sr._data.sampling import typical_size
+from sr._fitting.sample import SampleSet
 from sr._formula.normal import factors_of, from_factors
 from sr._formula.primitives import EXPONENTS, PRODUCT, SUM
 from sr._formula.tree import Edge, Tree, evaluate, rooted, variable, vertex
-from sr._search.holes import Hole
+from sr._search.holes import Subproblem
 
 _HIGHEST_CLASS = int(max(EXPONENTS))
 _HIGHEST_DEGREE = 10
@@ -27,7 +28,7 @@ _LEAST_GAIN = 100
 _LOW_TERMS = 2
 
 
-def holes_in_a_ratio(sample: Sample) -> list[Hole]:
+def split_ratio(sample: SampleSet) -> list[Subproblem]:
     """For the numerator, and for its lowest terms. Empty unless the target is such a ratio."""
     terms = list(islice(_terms(sample.X), len(sample) // 2))
     system = np.column_stack(
@@ -43,7 +44,7 @@ def holes_in_a_ratio(sample: Sample) -> list[Hole]:
     return list(filter(None, (_hole(above[len(above) - n :], below, sample) for n in splits)))
 
 
-def _hole(beside: list[Edge], below: list[Edge], sample: Sample) -> Hole | None:
+def _hole(beside: list[Edge], below: list[Edge], sample: SampleSet) -> Subproblem | None:
     """The hole in (hole + beside) / below."""
     denominator = vertex(SUM, below)
     values = evaluate(denominator, sample.X)
@@ -53,7 +54,7 @@ def _hole(beside: list[Edge], below: list[Edge], sample: Sample) -> Hole | None:
     numerator = vertex(SUM, [Edge(variable(sample.X.shape[1])), *beside])
     frame = rooted(vertex(PRODUCT, [Edge(numerator), Edge(denominator, -1.0)]))
     scales = 1 / (1 + np.abs(target / unit))
-    return Hole(frame, Sample(sample.X, target / unit, scales, sample.signed), unit)
+    return Subproblem(frame, SampleSet(sample.X, target / unit, scales, sample.signed), unit)
 
 
 def _has_no_class(term: Tree) -> bool:

@@ -5,11 +5,11 @@ from itertools import takewhile
 
 import numpy as np
 
-from sr._fitting.exponents import mended
+from sr._fitting.exponents import refine_exponents
 from sr._fitting.fits import Fit, refit, screen
-from sr._fitting.leaves import completed
-from sr._fitting.length import EXACT
-from sr._fitting.sample import Sample
+from sr._fitting.leaves import add_leaves
+from sr._fitting.sample import SampleSet
+from sr._formula.length import EXACT
 from sr._formula.normal import normal_form
 from sr._formula.tree import columns
 from sr._search.proposals import Proposal
@@ -23,7 +23,7 @@ _FILLINGS = 7  # of a hole, which go on to be fitted with their frame
 
 def screened(
     proposal: Proposal,
-    sample: Sample,
+    sample: SampleSet,
     generator: np.random.Generator,
     widen: bool,
     deadline: Deadline,
@@ -44,9 +44,9 @@ def screened(
         fits = [refit(normal_form(tree, sample.signed), sample) for tree in filled]
     if not any(fit.error < EXACT for fit in fits):
         on_time = takewhile(lambda _: not deadline.has_passed, _worth_mending(fits))
-        fits += [better for fit in on_time for better in mended(fit, sample, widen)]
+        fits += [better for fit in on_time for better in refine_exponents(fit, sample, widen)]
         for fit in sorted(fits, key=lambda fit: fit.cost)[: _COMPLETED * widen]:
-            fits += [] if deadline.has_passed else completed(fit, sample, generator)
+            fits += [] if deadline.has_passed else add_leaves(fit, sample, generator)
     return sorted(fits, key=lambda fit: fit.cost)
 
 

@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
+from sr._fitting.constraints import Limits
 from sr._fitting.fits import Fit, refit
-from sr._fitting.length import EXACT
-from sr._fitting.pruning import pruned
-from sr._fitting.sample import Sample, plain_scales
-from sr._focus.focus import Focus
+from sr._fitting.pruning import prune
+from sr._fitting.residuals import hides_a_small_term, is_patternless, likeliest_scales, noise_scales
+from sr._fitting.sample import SampleSet, plain_scales
+from sr._formula.length import EXACT
 from sr._formula.normal import normal_form
 from sr._formula.tree import ONE, Tree, columns, evaluate, rooted
-from sr._noise.residuals import hides_a_small_term, is_patternless, likeliest_scales, noise_scales
-from sr._search.front import Front
-from sr._search.limits import Limits
+from sr._search.archive import Archive
+from sr._search.view import View
 
 _CHECKING_ROWS = 400
 _CHECKING_ROWS_IN_NOISE = 1500
@@ -30,11 +30,11 @@ _PATIENCE_A_SYMBOL = 150  # and few are shorter than a short one
 
 
 class Standing:
-    def __init__(self, focus: Focus, limits: Limits, generator: np.random.Generator) -> None:
-        self._focus, self._limits = focus, limits
-        self.sample = focus.sample.at_most(_CHECKING_ROWS, generator)
-        self._more_rows = focus.sample.at_most(_CHECKING_ROWS_IN_NOISE, generator)
-        self.front = Front(refit(rooted(ONE), self.sample))
+    def __init__(self, view: View, limits: Limits, generator: np.random.Generator) -> None:
+        self._view, self._limits = view, limits
+        self.sample = view.sample.at_most(_CHECKING_ROWS, generator)
+        self._more_rows = view.sample.at_most(_CHECKING_ROWS_IN_NOISE, generator)
+        self.front = Archive(refit(rooted(ONE), self.sample))
         self._is_noise: tuple[Fit, bool] | None = None
         self._weighed_for = "", False
         #: The caps on size only save time, so they give way to the user's guesses and limit.
@@ -45,7 +45,7 @@ class Standing:
     def seed(self, formula: Tree) -> None:
         fit = refit(normal_form(formula, self.sample.signed), self.sample)
         self._spare_size = max(self._spare_size, fit.size + _ROOM_TO_GROW - _LARGEST_INEXACT)
-        self._add(fit, pruned(fit, self.sample, 12, self._limits.allow))
+        self._add(fit, prune(fit, self.sample, 12, self._limits.allow))
 
     def consider(self, screened: Fit) -> None:
         """Check a promising fit on more rows, most of which it has not seen."""
@@ -59,7 +59,7 @@ class Standing:
             return
         fit = shorter = refit(screened.formula, self.sample, 150 if screened.error < 1e-8 else 30)
         if fit.cost < front.best.cost or fit.error < 0.3 * front.error_at(fit.size):
-            shorter = pruned(fit, self.sample, 60 if fit.error < 1e-12 else 12, self._limits.allow)
+            shorter = prune(fit, self.sample, 60 if fit.error < 1e-12 else 12, self._limits.allow)
         self._add(fit, shorter)
 
     def _add(self, fit: Fit, shorter: Fit) -> None:
@@ -78,14 +78,14 @@ class Standing:
             return True
         if not limits.allow(formula):
             return False
-        return limits.max_size == math.inf or self._focus.complexity(formula) <= limits.max_size
+        return limits.max_size == math.inf or self._view.complexity(formula) <= limits.max_size
 
     def weigh_noise(self, is_late: bool) -> bool:
         """Once the residuals look like noise, use more rows, weighed by how that noise varies.
 
         Returns whether the sample has changed.
         """
-        best, weighting = self.front.best, self._focus.weighting
+        best, weighting = self.front.best, self._view.weighting
         if best.error <= 1e-12 or (best.formula.structure, is_late) == self._weighed_for:
             return False
         self._weighed_for, rows = (best.formula.structure, is_late), self._more_rows
@@ -101,9 +101,9 @@ class Standing:
         self.front = self.front.refitted(self.sample)
         return True
 
-    def final_front(self) -> tuple[Front, str]:
+    def final_front(self) -> tuple[Archive, str]:
         """Judged under the noise that suits its formulas best; and the weighting to finish with."""
-        weighting = self._focus.weighting
+        weighting = self._view.weighting
         if self.front.best.error <= 1e-20:
             return self.front, weighting
         rows = self._more_rows
@@ -119,7 +119,7 @@ class Standing:
         """
         low, high = np.quantile(np.abs(self.sample.y), [0.1, 0.9])
         is_rough = self.front.best.error > _ROUGH and not self._leaves_only_noise()
-        return self._focus.weighting == "auto" and is_rough and not 0 < low < high / _WIDE
+        return self._view.weighting == "auto" and is_rough and not 0 < low < high / _WIDE
 
     def verdict(self, idle: int) -> str | None:
         """The reason to stop after so many candidates without a better description, if any."""
@@ -135,13 +135,13 @@ class Standing:
 
     def _holds_on_all_rows(self) -> bool:
         """Whether the best formula is exact on all rows. If not, the worst join the sample."""
-        rows, some = self._focus.sample, self.sample
+        rows, some = self._view.sample, self.sample
         misses = np.abs(evaluate(self.front.best.formula, rows.X) - rows.y) * rows.scales
         worst = np.argsort(misses)[-_ADDED_ROWS:]
         worst = worst[~(misses[worst] <= _LARGEST_EXACT_MISS)]
         if len(some) >= len(rows) or not len(worst):
             return True
-        added = Sample(rows.X[worst], rows.y[worst], rows.scales[worst], rows.signed)
+        added = SampleSet(rows.X[worst], rows.y[worst], rows.scales[worst], rows.signed)
         self.sample, self._more_rows = some.join(added), self._more_rows.join(added)
         self.front = self.front.refitted(self.sample)
         return False

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sr._fitting.sample import Sample
+from sr._fitting.sample import SampleSet
 from sr._formula.normal import signed_columns
 from sr._formula.primitives import SUM
 from sr._formula.tree import ONE, Edge, Tree, evaluate, variable, vertex
-from sr._search.holes import Hole
+from sr._search.holes import Subproblem
 
 _LEAST_CYCLES = 3
 _LEAST_SHARE = 0.15  # of the variance
@@ -34,7 +34,9 @@ class _Wave(NamedTuple):
         return _Wave(self.frequency / 2, self.phase / 2 + math.pi / 4)
 
 
-def with_waves(hole: Hole, most_columns: int, generator: np.random.Generator) -> Hole | None:
+def add_waves(
+    hole: Subproblem, most_columns: int, generator: np.random.Generator
+) -> Subproblem | None:
     """The hole with the strongest fast waves in its target as columns, if there are any."""
     sample, count = hole.sample, hole.sample.X.shape[1]
     signal = (sample.y - np.median(sample.y)) * sample.scales
@@ -49,7 +51,7 @@ def with_waves(hole: Hole, most_columns: int, generator: np.random.Generator) ->
     inputs = [variable(column) for column in range(count) if column not in waves or not replaces]
     inputs += [wave.of(variable(column)) for column, wave in waves.items()]
     X = np.column_stack([evaluate(tree, sample.X) for tree in inputs])
-    rows = Sample(X, sample.y, sample.scales, signed_columns(X))
+    rows = SampleSet(X, sample.y, sample.scales, signed_columns(X))
     return hole._replace(sample=rows, inputs=tuple(inputs))
 
 

@@ -10,11 +10,11 @@ from threadpoolctl import threadpool_limits
 from torch import Tensor
 from torch.utils.data import IterableDataset, get_worker_info
 
-from sr._corpus.pairs import Corpus, Pair
 from sr._formula.graph import PRESENT, Graph
 from sr._predictor.context import context
 from sr._predictor.descriptors import blank, describe
 from sr._predictor.order import ordered_matrix
+from sr._training.corpus.pairs import Corpus, Pair
 from sr._training.pool import Pool
 from sr._training.queries import draw_queries
 

@@ -19,14 +19,14 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from lightning.pytorch.utilities.warnings import PossibleUserWarning
 from torch.utils.data import DataLoader
 
-from sr._corpus.pairs import Corpus, Pair
-from sr._corpus.store import read_shard, shards
 from sr._errors import InputError
 from sr._files import check_folder
 from sr._predictor.checkpoint import load_checkpoint
 from sr._predictor.network import Network
 from sr._training.batches import Batch, Batches, collate, example
 from sr._training.callbacks import Progress, Saving, saved_step
+from sr._training.corpus.pairs import Corpus, Pair
+from sr._training.corpus.store import read_shard, shards
 from sr._training.module import Learner
 from sr._training.precision import usable_precision
 

@@ -1,0 +1,1 @@
+"""D: reading tables, the dataset, and choosing the rows and columns that matter."""

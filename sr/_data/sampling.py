@@ -1,0 +1,29 @@
+"""A few rows or one number that stand for a long table."""
+
+import math
+
+import numpy as np
+from scipy.linalg.blas import dnrm2
+
+
+def draw_spanning_rows(X: np.ndarray, count: int, generator: np.random.Generator) -> np.ndarray:
+    """Random rows and each column's extremes, where a formula is likeliest to fail."""
+    extremes = np.unique([(column.argmin(), column.argmax()) for column in X.T])[: count // 2]
+    drawn = generator.choice(len(X), count, replace=False)
+    return np.concatenate([extremes, drawn[~np.isin(drawn, extremes)]])[:count]
+
+
+def space_rows(rows: int, most: int) -> slice:
+    """Evenly spaced, where nothing random is wanted."""
+    return slice(0, rows, -(-rows // most))
+
+
+def typical_size(values: np.ndarray) -> float:
+    """The median size of the values that are not zero."""
+    sizes = np.abs(values[values != 0])
+    return float(np.median(sizes, overwrite_input=True)) if len(sizes) else 0.0
+
+
+def root_mean_square(values: np.ndarray) -> float:
+    """By BLAS, which neither overflows nor copies."""
+    return float(dnrm2(values)) / math.sqrt(len(values)) if len(values) else 0.0

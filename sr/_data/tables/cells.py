@@ -1,0 +1,63 @@
+"""What one cell holds."""
+
+import math
+from datetime import timedelta
+from decimal import Decimal
+from enum import Enum
+from functools import lru_cache
+from typing import Any
+
+from sr._data.tables.dates import read_clock, read_date
+from sr._data.tables.numbers import PLAIN_NUMBER, Stored, possible_marks
+from sr._data.tables.units import split_quantity
+
+MISSING = {
+    "", "na", "n/a", "nan", "-nan", "+nan", "nat", "null", "none", "<na>", "missing", "-", "--",
+    "---", "–", "—", "?", ".", "#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!",
+    "inf", "-inf", "+inf", "infinity", "-infinity", "+infinity", "∞", "-∞",
+}  # fmt: skip
+_LONGEST_VALUE = 400  # characters: the largest float, written out
+
+
+class Kind(Enum):
+    MISSING = "missing value"
+    NUMBER = "number"
+    DATE = "date"
+    CLOCK = "clock time"
+    WORD = "word"
+
+
+#: The kinds that a formula can read.
+VALUES = (Kind.NUMBER, Kind.DATE, Kind.CLOCK)
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in MISSING
+
+
+def kind_of(cell: str) -> Kind:
+    if len(cell) > _LONGEST_VALUE:
+        return Kind.WORD
+    return Kind.NUMBER if PLAIN_NUMBER.fullmatch(cell) else _kind_of_text(cell)
+
+
+@lru_cache(maxsize=4096)
+def _kind_of_text(cell: str) -> Kind:
+    if is_missing(cell):
+        return Kind.MISSING
+    if possible_marks(cell) or possible_marks(split_quantity(cell)[0]):
+        return Kind.NUMBER
+    if read_clock(cell) is not None:
+        return Kind.CLOCK
+    return Kind.DATE if read_date(cell) else Kind.WORD
+
+
+def to_cell(value: Any) -> str:
+    """The text of a value from a workbook, a Parquet file or a frame."""
+    if isinstance(value, int | float | Decimal) and not isinstance(value, bool):
+        is_whole = math.isfinite(value) and value == int(value) and abs(int(value)) < 1e15
+        return Stored(int(value) if is_whole else value)
+    if isinstance(value, timedelta) and value >= timedelta(0):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:09.6f}".removesuffix(".000000")
+    return "" if value is None else str(value).strip()

@@ -1,0 +1,96 @@
+"""Tables in Parquet files, which have their names and types stored."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from itertools import chain
+from typing import IO, Any
+
+import numpy as np
+import pyarrow
+from pyarrow import compute, parquet, types
+
+from sr._data.tables.arrow import ArrowBlock, to_moments, to_numpy
+from sr._data.tables.bounds import check_shape
+from sr._data.tables.cells import Kind, to_cell
+from sr._data.tables.columns import describe_columns
+from sr._data.tables.notes import Notes
+from sr._data.tables.options import Options
+from sr._data.tables.rows import refuse_as_empty
+from sr._data.tables.table import Table
+from sr._errors import InputError
+
+_HEAD_ROWS = 200
+_CELLS_A_BLOCK = 500_000
+_FIRST_LINE = 2  # as if the names stood on a line of their own
+
+
+def open_parquet(file: IO[bytes], name: str, options: Options, notes: Notes) -> Table:
+    with _reading(name):
+        source = parquet.ParquetFile(file, buffer_size=1 << 20, pre_buffer=False)
+        schema = source.schema_arrow
+        check_shape(1, len(schema))
+        rows = max(_CELLS_A_BLOCK // max(len(schema), 1), _HEAD_ROWS)
+        batches = source.iter_batches(rows, use_threads=False)
+        if not (first := next(batches, None)):
+            raise refuse_as_empty(options)
+        cells = [_to_cells(array) for array in first.slice(0, _HEAD_ROWS).columns]
+        indices = (schema.pandas_metadata or {}).get("index_columns", [])
+    names = ["" if each.startswith("__index_level_") else each for each in schema.names]
+    columns = []
+    for column in describe_columns(names, (), cells, None, options, notes):
+        field = schema.field(column.place)
+        kind = _stored_kind(field.type) or column.kind
+        is_index = column.is_index or (field.name in indices and kind is Kind.NUMBER)
+        columns.append(replace(column, kind=kind, is_index=is_index))
+
+    def read_blocks() -> Iterator[ArrowBlock]:
+        line = _FIRST_LINE
+        with _reading(name):
+            for batch in chain([first], batches):
+                yield _ParquetBlock(np.arange(line, line + len(batch)), batch.columns)
+                line += len(batch)
+
+    return Table(columns, read_blocks(), notes)
+
+
+class _ParquetBlock(ArrowBlock):
+    def __init__(self, lines: np.ndarray, arrays: Sequence[Any]) -> None:
+        self.lines, self._arrays = lines, arrays
+
+    def strings(self, place: int) -> Any:
+        array = self._arrays[place]
+        with suppress(pyarrow.ArrowException):
+            if not types.is_boolean(array.type):
+                return compute.utf8_trim_whitespace(array.cast("string").fill_null(""))
+        return pyarrow.array(_to_cells(array), "string")
+
+    def values(self, place: int) -> np.ndarray | None:
+        kind = _stored_kind((array := self._arrays[place]).type)
+        if kind is None:
+            return None
+        return to_numpy(array) if kind is Kind.NUMBER else to_moments(array)
+
+
+def _stored_kind(kind: Any) -> Kind | None:
+    if types.is_integer(kind) or types.is_floating(kind) or types.is_decimal(kind):
+        return Kind.NUMBER
+    if types.is_timestamp(kind) or types.is_date(kind):
+        return Kind.DATE
+    return Kind.CLOCK if types.is_time(kind) or types.is_duration(kind) else None
+
+
+def _to_cells(array: Any) -> list[str]:
+    if types.is_timestamp(array.type):  # Python's own dates have no nanoseconds
+        array = array.cast(pyarrow.timestamp("us", array.type.tz), safe=False)
+    return list(map(to_cell, array.to_pylist()))
+
+
+@contextmanager
+def _reading(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (pyarrow.ArrowException, OSError, OverflowError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"{name} is a damaged Parquet file. Write it again.") from error

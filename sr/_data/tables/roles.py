@@ -1,0 +1,168 @@
+"""Which columns are the targets, the inputs and the error bars."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sr._data.tables.cells import Kind, kind_of
+from sr._data.tables.columns import Column
+from sr._data.tables.notes import count_of
+from sr._data.tables.numbers import respell_number
+from sr._data.tables.table import Table
+from sr._data.tables.units import split_name
+from sr._errors import InputError
+
+_ERROR = r"(?:err(?:or)?s?|unc(?:ert(?:ainty)?)?|sd|std(?:[ _.]?(?:dev|err))?|stdev|sem?|±|\+/-)"
+#: Names of error bars, with {} for the name of the measured column.
+_CLEAR_NAMES = rf"{_ERROR}|{{0}}[ _.]*{_ERROR}|(?:{_ERROR}[ _.]*(?:of |in )?|e_){{0}}"
+#: These also name a stress, a width or a derivative.
+_DOUBTFUL_NAMES = r"sigma|\u03c3|{0}[ _.]*sigma|(?:sigma|sig|\u03c3|delta|δ|d|u|s)[ _.]*{0}"
+_LARGEST_DOUBTFUL_BAR = 0.25  # against the size of what it belongs to
+#: Such as `(2.5)`, `<0.1` or `3.2 ± 0.1`.
+_NEARLY_A_NUMBER = re.compile(r"[^\w#]{0,2}\d[\W\d]*")
+
+
+class Roles(NamedTuple):
+    targets: list[Column]
+    inputs: list[Column]
+    sigmas: list[Column]
+
+
+def assign_roles(
+    table: Table, targets: Sequence[str], inputs: Sequence[str], sigmas: Sequence[str]
+) -> Roles:
+    """Fill in what the user left open: the last column of measurements, explained by the rest."""
+    named = Roles(*(_find_all(table, wanted) for wanted in (targets, inputs, sigmas)))
+    _check_named(named)
+    taken = [column for role in named for column in role]
+    free = [column for column in table.columns if column not in taken]
+    measured = [c for c in free if c.kind is Kind.NUMBER and not c.is_index and not _is_aside(c)]
+    bars = _find_error_bars(measured, named)
+    measured = [column for column in measured if column.name not in bars]
+    roles = named._replace(targets=named.targets or measured[-1:])
+    if not named.targets and roles.targets:
+        _check_last_column(free, roles.targets[0])
+    if not named.inputs:
+        # Times and indices are inputs only where there is no other.
+        stand_ins = [c for c in free if c.is_time] or [c for c in free if c.is_index]
+        others = [column for column in measured if column not in roles.targets]
+        roles = roles._replace(inputs=others or stand_ins[:1])
+    if not (roles.inputs and roles.targets):
+        text = [column.name for column in free if column.kind is Kind.WORD]
+        cause = f"{text[-1]!r} holds no numbers, so there" if text else "There"
+        raise InputError(
+            f"{cause} is only one column of numbers to use. A law needs an input and a target; "
+            "add a column, or check --separator."
+        )
+    if len(roles.sigmas) not in (0, 1, len(roles.targets)):
+        raise InputError("Give --sigma once, or once for each target in the same order.")
+    if (
+        not named.targets
+        and roles.targets[0].name.startswith("x")
+        and "y" in (c.name for c in roles.inputs)
+    ):
+        table.notes.add(
+            f"The target is the last column, {roles.targets[0].name}; --target y explains y."
+        )
+    unused = [column for column in free if column not in (*roles.targets, *roles.inputs)]
+    _note_unused([c for c in unused if not named.inputs or c.name in bars], bars, roles, table)
+    return roles
+
+
+def _find_all(table: Table, wanted: Sequence[str]) -> list[Column]:
+    """Each entry is one name, or several with commas between them."""
+    known = {column.name.casefold() for column in table.columns}
+    parts = (
+        p for entry in wanted for p in ([entry] if entry.casefold() in known else entry.split(","))
+    )
+    return list({column.name: column for column in map(table.find, parts)}.values())
+
+
+def _check_named(named: Roles) -> None:
+    if both := [c.name for c in named.sigmas if c in (*named.targets, *named.inputs)]:
+        raise InputError(
+            f"{both[0]!r} holds the error bars, so it is no target or input. Name it once."
+        )
+    if both := [column.name for column in named.targets if column in named.inputs]:
+        raise InputError(f"{both[0]!r} is both a target and an input. Name it once.")
+    if times := [column.name for column in (*named.targets, *named.sigmas) if column.is_time]:
+        raise InputError(
+            f"{times[0]!r} holds dates or times, which can only be inputs. Name another column."
+        )
+
+
+def _is_aside(column: Column) -> bool:
+    """Whether it is no column, but a few cells written beside the table."""
+    return not column.is_named and 2 * sum(map(bool, column.first_cells)) < len(column.first_cells)
+
+
+def _check_last_column(free: list[Column], target: Column) -> None:
+    """Refuse to pass over a column of measurements that is only written in an odd way."""
+    for column in (c for c in free if c.place > target.place and c.kind is Kind.WORD):
+        cells = [cell for cell in column.first_cells if kind_of(cell) is not Kind.MISSING]
+        nearly = [c for c in cells if kind_of(c) is Kind.NUMBER or _NEARLY_A_NUMBER.fullmatch(c)]
+        if 3 * len(nearly) >= len(column.first_cells):
+            example = next(cell for cell in cells if kind_of(cell) is Kind.WORD)
+            raise InputError(
+                f"The column {column.name!r} would be the target, but {example[:60]!r} in it is "
+                f"not a number. Correct it, or name another with --target {target.name}."
+            )
+
+
+def _find_error_bars(measured: list[Column], named: Roles) -> dict[str, Column]:
+    """By name, the columns that hold another's error bars, each with that other."""
+    bars: dict[str, Column] = {}
+    others = sorted([*measured, *named.targets, *named.inputs], key=lambda column: column.place)
+    for column in measured:
+        is_last = column is measured[-1] and not named.targets
+        patterns = [_CLEAR_NAMES, _DOUBTFUL_NAMES] if is_last else [_CLEAR_NAMES]
+        if not (is_last or re.search(f"{_ERROR}|e_", column.name, re.IGNORECASE)):
+            continue
+        # A bare name such as "error" belongs to the column before it.
+        before = [c for c in others if c.place < column.place and c.name not in bars][::-1]
+        owners = before + [c for c in others if c.place > column.place and before]
+        for pattern in patterns if len(others) - len(bars) > 2 else ():
+            owner = next((c for c in owners if _is_named_after(column, c, pattern)), None)
+            if owner and _could_be_bars(column, owner, must_be_small=pattern is _DOUBTFUL_NAMES):
+                bars[column.name] = owner
+    return bars
+
+
+def _is_named_after(column: Column, owner: Column, pattern: str) -> bool:
+    name, quantity = split_name(column.name)[0], re.escape(split_name(owner.name)[0])
+    return bool(re.fullmatch(pattern.format(quantity), name, re.IGNORECASE))
+
+
+def _could_be_bars(column: Column, owner: Column, must_be_small: bool) -> bool:
+    bars, values = _first_numbers(column), _first_numbers(owner)
+    if not (len(bars) and len(values)) or bars.min() < 0:
+        return False
+    return not must_be_small or np.median(bars) < _LARGEST_DOUBTFUL_BAR * np.median(np.abs(values))
+
+
+def _first_numbers(column: Column) -> np.ndarray:
+    numbers = (respell_number(cell, column.decimal or ".") for cell in column.first_cells)
+    return np.array([float(number) for number in numbers if number])
+
+
+def _note_unused(unused: list[Column], bars: dict[str, Column], roles: Roles, table: Table) -> None:
+    wordy = [c.name for c in unused if c.kind in (Kind.WORD, Kind.MISSING)]
+    if wordy:
+        table.notes.add(
+            f"Left out {count_of(len(wordy), 'column')} without numbers: {', '.join(wordy)}."
+        )
+    for column in (column for column in unused if column.name not in wordy):
+        name, position = column.name, table.columns.index(column) + 1
+        if name in bars and bars[name] in roles.targets:
+            why = f"which seems to hold error bars; --sigma {name} weighs the rows by them"
+        elif name in bars:
+            why = f"which seems to hold the error bars of {bars[name].name}"
+        elif column.is_time:
+            why = f"which holds {column.kind.value}s; --columns can name it as an input"
+        elif column.is_index:
+            why = "an index" if column.is_named else "an unnamed index"
+        else:
+            why = "which has no name and few cells"
+        table.notes.add(f"Left out {name if column.is_named else f'column {position}'}, {why}.")

@@ -1,0 +1,141 @@
+"""From the records of a text or a sheet, and the layout found in them, to a table."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+from sr._data.tables.blocks import Block, TextBlock
+from sr._data.tables.body import Body, has_summary_label, mend_row
+from sr._data.tables.bounds import check_shape
+from sr._data.tables.columns import describe_columns
+from sr._data.tables.header import Header, Mismatch
+from sr._data.tables.notes import Notes
+from sr._data.tables.options import Options
+from sr._data.tables.records import Record
+from sr._data.tables.structure import Layout, find_tables
+from sr._data.tables.table import Table
+from sr._errors import InputError
+
+_MOST_SUMMARIES = 10
+
+
+class RowReader:
+    """Turns records into blocks, and accounts for those that are no rows.
+
+    `head` holds the records in which the layout was found; `separator` is None for a sheet.
+    """
+
+    def __init__(
+        self,
+        head: Sequence[Record],
+        layout: Layout,
+        separator: str | None,
+        options: Options,
+        notes: Notes,
+    ) -> None:
+        self._notes, self._is_spaced = notes, separator == " "
+        header = _check_header(layout, options)
+        width = len(header.names) if header else _usual_width(layout)
+        check_shape(len(layout.rows), width)
+        self._shape = layout.shape._replace(width=width)
+        self._body = Body(self._shape, notes, header.records if header else ())
+        #: The line from which on records are to be read.
+        self.first_line = header.records[-1].last_line + 1 if header else layout.rows[0].line
+        self._account_for_top([r for r in head if r.line < self.first_line], header, options)
+        self._labelled_lines: list[int] = []
+
+        # The rows are mended again when they are read, and are noted or refused then.
+        rows = [row.cells + [""] * width for row in layout.rows if row.width <= width]
+        cells = [[row[place] for row in rows] for place in range(width)]
+        names, units = (header.names, header.units) if header else (None, ())
+        self.columns = describe_columns(names, units, cells, separator, options, notes)
+
+    def open(self, blocks: Callable[[], Iterable[Block | None]]) -> Table:
+        """The table whose rows `blocks` gives, by way of `read` and `accept`."""
+
+        def read_all() -> Iterator[Block]:
+            yield from filter(None, blocks())
+            self._body.end()
+            self._name_tables(self._body.below)
+
+        return Table(self.columns, read_all(), self._notes, self._labelled_lines)
+
+    def read(self, records: Iterable[Record]) -> Block | None:
+        """The rows among the next records."""
+        remaining, lines, rows = iter(records), [], []
+        for row in () if self._body.has_ended else self._body.take(remaining):
+            if cells := mend_row(row, self._shape, self._is_spaced, self._notes):
+                lines.append(row.line)
+                rows.append(cells)
+                self._keep_label(row)
+        self._body.skip(remaining)
+        return TextBlock(lines, rows) if rows else None
+
+    def may_accept(self, last: Record) -> bool:
+        """Whether plain rows that end with this one need no look from this reader."""
+        return self._body.is_open and not has_summary_label(last)
+
+    def accept(self, block: Block) -> Block:
+        """Take note of rows that were read by other means."""
+        self._body.last_line = int(block.lines[-1])
+        self._labelled_lines.clear()
+        return block
+
+    def _keep_label(self, row: Record) -> None:
+        if has_summary_label(row):
+            self._labelled_lines[:] = [*self._labelled_lines, row.line][-_MOST_SUMMARIES:]
+        else:
+            self._labelled_lines.clear()
+
+    def _account_for_top(
+        self, records: list[Record], header: Header | None, options: Options
+    ) -> None:
+        top = header.record.line if header else self.first_line
+        filled = [record for record in records if any(record.cells)]
+        if above := [record for record in filled if record.line < top]:
+            template = "Skipped {lines}, above the table; --header gives the line of the names."
+            self._notes.name(template, above[0].line, above[-1].last_line)
+        for record in filled[len(above) + 1 :] if header else ():
+            is_units = header and record == header.units_record
+            template = "Read {lines} as units." if is_units else "Skipped {lines}, under the names."
+            self._notes.name(template, record.line, record.last_line)
+        if header is None and options.names is None:
+            self._notes.add("There is no header, so the columns are named x0, x1, ...")
+        if header and header.record.value_places() and options.header is None:
+            self._notes.add(f"Read line {top} as the names; with --header 0 it is a row.")
+        self._name_tables(above)
+
+    def _name_tables(self, records: list[Record]) -> None:
+        for layout in find_tables(records, self._is_spaced):
+            if layout.is_table:
+                line, is_named = layout.first_line, isinstance(layout.header, Header)
+                remedy = f"; --header {line} reads it" if is_named else ""
+                self._notes.add(f"Another table starts at line {line}{remedy}.")
+
+
+def refuse_as_empty(options: Options) -> InputError:
+    if options.header:
+        return InputError(
+            f"There are no names on line {options.header} with rows of numbers under them. "
+            "Check --header."
+        )
+    return InputError(
+        "The file has no column of numbers. Check that it is a table, "
+        "or name its separator with --separator."
+    )
+
+
+def _check_header(layout: Layout, options: Options) -> Header | None:
+    if not isinstance(layout.header, Mismatch):
+        return layout.header
+    if options.names is None:
+        line, names, columns = layout.header
+        raise InputError(
+            f"Line {line} has {names} names for {columns} columns, so it is not clear which is "
+            "which. Name them all with --names, or give --header 0 if that line is a title."
+        )
+    return None
+
+
+def _usual_width(layout: Layout) -> int:
+    """Of a table without names: the width that a fair share of the rows reach."""
+    widths = sorted(row.width for row in layout.rows)
+    return max(widths[3 * (len(widths) - 1) // 4], layout.shape.least_cells)

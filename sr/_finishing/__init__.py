@@ -1,1 +1,0 @@
-"""From a front of fits to the result: finished formulas, the choice, and its warnings."""

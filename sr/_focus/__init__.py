@@ -1,1 +1,0 @@
-"""The rows and columns that a search sees."""

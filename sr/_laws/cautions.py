@@ -1,0 +1,144 @@
+"""What a reader must be told before trusting a formula."""
+
+from collections.abc import Iterator
+from enum import Enum
+
+import numpy as np
+import sympy
+
+from sr._data.dataset import Dataset
+from sr._data.sampling import root_mean_square, space_rows
+from sr._data.tables.notes import Lines
+from sr._fitting.losses import Weighing
+from sr._fitting.residuals import follows_a_curve, is_patternless
+from sr._fitting.sample import SampleSet
+from sr._fitting.uncertainty import blocks
+from sr._formula.parametric import evaluate_expression
+from sr._formula.symbolic import columns_read
+from sr._laws.law import Formula
+from sr._laws.printing import to_display
+
+_PROBED_ROWS = 400
+_COPIED_ROWS = 20_000  # among which copies are looked for
+_FEW_SPARE_ROWS = 4
+_FEW_ROWS = 10
+#: A formula with p numbers misses a smooth law by about p + 2 arches, and each needs rows to show.
+_ROWS_AN_ARCH = 4
+_WILD = 8  # times the RMSE
+_FAR_FROM_ZERO = 1000  # times a column's range
+
+
+class Residuals(Enum):
+    """What a formula leaves unexplained."""
+
+    NONE = "none"
+    NOISE = "noise"
+    PATTERN = "pattern"
+    TOO_FEW = "too few to test"
+
+
+def inspect_residuals(formula: Formula, table: Dataset, weighing: Weighing) -> Residuals:
+    if formula.r2 > 1 - 1e-12:
+        return Residuals.NONE
+    rows, used = _probe(table, weighing), columns_read(formula.expression)
+    values, slopes = formula.uncertainty.model.values_and_slopes(rows.X)
+    read = SampleSet(rows.X[:, used], rows.y, rows.scales, frozenset())
+    if used and (
+        not is_patternless(read, values, range(len(used))) or follows_a_curve(read, values, slopes)
+    ):
+        return Residuals.PATTERN
+    has_enough = len(rows) >= _ROWS_AN_ARCH * (slopes.shape[1] + 2)
+    return Residuals.NOISE if has_enough else Residuals.TOO_FEW
+
+
+def find_cautions(
+    formula: Formula, table: Dataset, weighing: Weighing, residuals: Residuals, is_given: bool
+) -> Iterator[str]:
+    """`is_given` says that the form is the user's own."""
+    rows, uncertainty, used = len(table.y), formula.uncertainty, columns_read(formula.expression)
+    is_exact = residuals is Residuals.NONE
+    explains_nothing = not is_exact and (formula.r2 <= 0 if is_given else not used)
+    if explains_nothing:
+        subject = "The form does not explain" if is_given else "Nothing found explains"
+        yield f"{subject} {table.target!r} better than a constant does."
+    if uncertainty.freedom < _FEW_SPARE_ROWS or (explains_nothing and rows < _FEW_ROWS):
+        yield f"{rows} rows are too few to decide: other formulas fit as well. Add rows."
+    if open_ones := [
+        c.name or f"{c.value:.6g}" for c in uncertainty.constants() if c.interval is None
+    ]:
+        yield f"The data does not determine {', '.join(open_ones)}: other values fit as well."
+    for base in find_poles(formula.expression, _probe(table, weighing).X):
+        zero = to_display(base, table.inputs, formula.digits)
+        yield f"The formula has a pole inside the data's range, where {zero} = 0."
+    if residuals is Residuals.PATTERN:
+        yield (
+            "The residuals show a pattern, so the formula is only an approximation "
+            "and its errors are too small."
+        )
+    if is_given and (open_ones or explains_nothing or residuals is Residuals.PATTERN):
+        yield from _warn_of_offsets(table, used)
+    if not is_exact:
+        yield from _warn_of_wild_rows(formula, table, weighing)
+        yield from _warn_of_copies(table)
+
+
+def _probe(table: Dataset, weighing: Weighing) -> SampleSet:
+    """Some of the rows that count."""
+    scales, some = weighing.sample.scales, space_rows(len(table.y), _PROBED_ROWS)
+    rows = some.step * np.flatnonzero(scales[some])
+    return SampleSet(table.X[rows], table.y[rows], scales[rows], frozenset())
+
+
+def _warn_of_offsets(table: Dataset, used: list[int]) -> Iterator[str]:
+    for column in used:
+        least, name = float(table.X[:, column].min()), table.inputs[column]
+        if abs(least) > _FAR_FROM_ZERO * np.ptp(table.X[:, column]):
+            yield (
+                f"{name!r} lies so far from zero that the form may lose its digits. "
+                f"Write ({name} - {least:.15g}) in its place."
+            )
+
+
+def _warn_of_wild_rows(formula: Formula, table: Dataset, weighing: Weighing) -> Iterator[str]:
+    """Name the few rows that carry most of the misfit."""
+    scales, model = weighing.sample.scales, formula.uncertainty.model
+    misses = np.concatenate(
+        [np.abs(model.values(table.X[b]) - table.y[b]) * scales[b] for b in blocks(len(table.y))]
+    )
+    total = root_mean_square(misses)
+    wild = np.flatnonzero(misses > _WILD * total)
+    if 2 * len(wild) * root_mean_square(misses[wild]) ** 2 > len(misses) * total**2:
+        rows = Lines(wild if table.labels is None else table.labels[wild], table.label_noun)
+        yield f"Most of the misfit is on {rows}. Check the data there, or use the robust loss."
+
+
+def _warn_of_copies(table: Dataset) -> Iterator[str]:
+    """Real repeats scatter, so rows that recur to the last digit were copied."""
+    if len(table.y) > _COPIED_ROWS:
+        table = table.take(np.flatnonzero(np.isin(table.y, table.y[: _COPIED_ROWS // 100])))
+        table = table.take(np.arange(min(len(table.y), 10 * _COPIED_ROWS)))
+    distinct, counts = np.unique(np.column_stack([table.X, table.y]), axis=0, return_counts=True)
+    never_scatter = len(np.unique(distinct[:, :-1], axis=0)) == len(distinct)
+    copies = counts.mean() if never_scatter else np.gcd.reduce(counts)
+    if copies >= 1.2:
+        yield (
+            f"Each row stands about {copies:.2g} times in the table. If those are copies rather "
+            f"than measurements, the true errors are {copies**0.5:.2g} times as large."
+        )
+
+
+def find_poles(expression: sympy.Expr, X: np.ndarray) -> list[sympy.Expr]:
+    """The denominators that reach zero on the rows, or on the way from one row to another."""
+    generator = np.random.default_rng(0)
+    ends, shares = generator.integers(len(X), size=(2, 1000)), generator.random((1000, 1))
+    used = columns_read(expression)
+    X = X[:, : max(used, default=0) + 1]
+    points = np.vstack([X, shares * X[ends[0]] + (1 - shares) * X[ends[1]]])
+    found = []
+    for power in sorted(expression.atoms(sympy.Pow), key=sympy.default_sort_key):
+        if power.exp.is_negative and power.base.free_symbols:
+            base = power.base.args[0] if isinstance(power.base, sympy.Abs) else power.base
+            values = evaluate_expression(base, points)
+            if (values <= 0).any() and (values >= 0).any():
+                found.append(base)
+    return list(dict.fromkeys(found))

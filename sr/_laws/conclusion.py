@@ -1,0 +1,79 @@
+"""What a search and a given form share: the checks before, and the result after."""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from sr._data.dataset import Dataset
+from sr._data.sampling import root_mean_square
+from sr._data.tables.bounds import check_shape
+from sr._fitting.losses import Weighing, check_loss
+from sr._laws.cautions import Residuals, find_cautions, inspect_residuals
+from sr._laws.law import Formula, Law
+from sr._settings import Settings, check_rows
+
+_SEARCHED_ROWS, _SEARCHED_CELLS = 20_000, 5_000_000
+
+
+class Outcome(NamedTuple):
+    front: tuple[Formula, ...]
+    choice: int
+    weighing: Weighing
+    stopped: str
+    evaluations: int
+    rivals: tuple[Formula, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def check_table(table: Dataset, settings: Settings) -> None:
+    check_rows(len(table.y))
+    check_shape(*table.X.shape)
+    check_loss(table, settings.loss)
+
+
+def draw_searched_rows(table: Dataset, generator: np.random.Generator) -> Dataset:
+    """Only the finalists see the rest."""
+    return table.at_most(min(_SEARCHED_ROWS, _SEARCHED_CELLS // table.X.shape[1]), generator)
+
+
+def conclude(table: Dataset, outcome: Outcome, began: float) -> Law:
+    chosen, weighing = outcome.front[outcome.choice], outcome.weighing
+    wild = np.flatnonzero(weighing.sample.scales == 0)
+    residuals, notes = inspect_residuals(chosen, table, weighing), outcome.notes
+    if residuals is Residuals.TOO_FEW:
+        notes += (f"{len(table.y)} rows are too few to test whether the residuals are only noise.",)
+    return Law(
+        target=table.target,
+        inputs=tuple(table.inputs),
+        ranges=tuple((float(column.min()), float(column.max())) for column in table.X.T),
+        rows=len(table.y) - len(wild),
+        front=outcome.front,
+        choice=outcome.choice,
+        stopped=_check_reason(outcome.stopped, residuals),
+        evaluations=outcome.evaluations,
+        rivals=outcome.rivals,
+        noise=weighing.kind,
+        reduced_chi_square=_reduced_chi_square(chosen, table),
+        outliers=tuple((wild if table.labels is None else table.labels[wild]).tolist()),
+        notes=notes,
+        warnings=tuple(
+            find_cautions(chosen, table, weighing, residuals, outcome.stopped == "form fitted")
+        ),
+        seconds=time.monotonic() - began,
+        units=table.units,
+        origins=table.origins,
+    )
+
+
+def _check_reason(stopped: str, residuals: Residuals) -> str:
+    """The search judged its unfinished formula on some rows, and all rows may not bear it out."""
+    claims = {"law found": [Residuals.NONE], "only noise left": [Residuals.NONE, Residuals.NOISE]}
+    return stopped if residuals in claims.get(stopped, Residuals) else "no progress"
+
+
+def _reduced_chi_square(formula: Formula, table: Dataset) -> float | None:
+    """The scatter that is left, against the error bars."""
+    if table.sigma is None:
+        return None
+    return (formula.uncertainty.noise[0] / root_mean_square(table.sigma)) ** 2

@@ -1,0 +1,125 @@
+"""One self-contained HTML page. It has no script, and the template escapes all text."""
+
+import io
+import warnings
+from base64 import b64encode
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+from xml.dom.minidom import Document
+
+import jinja2
+import numpy as np
+import sympy
+from markupsafe import Markup
+from matplotlib.figure import Figure
+from sympy.printing.mathml import MathMLPresentationPrinter
+
+from sr._files import atomic
+from sr._formula.primitives import EXPONENTS, PRODUCT, REAL
+from sr._laws.law import Law
+from sr._laws.plots import draw_fit
+from sr._laws.printing import rounded_text
+
+if TYPE_CHECKING:
+    from sr._search.discovery import Decoding
+
+_FAINTEST = 0.03  # a column of the matrix with no likelier edge is not shown
+
+
+class Section(NamedTuple):
+    law: Law
+    X: np.ndarray
+    y: np.ndarray
+    #: None for a form of the user's, which no matrix led to.
+    decoding: "Decoding | None"
+
+
+def write_report(
+    path: Path, source: str, sections: Sequence[Section], notes: Sequence[str]
+) -> None:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True
+    )
+    page = environment.get_template("report.html").render(
+        source=source, notes=notes, sections=[_section(section) for section in sections]
+    )
+    with atomic(path) as scratch:
+        scratch.write_text(page, encoding="utf-8")
+
+
+def _section(section: Section) -> dict[str, Any]:
+    law = section.law
+    members = [
+        {
+            "formula": formula,
+            "text": law.equation(formula),
+            "typeset": Markup(_MathML(law.inputs, formula.digits).doprint(formula.expression)),
+            "plot": _plot(section, index),
+        }
+        for index, formula in enumerate(law.front)
+    ]
+    return {
+        "law": law,
+        "members": members,
+        "matrix": section.decoding and _matrix(section.decoding),
+    }
+
+
+def _plot(section: Section, index: int) -> str:
+    figure, image = Figure(figsize=(9, 3.1), layout="constrained"), io.BytesIO()
+    draw_fit(figure.subplots(1, 2), section.law, section.X, section.y, index)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+        figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + b64encode(image.getvalue()).decode()
+
+
+def _matrix(decoding: "Decoding") -> dict[str, Any]:
+    """The tree's rows, and the columns that matter to them."""
+    graph, edges, tree, names = decoding
+    rows = graph.reached(tree)
+    matters = (edges[rows].max(axis=0) > _FAINTEST) | tree.any(axis=0)
+    columns = [c for c in range(1, len(names)) if matters[c] or c >= graph.rows]
+
+    def cell(row: int, column: int) -> dict[str, Any]:
+        kind = int(tree[row, column]) - 1
+        has_power = graph.names[row] == PRODUCT and kind > 0
+        power = ("real" if kind == REAL else f"{EXPONENTS[kind]:g}") if has_power else ""
+        return {"probability": float(edges[row, column]), "in_tree": kind >= 0, "power": power}
+
+    return {
+        "columns": [names[column] for column in columns],
+        "rows": [(names[row], [cell(row, column) for column in columns]) for row in rows],
+    }
+
+
+class _MathML(MathMLPresentationPrinter):
+    """Builds a DOM, whose serialiser escapes the names."""
+
+    def __init__(self, names: Sequence[str], digits: int) -> None:
+        super().__init__({"mul_symbol": "dot"})
+        self._names, self._digits = names, digits
+
+    def doprint(self, expression: sympy.Expr) -> str:
+        return str(self._print(expression).toxml())
+
+    def _element(self, tag: str, *children: Any) -> Any:
+        element = self.dom.createElement(tag)
+        for child in children:
+            element.appendChild(
+                Document().createTextNode(child) if isinstance(child, str) else child
+            )
+        return element
+
+    def _print_Symbol(self, symbol: sympy.Symbol, style: str = "plain") -> Any:
+        return self._element("mi", self._names[int(symbol.name[1:])])
+
+    def _print_Float(self, number: sympy.Float) -> Any:
+        digits, _, exponent = rounded_text(float(number), self._digits).partition("e")
+        if not exponent:
+            return self._element("mn", digits)
+        power = self._element(
+            "msup", self._element("mn", "10"), self._element("mn", str(int(exponent)))
+        )
+        return self._element("mrow", self._element("mn", digits), self._element("mo", "×"), power)

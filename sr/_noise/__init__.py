@@ -1,1 +1,0 @@
-"""What kind of noise a table has, which rows are wild, and how much each row counts."""

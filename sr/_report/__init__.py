@@ -1,1 +1,0 @@
-"""Pictures of a law, and the page that shows them."""

@@ -1,0 +1,226 @@
+"""Seeded streams of pairs: a sample set D, and the formula whose matrix is M."""
+
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count, islice
+from random import Random
+from typing import NamedTuple
+
+import numpy as np
+
+from sr._errors import InputError
+from sr._fitting.sample import Scaling
+from sr._formula.graph import Graph, unknown_primitives
+from sr._formula.matrix import from_matrix, to_matrix
+from sr._formula.normal import normal_form, signed_columns
+from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM, exponent_class
+from sr._formula.tree import (
+    Tree,
+    columns,
+    evaluate,
+    function_vertices,
+    is_power_product,
+    rooted,
+    substitute,
+    variable,
+)
+from sr._training.corpus.ambiguity import (
+    fits_a_simpler_formula,
+    has_simpler_spelling,
+    passes_for_power_product,
+)
+from sr._training.corpus.columns import Columns, log_uniform
+from sr._training.corpus.grammar import DeadEndError, Grammar
+from sr._training.corpus.own_laws import OwnLaw, own_laws
+
+_LARGE_VERTICES, _LARGE_SHARE = 4, 0.4
+_TRIALS_A_LAW = 100
+_MOST_PASSED = 200  # past which a corpus is taken to have no large laws
+
+
+class Pair(NamedTuple):
+    X: np.ndarray
+    y: np.ndarray
+    #: In normal form. y is its value plus the noise.
+    formula: Tree
+    #: The noise's size relative to y.
+    noise: float
+
+
+@dataclass(frozen=True)
+class Corpus:
+    """The distribution of pairs. `conf/corpus/default.yaml` explains the fields."""
+
+    slots: Mapping[str, int]
+    max_variables: int
+    max_vertices: int
+    min_rows: int
+    usual_rows: int
+    max_rows: int
+    short_share: float
+    long_share: float
+    ranges: Mapping[str, float]
+    scaled_share: float
+    max_scale: float
+    noisy_share: float
+    max_noise: float
+    useless_share: float
+    held_out_share: float
+    formulas: Sequence[str] | None = None
+    formulas_share: float = 0.0
+
+    def __post_init__(self) -> None:
+        if unknown := unknown_primitives(self.slots):
+            raise InputError(
+                f"There is no primitive {unknown[0]!r}. "
+                f"Choose among {', '.join([SUM, PRODUCT, *FUNCTIONS])}."
+            )
+        if not (self.slots.get(SUM, 0) > 0 and self.slots.get(PRODUCT, 0) > 0):
+            raise InputError("The graph needs sums and products. Give each at least one slot.")
+        has_rows = 3 <= self.min_rows <= self.usual_rows <= self.max_rows
+        if not (has_rows and self.max_variables > 0 < self.max_vertices):
+            raise InputError(
+                "The corpus would be empty. Set 3 <= min_rows <= usual_rows <= max_rows, "
+                "and max_variables and max_vertices to 1 or more."
+            )
+        for line, law in zip(self.formulas or (), self._own_laws):
+            if next(self._pairs("trial", law, _TRIALS_A_LAW), None) is None:
+                raise InputError(
+                    f"No pair can be made of {line!r}: it is too large for corpus.slots, "
+                    "max_vertices or max_variables, or undefined. Change it or those."
+                )
+
+    @cached_property
+    def _own_laws(self) -> list[OwnLaw]:
+        return own_laws(self.formulas or ())
+
+    def graph(self, variables: int) -> Graph:
+        return Graph.of_formulas({name: n for name, n in self.slots.items() if n}, variables)
+
+    def is_held_out(self, formula: Tree) -> bool:
+        """Whether no training sees this structure, under any numbering of its variables.
+
+        Structures of under three function vertices are too few to spare any, and the user's
+        own laws are there to be learnt.
+        """
+        if function_vertices(formula) < 3 or _anonymous(formula) in self._own_structures:
+            return False
+        return zlib.crc32(_anonymous(formula).encode()) < self.held_out_share * 2**32
+
+    @cached_property
+    def _own_structures(self) -> set[str]:
+        pairs = (p for law in self._own_laws for p in self._pairs("trial", law, _TRIALS_A_LAW))
+        return {_anonymous(pair.formula) for pair in pairs}
+
+    def test_pairs(self, seed: int) -> Iterator[Pair]:
+        """Pairs of every structure, held out or not, from draws that training never makes.
+
+        A small law is passed over while the large ones are short of their share, so that the
+        first n pairs hold that share for any n.
+        """
+        taken = large = passed = 0
+        for pair in self._pairs(f"test {seed}"):
+            is_large = function_vertices(pair.formula) >= _LARGE_VERTICES
+            if is_large or large >= _LARGE_SHARE * (taken + 1) or passed >= _MOST_PASSED:
+                taken, large, passed = taken + 1, large + is_large, passed * (not is_large)
+                yield pair
+            else:
+                passed += 1
+
+    def training_pairs(self, seed: int | str) -> Iterator[Pair]:
+        """Only those whose data can tell the structure from a simpler one."""
+        for pair in self._pairs(f"training {seed}"):
+            if not (self.is_held_out(pair.formula) or fits_a_simpler_formula(*pair)):
+                yield pair
+
+    def _pairs(
+        self, stream: str, law: OwnLaw | None = None, draws: int | None = None
+    ) -> Iterator[Pair]:
+        random = Random(stream)
+        graphs = [self.graph(variables) for variables in range(self.max_variables + 1)]
+        for _ in islice(count(), draws):
+            is_own = self._own_laws and random.random() < self.formulas_share
+            try:
+                with np.errstate(all="ignore"):
+                    pair = self._draw(
+                        random, graphs, law or (random.choice(self._own_laws) if is_own else None)
+                    )
+            except DeadEndError:
+                continue
+            yield pair
+
+    def _draw(self, random: Random, graphs: list[Graph], law: OwnLaw | None) -> Pair:
+        rows = self._rows(random)
+        table = Columns(random, rows, self.ranges)
+        functions = [name for name, slots in self.slots.items() if slots and name in FUNCTIONS]
+        grammar = Grammar(random, table, functions, self.max_variables)
+        tree, y = law.drawn(random, table) if law else grammar.law()
+        if len(table.values) > self.max_variables:
+            raise DeadEndError
+        while len(table.values) < self.max_variables and random.random() < self.useless_share:
+            table.add()
+        # The order in which the law asked for its columns would give its structure away.
+        order = table.generator.permutation(len(table.values))
+        X = np.column_stack(table.values)[:, order]
+        tree = substitute(tree, [variable(column) for column in np.argsort(order).tolist()])
+        if not np.isfinite(y).all() or not 1e-3 * np.abs(y).max() < np.ptp(y) < 1e30:
+            raise DeadEndError
+        formula = self._label(tree, X, graphs[X.shape[1]])
+        if not law and has_simpler_spelling(formula):
+            raise DeadEndError
+
+        noise = 0.0
+        if random.random() < self.noisy_share:
+            noise = log_uniform(random, self.max_noise / 300, self.max_noise)
+        if not is_power_product(formula) and passes_for_power_product(X, y, noise):
+            raise DeadEndError
+        size = y if random.random() < 0.5 else np.sqrt(np.mean(y**2))
+        pair = Pair(X, y + noise * size * table.generator.standard_normal(rows), formula, noise)
+        return self._in_other_units(pair, random) if random.random() < self.scaled_share else pair
+
+    def _rows(self, random: Random) -> int:
+        if (draw := random.random()) < self.short_share:
+            # The larger of two draws: very short tables teach little.
+            return round(max(log_uniform(random, self.min_rows, self.usual_rows) for _ in range(2)))
+        if draw < self.short_share + self.long_share:
+            return round(log_uniform(random, self.usual_rows, self.max_rows))
+        return self.usual_rows
+
+    def _in_other_units(self, pair: Pair, random: Random) -> Pair:
+        """Or as it is, where the law's numbers would leave the range of a float."""
+        *inputs, target = (
+            log_uniform(random, 1 / self.max_scale, self.max_scale)
+            for _ in range(pair.X.shape[1] + 1)
+        )
+        formula = Scaling(np.array(inputs), target).restore(pair.formula, signed_columns(pair.X))
+        X = pair.X * inputs
+        same = np.allclose(evaluate(formula, X) / target, evaluate(pair.formula, pair.X), 1e-10, 0)
+        if same and formula.structure == pair.formula.structure:
+            return Pair(X, pair.y * target, formula, pair.noise)
+        return pair
+
+    def _label(self, tree: Tree, X: np.ndarray, graph: Graph) -> Tree:
+        signed = signed_columns(X)
+        formula = normal_form(rooted(tree), signed)
+        edges = to_matrix(formula, graph)
+        if edges is None or not columns(formula) or function_vertices(formula) > self.max_vertices:
+            raise DeadEndError
+        # A structure that changes when its numbers do could never be decoded.
+        if not graph.admits(edges):
+            raise DeadEndError
+        if normal_form(from_matrix(edges, graph), signed).structure != formula.structure:
+            raise DeadEndError
+        return formula
+
+
+def _anonymous(tree: Tree) -> str:
+    """The structure without the variables' numbers."""
+    if not tree.edges:
+        return tree.head[0]
+    labels = (
+        f"{_anonymous(child)}^{exponent_class(weight) if tree.head == PRODUCT else 0}"
+        for child, weight in tree.edges
+    )
+    return f"{tree.head}({','.join(sorted(labels))})"
