@@ -22,10 +22,10 @@ from sr._predictor.descriptors import Descriptors, describe
 from sr._predictor.order import ordered_matrix
 from sr._predictor.prediction import PREDICTORS, Prediction
 from sr._reconstructors.beam import Beam
-from sr._search.loop import PAPER_TREES
 from sr._settings import Settings
 from sr._training.corpus.pairs import Corpus, Pair
-from sr._workers import Workers, workers
+from sr._tuning import TUNING
+from sr._workers import Workers, start_workers
 
 ALL = slice(None)
 
@@ -96,7 +96,7 @@ def fits_needed(settings: Settings, problem: Problem) -> float:
         return result.evaluations if result.outcome == "recovered" else math.inf
 
     least = used(settings.max_evaluations)
-    while 1 < least <= PAPER_TREES and (fewer := used(least // 2)) < least:
+    while 1 < least <= TUNING.first_trees[-1] and (fewer := used(least // 2)) < least:
         least = fewer
     return least
 
@@ -137,5 +137,5 @@ if __name__ == "__main__":
     command.add_argument("--evaluations", type=int, default=1500)
     command.set_defaults(run=fits)
     arguments = parser.parse_args()
-    with workers(arguments.jobs) as helpers:
+    with start_workers(arguments.jobs) as helpers:
         arguments.run(arguments, helpers)

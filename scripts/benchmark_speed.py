@@ -16,11 +16,13 @@ from pyarrow import csv, table
 from scipy.special import jv
 
 from sr import SymbolicRegressor
+from sr._fitting.constraints import Constraint
 from sr._fitting.fits import screen
 from sr._fitting.sample import Scaling
+from sr._formula.tree import ONE
 from sr._predictor.checkpoint import load_network
 from sr._predictor.prediction import Predictor
-from sr._search.proposals import Proposer
+from sr._search.proposing import Proposer, Question
 from sr._settings import Settings
 from sr._workers import Deadline, single_threaded
 
@@ -96,7 +98,8 @@ def matrix() -> None:
     sample = Scaling.of(X, y[:, 0]).sample(X, y[:, 0])
     with single_threaded():
         first = seconds(lambda: Predictor(load_network(None))(sample.X, sample.y).matrix(), 21)
-        trees = Proposer(Settings(), sample, 1.0, Deadline()).likeliest(100).formulas
+        proposer = Proposer(Settings(), Constraint(), [], sample, 1.0, Deadline())
+        trees = proposer.answer(Question(ONE, sample, GENERATOR, -1)).trees
         rows = sample.at_most(64, GENERATOR)
         fit = seconds(lambda: [screen(tree, rows, GENERATOR) for tree in trees]) / len(trees)
     print(f"The first matrix costs as much as {first / fit:.0f} screening fits")

@@ -13,7 +13,7 @@ from sr._data.sampling import root_mean_square
 from sr._evaluation.intervals import Share
 from sr._formula.tree import evaluate
 from sr._training.corpus.pairs import Corpus
-from sr._workers import workers
+from sr._workers import start_workers
 
 #: Laws of two constants, in the order of their sizes, which is that of a result's constants.
 LAWS = {
@@ -83,7 +83,7 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=-1)
     arguments = parser.parse_args()
     tables = arguments.tables
-    with workers(arguments.jobs) as helpers:
+    with start_workers(arguments.jobs) as helpers:
         for name, is_given in (("a given form", True), ("the search", False)):
             results = list(helpers.map(partial(coverage, is_given), range(4 * tables)))
             constants, new_ones = ([hit for each in part for hit in each] for part in zip(*results))

@@ -25,7 +25,8 @@ from sr._laws.law import Law
 from sr._laws.printing import to_latex
 from sr._laws.store import from_document, load_laws, mend_pickled_law, save_laws, to_document
 from sr._reconstructors.base import Reconstructor
-from sr._search.dispatch import solver_for
+from sr._search.problem import pose
+from sr._search.solve import solve
 from sr._settings import DEFAULT_RECONSTRUCTOR, DEFAULT_SECONDS, Settings
 
 if TYPE_CHECKING:
@@ -118,7 +119,7 @@ class SymbolicRegressor(RegressorMixin, BaseEstimator):
         goes_on = options.pop("warm_start") and hasattr(self, "_laws")
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31 - 1)
-        solver = solver_for(Settings(seed=int(seed), **options), self._laws if goes_on else ())
+        settings, earlier = Settings(seed=int(seed), **options), self._laws if goes_on else []
         X, origins = count_times(X, self._origins if goes_on else None)
         table, targets = validate_data(
             self, X, y, dtype=np.float64, y_numeric=True, multi_output=True, reset=not goes_on
@@ -131,7 +132,7 @@ class SymbolicRegressor(RegressorMixin, BaseEstimator):
         for name, values in zip(names, columns):
             units = {each: unit for each in (*self._inputs, name) if (unit := split_name(each)[1])}
             dataset = Dataset(self._inputs, table, name, values, units=units, origins=origins)
-            laws.append(solver.run(_weighted(dataset, sample_weight)))
+            laws.append(solve(pose(_weighted(dataset, sample_weight), settings, earlier)))
         self._laws: list[Law] = laws
         self._is_flat = targets.ndim == 1
 

@@ -15,7 +15,6 @@ if TYPE_CHECKING:
 DEFAULT_SECONDS = 10.0
 DEFAULT_RECONSTRUCTOR = "beam"
 LEAST_ROWS = 3
-LOSSES = ("auto", "squared", "relative", "robust")
 
 
 @dataclass(frozen=True)
@@ -56,8 +55,6 @@ class Settings:
             raise InputError(
                 f"The number of jobs is {self.n_jobs!r}. Give 1 or more, or -1 for all cores."
             )
-        if self.loss not in LOSSES:
-            raise InputError(f"There is no loss {self.loss!r}. Choose among {', '.join(LOSSES)}.")
         self._check_knowledge()
 
     @property

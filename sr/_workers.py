@@ -24,6 +24,7 @@ from threadpoolctl import ThreadpoolController
 from sr._errors import InputError
 
 Result = TypeVar("Result")
+Owner = TypeVar("Owner")
 
 _CONNECTING_SECONDS = 10
 _SECONDS_A_LOOK = 2  # at whether a cluster is still there
@@ -40,7 +41,7 @@ def _controller(has_torch: bool) -> ThreadpoolController:
 
 @contextmanager
 def single_threaded() -> Iterator[None]:
-    """The libraries' own threads would only slow arrays as small as ours. NumPy does not warn."""
+    """Turn off the libraries' threads, which only slow small arrays, and NumPy's warnings."""
     with ExitStack() as stack:
         if torch := sys.modules.get("torch"):
             stack.callback(torch.set_num_threads, torch.get_num_threads())
@@ -51,7 +52,7 @@ def single_threaded() -> Iterator[None]:
 
 
 class Deadline:
-    """Travels as the time that is left, since two machines' clocks need not agree."""
+    """A moment to be done by. It travels as the time left, since clocks need not agree."""
 
     def __init__(self, seconds: float = math.inf) -> None:
         self._moment = time.monotonic() + seconds
@@ -83,7 +84,7 @@ class PerProcess(Generic[Result]):
 
 
 class Task(Generic[Result]):
-    """One that no worker has, or whose worker is gone, is done by whoever asks for its result."""
+    """A call that is under way. If no worker has it, whoever asks for its result does it."""
 
     def __init__(
         self, call: Callable[[], Result], future: Future[Result] | None, owner: "Workers"
@@ -136,13 +137,29 @@ class Workers:
         return Task(call, self._send(partial(_quietly, call)), self)
 
     def map(self, function: Callable[[Any], Result], items: Iterable[Any]) -> Iterator[Result]:
-        """In order, with only a few items drawn ahead."""
-        pending: deque[Task[Result]] = deque()
-        for item in items:
-            pending.append(self.submit(function, item))
-            if len(pending) > 4 * self._count:
-                yield pending.popleft().result()
-        yield from (task.result() for task in pending)
+        """Apply a function to the items in order, with only a few drawn ahead."""
+        jobs = ((None, (item,)) for item in items)
+        return (result for _, result in self.pipeline(function, jobs, lambda: 4 * self._count))
+
+    def pipeline(
+        self,
+        function: Callable[..., Result],
+        jobs: Iterable[tuple[Owner, tuple[Any, ...]]],
+        lead: Callable[[], int],
+        deadline: Deadline | None = None,
+    ) -> Iterator[tuple[Owner, Result]]:
+        """Call a function with each job's arguments, and give each result to its owner, in order.
+
+        `lead` says how many jobs to draw ahead of their results. If it does not depend on the
+        workers, neither does what the caller knows when it makes a job.
+        """
+        pending: deque[tuple[Owner, Task[Result]]] = deque()
+        for owner, arguments in jobs:
+            pending.append((owner, self.submit(function, *arguments)))
+            while len(pending) > lead():
+                first, task = pending.popleft()
+                yield first, task.result(deadline)
+        yield from ((owner, task.result(deadline)) for owner, task in pending)
 
     def _send(self, call: Callable[[], Result]) -> Future[Result] | None:
         if self._executor is None:
@@ -193,8 +210,8 @@ class _Cluster(Workers):
 
 
 @contextmanager
-def workers(jobs: int | None = 1, scheduler: str | None = None) -> Iterator[Workers]:
-    """`jobs` counts local processes as scikit-learn does. They stay a while for the next call."""
+def start_workers(jobs: int | None = 1, scheduler: str | None = None) -> Iterator[Workers]:
+    """Start the workers. `jobs` counts as in scikit-learn, and they stay for the next call."""
     jobs = jobs or 1
     jobs = jobs if jobs > 0 else max(_cores() + 1 + jobs, 1)
     with single_threaded(), ExitStack() as stack:

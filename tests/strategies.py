@@ -9,12 +9,14 @@ from hypothesis import strategies as st
 from sr import SymbolicRegressor
 from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM
 from sr._formula.tree import ONE, Edge, rooted, variable, vertex
+from sr._search.moves.subproblem import Situation
 
 ROOT = Path(__file__).parents[1]
 SAMPLES = ROOT / "tests" / "samples"
 VARIABLES = 3
 SYMBOLS = sympy.symbols(f"x:{VARIABLES}")
 
+_SLOTTED = [name for name, function in FUNCTIONS.items() if not function.like]
 _scales = st.sampled_from([1.0, -1.0, 0.37, -0.61, 1.9, 2.3e-2])
 _exponents = st.sampled_from([1.0, 1.0, -1.0, 2.0, -2.0, 0.5, -0.5, 3.0, 1.5, 0.73])
 
@@ -26,7 +28,7 @@ def _vertices(children):
     return st.one_of(
         st.builds(vertex, st.just(SUM), terms),
         st.builds(vertex, st.just(PRODUCT), factors),
-        st.builds(vertex, st.sampled_from(list(FUNCTIONS)), argument),
+        st.builds(vertex, st.sampled_from(_SLOTTED), argument),
     )
 
 
@@ -56,3 +58,9 @@ def fitted(X, values, sample_weight=None, **options):
     options = {"time_limit": None, "max_evaluations": 1500, "random_state": 0} | options
     X = np.asarray(X).reshape(len(values), -1)
     return SymbolicRegressor(**options).fit(X, values, sample_weight)
+
+
+def situation_of(sample, parent=None, most_columns=10):
+    """For a move that needs no network."""
+    generator = np.random.default_rng(0)
+    return Situation(parent, sample, generator, 99, sample, 1.0, None, FUNCTIONS, most_columns)

@@ -13,7 +13,7 @@ from strategies import ROOT, SAMPLES, points
 from sr._errors import InputError
 from sr._files import atomic
 from sr._jit import announcing
-from sr._search.loop import Search
+from sr._search.track import Track
 
 PLANETS = ROOT / "data" / "planets.csv"
 MODEL = SAMPLES / "model-1.json"
@@ -94,7 +94,7 @@ def test_bad_input_gets_one_line(sr):
 
 
 def test_a_bad_output_path_is_refused_before_the_search(sr, monkeypatch):
-    monkeypatch.delattr(Search, "first_trees")
+    monkeypatch.delattr(Track, "ask")
     file = write(["a", "b", "c", "y"], lambda a, b, c: [a])
     assert sr("fit", file, "--save", "absent/model.json").refused("Cannot write")
     assert sr("fit", file, "--report", ".").refused("folder")
@@ -126,15 +126,15 @@ def test_resuming_goes_on_from_the_saved_front(sr):
 
 
 def test_a_search_that_dies_leaves_its_last_interim_law(sr, monkeypatch):
-    take_turn, turns = Search._take_turn, iter(range(10))
+    take_turn, turns = Track.ask, iter(range(10))
 
-    def dying(search):
-        take_turn(search)
-        if next(turns) == 5:
+    def dying(*arguments):
+        if next(turns) == 9:
             raise MemoryError
+        return take_turn(*arguments)
 
-    monkeypatch.setattr(Search, "_take_turn", dying)
-    monkeypatch.setattr("sr._search.run._SECONDS_AN_INTERIM", 0)
+    monkeypatch.setattr(Track, "ask", dying)
+    monkeypatch.setattr("sr._search.solve._SECONDS_AN_INTERIM", 0)
     file = write(["a", "b", "c", "y"], lambda a, b, c: [a // 0.2])
     run = sr("fit", file, "--evaluations", 999, "--save", "m.json")
     assert (run.status, run.err.splitlines()[-1][:23]) == (2, "sr: The memory ran out.")
@@ -145,10 +145,14 @@ def test_a_search_that_dies_leaves_its_last_interim_law(sr, monkeypatch):
 
 
 def test_ctrl_c_prints_the_best_so_far(sr, monkeypatch):
-    def interrupt(self):
-        raise KeyboardInterrupt
+    take_turn = Track.ask
 
-    monkeypatch.setattr(Search, "_take_turn", interrupt)
+    def interrupt(track, generator):
+        if track.turn == 0:
+            raise KeyboardInterrupt
+        return take_turn(track, generator)
+
+    monkeypatch.setattr(Track, "ask", interrupt)
     result = json.loads(
         sr("fit", write(["a", "b", "c", "y"], lambda a, b, c: [a // 0.2]), "--json").out
     )

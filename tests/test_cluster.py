@@ -11,9 +11,9 @@ import pytest
 from distributed import Client, LocalCluster
 from strategies import SAMPLES, fitted, points
 
-from sr._search.loop import Search
+from sr._search.track import Track
 from sr._training.corpus.store import read_shard
-from sr._workers import Workers, workers
+from sr._workers import Workers, start_workers
 
 
 @pytest.fixture(scope="module")
@@ -57,16 +57,16 @@ def test_a_fit_that_loses_a_worker(cluster, monkeypatch):
     X = points(rows=100)
     values = np.floor(4 * X[:, 0]) / X[:, 1]
     here = fitted(X, values, max_evaluations=500)
-    take_turn, turns = Search._take_turn, iter(range(10**6))
+    take_turn, turns = Track.ask, iter(range(10**6))
     with Client(cluster, set_as_default=False) as client:
         before = set(client.run(os.getpid).values())
 
-        def turn_with_a_death(search):
-            take_turn(search)
+        def turn_with_a_death(*arguments):
             if next(turns) == 6:
                 os.kill(min(before), 9)
+            return take_turn(*arguments)
 
-        monkeypatch.setattr(Search, "_take_turn", turn_with_a_death)
+        monkeypatch.setattr(Track, "ask", turn_with_a_death)
         monkeypatch.setattr(Workers, "wake", lambda *_: None)  # so that every task is sent
         there = fitted(X, values, max_evaluations=500, scheduler=cluster.scheduler_address)
         assert set(client.run(os.getpid).values()) != before
@@ -82,7 +82,7 @@ def test_a_local_worker_that_dies_loses_nothing():
         time.sleep(0.01)
         return number**2
 
-    with workers(2) as helpers:
+    with start_workers(2) as helpers:
         assert list(helpers.map(square, range(20))) == [number**2 for number in range(20)]
 
 
@@ -99,7 +99,7 @@ def test_work_goes_on_here_when_the_cluster_is_gone(lost, monkeypatch):
         # Closing the cluster waits this long for a scheduler that is gone.
         dask.config.set({"distributed.comm.timeouts.connect": "1s"}),
         LocalCluster(n_workers=1, threads_per_worker=1, protocol="tcp", **options) as own,
-        workers(scheduler=own.scheduler_address) as helpers,
+        start_workers(scheduler=own.scheduler_address) as helpers,
     ):
         for result in helpers.map(lambda number: time.sleep(0.02) or -number, range(30)):
             results.append(result)

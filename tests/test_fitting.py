@@ -8,14 +8,15 @@ from strategies import SYMBOLS, VARIABLES, formulas, is_tame, points, sympy_valu
 
 from sr._fitting import vector_math
 from sr._fitting.evaluator import values_and_jacobian
-from sr._fitting.exponents import free_exponents, refine_exponents, round_exponents
 from sr._fitting.fits import refit, screen
+from sr._fitting.fitter import descend_model
 from sr._fitting.identities import rewrite_vertex
-from sr._fitting.polish import polished
 from sr._fitting.program import FIXED, flatten
 from sr._fitting.pruning import prune
+from sr._fitting.refining import free_exponents, refine_exponents, round_exponents
 from sr._fitting.rounding import anchor, recognise_numbers
 from sr._fitting.sample import SampleSet, Scaling, plain_scales
+from sr._formula.model import Model
 from sr._formula.normal import normal_form, signed_columns
 from sr._formula.spelling import shorten
 from sr._formula.symbolic import from_sympy, to_sympy
@@ -101,9 +102,8 @@ def test_a_formula_that_is_undefined_has_an_infinite_error():
 def test_scipys_fit_is_that_of_linear_regression():
     X = points(rows=200)
     values = 2.3 * X[:, 0] - 0.7 + np.random.default_rng(0).normal(0, 0.1, 200)
-    formula = normal_form(from_sympy(1.5 * SYMBOLS[0] + 0.5, SYMBOLS))
     sample = SampleSet(X, values, plain_scales(values), frozenset())
-    intercept, slope, _ = polished(formula, flatten(formula, 3), sample)
+    intercept, slope = descend_model(Model.of(1.5 * x + 0.5), sample).constants
     assert [slope, intercept] == pytest.approx(np.polyfit(X[:, 0], values, 1))
 
 
@@ -111,14 +111,14 @@ def test_mending_retunes_the_power_of_a_sum():
     law = z / sympy.sqrt(2.5 - x**2)
     sample = sample_of(law)
     *_, last = refine_exponents(refit(tree(z / (3 - x**2)), sample), sample, widen=False)
-    assert last.formula.structure == tree(law).structure
+    assert last.tree.structure == tree(law).structure
 
 
 @pytest.mark.parametrize("widen", [False, True])
 def test_only_widening_adds_a_variable(widen):
     law = x**2 * y + 3 * z
     fit = refit(free_exponents(tree(x + z), range(VARIABLES), widen), sample_of(law), 100)
-    structure = normal_form(round_exponents(fit.formula, 0.01)).structure
+    structure = normal_form(round_exponents(fit.tree, 0.01)).structure
     assert (structure == tree(law).structure) if widen else ("x1" not in structure)
 
 
@@ -145,7 +145,7 @@ def test_a_high_whole_power_takes_a_negative_base():
 def test_pruning_leaves_the_law(law, bloated, noise):
     sample = sample_of(law, noise)
     with np.errstate(all="ignore"):
-        assert prune(refit(tree(bloated), sample), sample).formula.structure == tree(law).structure
+        assert prune(refit(tree(bloated), sample), sample).tree.structure == tree(law).structure
 
 
 @pytest.mark.parametrize(
@@ -161,7 +161,7 @@ def test_pruning_leaves_the_law(law, bloated, noise):
 def test_pruning_knows_identities(short, long):
     sample = sample_of(short)
     with np.errstate(all="ignore"):
-        assert prune(refit(tree(long), sample), sample).formula.structure == tree(short).structure
+        assert prune(refit(tree(long), sample), sample).tree.structure == tree(short).structure
 
 
 @given(st.lists(st.integers(1, 5), min_size=6, max_size=6))

@@ -14,7 +14,7 @@ from strategies import SAMPLES, fitted
 
 from sr._data.tables import arrow, bounds, plain
 from sr._errors import InputError
-from sr._search.finalists import finishing_time
+from sr._search.search import estimate_finishing_time
 
 FRAME = pd.DataFrame(np.random.default_rng(0).uniform(1, 5, (3000, 3)), columns=["a", "b", "y"])
 FRAME.insert(0, "site", "north")
@@ -108,8 +108,8 @@ def test_all_rows_settle_the_constants_and_overrule_a_rounding():
 
 
 def test_very_long_tables_get_most_of_the_time_for_finishing_but_never_all():
-    assert finishing_time(10**6, 10) < 5 < finishing_time(10**7, 10)
-    assert finishing_time(10**8, 10) < 10
+    assert estimate_finishing_time(10**6, 10) < 5 < estimate_finishing_time(10**7, 10)
+    assert estimate_finishing_time(10**8, 10) < 10
 
 
 def test_tables_past_the_bounds_are_refused(sr, monkeypatch):

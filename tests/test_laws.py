@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 from strategies import SAMPLES, SYMBOLS, VARIABLES, formulas, is_tame, points, sympy_values
 
 from sr._errors import InputError
+from sr._formula.model import Model
 from sr._formula.normal import normal_form
-from sr._formula.parametric import Parametric
 from sr._formula.symbolic import rewrite, to_sympy
 from sr._formula.tree import evaluate
 from sr._laws.export import EXPORTS, export
@@ -61,7 +61,7 @@ def test_a_negative_exponential_keeps_its_origin(scale, offset):
 
 
 def conclude(expression, target, names):
-    model = Parametric.of(expression)
+    model = Model.of(expression)
     count = len(model.constants)
     root = tuple(map(tuple, np.eye(count).tolist()))
     uncertainty = Uncertainty(model, (), (1.0,) * count, root, 9, (0.1, 0.0))

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from strategies import SYMBOLS, formulas, is_tame, points
 
 from sr._errors import InputError
-from sr._formula.parametric import Parametric, evaluate_expression
+from sr._formula.model import Model, evaluate_expression
 from sr._formula.parser import parse_form
 from sr._formula.symbolic import to_sympy
 from sr._formula.tree import evaluate
@@ -45,7 +45,7 @@ def test_precedence_and_spellings(text, value):
 def test_other_words_are_parameters_and_may_be_shared():
     form = parse_form("lambda*x/(e + I*x) + lambda", ["x"])
     assert form.parameters == ("lambda", "e", "I")
-    assert Parametric(form.expression, (2, 1, 5)).values(np.array([[3.0]])) == 2 * 3 / 16 + 2
+    assert Model(form.expression, (2, 1, 5)).values(np.array([[3.0]])) == 2 * 3 / 16 + 2
 
 
 @pytest.mark.parametrize(
@@ -92,7 +92,7 @@ def test_any_text_is_read_or_refused(pieces):
         form = parse_form("".join(pieces), ["x"])
     except InputError:
         return
-    model = Parametric(form.expression, (1.0,) * len(form.parameters))
+    model = Model(form.expression, (1.0,) * len(form.parameters))
     assert model.values(np.ones((2, 1))).shape == (2,)
 
 
@@ -100,7 +100,7 @@ def test_any_text_is_read_or_refused(pieces):
 def test_slopes_are_those_of_sympy(formula):
     expression, X = to_sympy(formula, SYMBOLS), points()
     assume(not expression.has(sympy.zoo, sympy.nan, sympy.I, sympy.Abs, sympy.re))
-    model = Parametric.of(expression)
+    model = Model.of(expression)
     values, slopes = model.values_and_slopes(X)
     constants = sympy.symbols(f"c:{len(model.constants)}")
     for constant, found in zip(constants, slopes.T):

@@ -5,14 +5,14 @@ import pytest
 import sympy
 from hypothesis import given
 from hypothesis import strategies as st
-from strategies import SYMBOLS, fitted, sympy_values
+from strategies import SYMBOLS, fitted, situation_of, sympy_values
 
 from sr._fitting.sample import SampleSet, plain_scales
 from sr._formula.normal import signed_columns
 from sr._formula.tree import evaluate
-from sr._search.holes import Subproblem, transform_target
-from sr._search.ratios import split_ratio
-from sr._search.waves import add_waves
+from sr._search.moves.split_ratio import list_numerators
+from sr._search.moves.transform_target import list_transforms
+from sr._search.moves.waves import find_waves
 
 x, y, z = SYMBOLS
 X = np.random.default_rng(0).uniform(-2, 2, (600, 3))
@@ -27,7 +27,7 @@ def test_over_a_denominator_stands_the_numerator(seed, top, bottom):
     generator = np.random.default_rng(seed)
     above = np.polyval(generator.uniform(0.5, 2, top + 1), X[:, 0]) + X[:, 1] * X[:, 2]
     below = np.polyval(generator.uniform(0.5, 2, bottom + 1), X[:, 1])
-    holes = split_ratio(sample_of(above / below))
+    holes = list_numerators(sample_of(above / below))
     whole = holes[0].sample.y
     np.testing.assert_allclose(whole / above, whole[0] / above[0], rtol=1e-6)
     for hole in holes:
@@ -37,7 +37,7 @@ def test_over_a_denominator_stands_the_numerator(seed, top, bottom):
 
 def test_beside_high_powers_stand_the_low_ones():
     low = 3 * X[:, 1] - X[:, 0] ** 2
-    [hole] = split_ratio(sample_of(low + 0.2 * X[:, 0] ** 5 - 0.1 * X[:, 0] ** 7))
+    [hole] = list_numerators(sample_of(low + 0.2 * X[:, 0] ** 5 - 0.1 * X[:, 0] ** 7))
     np.testing.assert_allclose(hole.sample.y / low, hole.sample.y[0] / low[0], rtol=1e-6)
 
 
@@ -45,20 +45,20 @@ def test_beside_high_powers_stand_the_low_ones():
 @pytest.mark.parametrize("sign", [1, -1])
 def test_the_argument_of_a_logarithm_is_asked_about_with_either_sign(base, sign):
     argument = 1 + X[:, 0] ** 2
-    holes = transform_target(sample_of(sign * np.log(argument) / np.log(base)), unit=1.0)
+    holes = list_transforms(sample_of(sign * np.log(argument) / np.log(base)), unit=1.0)
     ratios = [hole.sample.y / (1 + hole.sample.X[:, 0] ** 2) for hole in holes]
     assert min(np.std(ratio) / abs(np.mean(ratio)) for ratio in ratios) < 1e-6
 
 
 @pytest.mark.parametrize("law", [x**3 - y * z, sympy.exp(x * y), sympy.Abs(x) / (2 + y**2)])
 def test_other_laws_have_no_denominator(law):
-    assert not split_ratio(sample_of(sympy_values(law, X)))
+    assert not list_numerators(sample_of(sympy_values(law, X)))
 
 
 def test_a_product_of_fast_waves_gives_both_as_columns():
     factors = np.sin(31 * X[:, 0] + 0.4), np.cos(17 * X[:, 2])
-    whole = Subproblem(None, sample_of(5 + factors[0] * factors[1]), 1.0)
-    found = add_waves(whole, 3, np.random.default_rng(0)).sample.X[:, 1:]
+    situation = situation_of(sample_of(5 + factors[0] * factors[1]), most_columns=3)
+    found = find_waves(situation).sample.X[:, 1:]
     likeness = np.abs(np.corrcoef([*factors, *found.T])[:2, 2:])
     assert likeness.max(axis=1) == pytest.approx([1, 1], abs=0.02)
 

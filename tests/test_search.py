@@ -3,22 +3,24 @@
 import numpy as np
 import pytest
 import sympy
-from strategies import SYMBOLS, fitted, points, sympy_values
+from strategies import SYMBOLS, fitted, points, situation_of, sympy_values
 
 import sr
 from sr._data.dataset import Dataset
-from sr._fitting.constraints import Limits
 from sr._fitting.fits import refit, score
-from sr._fitting.residuals import is_patternless, noise_scales
+from sr._fitting.losses import AutoLoss
+from sr._fitting.residuals import is_patternless
 from sr._fitting.sample import SampleSet, plain_scales
 from sr._formula.symbolic import from_sympy
-from sr._formula.tree import Edge, evaluate, rooted, variable, vertex
+from sr._formula.tree import evaluate
 from sr._reconstructors.registry import RECONSTRUCTORS
 from sr._search.archive import Archive
 from sr._search.choice import choose
 from sr._search.finalists import Finisher
-from sr._search.holes import cut_subtree
+from sr._search.moves.cut_subtree import cut_subtree
+from sr._search.problem import pose
 from sr._search.view import View
+from sr._settings import Settings
 from sr._workers import Deadline
 
 x, y, z = SYMBOLS
@@ -105,14 +107,15 @@ def test_a_formula_that_fails_on_an_unseen_row_gives_way_to_the_next():
     X = points(rows=50)[:, :1] - 0.3
     values = np.sqrt(np.abs(X[:, 0]))
     table = Dataset(["x"], X, "y", values)
-    focus = View.first(table, "squared", [0], 1, [])
-    sample = focus.sample
+    problem = pose(table, Settings(loss="squared"))
+    view = View.of(table, problem.loss, 1)
+    sample = view.sample
     front = Archive(refit(from_sympy(sympy.Float(1), SYMBOLS), sample))
     front.add(refit(from_sympy(x + 0.5, SYMBOLS), sample)._replace(cost=-100))
     front.add(score(from_sympy(sympy.sqrt(x), SYMBOLS), 1e-10, 50))
     with np.errstate(all="ignore"):
-        finisher = Finisher(table, focus, front, Limits(None, None), np.random.default_rng(0))
-        formulas, choice, _ = choose(finisher.finalists(Deadline()), X)
+        finisher = Finisher(problem, view, front, np.random.default_rng(0))
+        formulas, choice, _ = choose(finisher.list_finalists(Deadline()), X)
     assert formulas[choice].r2 > 0.8
 
 
@@ -153,11 +156,11 @@ def test_a_hole_holds_what_makes_the_formula_right():
         SampleSet(X, values, plain_scales(values), frozenset()),
         from_sympy(x / (1 + z), SYMBOLS),
     )
-    generator = np.random.default_rng(0)
+    situation = situation_of(sample, formula)
     with np.errstate(all="ignore"):
-        holes = list(filter(None, (cut_subtree(formula, sample, generator) for _ in range(20))))
+        holes = list(filter(None, (cut_subtree(situation) for _ in range(20))))
     assert len(holes) > 12
-    for frame, rows, unit, _ in holes:
+    for rows, _, frame, unit, *_ in holes:
         filled = evaluate(frame, np.column_stack([rows.X, rows.y * unit]))
         np.testing.assert_allclose(
             filled, sympy_values(x * sympy.exp(y) / (1 + z**2), rows.X), 1e-6
@@ -166,7 +169,6 @@ def test_a_hole_holds_what_makes_the_formula_right():
 
 def test_residuals_tell_noise_from_a_missing_term_and_absolute_noise_from_relative():
     X = points(rows=400)
-    formula = rooted(vertex("product", [Edge(variable(0), 3.0)]))
     values, noise = X[:, 0] ** 3, 0.01 * np.random.default_rng(0).normal(size=400)
 
     def sample(y):
@@ -174,6 +176,6 @@ def test_residuals_tell_noise_from_a_missing_term_and_absolute_noise_from_relati
 
     assert is_patternless(sample(values + noise), values, [0])
     assert not is_patternless(sample(values + noise + 0.02 * np.sin(9 * X[:, 1])), values, [0])
-    assert np.ptp(noise_scales(formula, sample(values + noise))) == 0
-    relative = noise_scales(formula, sample(values * (1 + noise))) * values
+    assert np.ptp(AutoLoss().find_scales(sample(values + noise), values)) == 0
+    relative = AutoLoss().find_scales(sample(values * (1 + noise)), values) * values
     assert relative.max() < 1.2 * relative.min()

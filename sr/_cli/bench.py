@@ -31,6 +31,7 @@ def noise(
     """The paper's experiment: reconstruct random trees from noisy matrices."""
     from sr._evaluation.figures import draw_noise
     from sr._evaluation.noise import FIGURE_LEVELS, TABLE_LEVELS, noise_experiment
+    from sr._reconstructors.registry import get_reconstructor
 
     methods = {name: get_reconstructor(name) for name in reconstructors.split(",")}
     if figure_cases:
@@ -85,10 +86,10 @@ def recovery(
     problems = read_suite(suite)
 
     from sr._evaluation.recovery import Protocol, recover
-    from sr._workers import workers
+    from sr._workers import start_workers
 
     results, width = [], max(len(problem.name) for problem in problems)
-    with workers(jobs, scheduler) as helpers:
+    with start_workers(jobs, scheduler) as helpers:
         for result in recover(problems, Protocol(settings, rows, noise), helpers, save):
             results.append(result)
             if not as_json:

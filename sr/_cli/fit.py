@@ -16,7 +16,8 @@ from sr._settings import DEFAULT_RECONSTRUCTOR, Settings
 if TYPE_CHECKING:
     from sr._data.dataset import Dataset
     from sr._data.tables.options import Options
-    from sr._laws.law import Law
+    from sr._laws.law import Decoding, Law
+    from sr._search.problem import Problem
 
 COMPILING = "Compiling the kernel, which takes half a minute on a first run."
 
@@ -116,8 +117,8 @@ def fit(
     datasets, notes = _read(file, options, target or [], columns or [], sigma or [], earlier)
 
     from sr._jit import announcing
-    from sr._search.dispatch import solver_for
-    from sr._search.observer import Observer
+    from sr._search.problem import pose
+    from sr._search.solve import Observer, solve
 
     laws: list[Law] = []
 
@@ -128,12 +129,10 @@ def fit(
 
     with terminal.status("Loading") as say, announcing(lambda: terminal.tell([COMPILING])):
         observer = Observer(lambda text: say(f"Searching: {text}"), save_with if save else None)
-        solver = solver_for(settings, earlier, observer)
-        for dataset in datasets:
-            solver.check(dataset)
+        problems = [pose(dataset, settings, earlier) for dataset in datasets]
         terminal.tell([*notes, *map(_announce, datasets)])
-        for dataset in datasets:
-            laws.append(solver.run(dataset))
+        for problem in problems:
+            laws.append(solve(problem, observer))
     terminal.tell(note for law in laws for note in law.notes)
 
     if as_json:
@@ -150,8 +149,17 @@ def fit(
     if report:
         from sr._laws.report import Section, write_report
 
-        sections = [Section(law, s.X, s.y, solver.decoding(s)) for law, s in zip(laws, datasets)]
+        sections = [Section(law, p.data.X, p.data.y, _decode(p)) for law, p in zip(laws, problems)]
         write_report(report, "standard input" if str(file) == "-" else file.name, sections, notes)
+
+
+def _decode(problem: "Problem") -> "Decoding | None":
+    """No matrix leads to a typed form, and so torch need not load for its report."""
+    if problem.form is not None:
+        return None
+    from sr._search.proposing import decode_first_tree
+
+    return decode_first_tree(problem)
 
 
 def _read(

@@ -28,10 +28,10 @@ def generate(
     settings = _settings("generate", overrides, config, show)
     from sr._training.corpus.pairs import Corpus
     from sr._training.corpus.store import write_corpus
-    from sr._workers import workers
+    from sr._workers import start_workers
 
     folder, written = Path(settings["output"]), 0
-    with terminal.status("Drawing pairs") as say, workers(jobs, scheduler) as helpers:
+    with terminal.status("Drawing pairs") as say, start_workers(jobs, scheduler) as helpers:
         for count in write_corpus(
             folder, Corpus(**settings["corpus"]), settings["seed"], settings["pairs"], helpers
         ):
@@ -69,10 +69,10 @@ def evaluate(
     check_writable([save], inputs=[config, figure])
     from sr._config import reconstructors_in
     from sr._evaluation.accuracy import GROUPINGS, evaluate_checkpoint
-    from sr._workers import workers
+    from sr._workers import start_workers
 
     reconstructors = reconstructors_in(settings.pop("reconstructors"))
-    with terminal.status("Drawing pairs") as say, workers(jobs, scheduler) as helpers:
+    with terminal.status("Drawing pairs") as say, start_workers(jobs, scheduler) as helpers:
         evaluation = evaluate_checkpoint(
             reconstructors, helpers, lambda count: say(f"{count} pairs decoded"), save, **settings
         )

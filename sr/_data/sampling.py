@@ -1,9 +1,12 @@
 """A few rows or one number that stand for a long table."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.linalg.blas import dnrm2
+
+BLOCK_ROWS = 16384
 
 
 def draw_spanning_rows(X: np.ndarray, count: int, generator: np.random.Generator) -> np.ndarray:
@@ -14,7 +17,7 @@ def draw_spanning_rows(X: np.ndarray, count: int, generator: np.random.Generator
 
 
 def space_rows(rows: int, most: int) -> slice:
-    """Evenly spaced, where nothing random is wanted."""
+    """Evenly spaced rows, where nothing random is wanted."""
     return slice(0, rows, -(-rows // most))
 
 
@@ -25,5 +28,10 @@ def typical_size(values: np.ndarray) -> float:
 
 
 def root_mean_square(values: np.ndarray) -> float:
-    """By BLAS, which neither overflows nor copies."""
+    """The values' size, by BLAS, which neither overflows nor copies."""
     return float(dnrm2(values)) / math.sqrt(len(values)) if len(values) else 0.0
+
+
+def split_rows(rows: int) -> Iterator[slice]:
+    """Blocks of rows that are short enough to work on at once."""
+    return (slice(start, start + BLOCK_ROWS) for start in range(0, rows, BLOCK_ROWS))

@@ -6,7 +6,7 @@ from scipy.optimize import least_squares
 
 from sr._data.sampling import root_mean_square, typical_size
 from sr._evaluation.suites import Problem
-from sr._formula.parametric import Parametric, evaluate_expression
+from sr._formula.model import Model, evaluate_expression
 from sr._formula.spelling import complexity
 from sr._formula.symbolic import decimal, rewrite
 
@@ -24,7 +24,7 @@ def verdict(found: sympy.Expr, problem: Problem, noise: float) -> str:
         return "inaccurate"
     if complexity(found) > _LONGEST * complexity(problem.law) + 4:
         return "too long"
-    model = _refitted(Parametric.of(_loosened(found) if noise else found), X, y)
+    model = _refitted(Model.of(_loosened(found) if noise else found), X, y)
     X, y = problem.table(_ROWS, seed=2**31 + 1, reach=_REACH)
     misses = np.abs(model.values(X) - y) / (np.abs(y) + (typical_size(y) or 1.0))
     # Two spellings of one law may differ in where they are defined, or lose digits at a pole.
@@ -36,27 +36,29 @@ def _loosened(formula: sympy.Expr) -> sympy.Expr:
     parts = list(sympy.preorder_traversal(formula))
     powers = {part for part in parts if part.is_Pow and part.exp.is_Rational and part.free_symbols}
 
-    def free_exponents(part: sympy.Expr) -> sympy.Expr:
+    def loosen(part: sympy.Expr) -> sympy.Expr:
         if part.is_number:
             return part if part == -1 else decimal(float(part))
         arguments = part.args[:1] if part in powers else part.args
-        return rewrite(part, {argument: free_exponents(argument) for argument in arguments})
+        return rewrite(part, {argument: loosen(argument) for argument in arguments})
 
-    return free_exponents(formula)
+    return loosen(formula)
 
 
-def _refitted(model: Parametric, X: np.ndarray, y: np.ndarray) -> Parametric:
+def _refitted(model: Model, X: np.ndarray, y: np.ndarray) -> Model:
     start, scales = np.array(model.constants), 1 / (np.abs(y) + (typical_size(y) or 1.0))
     if not len(start):
         return model
 
     def residuals(factors: np.ndarray) -> np.ndarray:
-        misses = (model.moved_to(factors * start).values(X) - y) * scales
+        misses = (model.with_constants(factors * start).values(X) - y) * scales
         return np.nan_to_num(misses, nan=1e3).clip(-1e3, 1e3)
 
     def slopes(factors: np.ndarray) -> np.ndarray:
-        return model.moved_to(factors * start).values_and_slopes(X)[1] * start * scales[:, None]
+        return (
+            model.with_constants(factors * start).values_and_slopes(X)[1] * start * scales[:, None]
+        )
 
     limits = {"xtol": 1e-15, "ftol": 1e-15, "gtol": 1e-15, "max_nfev": 300}
     fit = least_squares(residuals, np.ones(len(start)), slopes, method="lm", **limits)
-    return model.moved_to(fit.x * start)
+    return model.with_constants(fit.x * start)

@@ -13,7 +13,8 @@ from sr._evaluation.journal import Journal
 from sr._evaluation.suites import Problem
 from sr._formula.spelling import complexity
 from sr._laws.printing import to_code
-from sr._search.discovery import Discovery
+from sr._search.problem import pose
+from sr._search.solve import solve
 from sr._settings import Settings
 from sr._workers import Workers
 
@@ -61,7 +62,7 @@ def recover(
 def _attempt(protocol: Protocol, problem: Problem) -> Result:
     X, y = problem.measured(protocol.rows, protocol.settings.seed, protocol.noise)
     names = [f"x{index + 1}" for index in range(X.shape[1])]
-    law = Discovery(protocol.settings).run(Dataset(names, X, "y", y))
+    law = solve(pose(Dataset(names, X, "y", y), protocol.settings))
     found = law.chosen.expression
     outcome = verdict(found, problem, protocol.noise)
     tidy = outcome == "recovered" and complexity(found) <= _TIDY * complexity(problem.law)

@@ -10,7 +10,7 @@ import sympy
 
 from sr._data.sampling import root_mean_square
 from sr._errors import InputError
-from sr._formula.parametric import evaluate_expression
+from sr._formula.model import evaluate_expression
 from sr._formula.parser import parse_form
 
 _SIGNS = {"positive": [1], "negative": [-1], "both": [-1, 1]}

@@ -1,8 +1,10 @@
-"""What the user has ruled out: primitives, kinds of exponent, and length."""
+"""Constraints: what the user has ruled out. A new one is a subclass of `Constraint`."""
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import sympy
@@ -10,9 +12,10 @@ import sympy
 from sr._errors import InputError
 from sr._formula.graph import OPEN, PRESENT
 from sr._formula.primitives import EXPONENTS, FUNCTIONS, PRODUCT, ROOT, SUM, exponent_class
-from sr._formula.symbolic import decimal
+from sr._formula.spelling import complexity
+from sr._formula.symbolic import BY_HEAD, decimal
 from sr._formula.tree import Tree, walk
-from sr._reconstructors.source import Probabilities, Source
+from sr._reconstructors.source import Edited, Probabilities, Source
 
 _ARITHMETIC = {
     **dict.fromkeys(("+", "-", "sum", "add", "sub"), "+"),
@@ -20,17 +23,66 @@ _ARITHMETIC = {
     **dict.fromkeys(("/", "div"), "/"),
     **dict.fromkeys(("^", "**", "pow", "product"), "^"),
 }
-_OTHERS = {"sqrt": "sqrt", "ln": "log"} | {
-    spelling.lower(): name
-    for name, function in FUNCTIONS.items()
-    for spelling in (name, function.sympy_name)
-}
+_OTHERS = (
+    {
+        spelling.lower(): each.name
+        for head, each in BY_HEAD.items()
+        for spelling in (each.name, head)
+    }
+    | {"sqrt": "sqrt", "ln": "log", "loggamma": "lgamma", "heaviside": "step", "sign": "step"}
+    | {"max": "ramp", "min": "ramp", "root": "cbrt"}
+)
 
 
-class Limits:
-    def __init__(self, operators: str | Sequence[str] | None, max_size: int | None) -> None:
-        self.max_size = max_size or math.inf
-        self._named = named = {"+", "^", *FUNCTIONS} if operators is None else _named(operators)
+class Candidate(NamedTuple):
+    """A fitted formula in the table's own columns and units, as constraints see it."""
+
+    predict: Callable[[np.ndarray], np.ndarray]
+    #: Gives its expression, which takes far longer.
+    spell: Callable[[], sympy.Expr]
+
+
+class Constraint:
+    """Rules formulas out at three points. Each method allows everything until it is overridden."""
+
+    def mask(self, source: Source) -> Source:
+        """Close the edges of P's matrix that could only break it."""
+        return source
+
+    def allows(self, tree: Tree) -> bool:
+        """Whether a structure may keep it, whatever the numbers."""
+        return True
+
+    def holds(self, candidate: Candidate) -> bool:
+        """Whether a fitted formula keeps it. This is asked again after rounding."""
+        return True
+
+
+@dataclass(frozen=True)
+class AllOf(Constraint):
+    """Several constraints as one."""
+
+    parts: Sequence[Constraint] = ()
+
+    def mask(self, source: Source) -> Source:
+        for part in self.parts:
+            source = part.mask(source)
+        return source
+
+    def allows(self, tree: Tree) -> bool:
+        return all(part.allows(tree) for part in self.parts)
+
+    def holds(self, candidate: Candidate) -> bool:
+        return all(part.holds(candidate) for part in self.parts)
+
+
+class Operators(Constraint):
+    """Only the operators that the user named; by default all but the rare functions."""
+
+    def __init__(self, operators: str | Sequence[str] | None) -> None:
+        usual = {"+", "^", *(name for name, each in FUNCTIONS.items() if not each.is_rare)}
+        self._named = named = usual if operators is None else _read_operators(operators)
+        self._is_usual = operators is None
         #: By class.
         self._exponents = np.array(
             [
@@ -39,24 +91,40 @@ class Limits:
             ]
             + ["^" in named]
         )
-        self._heads = {ROOT} | (named & set(FUNCTIONS))
+        if named & {"sin", "cos"}:  # a phase turns one into the other
+            named = named | {"sin", "cos"}
+        #: Of the functions.
+        self.names = [name for name in FUNCTIONS if name in named]
+        self._heads = {ROOT, *self.names}
         self._heads |= {SUM} if "+" in named else set()
         self._heads |= {PRODUCT} if named & {"*", "/", "^", "sqrt"} else set()
-        if named & {"sin", "cos"}:  # a phase turns one into the other
-            self._heads |= {"sin", "cos"}
-        self.are_none = operators is None and max_size is None
 
-    def allow(self, formula: Tree) -> bool:
-        """Whether it has only the operators named."""
-        return all(
+    def mask(self, source: Source) -> Source:
+        if self._is_usual:
+            return source
+        graph = source.graph
+        lent = {
+            slot for name in self.names if name not in graph.names for slot in FUNCTIONS[name].like
+        }
+        is_open = np.isin(graph.names, [*self._heads, *lent, *graph.names[graph.rows :]])
+
+        def edit(answer: Probabilities, fixed: np.ndarray, rows: np.ndarray) -> Probabilities:
+            classes = (answer.classes + 1e-9) * self._exponents
+            edges = _close_edges(answer.edges, is_open, fixed, rows)
+            return Probabilities(edges, classes / classes.sum(axis=-1, keepdims=True))
+
+        return Edited(source, edit)
+
+    def allows(self, tree: Tree) -> bool:
+        return self._is_usual or all(
             self._exponents[exponent_class(edge.weight)] and PRODUCT in self._heads
             if parent.head == PRODUCT
             else parent.head in self._heads
-            for parent, edge in walk(formula)
+            for parent, edge in walk(tree)
         )
 
-    def respelled(self, expression: sympy.Expr) -> sympy.Expr:
-        """With the one of sin and cos that was named."""
+    def respell(self, expression: sympy.Expr) -> sympy.Expr:
+        """Write waves with the one of sin and cos that was named."""
         for wave, other, turn in ((sympy.sin, sympy.cos, -1), (sympy.cos, sympy.sin, 1)):
             if wave.__name__ not in self._named:
                 for part in sorted(expression.atoms(wave), key=sympy.count_ops, reverse=True):
@@ -64,50 +132,49 @@ class Limits:
                     expression = expression.xreplace({part: shifted})
         return expression
 
-    def masked(self, source: Source) -> Source:
-        if self.are_none:
-            return source
+
+@dataclass(frozen=True)
+class MaxSize(Constraint):
+    """No greater complexity than this."""
+
+    size: int
+
+    def mask(self, source: Source) -> Source:
         graph = source.graph
-        is_open = [name in self._heads or c >= graph.rows for c, name in enumerate(graph.names)]
-        return _Masked(source, np.array(is_open), self._exponents, self.max_size)
+        is_function = np.isin(graph.names, list(FUNCTIONS))
+
+        def edit(answer: Probabilities, fixed: np.ndarray, rows: np.ndarray) -> Probabilities:
+            # The shortest completion of each partial tree, with no coefficients.
+            present = fixed >= PRESENT
+            signs = np.maximum(present.sum(axis=2) - 1, 0).sum(axis=1)
+            room = self.size - (1 + 2 * signs + present[..., is_function].sum(axis=(1, 2)))
+            # A further argument costs at least itself and a sign, and a further vertex one more.
+            has_argument = present[np.arange(len(rows)), rows].any(axis=1)
+            prices = 2 * has_argument[:, None] + (np.arange(graph.shape[1]) < graph.rows)
+            fits = prices <= np.maximum(room, 0)[:, None]
+            return answer._replace(edges=_close_edges(answer.edges, fits, fixed, rows))
+
+        return Edited(source, edit)
+
+    def holds(self, candidate: Candidate) -> bool:
+        return complexity(candidate.spell()) <= self.size
 
 
-def _named(operators: str | Sequence[str]) -> set[str]:
+def _close_edges(
+    edges: np.ndarray, is_open: np.ndarray, fixed: np.ndarray, rows: np.ndarray
+) -> np.ndarray:
+    is_decided = fixed[np.arange(len(rows)), rows] != OPEN
+    return np.where(is_open | is_decided, edges, 0.0)
+
+
+def _read_operators(operators: str | Sequence[str]) -> set[str]:
     """A list without arithmetic limits only the functions."""
     text = operators if isinstance(operators, str) else ",".join(map(str, operators))
     words = re.findall(r"\*\*|[-+*/^]|[^-+*/^,\s]+", text.lower())
     if unknown := [word for word in words if word not in _ARITHMETIC | _OTHERS]:
         raise InputError(
             f"There is no operator {unknown[0]!r}. "
-            f"Choose among + - * / ^ sqrt {' '.join(FUNCTIONS)}."
+            f"Choose among + - * / ^ sqrt max min {' '.join(FUNCTIONS)}."
         )
     arithmetic = {_ARITHMETIC[word] for word in words if word in _ARITHMETIC} or {"+", "^"}
     return arithmetic | {_OTHERS[word] for word in words if word in _OTHERS}
-
-
-class _Masked(Source):
-    def __init__(
-        self, source: Source, columns: np.ndarray, classes: np.ndarray, max_size: float
-    ) -> None:
-        self.graph, self.changes = source.graph, source.changes
-        self._source, self._columns, self._classes = source, columns, classes
-        self._max_size = max_size
-
-    def rows(self, fixed: np.ndarray, rows: np.ndarray) -> Probabilities:
-        edges, classes = self._source.rows(fixed, rows)
-        classes = (classes + 1e-9) * self._classes
-        classes /= classes.sum(axis=-1, keepdims=True)
-        # A further argument costs at least itself and a sign, and a further vertex one more.
-        room = self._max_size - self._least_size(fixed)
-        is_first = ~(fixed[np.arange(len(rows)), rows] >= PRESENT).any(axis=1)
-        prices = 2 * ~is_first[:, None] + (np.arange(edges.shape[1]) < self.graph.rows)
-        fits = self._columns & (prices <= np.maximum(room, 0)[:, None])
-        is_decided = fixed[np.arange(len(rows)), rows] != OPEN
-        return Probabilities(np.where(fits | is_decided, edges, 0.0), classes)
-
-    def _least_size(self, fixed: np.ndarray) -> np.ndarray:
-        """The complexity of each partial tree's shortest completion, with no coefficients."""
-        arguments = (fixed >= PRESENT).sum(axis=2)
-        is_function = np.isin(self.graph.names[: self.graph.rows], list(FUNCTIONS))
-        functions = (fixed[:, :, : self.graph.rows][..., is_function] >= PRESENT).sum(axis=(1, 2))
-        return 1 + 2 * np.maximum(arguments - 1, 0).sum(axis=1) + functions

@@ -3,14 +3,14 @@
 Every inner loop runs over the rows, so that it is vectorised.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from sr._fitting import vector_math
 from sr._fitting.program import FREE, LEAF, MULTIPLIES, Program
-from sr._formula.primitives import FUNCTIONS, Function
+from sr._formula.primitives import FUNCTIONS, Primitive
 from sr._jit import compiled, in_place, inlined
 
 #: Stands for log 0, so that a positive power of zero is zero and so is its derivative.
@@ -32,31 +32,41 @@ class Workspace(NamedTuple):
     jacobian: np.ndarray  # by edge
 
 
-def _loops(index: int, function: Function, next_value: Loop, next_slope: Loop) -> tuple[Loop, Loop]:
-    """One link in the chains that dispatch on a function's index."""
+def _build_loops(function: Primitive) -> tuple[Loop, Loop]:
+    """The loops that apply a function, and that multiply an adjoint by its slope."""
     formula, slope = function.value, in_place(function.slope)
-    value = vector_math.REPLACEMENTS.get(formula) or in_place(lambda u: formula(u))
+    value = vector_math.REPLACEMENTS.get(formula) or in_place(
+        (lambda u: formula(u)) if isinstance(formula, np.ufunc) else formula
+    )
 
-    def apply(kind: int, argument: np.ndarray, result: np.ndarray, _: np.ndarray) -> None:
-        if kind != index:
-            return next_value(kind, argument, result, _)
+    def apply(_: int, argument: np.ndarray, result: np.ndarray, adjoint: np.ndarray) -> None:
         for row in range(len(result)):
             result[row] = value(argument[row])
-        return None
 
-    def chain(kind: int, argument: np.ndarray, result: np.ndarray, adjoint: np.ndarray) -> None:
-        if kind != index:
-            return next_slope(kind, argument, result, adjoint)
+    def chain(_: int, argument: np.ndarray, result: np.ndarray, adjoint: np.ndarray) -> None:
         for row in range(len(result)):
             adjoint[row] *= slope(argument[row], result[row])
-        return None
 
     return in_place(apply), in_place(chain)
 
 
-_apply = _chain = in_place(lambda kind, argument, result, adjoint: None)
-for _index, _function in enumerate(FUNCTIONS.values()):
-    _apply, _chain = _loops(_index, _function, _apply, _chain)
+def _dispatch(loops: Sequence[Loop], first: int = 0) -> Loop:
+    """Join loops into one that picks by a function's index. Halving keeps the compiling short."""
+    if len(loops) == 1:
+        return loops[0]
+    half = len(loops) // 2
+    low, high = _dispatch(loops[:half], first), _dispatch(loops[half:], first + half)
+
+    def pick(kind: int, argument: np.ndarray, result: np.ndarray, adjoint: np.ndarray) -> None:
+        if kind < first + half:
+            low(kind, argument, result, adjoint)
+        else:
+            high(kind, argument, result, adjoint)
+
+    return in_place(pick)
+
+
+_apply, _chain = map(_dispatch, zip(*map(_build_loops, FUNCTIONS.values())))
 
 
 @inlined
@@ -168,7 +178,8 @@ def backward(program: Program, space: Workspace, weights: np.ndarray, scales: np
     for edge in range(len(weights) - 1, -1, -1):
         parent, child, weight = program.parents[edge], program.children[edge], weights[edge]
         if program.kinds[parent] != MULTIPLIES:
-            _chain(program.kinds[parent], inner[parent], values[parent], adjoints[parent])
+            if program.kinds[parent] >= 0:
+                _chain(program.kinds[parent], inner[parent], values[parent], adjoints[parent])
             for row in range(rows):
                 jacobian[edge, row] = adjoints[parent, row] * values[child, row]
                 adjoints[child, row] = adjoints[parent, row] * weight

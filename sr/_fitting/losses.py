@@ -1,23 +1,30 @@
-"""How much each row counts: by its error bar, by the kind of noise, or not at all if it is wild."""
+"""Losses: how much each row's miss counts. To add one, add its class to `LOSSES`."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from sr._data.dataset import Dataset
-from sr._data.sampling import root_mean_square, space_rows, typical_size
+from sr._data.outliers import find_far_rows, measure_scatter
+from sr._data.sampling import root_mean_square, space_rows, split_rows, typical_size
 from sr._errors import InputError
-from sr._fitting.outliers import find_outliers
-from sr._fitting.residuals import noise_floor
 from sr._fitting.sample import SampleSet, residual_scales
-from sr._fitting.uncertainty import blocks
-from sr._formula.parametric import Parametric
+from sr._formula.model import Model
+from sr._tuning import TUNING
 
+Measure = Callable[[np.ndarray], float]
+
+_FLOORS = (10, 1, 0.1, 1e-2, 1e-3, 1e-5, 1e-12)  # against a typical prediction
 _JUDGED_ROWS = 20_000
+_ROUNDING = 1e-9  # a relative miss that no row is blamed for
 
 
 class Weighing(NamedTuple):
+    """How much each row of a table counts around one model."""
+
     #: All rows, in the table's units. An outlier has a scale of zero.
     sample: SampleSet
     #: "absolute", "relative" or "given".
@@ -26,51 +33,140 @@ class Weighing(NamedTuple):
     noise: tuple[float, float]
 
 
-def weighting_of(table: Dataset, loss: str) -> str:
-    """The kind of noise to assume: the part of a loss that is not about outliers."""
-    if table.sigma is not None:
-        return "given"
-    return {"squared": "absolute", "relative": "relative"}.get(loss, "auto")
+@dataclass(frozen=True)
+class Loss:
+    """Plain least squares, from which the other losses differ.
+
+    Each residual is multiplied by a *scale* before it is squared.
+    """
+
+    #: Whether rows far outside the scatter of the others are set aside.
+    is_robust: bool = False
+    #: Whether the scales depend on the formula.
+    follows_fit: ClassVar[bool] = False
+    #: Whether the residuals decide what kind of noise there is.
+    adapts: ClassVar[bool] = False
+
+    def check(self, data: Dataset) -> None:
+        """Refuse a table for which this loss has no meaning."""
+
+    def find_floor(
+        self, y: np.ndarray, values: np.ndarray, size: Measure = root_mean_square
+    ) -> float:
+        """The noise grows as |prediction| + floor, so an infinite floor makes it constant."""
+        return math.inf
+
+    def guess_scales(self, data: Dataset) -> np.ndarray:
+        """The scales before there is a formula, under which y has size 1."""
+        return residual_scales(data.y, data.y, self.find_floor(data.y, data.y))
+
+    def find_scales(self, sample: SampleSet, values: np.ndarray) -> np.ndarray:
+        """The scales for the noise around these values."""
+        if not (self.follows_fit and np.isfinite(values).all()):
+            return sample.scales
+        return residual_scales(sample.y, values, self.find_floor(sample.y, values))
+
+    def weigh_rows(self, data: Dataset, model: Model | None) -> Weighing:
+        """Weigh a whole table for the noise around a model, or else around y itself."""
+        y, values, wild = data.y, data.y, np.zeros(len(data.y), dtype=bool)
+        if model:
+            values = np.concatenate([model.values(data.X[block]) for block in split_rows(len(y))])
+            np.copyto(values, y, where=~np.isfinite(values))
+        if model and self.is_robust:
+            # The first round's size of the noise is one that the wild rows cannot inflate.
+            blameless = np.abs(y - values) <= _ROUNDING * (np.abs(values) + typical_size(values))
+            for size in (measure_scatter, root_mean_square):
+                scales = self._weigh(data, values, ~wild, size).sample.scales
+                wild = find_far_rows((y - values) * scales, len(model.constants)) & ~blameless
+        weighing = self._weigh(data, values, ~wild, root_mean_square)
+        weighing.sample.scales[wild] = 0.0
+        return weighing
+
+    def _weigh(
+        self, data: Dataset, values: np.ndarray, tame: np.ndarray, size: Measure
+    ) -> Weighing:
+        some = space_rows(len(values), _JUDGED_ROWS)
+        floor = self.find_floor(data.y[some][tame[some]], values[some][tame[some]], size)
+        scales = residual_scales(data.y, values, floor)
+        fixed = 1 / (float(scales[0]) * (1 + abs(float(values[0])) / floor))
+        kind = "absolute" if floor == math.inf else "relative"
+        return Weighing(SampleSet(data.X, data.y, scales), kind, (fixed, fixed / floor))
 
 
-def check_loss(table: Dataset, loss: str) -> None:
-    if loss == "relative" and table.sigma is not None:
-        raise InputError("The relative loss and error bars both weigh the rows. Give only one.")
-    if loss == "relative" and not table.y.all():
-        raise InputError(
-            f"{table.target!r} is zero on some rows, where a relative error has no meaning. "
-            "Leave them out, or use another loss."
+class RelativeLoss(Loss):
+    """For noise in proportion to the prediction."""
+
+    follows_fit = True
+
+    def check(self, data: Dataset) -> None:
+        if data.sigma is not None:
+            raise InputError("The relative loss and error bars both weigh the rows. Give only one.")
+        if not data.y.all():
+            raise InputError(
+                f"{data.target!r} is zero on some rows, where a relative error has no meaning. "
+                "Leave them out, or use another loss."
+            )
+
+    def find_floor(
+        self, y: np.ndarray, values: np.ndarray, size: Measure = root_mean_square
+    ) -> float:
+        return typical_size(values) * _FLOORS[-1] or math.inf
+
+
+class AutoLoss(Loss):
+    """For constant or proportional noise or a mix, whichever makes the residuals likeliest."""
+
+    follows_fit = adapts = True
+
+    def find_floor(
+        self, y: np.ndarray, values: np.ndarray, size: Measure = root_mean_square
+    ) -> float:
+        if not (typical := typical_size(values)):
+            return math.inf
+
+        def surprise(floor: float) -> float:
+            scales = residual_scales(y, values, floor)
+            return math.log(size((y - values) * scales) + 1e-300) - float(np.log(scales).mean())
+
+        # Under a tiny floor, meeting a few exact zeros would outweigh all the other rows.
+        shares = _FLOORS if y.all() else [share for share in _FLOORS if share >= 1]
+        best = min((typical * share for share in shares), key=surprise)
+        evidence = len(y) * (surprise(math.inf) - surprise(best))
+        return best if evidence > TUNING.noise_evidence else math.inf
+
+    def guess_scales(self, data: Dataset) -> np.ndarray:
+        return residual_scales(data.y, data.y, typical_size(data.y) or 1.0)
+
+
+class ErrorBarLoss(Loss):
+    """For a table that gives each row's noise."""
+
+    def guess_scales(self, data: Dataset) -> np.ndarray:
+        assert data.sigma is not None
+        scales = data.sigma.min() / data.sigma
+        return scales / (root_mean_square(data.y * scales) or 1.0)
+
+    def _weigh(
+        self, data: Dataset, values: np.ndarray, tame: np.ndarray, size: Measure
+    ) -> Weighing:
+        scales = self.guess_scales(data)
+        return Weighing(
+            SampleSet(data.X, data.y, scales), "given", (root_mean_square(1 / scales), 0.0)
         )
 
 
-def first_scales(table: Dataset, loss: str) -> np.ndarray:
-    """Residual scales before there is a formula, under which y has size 1."""
-    y, weighting = table.y, weighting_of(table, loss)
-    if table.sigma is not None:
-        scales = table.sigma.min() / table.sigma
-        return scales / (root_mean_square(y * scales) or 1.0)
-    if weighting != "auto":
-        return residual_scales(y, y, noise_floor(y, y, weighting))
-    return residual_scales(y, y, typical_size(y) or 1.0)
+LOSSES = {
+    "auto": AutoLoss(),
+    "squared": Loss(),
+    "relative": RelativeLoss(),
+    "robust": AutoLoss(is_robust=True),
+}
 
 
-def weigh_rows(table: Dataset, loss: str, model: Parametric | None) -> Weighing:
-    """For the noise around this model; with none, by the error bars alone."""
-    y, weighting = table.y, weighting_of(table, loss)
-    values, wild = y, np.zeros(len(y), dtype=bool)
-    if model:
-        values = np.concatenate([model.values(table.X[block]) for block in blocks(len(y))])
-        np.copyto(values, y, where=~np.isfinite(values))
-    scales = first_scales(table, loss) if weighting == "given" else y
-    if model and loss == "robust":
-        wild = find_outliers(y, values, weighting, scales, len(model.constants))
-    if weighting == "given":
-        kind, noise = "given", (root_mean_square(1 / scales), 0.0)
-    else:
-        some = space_rows(len(y), _JUDGED_ROWS)
-        floor = noise_floor(y[some][~wild[some]], values[some][~wild[some]], weighting)
-        scales = residual_scales(y, values, floor)
-        fixed = 1 / (float(scales[0]) * (1 + abs(float(values[0])) / floor))
-        kind, noise = "absolute" if floor == math.inf else "relative", (fixed, fixed / floor)
-    scales[wild] = 0.0
-    return Weighing(SampleSet(table.X, y, scales, frozenset()), kind, noise)
+def choose_loss(name: str, data: Dataset) -> Loss:
+    """The loss that the user named, checked against the table."""
+    if name not in LOSSES:
+        raise InputError(f"There is no loss {name!r}. Choose among {', '.join(LOSSES)}.")
+    loss = LOSSES[name]
+    loss.check(data)
+    return loss if data.sigma is None else ErrorBarLoss(loss.is_robust)

@@ -5,30 +5,29 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from sr._fitting.exponents import nearest_class, round_exponents
 from sr._fitting.fits import Fit, refit
 from sr._fitting.identities import Edit, rewrite_vertex, scaled, without
+from sr._fitting.refining import nearest_class, round_exponents
 from sr._fitting.sample import SampleSet
 from sr._formula.normal import normal_form
 from sr._formula.primitives import FUNCTIONS, PRODUCT, ROOT, SUM
 from sr._formula.tree import ONE, Edge, Tree, evaluate, places, replace_subtree, vertex
 
-_MOST_TRIALS = 60
 _PROBE_ROWS = 32
 
 
 def prune(
     fit: Fit,
     sample: SampleSet,
-    trials: int = _MOST_TRIALS,
+    trials: int = 60,
     allow: Callable[[Tree], bool] = lambda formula: True,
 ) -> Fit:
     """Take each simplification that shortens the description, the least drastic first."""
-    tried = {fit.formula.structure}
+    tried = {fit.tree.structure}
     improved = True
     while improved:
         improved = False
-        for edited in _simplifications(fit.formula, sample):
+        for edited in _simplify(fit.tree, sample):
             simpler = normal_form(edited, sample.signed)
             if simpler.structure in tried or not allow(simpler):
                 continue
@@ -41,18 +40,18 @@ def prune(
     return fit
 
 
-def _simplifications(formula: Tree, sample: SampleSet) -> Iterator[Tree]:
+def _simplify(formula: Tree, sample: SampleSet) -> Iterator[Tree]:
     for tolerance in (0.1, 0.01, 1e-4):
         yield round_exponents(formula, tolerance)
     X = sample.X[-_PROBE_ROWS:]
-    edits = [(*edit, path) for path, tree in places(formula) for edit in _edits(tree, X)]
+    edits = [(*edit, path) for path, tree in places(formula) for edit in _edit_vertex(tree, X)]
     for _, tree, path in sorted(
         edits, key=lambda edit: edit[0] if edit[0] == edit[0] else math.inf
     ):
         yield replace_subtree(formula, path, tree)
 
 
-def _edits(tree: Tree, X: np.ndarray) -> Iterator[Edit]:
+def _edit_vertex(tree: Tree, X: np.ndarray) -> Iterator[Edit]:
     """What could stand for this vertex."""
     values = [evaluate(child, X) for child, _ in tree.edges] if tree.head != ROOT else []
     if tree.head == SUM:

@@ -1,75 +1,41 @@
 """What the residuals say about the noise."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy.spatial import KDTree
 from scipy.special import betainc
 
-from sr._data.sampling import root_mean_square, typical_size
+from sr._data.sampling import typical_size
 from sr._fitting.fits import Fit, refit
+from sr._fitting.losses import AutoLoss, Loss
 from sr._fitting.sample import SampleSet, residual_scales
 from sr._formula.tree import Tree, columns, evaluate
+from sr._tuning import TUNING
 
 _SIGNIFICANT = 3.3  # standard deviations
-_FLOORS = (10, 1, 0.1, 1e-2, 1e-3, 1e-5, 1e-12)  # against a typical prediction
 _HIGHEST_DEGREE = 8
 _FALSE_ALARM = 2e-4  # of one of some ten F tests
 #: Of the squared residuals. Uneven noise upsets an F test, but no curve takes most of it away.
 _LEFT_BY_A_CURVE = 0.25
-_EVIDENCE = 2.0  # nats
 
 
-def noise_floor(
-    y: np.ndarray,
-    values: np.ndarray,
-    weighting: str = "auto",
-    size_of: Callable[[np.ndarray], float] = root_mean_square,
-) -> float:
-    """The noise is taken to grow as |prediction| + floor, so an infinite floor makes it absolute.
-
-    With the weighting "auto", the floor is the one under which the residuals are likeliest.
-    """
-    if weighting not in ("auto", "relative") or not (typical := typical_size(values)):
-        return math.inf
-    if weighting == "relative":
-        return typical * _FLOORS[-1]
-
-    def surprise(floor: float) -> float:
-        scales = residual_scales(y, values, floor)
-        return math.log(size_of((y - values) * scales) + 1e-300) - float(np.log(scales).mean())
-
-    # Under a tiny floor, meeting a few exact zeros would outweigh all the other rows.
-    shares = _FLOORS if y.all() else [share for share in _FLOORS if share >= 1]
-    best = min((typical * share for share in shares), key=surprise)
-    # Plain least squares is what users expect, so the others need evidence.
-    return best if len(y) * (surprise(math.inf) - surprise(best)) > _EVIDENCE else math.inf
-
-
-def noise_scales(formula: Tree, sample: SampleSet, weighting: str = "auto") -> np.ndarray:
-    """Residual scales for the noise around this formula."""
-    values = evaluate(formula, sample.X)
-    if weighting == "given" or not np.isfinite(values).all():
-        return sample.scales
-    return residual_scales(sample.y, values, noise_floor(sample.y, values, weighting))
-
-
-def likeliest_scales(fits: Sequence[Fit], sample: SampleSet, weighting: str) -> np.ndarray:
-    """Of the formula and the noise that together give the shortest description.
+def find_likeliest_scales(fits: Sequence[Fit], sample: SampleSet, loss: Loss) -> np.ndarray:
+    """The scales of the formula and the noise that together give the shortest description.
 
     The formula that is best under one kind of noise is a poor judge of the others.
     """
-    if weighting in ("absolute", "given"):
+    if not loss.follows_fit:
         return sample.scales
     offers = [(math.inf, sample.scales)]
     near = sample.with_scales(residual_scales(sample.y, sample.y, 0.3 * typical_size(sample.y)))
     for fit in fits:
-        for start in (fit, refit(fit.formula, near, 10)):
-            scales = noise_scales(start.formula, sample, weighting)
-            cost = refit(start.formula, sample.with_scales(scales), 10).cost
-            offers.append((cost - np.log(scales).sum() + _EVIDENCE * bool(np.ptp(scales)), scales))
+        for start in (fit, refit(fit.tree, near, 10)):
+            scales = loss.find_scales(sample, evaluate(start.tree, sample.X))
+            cost = refit(start.tree, sample.with_scales(scales), 10).cost - np.log(scales).sum()
+            offers.append((cost + TUNING.noise_evidence * bool(np.ptp(scales)), scales))
     return min(offers, key=lambda offer: offer[0])[1]
 
 
@@ -121,6 +87,6 @@ def hides_a_small_term(formula: Tree, sample: SampleSet) -> bool:
     if sample.y.min() <= 0 <= sample.y.max() or sizes.min() > middle / 30 or not values.all():
         return False
     upper = sizes >= middle
-    larger = SampleSet(sample.X[upper], sample.y[upper], sample.scales[upper], sample.signed)
-    is_relative = noise_floor(larger.y, values[upper]) < typical_size(larger.y) / 2
+    larger = sample.take(upper)
+    is_relative = AutoLoss().find_floor(larger.y, values[upper]) < typical_size(larger.y) / 2
     return is_relative and is_patternless(larger, values[upper], columns(formula))

@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
-from sr._fitting.fits import descend
-from sr._fitting.polish import jacobian
+from sr._fitting.covariance import Covariance
+from sr._fitting.fits import descend, find_jacobian
 from sr._fitting.program import FIXED, FREE, Program, flatten
 from sr._fitting.sample import SampleSet
-from sr._fitting.uncertainty import spreads
 from sr._formula.length import EXACT
 from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM
 from sr._formula.symbolic import decimal
 from sr._formula.tree import ONE, Edge, Tree, vertex
+from sr._tuning import TUNING
 
 # What a fraction may multiply, and the nats that it takes to say so.
 _UNITS = [
@@ -33,10 +33,7 @@ _UNITS = [
         (1 / sympy.sqrt(2 * sympy.pi), 12.0),
     )
 ]
-_MOST_STANDARD_ERRORS = 4.0
-#: Nats. A form must save so many more that a measured number is seldom taken for it by chance.
-_BY_CHANCE = 3.0
-_VAGUE = 0.1  # a number with a larger relative error is near too many forms to be any of them
+_SINGULAR = 1e-12
 
 
 class _Form(NamedTuple):
@@ -47,28 +44,29 @@ class _Form(NamedTuple):
 
 
 def anchor(formula: Tree) -> Tree:
-    """The formula without redundant numbers: a sum that is a factor gets a coefficient of 1."""
+    """Remove redundant numbers: a sum that is a factor gets a coefficient of 1."""
 
-    def freed(tree: Tree) -> Edge:
+    def take_out_scale(tree: Tree) -> Edge:
         if not tree.edges:
             return Edge(tree)
-        below = [(freed(child), weight) for child, weight in tree.edges]
+        below = [(take_out_scale(child), weight) for child, weight in tree.edges]
         if tree.head == PRODUCT:
-            factors = [(_anchored_factor(base, power), power) for base, power in below]
+            factors = [(_anchor_factor(base, power), power) for base, power in below]
             scale = float(np.prod([np.float64(base.weight) ** power for base, power in factors]))
             return Edge(vertex(PRODUCT, [Edge(b.child, power) for b, power in factors]), scale)
         edges = [Edge(child, scale * weight) for (child, scale), weight in below]
-        if tree.head == "abs":
-            child, scale = _anchored_factor(edges[0], 1.0)
-            return Edge(vertex("abs", [Edge(child)]), abs(scale))
+        if tree.head in FUNCTIONS and (degree := FUNCTIONS[tree.head].degree) is not None:
+            child, scale = _anchor_factor(edges[0], 1.0)
+            sign = 1.0 if tree.head == "abs" else math.copysign(1, scale)
+            return Edge(vertex(tree.head, [Edge(child, sign)]), abs(scale) ** degree)
         if tree.head in FUNCTIONS and edges[0].child.head == SUM:
             edges = [Edge(_in_first_period(edges[0].child, FUNCTIONS[tree.head].period))]
         if tree.head != SUM and _has_alike_terms(edges[0].child):
-            edges = [_anchored_factor(edges[0], 1.0)]
+            edges = [_anchor_factor(edges[0], 1.0)]
         return Edge(vertex(tree.head, edges))
 
     with np.errstate(all="ignore"):
-        return freed(formula).child
+        return take_out_scale(formula).child
 
 
 def _has_alike_terms(total: Tree) -> bool:
@@ -77,7 +75,7 @@ def _has_alike_terms(total: Tree) -> bool:
     return total.head == SUM and len(sizes) > 1 and max(sizes) < 1.1 * min(sizes)
 
 
-def _anchored_factor(base: Edge, power: float) -> Edge:
+def _anchor_factor(base: Edge, power: float) -> Edge:
     total, scale = base
     if total.head != SUM:
         return base
@@ -103,7 +101,7 @@ def _in_first_period(argument: Tree, period: float | None) -> Tree:
 
 
 def recognise_numbers(formula: Tree, sample: SampleSet) -> tuple[Program, dict[int, sympy.Expr]]:
-    """An anchored formula's program with the recognised numbers fixed, and those by edge."""
+    """Fix the numbers of an anchored tree that have closed forms. Also gives those, by edge."""
     program = flatten(formula, sample.X.shape[1])
     is_fixed = (program.roles == FIXED) | (np.abs(program.weights) == 1)
     program = program._replace(roles=np.where(is_fixed, FIXED, FREE))
@@ -114,7 +112,7 @@ def recognise_numbers(formula: Tree, sample: SampleSet) -> tuple[Program, dict[i
         program = program._replace(weights=weights)
         freedom = max(len(sample) - int(np.count_nonzero(program.roles)), 1)
         variance = max(error * len(sample) / freedom, EXACT)
-        forms = [form for form in _forms(program, sample, variance) if form[1:] not in refused]
+        forms = [form for form in _find_forms(program, sample, variance) if form[1:] not in refused]
         if not forms or len(refused) > len(weights):
             break
         saving, edge, number = max(forms, key=lambda form: form.saving)
@@ -122,7 +120,7 @@ def recognise_numbers(formula: Tree, sample: SampleSet) -> tuple[Program, dict[i
         trial.weights[edge], trial.roles[edge] = float(number), FIXED
         trial_weights, trial_error = descend(trial, sample, 30)
         if len(sample) * (trial_error - error) / variance < min(
-            2 * saving, _MOST_STANDARD_ERRORS**2
+            2 * saving, TUNING.rounding_errors**2
         ):
             program, weights, error = trial, trial_weights, trial_error
             recognised[edge] = number
@@ -131,18 +129,22 @@ def recognise_numbers(formula: Tree, sample: SampleSet) -> tuple[Program, dict[i
     return program._replace(weights=weights) if error < math.inf else program, recognised
 
 
-def _forms(program: Program, sample: SampleSet, variance: float) -> Iterator[_Form]:
+def _find_forms(program: Program, sample: SampleSet, variance: float) -> Iterator[_Form]:
     edges = np.flatnonzero(program.roles)
-    relative = spreads(jacobian(program, sample) * program.weights[edges])
+    relative = Covariance.of(
+        find_jacobian(program, sample) * program.weights[edges], _SINGULAR
+    ).errors
     for edge, spread in zip(edges.tolist(), relative.tolist()):
         value, precision = float(program.weights[edge]), max(spread * variance**0.5, 1e-14)
-        tolerance = _MOST_STANDARD_ERRORS * precision * abs(value)
-        for number, nats in _near(value, tolerance):
-            if (saving := -math.log(precision) - nats - _BY_CHANCE) > 0 and precision < _VAGUE:
+        tolerance = TUNING.rounding_errors * precision * abs(value)
+        for number, nats in _find_near(value, tolerance):
+            if (
+                saving := -math.log(precision) - nats - TUNING.rounding_nats
+            ) > 0 and precision < TUNING.vague:
                 yield _Form(saving, edge, number)
 
 
-def _near(value: float, tolerance: float) -> Iterator[tuple[sympy.Expr, float]]:
+def _find_near(value: float, tolerance: float) -> Iterator[tuple[sympy.Expr, float]]:
     """Short numbers within the tolerance, with the nats that name each."""
     if abs(abs(value) - 1) <= tolerance:
         yield sympy.Integer(math.copysign(1, value)), -3.0

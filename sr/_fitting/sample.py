@@ -17,7 +17,7 @@ class SampleSet:
     """Rows with a scale for each residual. `signed` holds the columns that can be negative."""
 
     def __init__(
-        self, X: np.ndarray, y: np.ndarray, scales: np.ndarray, signed: frozenset[int]
+        self, X: np.ndarray, y: np.ndarray, scales: np.ndarray, signed: frozenset[int] = frozenset()
     ) -> None:
         self.X, self.y, self.scales, self.signed = X, y, scales, signed
 
@@ -42,8 +42,13 @@ class SampleSet:
     def at_most(self, count: int, generator: np.random.Generator) -> "SampleSet":
         if len(self) <= count:
             return self
-        chosen = draw_spanning_rows(self.X, count, generator)
-        return SampleSet(self.X[chosen], self.y[chosen], self.scales[chosen], self.signed)
+        return self.take(draw_spanning_rows(self.X, count, generator))
+
+    def take(self, rows: np.ndarray | slice) -> "SampleSet":
+        return SampleSet(self.X[rows], self.y[rows], self.scales[rows], self.signed)
+
+    def with_columns(self, X: np.ndarray) -> "SampleSet":
+        return SampleSet(X, self.y, self.scales, signed_columns(X))
 
     def join(self, other: "SampleSet") -> "SampleSet":
         parts = zip((self.X, self.y, self.scales), (other.X, other.y, other.scales))

@@ -1,16 +1,19 @@
-"""Elementary functions that the compiler can vectorise, as it cannot the C library's.
+"""Functions for compiled code: scipy's special ones, and elementary ones that can be vectorised.
 
-Each is a range reduction and a Taylor polynomial without branches, good to a few units in the
-last place.
+The C library's cannot be. Each of ours is a range reduction and a Taylor polynomial without
+branches, good to a few units in the last place.
 """
 
 import math
+import re
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import float64, int64, njit
-from numba.extending import intrinsic
+from llvmlite import binding, ir
+from numba import float64, int64, intc, njit, types
+from numba.extending import get_cython_function_address, intrinsic, overload
+from scipy import special
+from scipy.special import cython_special
 
 # Inlined, or the loop that calls them would not be vectorised.
 _inline = njit(inline="always", error_model="numpy")
@@ -93,3 +96,23 @@ def cos(x: float) -> float:
 
 #: What the kernel calls in place of these NumPy functions.
 REPLACEMENTS: dict[Any, Any] = {np.exp: exp, np.log: log, np.sin: sin, np.cos: cos}
+
+
+def _link_special_functions() -> None:
+    """Let compiled code call each function of `scipy.special` that maps a float to a float."""
+    for key, capsule in cython_special.__pyx_capi__.items():
+        if '"double (double, int __pyx_skip_dispatch)"' in repr(capsule):
+            name = re.sub(r"^__pyx_fuse_\d+", "", key)
+            binding.add_symbol(
+                f"sr_{name}", get_cython_function_address(cython_special.__name__, key)
+            )
+            _overload(
+                getattr(special, name), types.ExternalFunction(f"sr_{name}", float64(float64, intc))
+            )
+
+
+def _overload(function: Any, external: Any) -> None:
+    overload(function)(lambda u: lambda u: external(u, 0))
+
+
+_link_special_functions()

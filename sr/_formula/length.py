@@ -21,8 +21,7 @@ def _exponent_nats(exponent: float) -> float:
 _EXPONENT_NATS = {exponent: _exponent_nats(exponent) for exponent in EXPONENTS}
 _REAL_EXPONENT_NATS = 4.5
 _FUNCTION_NATS = {
-    name: 2 + math.log(sum(other.frequency for other in FUNCTIONS.values()) / function.frequency)
-    for name, function in FUNCTIONS.items()
+    name: 2 + math.log(100 / function.frequency) for name, function in FUNCTIONS.items()
 }
 
 

@@ -2,38 +2,57 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple, NoReturn
 
 import sympy
 
 from sr._errors import InputError
-from sr._formula.primitives import FUNCTIONS
-from sr._formula.symbolic import column_symbols, constant_symbols, decimal, power
+from sr._formula.primitives import EXTREMES, FUNCTIONS
+from sr._formula.symbolic import (
+    BY_HEAD,
+    apply_primitive,
+    column_symbols,
+    constant_symbols,
+    decimal,
+    power,
+)
 
 MOST_CHARACTERS = 4000
 MOST_NESTING = 40
 
-_CALLS: dict[str, Callable[[sympy.Expr], sympy.Expr]] = {
+
+def _take_root(base: sympy.Expr, degree: sympy.Expr) -> sympy.Expr:
+    """The real root: an odd one of a negative number is negative."""
+    if not degree.is_odd:
+        return power(base, 1 / degree)
+    return power(apply_primitive(FUNCTIONS["abs"], base), 1 / degree) * _CALLS["sign"](base)
+
+
+_CALLS: dict[str, Callable[..., sympy.Expr]] = {
     **{
-        name: getattr(sympy, function.sympy_name)
-        for function in FUNCTIONS.values()
-        for name in (function.name, function.sympy_name)
+        name: partial(apply_primitive, primitive)
+        for head, primitive in BY_HEAD.items()
+        for name in (primitive.name, head)
     },
-    # sympy would take the argument for a complex number, and bring in its real part.
-    **dict.fromkeys(("abs", "Abs"), lambda u: sympy.Abs(u, evaluate=u.is_number)),
     "sqrt": sympy.sqrt,
-    "ln": sympy.log,
+    "root": _take_root,
+    "sign": lambda u: 2 * _CALLS["step"](u) - 1,
     "log10": lambda u: sympy.log(u, 10),
     "log2": lambda u: sympy.log(u, 2),
-    "tan": lambda u: sympy.sin(u) / sympy.cos(u),
-    "sinh": lambda u: (sympy.exp(u) - sympy.exp(-u)) / 2,
-    "cosh": lambda u: (sympy.exp(u) + sympy.exp(-u)) / 2,
     "arccos": lambda u: sympy.pi / 2 - sympy.asin(u),
-    "acos": lambda u: sympy.pi / 2 - sympy.asin(u),
 }
+_OTHER_SPELLINGS = {
+    "ln": "log", "acos": "arccos", "Max": "max", "Min": "min", "Heaviside": "step",
+    "loggamma": "lgamma", "J0": "j0", "J1": "j1",
+}  # fmt: skip
+_CALLS |= {spelling: _CALLS[name] for spelling, name in _OTHER_SPELLINGS.items()}
+_OF_TWO = {"root", "Max", "Min", *EXTREMES}
+#: These are never parameters. Other functions' names, such as gamma, are unless a bracket follows.
+_RESERVED = re.compile(r"exp|ln|log(2|10)?|sqrt|[aA]bs|(a|arc)?(sin|cos|tan)|(sin|cos|tan)h")
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
-    r"|(?P<word>[^\W\d]\w*)|(?P<sign>\*\*|[-+*/^()\[\]=−×·])"
+    r"|(?P<word>[^\W\d]\w*)|(?P<sign>\*\*|[-+*/^()\[\]=,−×·])"
 )
 _SAME_SIGNS = {"**": "^", "−": "-", "×": "*", "·": "*"}
 _CLOSERS = {"(": ")", "[": "]"}
@@ -52,7 +71,7 @@ class _Token(NamedTuple):
 
 
 def parse_form(text: str, columns: Sequence[str], target: str | None = None) -> Form:
-    """A word that names no column and no function is a parameter. "target =" may come first."""
+    """Read a formula. A word that is no column or function is a parameter; "y =" may come first."""
     if len(text) > MOST_CHARACTERS:
         raise InputError(
             f"The formula has {len(text):,} characters. Shorten it to {MOST_CHARACTERS:,}."
@@ -76,7 +95,7 @@ class _Parser:
         if self._next.text in _CLOSERS.values():
             self._fail("this bracket was never opened. Remove it")
         if self._next.kind != "end":
-            self._fail("an operator is missing. Write a product with *")
+            self._fail_between_operands()
         return Form(expression, tuple(self._parameters))
 
     def _tokens(self) -> Iterator[_Token]:
@@ -136,7 +155,7 @@ class _Parser:
 
     def _atom(self, depth: int) -> sympy.Expr:
         if self._next.kind == "sign" and self._next.text in _CLOSERS:
-            return self._bracketed(depth)
+            return self._bracketed(depth, 1)[0]
         if self._next.kind in ("sign", "end"):
             self._fail("a number, a name or a bracket is missing. Add one")
         token = self._waiting.pop()
@@ -146,24 +165,38 @@ class _Parser:
                 sympy.Integer(int(token.text)) if is_whole else decimal(float(token.text)), token
             )
         if token.kind == "word" and self._next.text in _CLOSERS:
-            if token.text not in _CALLS:
-                known = ", ".join(sorted({*_CALLS} - {"Abs", "asin", "acos", "atan", "ln"}))
-                self._fail(f"{token.text} is no function. Put * after it, or use {known}", token)
-            argument = self._bracketed(depth)
-            if argument.is_number and argument.atoms(sympy.Function):
-                # sympy would try to undo asin(sin(u)) exactly, and fail for a huge u.
-                argument = decimal(float(argument))
-            return self._real(_CALLS[token.text](argument), token)
+            return self._call(token, depth)
         return self._named(token)
 
-    def _bracketed(self, depth: int) -> sympy.Expr:
+    def _call(self, token: _Token, depth: int) -> sympy.Expr:
+        if token.text not in _CALLS:
+            known = ", ".join(sorted({*_CALLS} - {*_OTHER_SPELLINGS, "Abs", "asin", "atan"}))
+            self._fail(f"{token.text} is no function. Put * after it, or use {known}", token)
+        arguments = [
+            # sympy would try to undo asin(sin(u)) exactly, and fail for a huge u.
+            decimal(float(u)) if u.is_number and u.atoms(sympy.Function) else u
+            for u in self._bracketed(depth, 2 if token.text in _OF_TWO else 1)
+        ]
+        return self._real(_CALLS[token.text](*arguments), token)
+
+    def _bracketed(self, depth: int, count: int) -> list[sympy.Expr]:
+        """So many expressions between a pair of brackets."""
         opener = self._waiting.pop()
-        inside = self._sum(depth + 1)
+        inside = [self._sum(depth + 1)]
+        while len(inside) < count:
+            if not self._takes(","):
+                self._fail(f"the function takes {count} arguments. Add a comma and another")
+            inside.append(self._sum(depth + 1))
         if not self._takes(_CLOSERS[opener.text]):
             if self._next.kind == "end" or self._next.text in _CLOSERS.values():
                 self._fail(f"this bracket is never closed. Add {_CLOSERS[opener.text]}", opener)
-            self._fail("an operator is missing. Write a product with *")
+            self._fail_between_operands()
         return inside
+
+    def _fail_between_operands(self) -> NoReturn:
+        if self._next.text == ",":
+            self._fail("this comma is one too many. Write decimals with a point")
+        self._fail("an operator is missing. Write a product with *")
 
     def _named(self, token: _Token) -> sympy.Expr:
         name = token.text
@@ -171,7 +204,7 @@ class _Parser:
             return self._columns[name]
         if name == self._target:
             self._fail("the target cannot explain itself. Use only the inputs", token)
-        if name in _CALLS:
+        if _RESERVED.fullmatch(name):
             self._fail(f"{name} is a function. Write {name}(...)", token)
         if name in ("pi", "π"):
             return sympy.pi

@@ -1,15 +1,61 @@
 """Trees to sympy expressions, and back."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
+import numpy as np
 import sympy
+from sympy.core.function import AppliedUndef
 from sympy.utilities.iterables import sift
 
-from sr._formula.primitives import FUNCTIONS, PRODUCT, REAL, SUM, exponent_class
+from sr._formula.primitives import (
+    EXTREMES,
+    FUNCTIONS,
+    PRODUCT,
+    REAL,
+    SUM,
+    Primitive,
+    exponent_class,
+)
 from sr._formula.tree import ONE, Edge, Tree, rooted, variable, vertex, walk
 
-BY_SYMPY_NAME = {function.sympy_name: name for name, function in FUNCTIONS.items()}
 _LARGEST_EXACT_POWER = 64
+
+
+def head_of(primitive: Primitive) -> Callable[..., sympy.Expr]:
+    """The class that stands for a primitive in expressions: sympy's own, or a mere name."""
+    is_own = isinstance(primitive.symbolic, sympy.FunctionClass)
+    return primitive.symbolic if is_own else sympy.Function(primitive.name)
+
+
+BY_HEAD = {head_of(primitive).__name__: primitive for primitive in (FUNCTIONS | EXTREMES).values()}
+
+
+def primitive_of(call: sympy.Expr) -> Primitive:
+    """The primitive that a call applies."""
+    return BY_HEAD[call.func.__name__]
+
+
+def apply_primitive(primitive: Primitive, *arguments: sympy.Expr) -> sympy.Expr:
+    """Build a call. One of mere numbers is worked out."""
+    head = head_of(primitive)
+    if not all(argument.is_number for argument in arguments):
+        # sympy would take the argument of Abs for a complex number, and bring in its real part.
+        return head(*arguments, evaluate=False) if head is sympy.Abs else head(*arguments)
+    if head is primitive.symbolic:
+        return head(*arguments)
+    with np.errstate(all="ignore"):
+        value = float(primitive.value(*map(float, arguments)))
+    return decimal(value) if math.isfinite(value) else sympy.nan
+
+
+def standardise(expression: sympy.Expr) -> sympy.Expr:
+    """Write an expression with sympy's own functions alone, as users and their tools expect it."""
+    calls = {
+        call: primitive_of(call).symbolic(*map(standardise, call.args))
+        for call in expression.atoms(AppliedUndef)
+    }
+    return rewrite(expression, calls)
 
 
 def column_symbols(count: int) -> list[sympy.Symbol]:
@@ -25,19 +71,19 @@ def columns_read(expression: sympy.Expr) -> list[int]:
 
 
 def decimal(value: float) -> sympy.Float:
-    """From the shortest text that gives the value back, so that printing it loses nothing."""
+    """A number with the fewest digits that give the value back, so that printing loses nothing."""
     return sympy.Float(repr(float(value)))
 
 
 def power(base: sympy.Expr, exponent: sympy.Expr, *, evaluate: bool = True) -> sympy.Expr:
-    """For numbers from outside: sympy would work out a large exact power digit by digit."""
+    """Raise to a power from outside: sympy would work out a large exact one digit by digit."""
     if exponent.is_Rational and max(abs(exponent.p), exponent.q) > _LARGEST_EXACT_POWER:
         exponent = decimal(exponent)
     return sympy.Pow(base, exponent, evaluate=evaluate)
 
 
 def rewrite(expression: sympy.Expr, replacements: Mapping[sympy.Expr, sympy.Expr]) -> sympy.Expr:
-    """Like xreplace, but the expression keeps its shape.
+    """Replace parts of an expression, which keeps its shape.
 
     sympy would turn exp(0.01*(t - 1700000000)) into two factors that no float can hold.
     """
@@ -50,6 +96,8 @@ def rewrite(expression: sympy.Expr, replacements: Mapping[sympy.Expr, sympy.Expr
         factors = [factor for argument in arguments for factor in sympy.Mul.make_args(argument)]
         numbers, others = sift(factors, lambda factor: factor.is_Number, binary=True)
         arguments = (sympy.Mul(*numbers), *others) if numbers else tuple(others)
+    if isinstance(expression, AppliedUndef):
+        return apply_primitive(primitive_of(expression), *arguments)
     evaluated = expression.func(*arguments)
     if evaluated.is_number or set(evaluated.args) == set(arguments):
         return evaluated
@@ -76,7 +124,7 @@ def plain_numbers(formula: Tree) -> list[sympy.Expr]:
 def to_sympy(
     formula: Tree, symbols: Sequence[sympy.Symbol], numbers: Iterable[sympy.Expr] | None = None
 ) -> sympy.Expr:
-    """`numbers` takes the place of the weights, in the order of `walk`."""
+    """Compile a tree. `numbers` take the place of its weights, in the order of `walk`."""
     remaining = iter(plain_numbers(formula) if numbers is None else numbers)
 
     def build(tree: Tree) -> sympy.Expr:
@@ -86,8 +134,7 @@ def to_sympy(
         if tree.head == PRODUCT:
             return sympy.Mul(*(base**exponent for base, exponent in parts))
         total = sympy.Add(*(weight * term for term, weight in parts))
-        is_function = tree.head in FUNCTIONS
-        return getattr(sympy, FUNCTIONS[tree.head].sympy_name)(total) if is_function else total
+        return apply_primitive(FUNCTIONS[tree.head], total) if tree.head in FUNCTIONS else total
 
     return build(formula)
 
@@ -106,15 +153,14 @@ def from_sympy(expression: sympy.Expr, symbols: Sequence[sympy.Symbol]) -> Tree:
             if part.base.is_number and not part.base.is_positive:
                 raise ValueError("a tree has no power of a negative number")
             return vertex("exp", [Edge(build(part.exp * sympy.log(part.base)))])
-        head = (
-            SUM
-            if part.is_Add
-            else PRODUCT
-            if part.is_Mul
-            else BY_SYMPY_NAME.get(part.func.__name__)
-        )
-        if head is None:
-            raise ValueError(f"{part.func} is not among the primitives")
-        return vertex(head, [Edge(build(argument)) for argument in part.args])
+        arguments = [Edge(build(argument)) for argument in part.args]
+        if part.is_Add or part.is_Mul:
+            return vertex(SUM if part.is_Add else PRODUCT, arguments)
+        if (name := primitive_of(part).name) in FUNCTIONS:
+            return vertex(name, arguments)
+        (first, _), (second, _) = arguments
+        excess = vertex("ramp", [Edge(vertex(SUM, [Edge(first), Edge(second, -1.0)]))])
+        base, sign = (second, 1.0) if name == "max" else (first, -1.0)
+        return vertex(SUM, [Edge(base), Edge(excess, sign)])
 
     return rooted(build(expression))

@@ -5,11 +5,12 @@ import math
 import numpy as np
 import sympy
 
-from sr._data.sampling import root_mean_square, space_rows
+from sr._data.sampling import root_mean_square, space_rows, split_rows
+from sr._fitting.covariance import Linearisation
 from sr._fitting.losses import Weighing
 from sr._fitting.sample import SampleSet
-from sr._fitting.uncertainty import Linearisation, blocks
-from sr._formula.parametric import Parametric
+from sr._fitting.starts import find_jumps
+from sr._formula.model import Model
 from sr._formula.spelling import complexity
 from sr._laws.law import Formula
 from sr._laws.uncertainty import Uncertainty
@@ -18,24 +19,31 @@ _PROBED_ROWS = 400
 _LEAST_DIGITS, _MOST_DIGITS = 3, 17
 
 
-def measure_errors(
-    fit: Linearisation, weighing: Weighing, expression: sympy.Expr, names: tuple[str, ...] = ()
-) -> Formula:
-    """`expression` is the fit's model with its numbers in it."""
-    sample = weighing.sample
+def measure_errors(fit: Linearisation, weighing: Weighing) -> Formula:
+    """Finish a fitted model: its errors on every row, those of its constants, and its digits."""
+    sample, model, expression = weighing.sample, fit.model, fit.model.expression()
     rows = int(np.count_nonzero(sample.scales))
-    freedom = rows - fit.rank
+    jumps = dict(find_jumps(model, sample.X))
+    freedom = rows - fit.covariance.rank - len(jumps)
     deviation = fit.misfit / math.sqrt(max(freedom, 1))
-    root = fit.root * deviation
     errors = [
-        None if is_open or not freedom else float(np.hypot.reduce(row))
-        for row, is_open in zip(root, fit.is_open)
+        float(error * deviation) if error < math.inf and freedom > 0 else None
+        for error in fit.covariance.errors
     ]
+    for index, ends in jumps.items():  # a step lies anywhere between two rows
+        if errors[index] is None and 0 < (after := ends.searchsorted(model.constants[index])) < len(
+            ends
+        ):
+            errors[index] = float(ends[after] - ends[after - 1]) / math.sqrt(12)
     fixed, share = weighing.noise
     uncertainty = Uncertainty(
-        fit.model, names, tuple(errors), tuple(map(tuple, root.tolist())), freedom,
+        model,
+        tuple(parameter.name for parameter in model.known if parameter.name),
+        tuple(errors),
+        tuple(map(tuple, (fit.covariance.root * deviation).tolist())),
+        freedom,
         (fixed * deviation, share * deviation),
-    )  # fmt: skip
+    )
 
     lengths = [[_length(part) for part in block] for block in fit.residuals()]
     rmse, held_out = (np.hypot.reduce(lengths, axis=0) / math.sqrt(rows)).tolist()
@@ -48,7 +56,7 @@ def measure_errors(
         rmse,
         r2 if abs(r2) > 1e-12 else 0.0,  # a constant's, without the rounding error
         held_out if math.isfinite(held_out) else None,
-        _digits_needed(expression, sample, deviation / math.sqrt(rows)),
+        _count_digits(expression, sample, deviation / math.sqrt(rows)),
         uncertainty,
     )
 
@@ -63,17 +71,18 @@ def _spread(sample: SampleSet) -> float:
     if sample.y.min(where=counts, initial=np.inf) == sample.y.max(where=counts, initial=-np.inf):
         return 0.0
     mean = sample.y.mean(where=counts)
-    return math.hypot(*(_length(sample.y[b][counts[b]] - mean) for b in blocks(len(sample))))
+    return math.hypot(*(_length(sample.y[b][counts[b]] - mean) for b in split_rows(len(sample))))
 
 
-def _digits_needed(expression: sympy.Expr, sample: SampleSet, precision: float) -> int:
-    """So that the printed numbers move the scaled values by less than their own error does."""
-    model, some = Parametric.of(expression), space_rows(len(sample), _PROBED_ROWS)
-    values, slopes = model.values_and_slopes(sample.X[some])
-    scales = sample.scales[some]
+def _count_digits(expression: sympy.Expr, sample: SampleSet, precision: float) -> int:
+    """The fewest with which the printed numbers move the values by less than their own error."""
+    model, some = Model.of(expression), space_rows(len(sample), _PROBED_ROWS)
+    X, scales = sample.X[some], sample.scales[some]
+    values = model.values(X)
     unseen = 3e-6 * root_mean_square((values - np.median(values)) * scales)
     for digits in range(_LEAST_DIGITS, _MOST_DIGITS):
-        changes = [float(f"{number:.{digits}g}") - number for number in model.constants]
-        if root_mean_square(slopes @ changes * scales) <= max(precision / 3, unseen):
+        printed = np.array([float(f"{number:.{digits}g}") for number in model.constants])
+        change = model.with_constants(printed).values(X) - values
+        if root_mean_square(change * scales) <= max(precision / 3, unseen):
             return digits
     return _MOST_DIGITS

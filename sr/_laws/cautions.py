@@ -7,13 +7,12 @@ import numpy as np
 import sympy
 
 from sr._data.dataset import Dataset
-from sr._data.sampling import root_mean_square, space_rows
+from sr._data.sampling import root_mean_square, space_rows, split_rows
 from sr._data.tables.notes import Lines
 from sr._fitting.losses import Weighing
 from sr._fitting.residuals import follows_a_curve, is_patternless
 from sr._fitting.sample import SampleSet
-from sr._fitting.uncertainty import blocks
-from sr._formula.parametric import evaluate_expression
+from sr._formula.model import evaluate_expression
 from sr._formula.symbolic import columns_read
 from sr._laws.law import Formula
 from sr._laws.printing import to_display
@@ -103,7 +102,10 @@ def _warn_of_wild_rows(formula: Formula, table: Dataset, weighing: Weighing) -> 
     """Name the few rows that carry most of the misfit."""
     scales, model = weighing.sample.scales, formula.uncertainty.model
     misses = np.concatenate(
-        [np.abs(model.values(table.X[b]) - table.y[b]) * scales[b] for b in blocks(len(table.y))]
+        [
+            np.abs(model.values(table.X[b]) - table.y[b]) * scales[b]
+            for b in split_rows(len(table.y))
+        ]
     )
     total = root_mean_square(misses)
     wild = np.flatnonzero(misses > _WILD * total)

@@ -1,4 +1,4 @@
-"""What a search and a given form share: the checks before, and the result after."""
+"""From finished formulas to the law: what it leaves unexplained, and what to warn of."""
 
 import time
 from typing import NamedTuple
@@ -7,16 +7,14 @@ import numpy as np
 
 from sr._data.dataset import Dataset
 from sr._data.sampling import root_mean_square
-from sr._data.tables.bounds import check_shape
-from sr._fitting.losses import Weighing, check_loss
+from sr._fitting.losses import Weighing
 from sr._laws.cautions import Residuals, find_cautions, inspect_residuals
 from sr._laws.law import Formula, Law
-from sr._settings import Settings, check_rows
-
-_SEARCHED_ROWS, _SEARCHED_CELLS = 20_000, 5_000_000
 
 
 class Outcome(NamedTuple):
+    """What a search or a typed form has come to."""
+
     front: tuple[Formula, ...]
     choice: int
     weighing: Weighing
@@ -26,18 +24,8 @@ class Outcome(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def check_table(table: Dataset, settings: Settings) -> None:
-    check_rows(len(table.y))
-    check_shape(*table.X.shape)
-    check_loss(table, settings.loss)
-
-
-def draw_searched_rows(table: Dataset, generator: np.random.Generator) -> Dataset:
-    """Only the finalists see the rest."""
-    return table.at_most(min(_SEARCHED_ROWS, _SEARCHED_CELLS // table.X.shape[1]), generator)
-
-
 def conclude(table: Dataset, outcome: Outcome, began: float) -> Law:
+    """Check the chosen formula on all rows, and write the result down."""
     chosen, weighing = outcome.front[outcome.choice], outcome.weighing
     wild = np.flatnonzero(weighing.sample.scales == 0)
     residuals, notes = inspect_residuals(chosen, table, weighing), outcome.notes

@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable
 from string import ascii_uppercase
 
+import numpy as np
 import sympy
 from sympy.printing.c import C99CodePrinter
 from sympy.printing.numpy import NumPyPrinter
@@ -13,9 +14,10 @@ from sympy.printing.str import StrPrinter
 from sr._data.tables.dates import DAY, SECOND
 from sr._data.tables.origins import TIME_UNITS, Origin
 from sr._errors import InputError
+from sr._formula.primitives import Primitive
 from sr._formula.symbolic import decimal, rewrite
 from sr._laws.law import Formula, Law
-from sr._laws.printing import ShortestFloats, readable_symbols, rename, to_code, to_latex
+from sr._laws.printing import Calls, ShortestFloats, readable_symbols, rename, to_code, to_latex
 
 _EXCEL_1970 = 25569  # a spreadsheet's number for the first day of 1970
 #: Python for the seconds of a column of dates, and of clock times or durations.
@@ -30,28 +32,38 @@ _CLOCK_SECONDS = (
 )
 
 
-class _NumPy(ShortestFloats, NumPyPrinter):
-    pass
+class _NumPy(Calls, ShortestFloats, NumPyPrinter):
+    language = "python"
+
+    def name_function(self, primitive: Primitive) -> str:
+        name = primitive.value.__name__.replace("absolute", "abs")
+        return f"numpy.{name}" if hasattr(np, name) else f"scipy.special.{name}"
 
 
-class _Torch(ShortestFloats, TorchPrinter):
+class _Torch(Calls, ShortestFloats, TorchPrinter):
+    language = "torch"
+
+    def name_function(self, primitive: Primitive) -> str:
+        return f"torch.{primitive.name}"
+
     def _print_Pow(self, power: sympy.Pow) -> str:
         exponent = repr(float(power.exp)) if power.exp.is_number else self._print(power.exp)
         return f"torch.pow({self._print(power.base)}, {exponent})"
 
 
-class _C(ShortestFloats, C99CodePrinter):
-    pass
+class _C(Calls, ShortestFloats, C99CodePrinter):
+    language = "c"
 
 
-class _Excel(ShortestFloats, StrPrinter):
+class _Excel(Calls, ShortestFloats, StrPrinter):
+    language = "excel"
+
+    def name_function(self, primitive: Primitive) -> str:
+        return super().name_function(primitive).upper()
+
     def _print_Pow(self, power: sympy.Pow) -> str:
         # Not ^, since Excel reads -x^2 as (-x)^2.
         return f"POWER({self._print(power.base)}, {self._print(power.exp)})"
-
-    def _print_Function(self, call: sympy.Function) -> str:
-        name = "LN" if call.func == sympy.log else call.func.__name__.upper()
-        return f"{name}({self._print(call.args[0])})"
 
 
 def _with_decimals(expression: sympy.Expr) -> sympy.Expr:
@@ -84,7 +96,8 @@ def _write_function(law: Law, module: str, lines: list[str], result: str) -> str
     """Python source, in ASCII so that no encoding can spoil it."""
     comment = f"# {law.target!a}, from a row for each case with the columns {list(law.inputs)!a}"
     body = [f"    {line}" for line in (comment, *lines, f"return {result}")]
-    return "\n".join([f"import {module}", "", "", "def predict(X):", *body])
+    imports = [f"import {name}" for name in (module, "scipy.special") if name in module + result]
+    return "\n".join([*imports, "", "", "def predict(X):", *body])
 
 
 def _python(law: Law, formula: Formula) -> str:

@@ -8,13 +8,16 @@ import sympy
 
 from sr._data.tables.origins import Origin
 from sr._errors import InputError
-from sr._formula.parametric import evaluate_expression
-from sr._formula.symbolic import columns_read
+from sr._formula.graph import Graph
+from sr._formula.model import evaluate_expression
+from sr._formula.symbolic import columns_read, standardise
 from sr._laws.printing import readable_symbols, rename, to_code, to_display
 from sr._laws.uncertainty import Uncertainty
 
 
 class Formula(NamedTuple):
+    """A finished formula, with its errors."""
+
     #: In x0, x1, ..., with every number in it.
     expression: sympy.Expr
     complexity: int
@@ -27,7 +30,19 @@ class Formula(NamedTuple):
     uncertainty: Uncertainty
 
 
+class Decoding(NamedTuple):
+    """P's first matrix, and the likeliest tree that R decodes."""
+
+    graph: Graph
+    edges: np.ndarray
+    tree: np.ndarray
+    #: Of the columns, with the variables' as the table has them.
+    names: list[str]
+
+
 class Law(NamedTuple):
+    """The result for one target: the front of formulas, the choice, and what to know about it."""
+
     target: str
     inputs: tuple[str, ...]
     #: The least and the greatest value of each input among the rows fitted.
@@ -83,7 +98,8 @@ class Law(NamedTuple):
         return [self.origins[name].describe(name) for name in names if name in self.origins]
 
     def named(self, formula: Formula) -> sympy.Expr:
-        return rename(formula.expression, self.inputs)
+        """The formula in the columns' names and in sympy's own functions."""
+        return standardise(rename(formula.expression, self.inputs))
 
     def equation(self, formula: Formula) -> str:
         return f"{self.target} = {to_display(formula.expression, self.inputs, formula.digits)}"

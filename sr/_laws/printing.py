@@ -5,11 +5,14 @@ import keyword
 import re
 import unicodedata
 from collections.abc import Sequence
+from typing import Any
 
 import sympy
+from sympy.printing.printer import Printer
 from sympy.printing.str import StrPrinter
 
-from sr._formula.symbolic import columns_read, rewrite
+from sr._formula.primitives import Primitive
+from sr._formula.symbolic import columns_read, head_of, primitive_of, rewrite, standardise
 
 _GREEK = re.compile(
     "alpha|beta|epsilon|zeta|eta|iota|kappa|mu|nu|rho|tau|chi|"
@@ -21,7 +24,7 @@ _TEX_ESCAPES = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}"} | {
 
 
 def rename(expression: sympy.Expr, names: Sequence[str]) -> sympy.Expr:
-    """From x0, x1, ... to a symbol of each name."""
+    """Put a symbol of each name in place of x0, x1, ..."""
     used = columns_read(expression)
     return rewrite(expression, {sympy.Symbol(f"x{c}"): sympy.Symbol(names[c]) for c in used})
 
@@ -55,11 +58,31 @@ class ShortestFloats:
         return repr(float(number))
 
 
+class Calls(Printer):
+    """Makes a sympy printer write each primitive as its record says."""
+
+    language: str
+
+    def name_function(self, primitive: Primitive) -> str:
+        """The name to call it by, where the record has no code for this language."""
+        return head_of(primitive).__name__
+
+    def _print(self, part: Any, **options: Any) -> str:
+        if not isinstance(part, sympy.Function):
+            return super()._print(part, **options)
+        primitive, arguments = primitive_of(part), [self._print(each) for each in part.args]
+        if self.language in primitive.code:
+            return primitive.code[self.language].format(*arguments)
+        return f"{self.name_function(primitive)}({', '.join(arguments)})"
+
+
 class _Code(ShortestFloats, StrPrinter):
     pass
 
 
-class _Display(StrPrinter):
+class _Display(Calls, StrPrinter):
+    language = "text"
+
     def __init__(self, digits: int) -> None:
         super().__init__()
         self._digits = digits
@@ -74,12 +97,12 @@ def rounded_text(number: float, digits: int) -> str:
 
 
 def to_code(expression: sympy.Expr, symbols: Sequence[str]) -> str:
-    """At full precision, as sympy reads it."""
-    return _Code().doprint(rename(expression, symbols))
+    """Write a formula at full precision, as sympy reads it."""
+    return _Code().doprint(standardise(rename(expression, symbols)))
 
 
 def to_display(expression: sympy.Expr, names: Sequence[str], digits: int) -> str:
-    """For people. A name that is more than one word stands in brackets."""
+    """Write a formula for people. A name that is more than one word stands in brackets."""
     text = _Display(digits).doprint(expression).replace("**", "^")
     if "pi" in names:
         text = re.sub(r"\bpi\b", "π", text)

@@ -5,7 +5,7 @@ import warnings
 from base64 import b64encode
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 from xml.dom.minidom import Document
 
 import jinja2
@@ -17,12 +17,10 @@ from sympy.printing.mathml import MathMLPresentationPrinter
 
 from sr._files import atomic
 from sr._formula.primitives import EXPONENTS, PRODUCT, REAL
-from sr._laws.law import Law
+from sr._formula.symbolic import standardise
+from sr._laws.law import Decoding, Law
 from sr._laws.plots import draw_fit
 from sr._laws.printing import rounded_text
-
-if TYPE_CHECKING:
-    from sr._search.discovery import Decoding
 
 _FAINTEST = 0.03  # a column of the matrix with no likelier edge is not shown
 
@@ -32,7 +30,7 @@ class Section(NamedTuple):
     X: np.ndarray
     y: np.ndarray
     #: None for a form of the user's, which no matrix led to.
-    decoding: "Decoding | None"
+    decoding: Decoding | None
 
 
 def write_report(
@@ -54,7 +52,9 @@ def _section(section: Section) -> dict[str, Any]:
         {
             "formula": formula,
             "text": law.equation(formula),
-            "typeset": Markup(_MathML(law.inputs, formula.digits).doprint(formula.expression)),
+            "typeset": Markup(
+                _MathML(law.inputs, formula.digits).doprint(standardise(formula.expression))
+            ),
             "plot": _plot(section, index),
         }
         for index, formula in enumerate(law.front)
@@ -75,7 +75,7 @@ def _plot(section: Section, index: int) -> str:
     return "data:image/svg+xml;base64," + b64encode(image.getvalue()).decode()
 
 
-def _matrix(decoding: "Decoding") -> dict[str, Any]:
+def _matrix(decoding: Decoding) -> dict[str, Any]:
     """The tree's rows, and the columns that matter to them."""
     graph, edges, tree, names = decoding
     rows = graph.reached(tree)

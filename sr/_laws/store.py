@@ -11,18 +11,19 @@ import sympy
 from sr._data.tables.origins import Origin
 from sr._errors import InputError
 from sr._files import atomic
-from sr._formula.parametric import Parametric
-from sr._formula.primitives import FUNCTIONS
-from sr._formula.symbolic import column_symbols, constant_symbols, decimal, power
+from sr._formula.model import Model
+from sr._formula.symbolic import BY_HEAD, column_symbols, constant_symbols, decimal, head_of, power
 from sr._laws.law import Formula, Law
 from sr._laws.printing import to_display
 from sr._laws.uncertainty import Uncertainty
 
 FORMAT = 2
 _HEADS: dict[str, Callable[..., sympy.Expr]] = {
-    name: getattr(sympy, name)
-    for name in ("Add", "Mul", *(function.sympy_name for function in FUNCTIONS.values()))
-} | {"Pow": power}
+    "Add": sympy.Add,
+    "Mul": sympy.Mul,
+    "Pow": power,
+    **{name: head_of(primitive) for name, primitive in BY_HEAD.items()},
+}
 _ATOMS = {"pi": sympy.pi, "E": sympy.E}
 
 
@@ -56,7 +57,7 @@ def to_document(laws: Sequence[Law]) -> dict[str, Any]:
 
     def write_member(law: Law, formula: Formula) -> dict[str, Any]:
         uncertainty = formula.uncertainty._asdict()
-        form, constants = uncertainty.pop("model")
+        form, constants, _ = uncertainty.pop("model")
         return {
             "text": to_display(formula.expression, law.inputs, formula.digits),
             **formula._asdict(),
@@ -140,7 +141,7 @@ def _uncertainty(entry: dict[str, Any], symbols: list[sympy.Symbol]) -> Uncertai
         raise ValueError("the fields disagree")
     form = _expression(entry["form"], symbols + constant_symbols(len(constants)))
     return Uncertainty(
-        Parametric(form, constants), names, errors, root, int(entry["freedom"]),
+        Model(form, constants), names, errors, root, int(entry["freedom"]),
         (float(fixed), float(share)),
     )  # fmt: skip
 
@@ -152,7 +153,7 @@ def _optional(number: Any) -> float | None:
 def _expression(lists: Any, symbols: list[sympy.Symbol]) -> sympy.Expr:
     expression = _from_lists(lists, _ATOMS | {symbol.name: symbol for symbol in symbols})
     # This raises unless it can be evaluated.
-    Parametric(expression, (1.0,) * len(symbols)).values(np.ones((1, len(symbols))))
+    Model(expression, (1.0,) * len(symbols)).values(np.ones((1, len(symbols))))
     return expression
 
 

@@ -4,8 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
-from sr._formula.parametric import Parametric
+from sr._formula.model import Model
 
 CONFIDENCE = 0.95
 
@@ -38,7 +39,7 @@ class Constant(NamedTuple):
 
 
 class Uncertainty(NamedTuple):
-    model: Parametric
+    model: Model
     #: The user's names for the constants, if the form is theirs.
     names: tuple[str, ...]
     errors: tuple[float | None, ...]
@@ -50,8 +51,6 @@ class Uncertainty(NamedTuple):
     noise: tuple[float, float]
 
     def constants(self) -> list[Constant]:
-        from scipy.special import stdtrit  # slow to import, and predicting does without it
-
         reach = float(stdtrit(max(self.freedom, 1), (1 + CONFIDENCE) / 2))
         names = self.names or [None] * len(self.errors)
         return [

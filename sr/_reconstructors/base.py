@@ -8,7 +8,7 @@ import numpy as np
 from sr._errors import InputError
 from sr._formula.graph import Graph
 from sr._reconstructors.scores import from_log_odds, log_odds
-from sr._reconstructors.source import Probabilities, Source
+from sr._reconstructors.source import Edited, Probabilities, Source
 
 _DRAWS_PER_TREE = 3
 
@@ -41,7 +41,7 @@ class Reconstructor(ABC):
             if generator is None:
                 yield self.tree(source, fixed)
             for _ in range(_DRAWS_PER_TREE * count):
-                yield self.tree(_Disturbed(source, noise), fixed)
+                yield self.tree(_disturb(source, noise), fixed)
 
         return distinct(draws(), source.graph, count)
 
@@ -67,17 +67,13 @@ def distinct(trees: Iterable[np.ndarray], graph: Graph, count: int) -> Iterator[
                 return
 
 
-class _Disturbed(Source):
-    """With logistic noise on its log-odds, an edge passes one half as often as its probability."""
+def _disturb(source: Source, generator: np.random.Generator) -> Source:
+    """Add logistic noise to the log-odds: an edge passes one half as often as its probability."""
+    graph, noise = source.graph, generator.logistic(size=source.graph.shape)
 
-    def __init__(self, source: Source, generator: np.random.Generator) -> None:
-        self.graph, self.changes = source.graph, source.changes
-        self._source, self._generator = source, generator
-        self._noise = generator.logistic(size=self.graph.shape)
+    def edit(answer: Probabilities, _: np.ndarray, rows: np.ndarray) -> Probabilities:
+        classes = answer.classes / generator.exponential(size=answer.classes.shape)
+        edges = from_log_odds(graph, log_odds(graph, answer.edges) + noise[rows])
+        return Probabilities(edges, classes / classes.sum(axis=-1, keepdims=True))
 
-    def rows(self, fixed: np.ndarray, rows: np.ndarray) -> Probabilities:
-        edges, classes = self._source.rows(fixed, rows)
-        classes = classes / self._generator.exponential(size=classes.shape)
-        classes /= classes.sum(axis=-1, keepdims=True)
-        disturbed = log_odds(self.graph, edges) + self._noise[rows]
-        return Probabilities(from_log_odds(self.graph, disturbed), classes)
+    return Edited(source, edit)

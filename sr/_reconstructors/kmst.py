@@ -9,7 +9,7 @@ from sr._reconstructors.base import Reconstructor
 from sr._reconstructors.greedy import Traversal
 from sr._reconstructors.primal_dual import k_spanning_tree, steiner_tree
 from sr._reconstructors.scores import clipped, reach
-from sr._reconstructors.source import Probabilities, Source
+from sr._reconstructors.source import Edited, Probabilities, Source
 
 _NEGLIGIBLE = 1e-3
 
@@ -30,7 +30,7 @@ class KMST(Reconstructor):
     def tree(self, source: Source, fixed: np.ndarray) -> np.ndarray:
         chosen = self._chosen(source.graph, source.matrix(fixed).edges, fixed)
         walk = self.then or Traversal(depth_first=not self.directed)
-        return walk.tree(_Guided(source, chosen, self), fixed)
+        return walk.tree(self._favour(source, chosen), fixed)
 
     def _chosen(self, graph: Graph, edges: np.ndarray, fixed: np.ndarray) -> np.ndarray:
         weights = np.where(fixed >= PRESENT, 1.0, edges * graph.allowed)[:, : graph.rows]
@@ -61,20 +61,17 @@ class KMST(Reconstructor):
             ] = True
         return chosen & (weights >= weights.T) if self.directed else chosen
 
+    def _favour(self, source: Source, chosen: np.ndarray) -> Source:
+        """Raise the chosen edges; without a second walk, leave no others."""
+        graph = source.graph
 
-class _Guided(Source):
-    def __init__(self, source: Source, chosen: np.ndarray, method: KMST) -> None:
-        self.graph, self.changes = source.graph, source.changes
-        self._source, self._chosen, self._method = source, chosen, method
+        def edit(answer: Probabilities, _: np.ndarray, rows: np.ndarray) -> Probabilities:
+            functions, leaves = np.hsplit(answer.edges, [graph.rows])
+            if self.then is None:
+                functions = np.where(chosen[rows], 1.0, -np.inf if graph.fixed_arities else 0)
+            else:
+                raised = (functions + 2) / 3 if self.directed else (functions + 1) / 2
+                functions = np.where(chosen[rows], raised, functions)
+            return answer._replace(edges=np.hstack([functions, leaves]))
 
-    def rows(self, fixed: np.ndarray, rows: np.ndarray) -> Probabilities:
-        edges, classes = self._source.rows(fixed, rows)
-        functions, leaves = np.hsplit(edges, [self.graph.rows])
-        if self._method.then is None:
-            functions = np.where(
-                self._chosen[rows], 1.0, -np.inf if self.graph.fixed_arities else 0
-            )
-        else:
-            raised = (functions + 2) / 3 if self._method.directed else (functions + 1) / 2
-            functions = np.where(self._chosen[rows], raised, functions)
-        return Probabilities(np.hstack([functions, leaves]), classes)
+        return Edited(source, edit)

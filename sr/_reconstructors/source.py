@@ -1,6 +1,7 @@
 """Where a reconstructor reads its probabilities."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,24 @@ class Source(ABC):
         return FixedMatrix(self.graph, *self.matrix())
 
 
+#: From a source's answer, and the `fixed` and `rows` that it was asked, to another answer.
+Edit = Callable[[Probabilities, np.ndarray, np.ndarray], Probabilities]
+
+
+class Edited(Source):
+    """Another source, whose every answer passes through an edit."""
+
+    def __init__(self, source: Source, edit: Edit) -> None:
+        self.graph, self.changes = source.graph, source.changes
+        self._source, self._edit = source, edit
+
+    def rows(self, fixed: np.ndarray, rows: np.ndarray) -> Probabilities:
+        return self._edit(self._source.rows(fixed, rows), fixed, rows)
+
+
 class FixedMatrix(Source):
+    """A matrix that is the same whatever is fixed."""
+
     changes = False
 
     def __init__(self, graph: Graph, edges: np.ndarray, classes: np.ndarray | None = None) -> None:

@@ -1,1 +1,1 @@
-"""The loop around P, R and the fit, and the front that it keeps."""
+"""The way from a table to its law: P, R, the fit and the loop around them. Start at solve.py."""

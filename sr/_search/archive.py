@@ -10,17 +10,18 @@ from sr._fitting.fits import Fit, refit
 from sr._fitting.sample import SampleSet
 from sr._formula.length import EXACT
 from sr._formula.tree import ONE, rooted
+from sr._tuning import TUNING
 
-_CHEAPEST = 12
-_SMALL = 24  # symbols, up to which each size keeps its runners-up
 _SIZE_OF_A_FLUKE = 12  # keeps one tiny formula's gain from setting the prices
 _ENOUGH_DECADES = -13, -5
 _LEADERS = 4
 
 
 class Archive:
+    """Holds one fit of each structure, as long as it is good for its size or cheap."""
+
     def __init__(self, first: Fit) -> None:
-        self._fits = {first.formula.structure: first}
+        self._fits = {first.tree.structure: first}
         self._visits: Counter[str] = Counter()
         #: Each is more accurate than all smaller fits. By size.
         self.members = [first]
@@ -41,52 +42,53 @@ class Archive:
         return list(dict.fromkeys(self.cheapest[:_LEADERS] + self.members))
 
     def error_to_beat(self, size: int) -> float:
-        """To be worth keeping, roughly. Small runners-up are kept as parents."""
+        """Roughly the error that a fit of this size must beat to be kept."""
         alike = [fit.error for fit in self._fits.values() if fit.size == size]
         least = max(self.error_at(size), EXACT)
-        if size > _SMALL:
+        if size > TUNING.small:
             return 2 * least
         return min(10 * least, max(alike) if len(alike) >= 3 else math.inf)
 
-    def refitted(self, sample: SampleSet) -> "Archive":
-        front = Archive(refit(rooted(ONE), sample))
+    def refit(self, sample: SampleSet) -> "Archive":
+        """A new archive of the same trees, fitted to other rows or scales."""
+        archive = Archive(refit(rooted(ONE), sample))
         for fit in self.fits:
-            front.add(refit(fit.formula, sample, 20))
-        return front
+            archive.add(refit(fit.tree, sample, 20))
+        return archive
 
     def error_at(self, size: int) -> float:
         """The least error of any fit that is no larger."""
         return min((fit.error for fit in self.members if fit.size <= size), default=math.inf)
 
     def add(self, fit: Fit) -> None:
-        earlier = self._fits.get(fit.formula.structure)
+        earlier = self._fits.get(fit.tree.structure)
         if fit.cost == math.inf or (earlier and earlier.cost <= fit.cost):
             return
-        fits = list((self._fits | {fit.formula.structure: fit}).values())
+        fits = list((self._fits | {fit.tree.structure: fit}).values())
         self.members, least = [], math.inf
         ranked = sorted(fits, key=lambda fit: (fit.size, fit.error))
         for candidate in ranked:
             if (error := max(candidate.error, EXACT)) < least:
                 self.members.append(candidate)
                 least = error
-        self.cheapest = sorted(fits, key=lambda fit: fit.cost)[:_CHEAPEST]
+        self.cheapest = sorted(fits, key=lambda fit: fit.cost)[: TUNING.cheapest]
         by_size = groupby(ranked, key=lambda fit: fit.size)
         runners_up = (
-            fit for size, alike in by_size for fit in islice(alike, 1 + 2 * (size <= _SMALL))
+            fit for size, alike in by_size for fit in islice(alike, 1 + 2 * (size <= TUNING.small))
         )
         kept = (*self.members, *self.cheapest, *runners_up)
-        self._fits = {fit.formula.structure: fit for fit in kept}
+        self._fits = {fit.tree.structure: fit for fit in kept}
         self._visits = Counter({key: self._visits[key] for key in self._fits})
 
-    def parent(self, generator: np.random.Generator) -> Fit:
-        """A fit to build on: accurate for its size, at a random price of size, and not worn out.
+    def pick_parent(self, generator: np.random.Generator) -> Fit:
+        """Pick a fit to build on: accurate for its size, and not yet picked too often.
 
-        Prices follow what a symbol gains on this front, which ranges from little on a rugged
-        target to much on a smooth one.
+        The price of a symbol is random. It follows what a symbol gains in this archive, which
+        ranges from little on a rugged target to much on a smooth one.
         """
         # Past some accuracy, an approximation is no nearer to the law for being more accurate.
         enough = (
-            10 ** generator.uniform(*_ENOUGH_DECADES) if self.best.error > 1e4 * EXACT else EXACT
+            10 ** generator.uniform(*_ENOUGH_DECADES) if self.best.error > TUNING.exact else EXACT
         )
 
         def log_error(fit: Fit) -> float:
@@ -98,9 +100,9 @@ class Archive:
         )
         price, fits = gain * math.exp(generator.uniform(-2.0, 0.2)), self.fits
         heat = min(max(2 * gain, 0.02), 1.0)
-        wear = np.log1p([self._visits[fit.formula.structure] for fit in fits])
+        wear = np.log1p([self._visits[fit.tree.structure] for fit in fits])
         scores = [log_error(fit) + price * fit.size for fit in fits]
         luck = 0.7 * generator.gumbel(size=len(fits))
         chosen = fits[int(np.argmin(scores + heat * (1.5 * wear - luck)))]
-        self._visits[chosen.formula.structure] += 1
+        self._visits[chosen.tree.structure] += 1
         return chosen

@@ -5,17 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sr._formula.parametric import evaluate_expression
+from sr._formula.model import evaluate_expression
 from sr._laws.cautions import find_poles
 from sr._laws.law import Formula
-
-_TIE = 1.0  # nats, within which the simpler formula is chosen
-_RIVALRY = 3.0  # odds of 20 to 1
-#: The best of thousands of candidates fits pure noise a little, so it must beat a constant by this.
-_BEYOND_CHANCE = 5.0
-#: Where the noise hides a pole, it is far likelier to be a quirk of the fit than of the law.
-_POLE = 8.0
-_MOST_RIVALS = 3
+from sr._tuning import TUNING
 
 
 class Finalist(NamedTuple):
@@ -37,16 +30,16 @@ def choose(finalists: list[Finalist], X: np.ndarray) -> Choice:
         expression = finalist.formula.expression
         if finalist.cost == math.inf or not expression.free_symbols:
             return finalist.cost
-        by_chance = min(_BEYOND_CHANCE, len(X) / 2 - 1)
-        return finalist.cost + by_chance + _POLE * bool(find_poles(expression, X))
+        by_chance = min(TUNING.beyond_chance, len(X) / 2 - 1)
+        return finalist.cost + by_chance + TUNING.pole * bool(find_poles(expression, X))
 
     ranked = sorted(((cost(each), each.formula) for each in finalists), key=lambda pair: pair[0])
     least = ranked[0][0]
-    tied = [formula for cost, formula in ranked if cost <= least + _TIE]
+    tied = [formula for cost, formula in ranked if cost <= least + TUNING.tie]
     chosen = min(tied, key=lambda formula: (formula.complexity, formula.rmse))
-    close = [formula for cost, formula in ranked if cost <= least + _RIVALRY]
+    close = [formula for cost, formula in ranked if cost <= least + TUNING.rivalry]
     front = _front(chosen, [formula for _, formula in ranked])
-    return Choice(front, front.index(chosen), _distinct([chosen, *close], X)[1 : 1 + _MOST_RIVALS])
+    return Choice(front, front.index(chosen), _distinct([chosen, *close], X)[1 : 1 + TUNING.rivals])
 
 
 def _front(chosen: Formula, formulas: list[Formula]) -> tuple[Formula, ...]:

@@ -1,22 +1,25 @@
 """The part of a table that one search sees, and the way between its units and the table's."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
 import sympy
 
 from sr._data.dataset import Dataset
+from sr._data.outliers import find_suspects
 from sr._data.relevance import select_columns
-from sr._fitting.losses import first_scales, weigh_rows, weighting_of
-from sr._fitting.outliers import find_suspects
+from sr._data.repeats import find_distinct_columns
+from sr._fitting.constraints import Candidate
+from sr._fitting.losses import Loss
 from sr._fitting.rounding import anchor
 from sr._fitting.sample import SampleSet, Scaling
+from sr._formula.model import Model
 from sr._formula.normal import signed_columns
-from sr._formula.parametric import Parametric
-from sr._formula.spelling import collect_constants, complexity
+from sr._formula.spelling import collect_constants
 from sr._formula.symbolic import (
     column_symbols,
     columns_read,
@@ -25,20 +28,18 @@ from sr._formula.symbolic import (
     rewrite,
     to_sympy,
 )
-from sr._formula.tree import Tree, columns, weights, with_weights
+from sr._formula.tree import Tree, columns, evaluate, weights, with_weights
+from sr._tuning import TUNING
 
-#: A column's range against its least size, below which its zero may be a mere convention.
-_NARROW = 0.25
-_VERY_NARROW = 0.01
-#: Likewise, below which finely tuned numbers can make any function of the column fit.
-_TOO_NARROW = 1e-4
 _MODESTLY_WIDE = 3  # times the columns that P reads
 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    table: Dataset
-    loss: str
+    """The rows, columns and origins of a table in which trees are proposed and fitted."""
+
+    data: Dataset
+    loss: Loss
     #: The columns that could be read, and as many of them as P reads at most.
     candidates: list[int]
     most_columns: int
@@ -48,121 +49,129 @@ class View:
     shifted: bool = False
 
     @classmethod
-    def first(
-        cls, table: Dataset, loss: str, candidates: list[int], most: int, known: list[int]
-    ) -> Self:
-        """`known` are the columns that an earlier formula or a guess reads."""
-        view = cls(table, loss, candidates, most, candidates, np.ones(len(table.y), dtype=bool))
+    def of(cls, data: Dataset, loss: Loss, most: int, known: Sequence[int] = ()) -> Self:
+        """The first view. `known` are the columns that an earlier formula or a guess reads."""
+        candidates = find_distinct_columns(data)[0]
+        view = cls(data, loss, candidates, most, candidates, np.ones(len(data.y), dtype=bool))
         if len(candidates) > most:
             # Among many columns the likeliest would fit by chance, so none is taken unproven.
             unproven = candidates[: most if len(candidates) <= _MODESTLY_WIDE * most else 1]
-            view = replace(view, columns=view._telling(table.y, known) or unproven)
-        if loss == "robust":
+            view = replace(view, columns=view._select(data.y, known) or unproven)
+        if loss.is_robust:
             view = replace(view, trusted=~find_suspects(view.X, view.y))
         return view
 
-    def alternatives(self) -> list[Self]:
-        """With and without shifted columns, the likelier first."""
-        narrowest = min(map(_width, self.X.T))
-        both = [self, replace(self, shifted=True)]
-        return both[::-1] if narrowest < _VERY_NARROW else both if narrowest < _NARROW else [self]
+    def list_alternatives(self) -> list[Self]:
+        """This view with and without shifted columns, the likelier first."""
+        narrowest = min(map(_measure_width, self.X.T))
+        if narrowest >= TUNING.narrow:
+            return [self]
+        shifted = replace(self, shifted=True)
+        return [shifted, self] if narrowest < TUNING.very_narrow else [self, shifted]
 
     @property
     def loses_digits(self) -> bool:
         """Whether a column varies only in its last digits, as a timestamp does."""
-        return any(0 < _width(column) < _TOO_NARROW for column in self.X.T)
+        return any(0 < _measure_width(column) < TUNING.too_narrow for column in self.X.T)
 
-    def with_trust_in(self, formula: Tree) -> Self:
-        """Without the rows that are outliers to this formula, if the loss is robust."""
-        if self.loss != "robust":
+    def drop_outliers(self, tree: Tree) -> Self:
+        """Trust only the rows that are no outliers to this tree, if the loss is robust."""
+        if not self.loss.is_robust:
             return self
-        scales = weigh_rows(self.table, self.loss, self.model(formula)).sample.scales
+        scales = self.loss.weigh_rows(self.data, self.to_model(tree)).sample.scales
         return replace(self, trusted=scales > 0)
 
-    def revised(self, formula: Tree) -> Self:
-        """Also with any columns that the formula's residuals depend on."""
-        view = self.with_trust_in(formula)
+    def revise(self, tree: Tree) -> Self:
+        """Drop this tree's outliers, and add the columns that its residuals depend on."""
+        view = self.drop_outliers(tree)
         if len(self.candidates) > self.most_columns:
-            misses = np.nan_to_num(
-                self.table.y - self.model(formula).values(self.table.X), False, 0, 0, 0
-            )
-            used = sorted({self.columns[column] for column in columns(formula)})
-            wanted = view._telling(misses * first_scales(self.table, self.loss), used)
+            misses = np.nan_to_num(self.data.y - self.predict(tree, self.data.X), False, 0, 0, 0)
+            used = sorted({self.columns[column] for column in columns(tree)})
+            wanted = view._select(misses * self.loss.guess_scales(self.data), used)
             if not set(wanted) <= set(self.columns):
                 kept = list(dict.fromkeys(wanted + self.columns))[: self.most_columns]
                 view = replace(view, columns=sorted(kept))
         return view
 
-    def notes(self) -> list[str]:
-        names = ", ".join(self.table.inputs[column] for column in self.columns)
-        note = f"Screened {len(self.candidates)} columns down to: {names}."
-        return [note] * (self.columns != self.candidates)
+    def list_notes(self) -> list[str]:
+        """Say which columns were left out."""
+        notes = find_distinct_columns(self.data)[1]
+        if self.columns != self.candidates:
+            names = ", ".join(self.data.inputs[column] for column in self.columns)
+            notes.append(f"Screened {len(self.candidates)} columns down to: {names}.")
+        return notes
 
     def differs_from(self, other: Self) -> bool:
-        """By more than a row or two at the edge of the noise."""
+        """Whether they differ by more than a row or two at the edge of the noise."""
         dropped, restored = other.trusted & ~self.trusted, self.trusted & ~other.trusted
         return self.columns != other.columns or dropped.any() or restored.mean() > 0.02
 
-    def _telling(self, target: np.ndarray, known: list[int]) -> list[int]:
+    def _select(self, target: np.ndarray, known: Sequence[int]) -> list[int]:
         places = [self.candidates.index(column) for column in known if column in self.candidates]
-        X = self.table.X[self.trusted][:, self.candidates]
+        X = self.data.X[self.trusted][:, self.candidates]
         found = select_columns(X, target[self.trusted], self.most_columns, places)
         return sorted(self.candidates[place] for place in found)
 
-    @property
-    def weighting(self) -> str:
-        return weighting_of(self.table, self.loss)
-
     @cached_property
     def origins(self) -> list[float]:
-        return [_origin(self.table.X[:, c]) if self.shifted else 0.0 for c in self.columns]
+        return [_choose_origin(self.data.X[:, c]) if self.shifted else 0.0 for c in self.columns]
 
     @cached_property
     def X(self) -> np.ndarray:
-        return self.table.X[:, self.columns][self.trusted] - self.origins
+        return self.data.X[:, self.columns][self.trusted] - self.origins
 
     @cached_property
     def y(self) -> np.ndarray:
-        return self.table.y[self.trusted]
+        return self.data.y[self.trusted]
 
     @cached_property
-    def units(self) -> Scaling:
-        """Of all rows, so that a formula keeps its meaning when the trusted ones change."""
-        return Scaling.of(self.table.X[:, self.columns] - self.origins, self.table.y)
+    def scaling(self) -> Scaling:
+        """That of all rows, so that a tree keeps its meaning when the trusted ones change."""
+        return Scaling.of(self.data.X[:, self.columns] - self.origins, self.data.y)
 
     @cached_property
     def sample(self) -> SampleSet:
-        """In the fit's units."""
-        scales = first_scales(self.table.take(self.trusted), self.loss) * self.units.target
-        return self.units.sample(self.X, self.y).with_scales(scales)
+        """The trusted rows, in the fit's units."""
+        scales = self.loss.guess_scales(self.data.take(self.trusted)) * self.scaling.target
+        return self.scaling.sample(self.X, self.y).with_scales(scales)
 
-    def tree(self, expression: sympy.Expr) -> Tree:
-        """From the table's columns and units. A column out of view is held at its median."""
+    def to_tree(self, expression: sympy.Expr) -> Tree:
+        """Read an expression in the table's columns. One out of view is held at its median."""
         symbols = column_symbols(len(self.columns))
         ours = {c: s + _number(o) for c, s, o in zip(self.columns, symbols, self.origins)}
         replacements = {
-            sympy.Symbol(f"x{c}"): ours[c] if c in ours else decimal(np.median(self.table.X[:, c]))
+            sympy.Symbol(f"x{c}"): ours[c] if c in ours else decimal(np.median(self.data.X[:, c]))
             for c in columns_read(expression)
         }
         formula = from_sympy(rewrite(expression, replacements), symbols)
-        return self.units.apply(formula, self.sample.signed)
+        return self.scaling.apply(formula, self.sample.signed)
 
-    def model(self, formula: Tree) -> Parametric:
-        """The reverse of `tree`."""
-        own = self.units.restore(formula, signed_columns(self.X))
-        return self.in_table_columns(to_sympy(own, column_symbols(len(self.columns))))
+    def to_model(self, tree: Tree) -> Model:
+        """Write a tree in the table's columns and units."""
+        own = self.scaling.restore(tree, signed_columns(self.X))
+        return self.to_table_columns(to_sympy(own, column_symbols(len(self.columns))))
 
-    def complexity(self, formula: Tree) -> int:
-        """About what it will be once the formula is finished."""
-        own = anchor(self.units.restore(formula, signed_columns(self.X)))
-        near_one = np.abs(np.abs(weights(own)) - 1) < 0.02
-        own = with_weights(own, np.where(near_one, np.sign(weights(own)), weights(own)))
-        model = self.in_table_columns(to_sympy(own, column_symbols(len(self.columns))))
-        return complexity(model.expression())
+    def predict(self, tree: Tree, X: np.ndarray) -> np.ndarray:
+        """A tree's values on rows of the table, in the table's units."""
+        columns, target = self.scaling
+        return target * evaluate(tree, (X[:, self.columns] - self.origins) / columns)
 
-    def in_table_columns(self, expression: sympy.Expr) -> Parametric:
-        """From an expression in `X`."""
-        model, symbols = Parametric.of(expression), column_symbols(len(self.columns))
+    def to_candidate(self, tree: Tree) -> Candidate:
+        """A tree for the constraints, spelled about as it will be once it is finished."""
+
+        def spell() -> sympy.Expr:
+            own = anchor(self.scaling.restore(tree, signed_columns(self.X)))
+            near_one = np.abs(np.abs(weights(own)) - 1) < 0.02
+            own = with_weights(own, np.where(near_one, np.sign(weights(own)), weights(own)))
+            return self.to_table_columns(
+                to_sympy(own, column_symbols(len(self.columns)))
+            ).expression()
+
+        return Candidate(partial(self.predict, tree), spell)
+
+    def to_table_columns(self, expression: sympy.Expr) -> Model:
+        """Make a model of an expression in the view's columns."""
+        model, symbols = Model.of(expression), column_symbols(len(self.columns))
         theirs = {
             symbol: sympy.Symbol(f"x{column}") - _number(origin)
             for symbol, column, origin in zip(symbols, self.columns, self.origins)
@@ -170,14 +179,14 @@ class View:
         return model._replace(form=rewrite(collect_constants(model.form), theirs))
 
 
-def _width(column: np.ndarray) -> float:
+def _measure_width(column: np.ndarray) -> float:
     low, high = column.min(), column.max()
     return float((high - low) / min(abs(low), abs(high))) if low > 0 or high < 0 else math.inf
 
 
-def _origin(column: np.ndarray) -> float:
+def _choose_origin(column: np.ndarray) -> float:
     """A round number at or just below a narrow column's least value."""
-    if not 0 < _width(column) < _NARROW:
+    if not 0 < _measure_width(column) < TUNING.narrow:
         return 0.0
     place = math.floor(math.log10(np.ptp(column) / 3))
     return min(float(f"{math.floor(column.min() / 10.0**place)}e{place}"), float(column.min()))

@@ -111,6 +111,8 @@ class HeaderFinder:
         """The record's cells, each over its column; None if they are too many or too few."""
         cells, width = record.cells[: record.width], self._width
         if self._is_spaced:
+            if len(cells) < width:  # text from a web page is spaced with no-break spaces
+                cells = [part for cell in cells for part in cell.split("\xa0") if part]
             cells = [cell.rstrip(",;") for cell in cells]
         if len(cells) == width + 1 and _LEAD_IN.fullmatch(cells[0]):
             cells = cells[1:]
@@ -123,7 +125,7 @@ class HeaderFinder:
         if len(cells) > width:
             is_written = not self._is_spaced and any(len(r.cells) >= len(cells) for r in self._rows)
             return cells if is_written or all(map(_REMARKS.fullmatch, cells[width:])) else None
-        if len(record.cells) >= width:
+        if max(len(record.cells), len(cells)) >= width:
             return cells + [""] * (width - len(cells))
         return ["", *cells] if len(cells) == width - 1 and self._has_row_labels() else None
 

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM, Function
+from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM, Primitive
 from sr._formula.tree import ONE, Edge, Tree, variable, vertex
 from sr._training.corpus.columns import Columns, log_uniform
 
@@ -240,7 +240,7 @@ class Grammar:
             scale *= -1 if self._chance(0.75) else 0.6
         return Part(vertex(function.name, [Edge(tree, scale)]), function.value(scale * values))
 
-    def _argument(self, function: Function, depth: int) -> Part:
+    def _argument(self, function: Primitive, depth: int) -> Part:
         odds = {"variable": 26.0, "group": 36.0, "difference": 7.0, "sum": 8.0, "term": 9.0}
         if function.period:
             odds["variable"] = 50

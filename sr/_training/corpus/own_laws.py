@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from sr._errors import InputError
-from sr._formula.parametric import Parametric
+from sr._formula.model import Model
 from sr._formula.parser import parse_form
 from sr._formula.symbolic import column_symbols, from_sympy
 from sr._formula.tree import evaluate
@@ -26,7 +26,7 @@ class OwnLaw(NamedTuple):
         """On new columns, which reach 1, with positive parameters near 1."""
         X = np.column_stack([table.values[table.add()] for _ in range(self.variables)])
         constants = tuple(log_uniform(random, 0.2, 5) for _ in range(self.parameters))
-        expression = Parametric(self.form, constants).expression()
+        expression = Model(self.form, constants).expression()
         try:
             tree = from_sympy(expression, column_symbols(self.variables)).edges[0].child
         except (TypeError, ValueError) as error:  # these parameters make it complex

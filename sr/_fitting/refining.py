@@ -1,4 +1,4 @@
-"""Letting the fit retune a formula's exponents, and find the variables that it lacks."""
+"""What the fit may change in a proposed tree: its exponents, and the leaves that it lacks."""
 
 import math
 from collections.abc import Collection, Iterator
@@ -10,15 +10,15 @@ from sr._fitting.sample import SampleSet
 from sr._formula.length import measure
 from sr._formula.normal import factors_of, normal_form
 from sr._formula.primitives import EXPONENTS, PRODUCT, SUM
-from sr._formula.tree import ONE, Edge, Tree, evaluate, variable, vertex
+from sr._formula.tree import ONE, Edge, Tree, evaluate, places, replace_subtree, variable, vertex
+from sr._tuning import TUNING
 
 #: Takes an exponent out of its class, which makes it a fitted number.
 _NUDGE = 1e-7
-_GAIN = 44  # the fall in χ² that free exponents must bring
 
 
 def refine_exponents(fit: Fit, sample: SampleSet, widen: bool) -> Iterator[Fit]:
-    """The fit with its variables' exponents retuned, and with its sums', where that helps much."""
+    """Retune the exponents of a fit's variables, and then of its sums, where that helps much."""
     if fit.error == math.inf:
         return
     best = fit
@@ -26,22 +26,22 @@ def refine_exponents(fit: Fit, sample: SampleSet, widen: bool) -> Iterator[Fit]:
         lambda formula: free_exponents(formula, sample.positive, widen),
         lambda formula: free_powers_of_sums(formula, sample.X),
     ):
-        loose = loosen(best.formula)
-        if loose == best.formula or 2 * measure(loose).numbers > len(sample) + 2:
+        loose = loosen(best.tree)
+        if loose == best.tree or 2 * measure(loose).numbers > len(sample) + 2:
             continue
         free = refit(loose, sample, 25)
-        if free.error < best.error * math.exp(-_GAIN / len(sample)):
+        if free.error < best.error * math.exp(-TUNING.exponent_gain / len(sample)):
             # An exact fit needs no generous rounding, and its real exponents may be meant.
-            tolerance, steps = (0.01, 100) if free.error < 1e-12 else (0.2, 25)
+            tolerance, steps = (0.01, 100) if free.error < TUNING.nearly_exact else (0.2, 25)
             tidy = refit(
-                normal_form(round_exponents(free.formula, tolerance), sample.signed), sample, steps
+                normal_form(round_exponents(free.tree, tolerance), sample.signed), sample, steps
             )
             best = min(best, tidy, key=lambda fit: fit.error)
             yield tidy
 
 
 def free_exponents(formula: Tree, positive: Collection[int], widen: bool) -> Tree:
-    """The formula with the exponents of its positive variables set free.
+    """Make fitted numbers of the exponents of the positive variables.
 
     With `widen`, each term and argument also gets all the other positive variables, at an
     exponent of zero. The result is not in normal form.
@@ -77,7 +77,7 @@ def free_exponents(formula: Tree, positive: Collection[int], widen: bool) -> Tre
 
 
 def free_powers_of_sums(tree: Tree, X: np.ndarray) -> Tree:
-    """With the exponent set free of each sum that is a factor and positive on these rows."""
+    """Free the exponent of each sum that is a factor, and positive on these rows."""
     edges = []
     for child, weight in tree.edges:
         if tree.head == PRODUCT and child.head == SUM and evaluate(child, X).min() > 0:
@@ -91,10 +91,45 @@ def nearest_class(exponent: float) -> float:
 
 
 def round_exponents(tree: Tree, tolerance: float) -> Tree:
-    """With every exponent that lies this close to a class, or to zero, moved onto it."""
+    """Move each exponent that lies this close to a class, or to zero, onto it."""
     edges = []
     for child, weight in tree.edges:
         if tree.head == PRODUCT and abs((nearest := nearest_class(weight)) - weight) <= tolerance:
             weight = nearest
         edges.append(Edge(round_exponents(child, tolerance), weight))
+    return vertex(tree.head, edges) if edges else tree
+
+
+def add_leaves(fit: Fit, sample: SampleSet, generator: np.random.Generator) -> Iterator[Fit]:
+    """Add an offset, a phase, a shift or a variable, in each place where that helps much."""
+    leaves = [ONE, *map(variable, range(sample.X.shape[1]))]
+    if 2 * (measure(fit.tree).numbers + len(leaves)) > len(sample):
+        return
+    spots = [(path, tree) for path, tree in places(fit.tree) if _takes_leaves(fit.tree, path)]
+    for index in generator.permutation(len(spots))[: TUNING.leaf_places]:
+        path, tree = spots[index]
+        terms = dict(tree.edges) if tree.head == SUM else {tree: 1.0}
+        total = vertex(SUM, [Edge(*term) for term in (dict.fromkeys(leaves, 0.0) | terms).items()])
+        wide = refit(replace_subtree(fit.tree, path, total), sample, 15)
+        if wide.error < fit.error * math.exp(-TUNING.leaf_gain / len(sample)):
+            lean = _drop_small_leaves(wide.tree, sample.X, 3 * wide.error**0.5 + 1e-9)
+            yield refit(normal_form(lean, sample.signed), sample, 30)
+
+
+def _takes_leaves(formula: Tree, path: tuple[int, ...]) -> bool:
+    """A sum, an argument, the whole formula, or a factor that is no plain root."""
+    parent = tree = formula
+    for step in path:
+        parent, (tree, weight) = tree, tree.edges[step]
+    if not path or parent.head == SUM:
+        return False
+    return parent.head != PRODUCT or tree.column is None or weight % 1 == 0
+
+
+def _drop_small_leaves(tree: Tree, X: np.ndarray, share: float) -> Tree:
+    edges = [Edge(_drop_small_leaves(child, X, share), weight) for child, weight in tree.edges]
+    if tree.head == SUM:
+        sizes = [abs(weight) * np.abs(evaluate(child, X)).mean() for child, weight in edges]
+        least = min(share, 0.1) * max(sizes)
+        edges = [edge for edge, size in zip(edges, sizes) if edge.child.edges or not size < least]
     return vertex(tree.head, edges) if edges else tree

@@ -1,0 +1,38 @@
+"""The rows that the robust loss sets aside: those far outside the scatter of all the others."""
+
+import math
+
+import numpy as np
+
+from sr._data.expansion import Expansion
+from sr._data.sampling import typical_size
+
+_SMOOTHING_STEPS = 8
+_ROUNDING = 1e-9  # a relative miss that no row is blamed for
+
+
+def measure_scatter(residuals: np.ndarray) -> float:
+    """The standard deviation of Gaussian residuals, unmoved if up to a quarter are wild."""
+    return float(np.quantile(np.abs(residuals), 0.75, method="lower")) / 1.15
+
+
+def find_suspects(X: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The rows that stand out from a smooth surface through the rest, before there is a formula."""
+    target = np.arcsinh(y / (typical_size(y) or 1.0))
+    # Few enough terms that the surface cannot bend to a single row.
+    expansion = Expansion(
+        X.T / np.abs(X.T).max(axis=1, keepdims=True, initial=1e-300), True, np.ones(len(y)), 0.15
+    )
+    residuals = target - np.median(target)
+    for _ in range(_SMOOTHING_STEPS):
+        weights = 1 / np.hypot(1, residuals / (2 * measure_scatter(residuals) + _ROUNDING))
+        residuals = target - expansion.fit(target, weights).coefficients @ expansion.design
+    return find_far_rows(residuals, len(expansion.design)) & (np.abs(residuals) > _ROUNDING)
+
+
+def find_far_rows(residuals: np.ndarray, numbers: int) -> np.ndarray:
+    """The rows well beyond the largest of so many Gaussian residuals, of a fit of `numbers`."""
+    rows = len(residuals)
+    freedom = max(rows - numbers, 1)
+    reach = (1 + math.sqrt(2 * math.log(rows))) * math.sqrt(rows / freedom) * (1 + 4 / freedom)
+    return np.abs(residuals) > reach * measure_scatter(residuals)

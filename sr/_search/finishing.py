@@ -1,0 +1,63 @@
+"""From a search, over or not, to its law."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from sr._data.dataset import Dataset
+from sr._data.sampling import root_mean_square
+from sr._formula.model import evaluate_expression
+from sr._laws.conclusion import Outcome, conclude
+from sr._laws.law import Law
+from sr._search.choice import choose
+from sr._search.finalists import Finisher
+from sr._search.problem import pose
+from sr._search.proposing import load_method
+from sr._search.search import Search
+from sr._settings import Settings
+from sr._tuning import TUNING
+from sr._workers import single_threaded
+
+
+def finish(search: Search, notes: Sequence[str] = ()) -> Law:
+    """Finish the best track's formulas, and choose among them."""
+    problem, track = search.problem, search.track
+    # Its own randomness, so that an interim law does not change the search.
+    generator = np.random.default_rng(problem.settings.seed)
+    archive, loss = track.settle()
+    view = replace(track.view.drop_outliers(archive.best.tree), loss=loss)
+    finisher = Finisher(problem, view, archive, generator)
+    X = view.data.at_most(TUNING.checking_rows, generator).X
+    front, chosen, rivals = choose(finisher.list_finalists(search.end), X)
+    outcome = Outcome(
+        front, chosen, finisher.weighing, search.stop_reason, search.evaluations, rivals,
+        (*view.list_notes(), *notes),
+    )  # fmt: skip
+    law = conclude(problem.data, outcome, search.began)
+    return law._replace(warnings=(*_warn_of_guesses(search, law, view.data), *law.warnings))
+
+
+def _warn_of_guesses(search: Search, law: Law, data: Dataset) -> Iterator[str]:
+    """Name each guess that fits far better than the front, and so cannot have joined it."""
+    for text, guess in zip(search.problem.settings.guesses, search.guesses):
+        error, *others = (
+            root_mean_square(evaluate_expression(expression, data.X) - data.y)
+            for expression in (guess, *(formula.expression for formula in law.front))
+        )
+        if 2 * error + 1e-9 * root_mean_square(data.y) < min(others):
+            yield (
+                f"The guess {text[:60]!r} fits better, with an RMSE of {error:.4g}, but breaks "
+                "a limit on operators, size or columns. Give it as the form to fit it alone."
+            )
+
+
+@lru_cache(maxsize=1)
+def warm_up(checkpoint: Path | str | None) -> None:
+    """Pass a tiny table through every compiled function."""
+    X, settings = np.linspace(1.0, 2.0, 8)[:, None], Settings(checkpoint=checkpoint)
+    with single_threaded():
+        load_method(settings)[0](X, np.exp(X[:, 0])).matrix()
+        finish(Search(pose(Dataset(["x"], X, "y", np.exp(X[:, 0])), settings)))

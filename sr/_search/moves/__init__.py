@@ -1,0 +1,43 @@
+"""Moves: the questions that the search puts to P, on the strength of a formula that it has.
+
+A move is a function from a `Situation` to a `Subproblem`, or to None where it does not apply. To
+add one, write its file and give it a line in `MOVES`.
+"""
+
+from collections.abc import Callable
+
+from sr._search.moves.change_variables import change_variables
+from sr._search.moves.cut_subtree import cut_subtree
+from sr._search.moves.redraw import redraw
+from sr._search.moves.regrow import regrow
+from sr._search.moves.separate_variable import separate_variable
+from sr._search.moves.split_ratio import split_ratio
+from sr._search.moves.subproblem import Reading, Situation, Subproblem
+from sr._search.moves.transform_target import is_opening, transform_target
+from sr._search.moves.waves import add_waves, find_waves
+
+Move = Callable[[Situation], Subproblem | None]
+
+#: Each move's odds of being tried first.
+MOVES: dict[Move, float] = {
+    cut_subtree: 27,
+    regrow: 17,
+    find_waves: 15,
+    change_variables: 13,
+    separate_variable: 11,
+    split_ratio: 9,
+    redraw: 6,
+    transform_target: 2,
+}
+
+
+def make_move(situation: Situation) -> Subproblem:
+    """Try the moves in a random order, until one poses a subproblem."""
+    keys = situation.generator.exponential(size=len(MOVES)) / list(MOVES.values())
+    moves = [move for _, move in sorted(zip(keys.tolist(), MOVES), key=lambda pair: pair[0])]
+    if transform_target in MOVES and is_opening(situation):
+        moves.insert(0, transform_target)
+    for move in moves:
+        if subproblem := move(situation):
+            return add_waves(subproblem, situation) or subproblem
+    return Subproblem(situation.table, Reading(32))

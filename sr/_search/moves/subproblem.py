@@ -1,0 +1,122 @@
+"""What a move is given, and what it gives.
+
+Most moves cut a *hole* in a formula, and the data says what belongs in it. A hole beside the terms
+of a sum asks for a residual, one beside the factors of a product for a ratio, and one inside a
+function for a transformed target.
+"""
+
+import math
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from sr._data.sampling import root_mean_square, typical_size
+from sr._fitting.sample import SampleSet
+from sr._formula.graph import Graph
+from sr._formula.primitives import SUM
+from sr._formula.tree import Edge, Tree, columns, evaluate, rooted, substitute, variable, vertex
+
+_NEWTON_STEPS = 12
+_LEAST_SOLVED_SHARE = 0.7
+
+
+class Situation(NamedTuple):
+    """All that a move may look at."""
+
+    #: A good formula to go on from, and the rows that it was fitted to.
+    parent: Tree
+    sample: SampleSet
+    generator: np.random.Generator
+    turn: int
+    #: The rows that P first saw. They are the same object in every turn.
+    table: SampleSet
+    #: What the target was divided by.
+    unit: float
+    graph: Graph
+    #: The functions that may be used, and the most columns that P reads.
+    functions: Collection[str]
+    most_columns: int
+
+    @property
+    def hole(self) -> Tree:
+        """The variable that stands for a hole: one more than the table has."""
+        return variable(self.sample.X.shape[1])
+
+
+class Reading(NamedTuple):
+    """How R is to read P's matrix."""
+
+    trees: int
+    #: Above 1, unlikely edges are drawn more often.
+    temperature: float = 1.0
+    #: The function vertices past which a tree is slow to grow.
+    vertices: float = math.inf
+
+
+class Subproblem(NamedTuple):
+    """A sample set for P, and the way from its answer to a whole formula."""
+
+    #: What the hole must hold on each row, in units of `unit`.
+    sample: SampleSet
+    reading: Reading = Reading(16, 0.9, 4)
+    #: The formula around the hole; None if the answer is the whole formula.
+    frame: Tree | None = None
+    unit: float = 1.0
+    #: What the sample's columns stand for, where they are not the table's.
+    inputs: tuple[Tree, ...] = ()
+    #: Edges that every answer has or lacks.
+    fixed: np.ndarray | None = None
+    #: A fitted formula whose numbers make good starts.
+    like: Tree | None = None
+
+    @property
+    def key(self) -> str:
+        """Text that is equal for subproblems in which one answer makes one structure."""
+        return "".join(tree.structure for tree in (self.frame, *self.inputs) if tree)
+
+    def fill(self, answer: Tree) -> Tree:
+        """Put a fitted answer in the hole."""
+        if self.frame is None:
+            return answer
+        child, scale = (substitute(answer, self.inputs) if self.inputs else answer).edges[0]
+        table = [variable(column) for column in range(max(columns(self.frame)))]
+        return substitute(self.frame, [*table, vertex(SUM, [Edge(child, scale * self.unit)])])
+
+
+def open_whole(situation: Situation) -> Subproblem:
+    """A hole in place of the whole formula."""
+    return Subproblem(situation.sample, frame=rooted(situation.hole))
+
+
+def solve_for_hole(frame: Tree, start: np.ndarray, sample: SampleSet) -> Subproblem | None:
+    """Find what a frame's hole must hold on each row, by Newton's method from `start`."""
+    table = np.asfortranarray(np.column_stack([sample.X, start]))
+
+    def misses(values: np.ndarray) -> np.ndarray:
+        table[:, -1] = values
+        return (evaluate(frame, table) - sample.y) * sample.scales
+
+    values, miss, damping = start, misses(start), np.ones(len(start))
+    for _ in range(_NEWTON_STEPS):
+        nudge = 1e-7 * np.abs(values) + 1e-9
+        slopes = (misses(values + nudge) - miss) / nudge
+        trial = values - damping * miss / slopes
+        trial_miss = misses(trial)
+        better = np.abs(trial_miss) < np.abs(miss)
+        values, miss = np.where(better, trial, values), np.where(better, trial_miss, miss)
+        damping = np.where(better, 1.0, damping / 3)
+        if np.all(np.abs(miss) < 1e-12):
+            break
+    solved = (np.abs(miss) < 1e-8) & np.isfinite(slopes)
+    if solved.mean() < _LEAST_SOLVED_SHARE or solved.sum() < 3:
+        return None
+    # Where y hardly depends on the hole, the hole's value is mostly the frame's error.
+    solved &= np.abs(slopes) >= 0.05 * np.median(np.abs(slopes[solved]))
+    values, slopes = values[solved], np.abs(slopes[solved])
+    slopes = np.minimum(slopes, 5 * np.median(slopes))
+    unit, size = typical_size(values), root_mean_square(values * slopes)
+    if not (unit and size):
+        return None
+    rows = SampleSet(sample.X[solved], values / unit, slopes * unit / size, sample.signed)
+    return Subproblem(rows, frame=frame, unit=unit)

@@ -1,0 +1,74 @@
+"""Ask for what stands under a power or function of the whole formula. This needs no parent."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from sr._fitting.sample import SampleSet
+from sr._formula.primitives import PRODUCT
+from sr._formula.tree import (
+    Edge,
+    rooted,
+    variable,
+    vertex,
+)
+from sr._search.moves.subproblem import Situation, Subproblem, solve_for_hole
+from sr._tuning import TUNING
+
+
+def transform_target(situation: Situation) -> Subproblem | None:
+    """Pose one transform of the target: the likeliest in the opening, and later any."""
+    holes = [
+        hole
+        for hole in list_transforms(situation.table, situation.unit)
+        if hole.frame and hole.frame.edges[0].child.head in (PRODUCT, *situation.functions)
+    ]
+    if is_opening(situation):
+        return holes[situation.turn // 2] if situation.turn // 2 < len(holes) else None
+    return holes[situation.generator.integers(len(holes))] if holes else None
+
+
+def is_opening(situation: Situation) -> bool:
+    """Whether this is one of the first turns, every other of which asks for a transform."""
+    return situation.turn % 2 == 0 and situation.turn < 2 * TUNING.openings
+
+
+@lru_cache(maxsize=2)
+def list_transforms(sample: SampleSet, unit: float) -> list[Subproblem]:
+    """The holes under each power or function of the whole target, the likeliest first.
+
+    `unit` is the target's in the table, where a function's own scale is most often 1.
+    """
+    hole, sign = variable(sample.X.shape[1]), 1.0 if np.median(sample.y) >= 0 else -1.0
+    sizes, middle = np.abs(sample.y), float(np.median(sample.y))
+
+    def under_power(power: float) -> Subproblem | None:
+        frame = rooted(vertex(PRODUCT, [Edge(hole, power)]), sign)
+        return solve_for_hole(frame, sizes ** (1 / power) * np.sign(sign * sample.y), sample)
+
+    def under_logarithm(base: float) -> Subproblem | None:
+        rate = unit * np.log(base)
+        frame = rooted(vertex("log", [Edge(hole, float(np.exp(rate * middle)))]), 1 / rate)
+        is_curved = abs(rate) * np.ptp(sample.y) > 0.3
+        return (
+            solve_for_hole(frame, np.exp(rate * (sample.y - middle)), sample) if is_curved else None
+        )
+
+    def under(name: str) -> Subproblem | None:
+        frame = rooted(vertex(name, [Edge(hole)]), 1 / unit)
+        is_bent = 0.6 < unit * sizes.max() < 1.6
+        return solve_for_hole(frame, np.full(len(sample), 0.7), sample) if is_bent else None
+
+    holes = [
+        solve_for_hole(rooted(vertex("exp", [Edge(hole)]), sign), np.log(sizes), sample),
+        under_power(-1),
+        under_logarithm(np.e),
+        under_power(0.5),
+        under_logarithm(1 / np.e),
+        under_logarithm(10),
+        under_logarithm(0.1),
+        *(under(name) for name in ("sin", "cos", "tanh", "arcsin", "arctan")),
+        under_power(-0.5),
+        under_power(2),
+    ]
+    return list(filter(None, holes))

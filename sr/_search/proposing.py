@@ -1,0 +1,162 @@
+"""Where candidates come from: always a reconstructor, on one of P's matrices."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sr._fitting.constraints import Constraint
+from sr._fitting.sample import SampleSet
+from sr._formula.graph import PRESENT
+from sr._formula.matrix import from_matrix
+from sr._formula.normal import normal_form
+from sr._formula.primitives import FUNCTIONS
+from sr._formula.tree import ONE, Tree, places, replace_subtree, rooted, vertex
+from sr._laws.law import Decoding
+from sr._predictor.checkpoint import load_network
+from sr._predictor.prediction import Predictor
+from sr._reconstructors.base import Reconstructor, check_tree
+from sr._reconstructors.registry import get_reconstructor
+from sr._reconstructors.scores import from_log_odds, log_odds
+from sr._reconstructors.source import Edited, Probabilities, Source
+from sr._search.moves import make_move
+from sr._search.moves.subproblem import Reading, Situation, Subproblem
+from sr._search.problem import Problem
+from sr._search.view import View
+from sr._settings import Settings
+from sr._tuning import TUNING
+from sr._workers import Deadline, PerProcess, single_threaded
+
+_MOST_KNOWN = 5000
+
+
+class Question(NamedTuple):
+    """What a track wants next: trees that go on from this parent."""
+
+    parent: Tree
+    sample: SampleSet
+    generator: np.random.Generator
+    turn: int
+
+
+class Proposal(NamedTuple):
+    """Trees in normal form, with numbers that are still to be fitted."""
+
+    subproblem: Subproblem
+    trees: list[Tree]
+
+
+def load_method(settings: Settings) -> tuple[Predictor, Reconstructor]:
+    """P and R, as the settings name them."""
+    reconstructor = get_reconstructor(settings.reconstructor)
+    return Predictor(load_network(settings.checkpoint), settings.predictor), reconstructor
+
+
+def propose(proposer: "PerProcess[Proposer]", question: Question) -> Proposal:
+    """Answer a question, in whichever process this runs."""
+    return proposer.get().answer(question)
+
+
+class Proposer:
+    """P and R for one view. `unit` is the target's, and `functions` are those allowed."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        constraint: Constraint,
+        functions: Sequence[str],
+        table: SampleSet,
+        unit: float,
+        deadline: Deadline,
+    ) -> None:
+        self._predictor, self._reconstructor = load_method(settings)
+        self._constraint, self._table, self._unit, self._deadline = (
+            constraint,
+            table,
+            unit,
+            deadline,
+        )
+        self._source = constraint.mask(self._predictor(table.X, table.y))
+        slots = self._source.graph.names
+        #: The functions without a slot, which borrow those that they are like.
+        self._borrowers = [name for name in functions if name not in slots and FUNCTIONS[name].like]
+        self._functions = {*self._borrowers, *(name for name in functions if name in slots)}
+        #: Small trees come up for hole after hole.
+        self._known: dict[tuple[bytes, frozenset[int]], list[Tree]] = {}
+
+    def answer(self, question: Question) -> Proposal:
+        """Make a move, and let R decode P's matrix for the subproblem that it poses."""
+        parent, sample, generator, turn = question
+        if turn < 0:
+            subproblem = Subproblem(self._table, Reading(TUNING.first_trees[turn]))
+            return Proposal(subproblem, self._decode(self._source, subproblem, None))
+        most = self._predictor.network.max_variables
+        subproblem = make_move(
+            Situation(
+                parent, sample, generator, turn, self._table, self._unit, self._source.graph,
+                self._functions, most,
+            )
+        )  # fmt: skip
+        rows, source = subproblem.sample, self._source
+        if rows is not self._table:
+            source = self._constraint.mask(self._predictor(rows.X, rows.y))
+        trees = self._decode(_soften(source, subproblem.reading), subproblem, generator)
+        if subproblem.frame is None:
+            # The screening has rows of its own, so these need not travel back.
+            return Proposal(subproblem._replace(sample=rows.take(slice(0))), trees)
+        # The corpus has no constant laws, so P never suspects that a hole holds a mere number.
+        return Proposal(subproblem, [*trees, rooted(ONE)])
+
+    def _decode(
+        self, source: Source, subproblem: Subproblem, generator: np.random.Generator | None
+    ) -> list[Tree]:
+        graph, signed, trees = source.graph, subproblem.sample.signed, []
+        fixed = graph.no_edges() if subproblem.fixed is None else subproblem.fixed
+        self._known = known = self._known if len(self._known) < _MOST_KNOWN else {}
+        for edges in self._reconstructor.trees(source, fixed, subproblem.reading.trees, generator):
+            key = np.asarray(edges).tobytes(), signed
+            if key not in known:
+                tree = from_matrix(check_tree(edges, graph, self._reconstructor), graph)
+                variants = [normal_form(each, signed) for each in (tree, *self._lend_slots(tree))]
+                known[key] = list(filter(self._constraint.allows, variants))
+            trees += known[key]
+            if self._deadline.has_passed:
+                break
+        return trees
+
+    def _lend_slots(self, tree: Tree) -> Iterator[Tree]:
+        """The tree with each function that has no slot in the places that it is like."""
+        for name in self._borrowers:
+            for path, part in places(tree):
+                if part.head in FUNCTIONS[name].like:
+                    yield replace_subtree(tree, path, vertex(name, part.edges))
+
+
+def _soften(source: Source, reading: Reading) -> Source:
+    """Make a source less sure, as P's likeliest trees have failed; and slow to grow past a size."""
+    graph = source.graph
+
+    def edit(answer: Probabilities, fixed: np.ndarray, _: np.ndarray) -> Probabilities:
+        odds = log_odds(graph, answer.edges) / reading.temperature
+        vertices = (fixed[:, :, : graph.rows] >= PRESENT).sum(axis=(1, 2))
+        odds[:, : graph.rows] -= np.maximum(vertices + 1 - reading.vertices, 0)[:, None]
+        return answer._replace(edges=from_log_odds(graph, odds))
+
+    return Edited(source, edit)
+
+
+def decode_first_tree(problem: Problem) -> Decoding:
+    """P's first matrix and R's likeliest tree, for the report."""
+    predictor, reconstructor = load_method(problem.settings)
+    data = problem.data.at_most(TUNING.described_rows, np.random.default_rng(problem.settings.seed))
+    with single_threaded():
+        view = View.of(data, problem.loss, predictor.network.max_variables).list_alternatives()[0]
+        source = problem.constraint.mask(predictor(view.sample.X, view.sample.y))
+        graph = source.graph
+        edges = reconstructor.tree(source, graph.no_edges())
+    names = [
+        f"{name} {index - first + 1}" if index > first else name
+        for index, (name, first) in enumerate(zip(graph.names[: graph.rows + 1], graph.kinds))
+    ]
+    names += [data.inputs[column] for column in view.columns]
+    return Decoding(graph, source.matrix().edges, edges, names)

@@ -1,0 +1,170 @@
+"""The state of one search: which question comes next, what has been seen, and when to stop.
+
+The search keeps a track for each view of the table that is worth a try. They take turns, and soon
+the best goes on alone. When its formulas show that other rows or columns count, a new track takes
+over from it.
+"""
+
+import math
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+import sympy
+
+from sr._data.repeats import drop_copied_rows
+from sr._fitting.fits import Fit
+from sr._formula.symbolic import columns_read, rewrite
+from sr._formula.tree import columns
+from sr._predictor.checkpoint import load_network
+from sr._search.forms import fit_form
+from sr._search.problem import Problem
+from sr._search.proposing import Proposal, Proposer
+from sr._search.track import LAW_FOUND, Track
+from sr._search.view import View
+from sr._tuning import TUNING
+from sr._workers import Deadline, PerProcess
+
+#: A track, and the arguments of some work that is done for it.
+Job = tuple[Track, tuple[Any, ...]]
+
+_SHARE_FOR_GUESSES = 0.3  # of the time
+
+
+class Search:
+    """Hands out questions and takes in fits. The clock starts when one is made.
+
+    A job gets its randomness when it is made, and the lead depends only on the turn. So the
+    number of workers changes nothing.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, settings = problem, problem.settings
+        self.began, self.end = time.monotonic(), Deadline(settings.time_limit or math.inf)
+        spare = estimate_finishing_time(len(problem.data.y), settings.time_limit or 0)
+        self.deadline = Deadline(self.end.left - spare)
+        self.evaluations = problem.earlier.evaluations if problem.earlier else 0
+        self._budget = self.evaluations + (settings.max_evaluations or math.inf)
+        self._generator = np.random.default_rng([settings.seed, self.evaluations])
+        self._verdict: str | None = None
+
+        data = drop_copied_rows(problem.draw_searched_rows(self._generator))
+        deadline = Deadline(_SHARE_FOR_GUESSES * self.end.left)
+        self.guesses = [
+            fit_form(guess, data, problem.loss, self._generator, deadline).expression()
+            for guess in problem.guesses
+        ]
+        seeds = self.guesses + _list_earlier_formulas(problem)
+        known = list(dict.fromkeys(column for seed in seeds for column in columns_read(seed)))
+        view = View.of(data, problem.loss, load_network(settings.checkpoint).max_variables, known)
+        views = view.list_alternatives()[: None if settings.search else 1]
+        self._tracks = [self._begin(view, seeds) for view in views]
+
+    @property
+    def track(self) -> Track:
+        """The best so far."""
+        return min(self._tracks, key=Track.price) if len(self._tracks) > 1 else self._tracks[0]
+
+    @property
+    def stop_reason(self) -> str:
+        if self._verdict:
+            return self._verdict
+        if self.evaluations >= self._budget:
+            return "evaluation limit"
+        return "time limit" if self.deadline.has_passed else "interrupted"
+
+    def describe(self) -> str:
+        error = math.sqrt(min(track.archive.best.error for track in self._tracks))
+        return f"{self.evaluations} candidates, relative error {error:.2g}"
+
+    def get_lead(self) -> int:
+        """How many jobs may be under way. None for the first trees, which often end the search."""
+        turn, (least, most, turns) = self._tracks[0].turn, TUNING.lead
+        return min(least + turn // turns, most) if turn > 0 else 0
+
+    def ask(self) -> Iterator[Job]:
+        """The questions for P and R. Without the search, only those on the whole table."""
+        while not self.deadline.has_passed:
+            self._review()
+            track = min(self._tracks, key=lambda track: track.turn)
+            if track.turn >= 0 and not self.problem.settings.search:
+                self._verdict = "all trees fitted"
+                return
+            yield track, (track.proposer, track.ask(self._generator))
+
+    def drop_seen(self, proposals: Iterable[tuple[Track, Proposal]]) -> Iterator[Job]:
+        """The jobs of fitting the trees that are new, until the evaluations are spent."""
+        for track, proposal in proposals:
+            proposal, spent = track.drop_seen(proposal, self._budget - self.evaluations)
+            self.evaluations += spent
+            [generator], widen = self._generator.spawn(1), self.problem.settings.search
+            yield track, (proposal, track.screening, generator, widen, self.deadline)
+            if self.evaluations >= self._budget:
+                return
+
+    def keep(self, track: Track, fits: list[Fit]) -> bool:
+        """Take in a proposal's fits. Returns whether the search is over."""
+        if track not in self._tracks:
+            return False
+        for fit in fits:
+            if self.deadline.has_passed and columns(track.archive.best.tree):
+                break
+            track.consider(fit)
+        verdict = track.judge()
+        if verdict == LAW_FOUND:
+            self._tracks, self._verdict = [track], verdict
+        elif verdict and len(self._tracks) == 1 and not self._revise():
+            self._verdict = verdict
+        return bool(self._verdict) or self.deadline.has_passed
+
+    def _review(self) -> None:
+        """At set turns, end the race between views, or look again at the rows and columns."""
+        turn, (first, gap) = min(track.turn for track in self._tracks), TUNING.review_turns
+        if len(self._tracks) > 1:
+            if turn == TUNING.trial_turns:
+                self._tracks = [self.track]
+        elif self.problem.settings.search and turn >= 0 and (turn == first or turn % gap == 0):
+            self._revise()
+
+    def _revise(self) -> bool:
+        """Start a new track if the best formula calls for another view. Returns whether it did."""
+        [track] = self._tracks
+        view = track.view.revise(track.archive.best.tree)
+        if not (self.problem.settings.search and view.differs_from(track.view)):
+            return False
+        seeds = [track.view.to_model(fit.tree).expression() for fit in track.archive.leaders]
+        self._tracks = [self._begin(view, seeds)]
+        return True
+
+    def _begin(self, view: View, seeds: Sequence[sympy.Expr]) -> Track:
+        problem, rows = self.problem, view.sample.at_most(TUNING.described_rows, self._generator)
+        proposer = partial(
+            Proposer, problem.settings, problem.constraint, problem.operators.names, rows,
+            view.scaling.target, self.deadline,
+        )  # fmt: skip
+        track = Track(view, problem, PerProcess(proposer), self._generator)
+        for seed in seeds:
+            with suppress(ValueError):  # no tree holds a power of a negative number
+                track.seed(view.to_tree(seed))
+        return track
+
+
+def estimate_finishing_time(rows: int, limit: float) -> float:
+    """The seconds of a time limit that a search must leave over."""
+    for_the_front = min(0.8, 0.2 * limit) + min(2e-5 * rows, 0.4) + 2e-6 * rows
+    for_the_best = 7e-7 * rows  # it is finished whatever the time, so it may claim more
+    return max(min(for_the_front, 0.5 * limit), min(for_the_best, 0.8 * limit))
+
+
+def _list_earlier_formulas(problem: Problem) -> list[sympy.Expr]:
+    """The earlier law's front, in this table's columns."""
+    if not problem.earlier:
+        return []
+    moved = {
+        sympy.Symbol(f"x{column}"): sympy.Symbol(f"x{problem.data.inputs.index(name)}")
+        for column, name in enumerate(problem.earlier.inputs)
+    }
+    return [rewrite(formula.expression, moved) for formula in problem.earlier.front]

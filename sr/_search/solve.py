@@ -1,0 +1,56 @@
+"""From a problem to its law. This is the method:
+
+sample set D ─ P ─▶ edge probabilities ─ R ─▶ trees ─ fit ─▶ formulas ─▶ front
+     ▲                                                          │
+     └──── a part of a good formula, and what it leaves ────────┘
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
+
+from sr._laws.law import Law
+from sr._search.forms import solve_form
+from sr._search.problem import Problem
+from sr._workers import Deadline, start_workers
+
+_SECONDS_AN_INTERIM = 60
+
+
+class Observer(NamedTuple):
+    """Whom a search tells how it goes."""
+
+    on_progress: Callable[[str], None] = lambda text: None
+    #: Gets the law so far, once a minute.
+    on_interim: Callable[[Law], None] | None = None
+
+
+def solve(problem: Problem, observer: Observer = Observer()) -> Law:  # noqa: B008
+    """Find the law behind a table. Loading and compiling count towards no time limit."""
+    if problem.form is not None:
+        return solve_form(problem, problem.form)
+
+    # These import torch, which a typed form does without.
+    from sr._search.finishing import finish, warm_up
+    from sr._search.proposing import propose
+    from sr._search.screening import fit_proposal
+    from sr._search.search import Search
+
+    settings, interim = problem.settings, Deadline(_SECONDS_AN_INTERIM)
+    warm_up(settings.checkpoint)
+    with start_workers(settings.n_jobs, settings.scheduler) as workers:
+        if settings.search:
+            workers.wake(partial(warm_up, settings.checkpoint))
+        search = Search(problem)  # D
+        pipeline = partial(workers.pipeline, lead=search.get_lead, deadline=search.deadline)
+        with suppress(TimeoutError, *[KeyboardInterrupt] * settings.interruptible):
+            proposals = pipeline(propose, search.ask())  # P, then R
+            for track, fits in pipeline(fit_proposal, search.drop_seen(proposals)):  # fit
+                if search.keep(track, fits):
+                    break
+                observer.on_progress(search.describe())
+                if observer.on_interim and interim.has_passed:
+                    observer.on_interim(finish(search, workers.notes))
+                    interim = Deadline(_SECONDS_AN_INTERIM)
+        return finish(search, workers.notes)  # choose

@@ -1,0 +1,195 @@
+"""The search in one view of the table: its archive, the rows that judge it, and its turn."""
+
+import math
+
+import numpy as np
+
+from sr._fitting.fits import Fit, refit
+from sr._fitting.losses import Loss, RelativeLoss
+from sr._fitting.pruning import prune
+from sr._fitting.residuals import find_likeliest_scales, hides_a_small_term, is_patternless
+from sr._fitting.sample import plain_scales
+from sr._formula.length import EXACT, description_length, measure
+from sr._formula.normal import normal_form
+from sr._formula.tree import ONE, Tree, columns, evaluate, rooted
+from sr._search.archive import Archive
+from sr._search.problem import Problem
+from sr._search.proposing import Proposal, Proposer, Question
+from sr._search.view import View
+from sr._tuning import TUNING
+from sr._workers import PerProcess
+
+LAW_FOUND, ONLY_NOISE = "law found", "only noise left"
+
+
+class Track:
+    """Keeps the good fits of one view, and tells when they are good enough."""
+
+    def __init__(
+        self,
+        view: View,
+        problem: Problem,
+        proposer: PerProcess[Proposer],
+        generator: np.random.Generator,
+    ) -> None:
+        self.view, self.proposer, self._constraint = view, proposer, problem.constraint
+        self.sample = view.sample.at_most(TUNING.checking_rows, generator)
+        self.screening = self.sample.at_most(TUNING.screening_rows, generator)
+        self._more_rows = view.sample.at_most(TUNING.checking_rows_in_noise, generator)
+        self.archive = Archive(refit(rooted(ONE), self.sample))
+        #: The turns before 0 ask for R's likeliest trees, and the later ones make moves.
+        self.turn = -len(TUNING.first_trees)
+        self._seen: dict[int, None] = {}
+        self._evaluations = self._improved_at = 0
+        self._is_noise: tuple[Fit, bool] | None = None
+        self._weighed_for = "", False
+        #: The caps on size only save time, so they give way to the user's guesses and limit.
+        self._spare_size = max((problem.settings.max_size or 0) - TUNING.largest, 0)
+
+    def ask(self, generator: np.random.Generator) -> Question:
+        """Take a turn: pick a parent for the next move."""
+        if self.turn >= 0 and self.turn % TUNING.weighing_turns == 0 and self._weigh_noise():
+            self.screening = self.sample.at_most(TUNING.screening_rows_in_noise, generator)
+        parent = self.archive.pick_parent(generator).tree
+        self.turn += 1
+        return Question(parent, self.sample, generator.spawn(1)[0], self.turn - 1)
+
+    def drop_seen(self, proposal: Proposal, room: float) -> tuple[Proposal, int]:
+        """A proposal's new trees, as many as there is room for, and the evaluations they cost."""
+        trees: list[Tree] = []
+        if self.turn <= 0:
+            room = min(room, TUNING.first_trees[-1] - self._evaluations)
+        for tree in proposal.trees:
+            key = hash(proposal.subproblem.key + tree.structure)
+            if key not in self._seen and len(trees) < room:
+                self._seen[key] = None
+                trees.append(tree)
+        if len(self._seen) > TUNING.most_seen:
+            self._seen = dict.fromkeys(list(self._seen)[TUNING.most_seen // 2 :])
+        # A move that brings nothing counts too, so that a budget of evaluations always runs out.
+        spent = len(trees) or 1
+        self._evaluations += spent
+        return proposal._replace(trees=trees), spent
+
+    def seed(self, tree: Tree) -> None:
+        """Take in a guess or an earlier formula, whatever its size."""
+        fit = refit(normal_form(tree, self.sample.signed), self.sample)
+        self._spare_size = max(self._spare_size, fit.size + TUNING.room_to_grow - TUNING.largest)
+        self._add(fit, prune(fit, self.sample, TUNING.pruning_trials[0], self._constraint.allows))
+
+    def consider(self, screened: Fit) -> None:
+        """Check a promising fit on more rows, most of which it has not seen, and keep it."""
+        archive, best = self.archive, self.archive.best
+        is_too_large = screened.size > TUNING.largest + self._spare_size + TUNING.room_to_grow
+        if is_too_large and screened.error > 1e-3 * best.error:
+            return
+        if not screened.error < archive.error_to_beat(screened.size):
+            return
+        steps = 150 if screened.error < 10 * TUNING.rounded_digits else 30
+        fit = shorter = refit(screened.tree, self.sample, steps)
+        if fit.cost < best.cost or fit.error < TUNING.worth_pruning * archive.error_at(fit.size):
+            trials = TUNING.pruning_trials[fit.error < TUNING.nearly_exact]
+            shorter = prune(fit, self.sample, trials, self._constraint.allows)
+        self._add(fit, shorter)
+        if archive.best.cost < best.cost - TUNING.progress:
+            self._improved_at = self._evaluations
+
+    def judge(self) -> str | None:
+        """The reason to stop, if the best formula gives one."""
+        best, idle = self.archive.best, self._evaluations - self._improved_at
+        shrinking = TUNING.shrinking_a_symbol * (best.size - TUNING.short_enough)
+        if best.error < TUNING.exact and idle >= shrinking:
+            return LAW_FOUND if self._holds_on_all_rows() else None
+        patience = min(
+            TUNING.patience,
+            TUNING.patience_a_row * (len(self.sample) + 10),
+            TUNING.patience_a_symbol * (best.size + 2),
+        )
+        if best.error < TUNING.rounded_digits:
+            patience = TUNING.shrinking_a_symbol * (best.size - TUNING.short_enough // 2)
+        return ONLY_NOISE if idle >= patience and self._leaves_only_noise() else None
+
+    def price(self) -> float:
+        """The best formula's cost, on a scale that other views of the same rows share."""
+        tree, sample = self.archive.best.tree, self.view.sample
+        error = float(np.mean(np.square((evaluate(tree, sample.X) - sample.y) * sample.scales)))
+        if self.view.loses_digits and error > TUNING.exact:
+            return math.inf
+        shifts = sum(bool(self.view.origins[column]) for column in columns(tree))
+        rows = min(len(sample), TUNING.checking_rows)
+        return description_length(error, rows, measure(tree)) + TUNING.shift_nats * shifts
+
+    def settle(self) -> tuple[Archive, Loss]:
+        """The archive under the noise that suits its formulas best, and the loss to finish with."""
+        loss, rows = self.view.loss, self._more_rows
+        if self.archive.best.error <= TUNING.exact:
+            return self.archive, loss
+        if self._wants_plain_squares():
+            scales, loss = plain_scales(rows.y), loss if loss.is_robust else Loss()
+        else:
+            scales = find_likeliest_scales(self.archive.leaders, rows, loss)
+        return self.archive.refit(rows.with_scales(scales)), loss
+
+    def _add(self, fit: Fit, shorter: Fit) -> None:
+        """Keep the pruned fit; and the other too, if it is clearly more accurate."""
+        is_rougher = shorter.error > 2 * max(fit.error, EXACT)
+        for each in (shorter, fit) if is_rougher else (shorter,):
+            largest = TUNING.largest_exact if each.error < TUNING.exact else TUNING.largest
+            if (
+                each.size <= largest + self._spare_size
+                and each.cost < math.inf
+                and self._constraint.allows(each.tree)
+                and self._constraint.holds(self.view.to_candidate(each.tree))
+            ):
+                self.archive.add(each)
+
+    def _weigh_noise(self) -> bool:
+        """Once the residuals look like noise, use more rows, weighed by how that noise varies.
+
+        Returns whether the sample has changed.
+        """
+        best, loss, rows = self.archive.best, self.view.loss, self._more_rows
+        state = best.tree.structure, self.turn >= TUNING.late_turn
+        if best.error <= TUNING.nearly_exact or state == self._weighed_for:
+            return False
+        self._weighed_for = state
+        if self.turn >= TUNING.late_turn and self._wants_plain_squares():
+            scales = plain_scales(rows.y)
+        elif self._leaves_only_noise():
+            scales = find_likeliest_scales(self.archive.leaders, rows, loss)
+        elif loss.adapts and hides_a_small_term(best.tree, self.sample):
+            scales = RelativeLoss().find_scales(rows, evaluate(best.tree, rows.X))
+        else:
+            return False
+        self.sample = rows.with_scales(scales)
+        self.archive = self.archive.refit(self.sample)
+        return True
+
+    def _wants_plain_squares(self) -> bool:
+        """Whether the best formula is so rough that its residuals say little of the noise.
+
+        Plain least squares is then what users expect, unless it would ignore most of the rows.
+        """
+        low, high = np.quantile(np.abs(self.sample.y), [0.1, 0.9])
+        is_rough = self.archive.best.error > TUNING.rough and not self._leaves_only_noise()
+        return self.view.loss.adapts and is_rough and not 0 < low < high / TUNING.wide
+
+    def _holds_on_all_rows(self) -> bool:
+        """Whether the best formula is exact on all rows. If not, the worst join the sample."""
+        rows, some = self.view.sample, self.sample
+        misses = np.abs(evaluate(self.archive.best.tree, rows.X) - rows.y) * rows.scales
+        worst = np.argsort(misses)[-TUNING.added_rows :]
+        worst = worst[~(misses[worst] <= TUNING.exact_miss)]
+        if len(some) >= len(rows) or not len(worst):
+            return True
+        added = rows.take(worst)
+        self.sample, self._more_rows = some.join(added), self._more_rows.join(added)
+        self.archive = self.archive.refit(self.sample)
+        return False
+
+    def _leaves_only_noise(self) -> bool:
+        best = self.archive.best
+        if self._is_noise is None or self._is_noise[0] is not best:
+            values = evaluate(best.tree, self.sample.X)
+            self._is_noise = best, is_patternless(self.sample, values, columns(best.tree))
+        return self._is_noise[1]

@@ -1,0 +1,171 @@
+"""The thresholds that steer the fit and the search, each with its reason.
+
+An *error* is a mean squared residual, against the square of y's size. A *size* counts symbols.
+Nats measure description length: one more nat makes a formula e times less likely.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Tuning:
+    # Errors
+
+    #: Only the floats' own rounding is left.
+    exact: float = 1e-22
+    #: The fit is all but exact, so it is worth more steps and more pruning.
+    nearly_exact: float = 1e-12
+    #: What is left are the digits that a file has cut off.
+    rounded_digits: float = 1e-9
+    #: Above this, the residuals are the formula's own misfit and say little of the noise.
+    rough: float = 1e-4
+    #: Above this, a fit has probably stalled at a pole.
+    stalled: float = 0.05
+    #: The largest miss, against y's size, that an exact law may have on a row it has not seen.
+    exact_miss: float = 1e-7
+
+    # Rows
+
+    #: For a first fit. Enough to rank trees, and a sixth of the cost of the next.
+    screening_rows: int = 64
+    #: For a fit that joins the archive.
+    checking_rows: int = 400
+    #: Likewise once only noise is left, as small terms then need more evidence.
+    screening_rows_in_noise: int = 256
+    checking_rows_in_noise: int = 1500
+    #: For P, which picks its own rows among them.
+    described_rows: int = 4000
+    #: For pruning and rounding the finalists.
+    finishing_rows: int = 2000
+    #: The search sees no more; only the finalists see the rest.
+    searched_rows: int = 20_000
+    searched_cells: int = 5_000_000
+    #: The rows that a supposed law misses most, which then join the checking rows.
+    added_rows: int = 20
+
+    # Views: a column's range against its least size
+
+    #: Below this, its zero may be a mere convention, so a shifted view is tried too.
+    narrow: float = 0.25
+    #: Below this, the shifted view goes first.
+    very_narrow: float = 0.01
+    #: Below this, finely tuned numbers can make any function of the column fit.
+    too_narrow: float = 1e-4
+    #: Turns for each of two views, before the better goes on alone.
+    trial_turns: int = 14
+    #: Turns between two looks at which rows and columns count. The gap doubles up to the last.
+    review_turns: tuple[int, int] = (8, 32)
+    #: The price of each use of a shifted column.
+    shift_nats: float = 4.5
+
+    # Proposing
+
+    #: R's likeliest trees, in two batches. An easy law is in the first; the second is the paper's.
+    first_trees: tuple[int, int] = (8, 100)
+    #: Transforms of the target that are asked about in the first turns. The rest seldom help.
+    openings: int = 5
+    #: A residual below this size oscillates because the formula approximates, and hides no wave.
+    faint: float = 1e-3
+    #: Moves under way at once: at first, at most, and the turns after which there is one more.
+    #: Early results change the parents most, and later a long lead keeps many workers busy.
+    lead: tuple[int, int, int] = (2, 32, 25)
+    #: The candidates that are remembered. Then the older half goes, which keeps the memory flat.
+    most_seen: int = 300_000
+
+    # Screening
+
+    #: The fillings of a hole that go on to be fitted with their frame.
+    fillings: int = 7
+    #: Above this size, freeing the exponents is dear, and only so many fits get it.
+    large: int = 28
+    large_refined: int = 3
+    #: The cheapest fits of a proposal, which may get more leaves, and in how many places.
+    given_leaves: int = 2
+    leaf_places: int = 6
+    #: The falls in χ² that free exponents and new leaves must bring, as many are tried.
+    exponent_gain: float = 44
+    leaf_gain: float = 77
+
+    # The archive
+
+    #: The cheapest descriptions are kept, whatever their sizes.
+    cheapest: int = 12
+    #: Up to this size, each size keeps two runners-up as parents.
+    small: int = 24
+    #: Larger fits are dropped, which saves time. An exact one may still shrink by pruning.
+    largest: int = 42
+    largest_exact: int = 60
+    #: A guess lifts those caps to its own size, and this much more.
+    room_to_grow: int = 10
+    #: A fit is pruned if its error is below this share of the best of its size.
+    worth_pruning: float = 0.3
+    #: The simplifications tried on it, and on one that is nearly exact.
+    pruning_trials: tuple[int, int] = (12, 60)
+    #: The noise is weighed anew every so many turns. Most laws have shown by the late turn.
+    weighing_turns: int = 8
+    late_turn: int = 48
+    #: A target whose deciles differ by more than this factor is never fitted by plain squares.
+    wide: float = 1000
+
+    # Stopping
+
+    #: Nats that count as a better description.
+    progress: float = 2
+    #: Candidates without one, after which a formula that leaves only noise is final. A short table
+    #: supports few formulas, and few are shorter than a short one.
+    patience: int = 3000
+    patience_a_row: int = 50
+    patience_a_symbol: int = 150
+    #: An exact formula may be a short one in disguise, so it gets a while for each symbol above
+    #: this size to shrink.
+    shrinking_a_symbol: int = 40
+    short_enough: int = 16
+
+    # Finishing
+
+    #: The cheapest fits that contend for the choice, if all the rows might overturn their gap.
+    contenders: int = 5
+    contending_nats: float = 12
+    #: The members of the front; fewer beside an exact law, where they are of little use.
+    members: int = 12
+    members_beside_a_law: int = 5
+    #: A number is taken for a closed form within so many standard errors, if that saves so many
+    #: nats that chance seldom does. A vaguer number is near too many forms to be any of them.
+    rounding_errors: float = 4
+    rounding_nats: float = 3
+    vague: float = 0.1
+    #: The rise in χ² at which all the rows overrule a rounded number.
+    refuted: float = 16
+    #: The share of y that rounding in the table's own units may cost an exact fit.
+    lost_in_units: float = 1e-6
+
+    # The choice, in nats
+
+    #: Within this, the simpler formula is chosen.
+    tie: float = 1
+    #: Within this, which is odds of 20 to 1, a formula is a rival.
+    rivalry: float = 3
+    rivals: int = 3
+    #: The best of thousands of candidates fits pure noise a little, and so must beat a constant.
+    beyond_chance: float = 5
+    #: Where the noise hides a pole, it is far likelier to be a quirk of the fit than of the law.
+    pole: float = 8
+    #: Plain least squares is what users expect, so another kind of noise needs this evidence.
+    noise_evidence: float = 2
+
+
+TUNING = Tuning()
+
+
+@contextmanager
+def vary(**changes: Any) -> Iterator[None]:
+    """Change some thresholds for a while, in this process. For benchmarks and tests."""
+    before = {name: getattr(TUNING, name) for name in changes}
+    vars(TUNING).update(changes)
+    try:
+        yield
+    finally:
+        vars(TUNING).update(before)
