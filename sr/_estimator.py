@@ -36,8 +36,9 @@ if TYPE_CHECKING:
 class SymbolicRegressor(RegressorMixin, BaseEstimator):
     """Finds a short formula for y in the columns of X, or one for each column of y.
 
-    Methods that take `member` use that formula of the front in place of the chosen one. Those
-    that take `target`, a name or an index, need it only if y had several columns.
+    Methods that take `member` use that formula in place of the chosen one: the front's are
+    numbered first, and then the rivals. Methods that take `target`, a name or an index, need it
+    only if y had several columns.
 
     Args:
         time_limit: Seconds for each target, or None. `fit` ends sooner once it has the law.
@@ -146,7 +147,7 @@ class SymbolicRegressor(RegressorMixin, BaseEstimator):
         which = 0 if self._is_flat else slice(None)
         if not return_std:
             return values[:, which]
-        deviations = [law.member(member).uncertainty.deviations(table) for table, law in cases]
+        deviations = [law.find_deviations(table, member) for table, law in cases]
         return values[:, which], np.column_stack(deviations)[:, which]
 
     def sympy(self, member: int | None = None, target: str | int | None = None) -> Expr:

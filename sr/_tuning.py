@@ -12,6 +12,24 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Tuning:
+    # Prices, in nats
+
+    #: Of a variable or a sum, and of a fitted number apart from its digits.
+    symbol_nats: float = 1.5
+    number_nats: float = 1.0
+    #: Of a real exponent, for each variable of the formula. It is ordinary in a measured curve,
+    #: and rare in a law of many quantities.
+    real_exponent_nats: float = 1.0
+    #: Of a function inside a function, and more if one of them is a wave.
+    nesting_nats: tuple[float, float] = (2, 4)
+    #: Whether the catalogue's shapes have their own lower prices.
+    prices_shapes: bool = True
+    #: Of a wave of which the rows show less than a cycle. It mostly stands in for a trend or peak.
+    slow_wave_nats: float = 8
+    #: Of a wave that is faster than the rows can show, a term that serves a single row, or a
+    #: huge power.
+    unseen_nats: float = 20
+
     # Errors
 
     #: Only the floats' own rounding is left.
@@ -58,8 +76,8 @@ class Tuning:
     trial_turns: int = 14
     #: Turns between two looks at which rows and columns count. The gap doubles up to the last.
     review_turns: tuple[int, int] = (8, 32)
-    #: The price of each use of a shifted column.
-    shift_nats: float = 4.5
+    #: The price of each shifted column.
+    shift_nats: float = 2
 
     # Proposing
 
@@ -89,10 +107,22 @@ class Tuning:
     exponent_gain: float = 44
     leaf_gain: float = 77
 
+    # Adding parts
+
+    #: The peaks, steps or waves that one move may add, and the kinds of them that it tries.
+    most_parts: int = 12
+    kinds_of_parts: int = 3
+    #: A part that does not pay is kept on trial, up to so many in a row.
+    unpaid_parts: int = 3
+    #: It must remove the first share of the error. In a table of more columns than a curve has,
+    #: every part must remove the second, since any part helps an approximation a little.
+    part_share: tuple[float, float] = (0.08, 0.6)
+    curve_columns: int = 2
+
     # The archive
 
     #: The cheapest descriptions are kept, whatever their sizes.
-    cheapest: int = 12
+    cheapest: int = 16
     #: Up to this size, each size keeps two runners-up as parents.
     small: int = 24
     #: Larger fits are dropped, which saves time. An exact one may still shrink by pruning.
@@ -127,8 +157,10 @@ class Tuning:
     # Finishing
 
     #: The cheapest fits that contend for the choice, if all the rows might overturn their gap.
-    contenders: int = 5
-    contending_nats: float = 12
+    contenders: int = 14
+    contending_nats: float = 15
+    #: Those of them that are spelled out, once their rounding has been priced.
+    spelled: int = 7
     #: The members of the front; fewer beside an exact law, where they are of little use.
     members: int = 12
     members_beside_a_law: int = 5
@@ -137,6 +169,8 @@ class Tuning:
     rounding_errors: float = 4
     rounding_nats: float = 3
     vague: float = 0.1
+    #: Likewise for ±1, which ties two terms together and is far likelier than any other form.
+    vague_tie: float = 0.3
     #: The rise in χ² at which all the rows overrule a rounded number.
     refuted: float = 16
     #: The share of y that rounding in the table's own units may cost an exact fit.
@@ -144,12 +178,15 @@ class Tuning:
 
     # The choice, in nats
 
-    #: Within this, the simpler formula is chosen.
+    #: Within this, the formula with fewer constants is chosen.
     tie: float = 1
-    #: Within this, which is odds of 20 to 1, a formula is a rival.
-    rivalry: float = 3
-    rivals: int = 3
-    #: The best of thousands of candidates fits pure noise a little, and so must beat a constant.
+    #: Within this, which is odds of 50 to 1, a formula is a rival.
+    rivalry: float = 4
+    rivals: int = 5
+    #: The share of tables of pure noise that are taken to show a trend.
+    false_trends: float = 0.02
+    #: The best of thousands of candidates fits pure noise a little, and so must beat a constant
+    #: by this much, unless the table shows a trend.
     beyond_chance: float = 5
     #: Where the noise hides a pole, it is far likelier to be a quirk of the fit than of the law.
     pole: float = 8

@@ -126,10 +126,10 @@ def test_resuming_goes_on_from_the_saved_front(sr):
 
 
 def test_a_search_that_dies_leaves_its_last_interim_law(sr, monkeypatch):
-    take_turn, turns = Track.ask, iter(range(10))
+    take_turn, turns = Track.ask, iter(range(99))
 
     def dying(*arguments):
-        if next(turns) == 9:
+        if next(turns) == 12:
             raise MemoryError
         return take_turn(*arguments)
 

@@ -7,7 +7,6 @@ from strategies import SAMPLES
 
 from sr._config import load_config
 from sr._formula.matrix import to_matrix
-from sr._formula.primitives import FUNCTIONS
 from sr._formula.tree import (
     ONE,
     Edge,
@@ -30,7 +29,9 @@ def test_the_mix_is_mostly_more_than_products_of_powers(corpus):
     assert np.mean([is_power_product(pair.formula) for pair in pairs]) <= 0.25
     assert np.mean([function_vertices(pair.formula) >= 4 for pair in pairs]) >= 0.4
     assert {pair.X.shape[1] for pair in pairs} == set(range(1, 11))
-    assert {edge.child.head for pair in pairs for _, edge in walk(pair.formula)} >= set(FUNCTIONS)
+    assert {edge.child.head for pair in pairs for _, edge in walk(pair.formula)} >= set(
+        corpus.slots
+    )
 
 
 def test_y_is_the_formulas_value(pairs):
@@ -77,7 +78,7 @@ def test_generate_does_not_overwrite_another_corpus(sr):
 def test_bad_overrides_are_refused(sr):
     assert sr("generate", "pears=3").refused("pears")
     assert sr("generate", "pairs=many").refused("pairs", "number")
-    assert sr("generate", "+corpus.slots.erf=1").refused("erf", "tanh")
+    assert sr("generate", "+corpus.slots.zeta=1").refused("zeta", "tanh")
 
 
 def test_a_corpus_of_format_1_opens():

@@ -188,8 +188,8 @@ def test_dividing_and_centring_keep_the_values(numbers):
     ],
 )
 def test_numbers_are_recognised_only_where_the_data_supports_it(number, noise, expected):
-    _, recognised = recognise_numbers(tree(1.01 * number * x), sample_of(number * x, noise))
-    assert recognised.get(0) == expected
+    rounding = recognise_numbers(tree(1.01 * number * x), sample_of(number * x, noise))
+    assert rounding.recognised.get(0) == expected
 
 
 @given(formulas)

@@ -56,7 +56,7 @@ def test_other_words_are_parameters_and_may_be_shared():
         ("2x", 2, "operator is missing"),
         ("a*x +", 6, "missing"),
         ("", 1, "missing"),
-        ("erf(x)", 1, "no function"),
+        ("zeta(x)", 1, "no function"),
         ("sin*x", 1, "is a function"),
         ("v*x", 1, "explain itself"),
         ("w = x", 1, "target"),

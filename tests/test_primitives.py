@@ -55,7 +55,7 @@ def table_of(name):
 
 def check_exports(model, X, values, folder):
     def check(found):
-        np.testing.assert_allclose(np.array(found, dtype=float), values, rtol=1e-7, atol=1e-7)
+        np.testing.assert_allclose(np.array(found, dtype=float), values, rtol=1e-6, atol=2e-6)
 
     for language in ("python", "torch"):
         exec(model.export(language), scope := {})

@@ -357,6 +357,14 @@ def test_stored_dates_and_zones(read):
     assert read(zoned)[1] == [[0, 1], [4, 2]]
 
 
+def test_names_with_no_break_spaces_between_them(read):
+    assert read("mass\xa0speed\xa0energy\n 1.5 2.5 3.5\n 4.5 5.5 7.5\n")[0] == [
+        "mass",
+        "speed",
+        "energy",
+    ]
+
+
 def test_clock_times_run_on_through_midnight(read):
     assert read("t,y\n10:01:00,1\n10:01:30,2\n")[1] == [[0, 1], [30, 2]]
     assert read("t,y\n23:50,1\n23:59,2\n00:10,3\n")[1] == [[0, 1], [9, 2], [20, 3]]

@@ -143,7 +143,7 @@ def test_laws_of_one_model_may_have_different_inputs(sr):
 
 def test_joblib_still_works_after_a_fit_on_two_processes():
     code = (
-        "from sr._workers import workers; from joblib import Parallel, delayed\n"
+        "from sr._workers import start_workers; from joblib import Parallel, delayed\n"
         "with start_workers(2) as helpers: print(*helpers.map(abs, [-1]))\n"
         "print(*Parallel(2)(delayed(abs)(n) for n in [-2]))"
     )

@@ -35,7 +35,7 @@ def print_law(law: "Law") -> None:
 def _lines(law: "Law") -> Iterator[str]:
     chosen = law.chosen
     yield law.equation(chosen)
-    yield from (f"    {constant.text()}" for constant in chosen.uncertainty.constants())
+    yield from (f"    {line}" for line in chosen.describe_constants())
     yield from (f"    {line}" for line in law.describe_origins(chosen))
     yield ""
     held_out = "" if chosen.held_out_rmse is None else f" ({chosen.held_out_rmse:.4g} held out)"
@@ -48,8 +48,8 @@ def _lines(law: "Law") -> Iterator[str]:
         listed = ", ".join(map(str, law.outliers[:_LISTED_OUTLIERS]))
         more = " and more, which --json lists" * (len(law.outliers) > _LISTED_OUTLIERS)
         yield f"Set aside as outliers ({len(law.outliers)}): line {listed}{more}"
-    for rival in law.rivals:
-        yield f"The data cannot tell it from {law.equation(rival)}"
+    for number, rival in enumerate(law.rivals, len(law.front)):
+        yield f"The data cannot tell it from member {number}: {law.equation(rival)}"
 
 
 def print_evaluation(evaluation: "Evaluation") -> None:

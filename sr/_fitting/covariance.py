@@ -45,7 +45,7 @@ class Linearisation:
     """A model's misfit and covariance on all rows. Rows with a scale of zero count for nothing."""
 
     def __init__(self, model: Model, sample: SampleSet) -> None:
-        self.model, self._sample = model, sample
+        self.model, self.rows, self._sample = model, len(sample), sample
         count = len(model.constants)
         is_fixed = np.array([parameter.is_fixed for parameter in model.parameters], dtype=bool)
         triangle = np.zeros((count + 1, count + 1))

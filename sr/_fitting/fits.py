@@ -10,9 +10,24 @@ from sr._fitting.evaluator import values_and_jacobian
 from sr._fitting.program import FREE, Program, flatten
 from sr._fitting.sample import SampleSet
 from sr._formula.length import description_length, measure
-from sr._formula.primitives import FUNCTIONS, PRODUCT, REAL, SUM, exponent_class
-from sr._formula.tree import Edge, Tree, rooted, vertex, walk, with_weights
+from sr._formula.normal import rescaled
+from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM
+from sr._formula.tree import (
+    ONE,
+    Edge,
+    Tree,
+    evaluate,
+    places,
+    replace_subtree,
+    rooted,
+    vertex,
+    walk,
+    with_weights,
+)
 from sr._tuning import TUNING
+
+_WAVES = {name for name, function in FUNCTIONS.items() if function.period}
+_NO_DRAWS = kernel.Draws(np.zeros((0, 0, 2)), np.full((1, 2), -1))
 
 
 class Fit(NamedTuple):
@@ -25,33 +40,45 @@ class Fit(NamedTuple):
     cost: float
 
 
-def score(tree: Tree, error: float, rows: int) -> Fit:
-    """Measure and price a fitted tree."""
+def score(tree: Tree, error: float, rows: int, digits: float = math.nan) -> Fit:
+    """Measure and price a fitted tree. `digits` are the kernel's, if it gave any."""
     length = measure(tree)
-    return Fit(tree, error, length.symbols, description_length(error, rows, length))
+    digits += length.numbers / 2 * math.log(max(error, kernel.FINEST))
+    cost = description_length(error, rows, length, digits if math.isfinite(digits) else None)
+    return Fit(tree, error, length.symbols, cost)
 
 
-def screen(
-    tree: Tree, sample: SampleSet, generator: np.random.Generator, like: Tree | None = None
-) -> Fit:
-    """Fit from random starts. Half of them take the numbers of the parts shared with `like`."""
+def screen(tree: Tree, sample: SampleSet, generator: np.random.Generator) -> Fit:
+    """Fit from random starts."""
     program = flatten(tree, sample.X.shape[1])
-    known = np.full(len(program.roles), np.nan) if like is None else _shared(tree, like)
-    numbers = measure(tree).numbers
     waves = sum(edge.child.head in _WAVES for _, edge in walk(tree))
+    starts, runs = 1, 1
     if FREE in program.roles:
-        starts, runs = min(8 + 6 * numbers, 40) + 60 * min(waves, 2), 3
-    else:
-        starts, runs = 1, 1
-    draws = generator.random((starts, len(known), 2))
-    fit = _result(tree, sample, *kernel.fit(program, known, sample.rows, draws, runs, 30))
-    if fit.error > TUNING.stalled and (start := _from_reciprocal(tree, sample, generator)):
+        starts, runs = min(8 + 6 * measure(tree).numbers, 40) + 60 * min(waves, 2), 3
+    draws = _draw(program, sample, starts, generator)
+    fit = _collect(tree, sample, *kernel.fit(program, sample.rows, draws, runs, 30))
+    if fit.error > TUNING.stalled and (start := _fit_reciprocal(tree, sample, generator)):
         return min(fit, refit(start, sample, 30), key=lambda fit: fit.error)
-    return fit
+    return _place_jumps(fit, sample)
 
 
-def _from_reciprocal(tree: Tree, sample: SampleSet, generator: np.random.Generator) -> Tree | None:
-    """A fit cannot move a pole through the rows; but 1/y is linear in a denominator's numbers."""
+def _draw(
+    program: Program, sample: SampleSet, starts: int, generator: np.random.Generator
+) -> kernel.Draws:
+    """Values may span decades, so a quarter of the starts put the bends at one random row.
+
+    Where a sum is shifted, half put its zero at a row, with the bends close by.
+    """
+    kinds, rows = generator.random(starts), np.full((starts, 2), -1)
+    rows[:, 1] = np.where(kinds < 0.25, kinds * 4 * len(sample), -1)
+    if program.shifts.max() >= 0:
+        is_local, landmarks = kinds >= 0.5, sample.landmarks
+        rows[is_local] = landmarks[((2 * kinds[is_local] - 1) * len(landmarks)).astype(int)]
+    return kernel.Draws(generator.random((starts, len(program.roles), 2)), rows)
+
+
+def _fit_reciprocal(tree: Tree, sample: SampleSet, generator: np.random.Generator) -> Tree | None:
+    """Fit 1/y, which is linear in a denominator's numbers. No fit moves a pole through the rows."""
     top = tree.edges[0].child
     has_denominator = top.head == PRODUCT and any(b.head == SUM and e == -1 for b, e in top.edges)
     if not (has_denominator and sample.y.min() < 0 < sample.y.max() and sample.y.all()):
@@ -59,8 +86,7 @@ def _from_reciprocal(tree: Tree, sample: SampleSet, generator: np.random.Generat
     inverse = _reciprocal(tree)
     rows = sample.rows._replace(y=1 / sample.y, scales=np.abs(sample.y) / (1 + np.abs(sample.y)))
     program = flatten(inverse, sample.X.shape[1])
-    draws = generator.random((8, len(program.roles), 2))
-    weights, error = kernel.fit(program, np.full(len(program.roles), np.nan), rows, draws, 1, 15)
+    weights, error, _ = kernel.fit(program, rows, _draw(program, sample, 8, generator), 1, 15)
     return _reciprocal(with_weights(inverse, weights)) if error < math.inf and weights[-1] else None
 
 
@@ -70,34 +96,53 @@ def _reciprocal(tree: Tree) -> Tree:
 
 
 def refit(tree: Tree, sample: SampleSet, steps: int = 60) -> Fit:
-    """Fit from the formula's own numbers."""
-    program = flatten(tree, sample.X.shape[1])
-    return _result(tree, sample, *descend(program, sample, steps))
+    """Fit from the tree's own numbers."""
+    return _place_jumps(_slide(tree, sample, steps), sample)
 
 
-def descend(program: Program, sample: SampleSet, steps: int) -> tuple[np.ndarray, float]:
-    """Fit a program from its own weights. Gives the new ones, and their error."""
-    draws = np.zeros((1, len(program.roles), 2))
-    return kernel.fit(program, program.weights, sample.rows, draws, 1, steps)
+def descend(program: Program, sample: SampleSet, steps: int) -> tuple[np.ndarray, float, float]:
+    """Fit a program from its own weights. Gives the new ones, their error, and their digits."""
+    return kernel.fit(program, sample.rows, _NO_DRAWS, 1, steps)
 
 
-def _result(tree: Tree, sample: SampleSet, weights: np.ndarray, error: float) -> Fit:
+def _slide(tree: Tree, sample: SampleSet, steps: int) -> Fit:
+    return _collect(tree, sample, *descend(flatten(tree, sample.X.shape[1]), sample, steps))
+
+
+def _collect(
+    tree: Tree, sample: SampleSet, weights: np.ndarray, error: float, digits: float
+) -> Fit:
     if not (error < math.inf and np.isfinite(weights).all()):
         return score(tree, math.inf, len(sample))
-    return score(with_weights(tree, weights.tolist()), error, len(sample))
+    return score(with_weights(tree, weights.tolist()), error, len(sample), digits)
 
 
-_WAVES = {name for name, function in FUNCTIONS.items() if function.period}
-
-
-def _shared(tree: Tree, like: Tree) -> np.ndarray:
-    """For each edge, the weight of an edge of `like` with the same two ends, or NaN."""
-    offered: dict[tuple[str, str], list[float]] = {}
-    for parent, (child, weight) in walk(like):
-        if parent.head != PRODUCT or exponent_class(weight) == REAL:
-            offered.setdefault((parent.head, child.structure), []).append(weight)
-    matches = (offered.get((parent.head, edge.child.structure)) for parent, edge in walk(tree))
-    return np.array([weights.pop(0) if weights else np.nan for weights in matches])
+def _place_jumps(fit: Fit, sample: SampleSet) -> Fit:
+    """Move each step to the best gap between rows, to which no slope leads."""
+    if "step(sum(1" not in fit.tree.structure or fit.error == math.inf:
+        return fit
+    for path, part in places(fit.tree):
+        if not part.structure.startswith("step(sum(1"):
+            continue
+        total = rescaled(*part.edges[0])
+        arguments = evaluate(total, sample.X)
+        order = np.argsort(arguments)
+        below, above = (
+            np.square(
+                (evaluate(replace_subtree(fit.tree, path, level), sample.X) - sample.y)
+                * sample.scales
+            )
+            for level in (vertex(SUM, [Edge(ONE, 0.0)]), ONE)
+        )
+        ordered, costs = arguments[order], np.cumsum((below - above)[order])[:-1]
+        gap = int(np.where(np.diff(ordered) > 0, costs, np.inf).argmin())
+        if not ordered[gap] < 0 < ordered[gap + 1]:
+            constant = Edge(ONE, total.edges[0].weight - (ordered[gap] + ordered[gap + 1]) / 2)
+            moved = vertex("step", [Edge(vertex(SUM, [constant, *total.edges[1:]]))])
+            better = _slide(replace_subtree(fit.tree, path, moved), sample, 30)
+            if better.error < 0.999 * fit.error:
+                return _place_jumps(better, sample)
+    return fit
 
 
 def find_jacobian(program: Program, sample: SampleSet) -> np.ndarray:

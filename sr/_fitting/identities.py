@@ -9,8 +9,8 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from sr._formula.normal import factors_of, times
-from sr._formula.primitives import CONSTANT, PRODUCT, SUM
-from sr._formula.tree import ONE, Edge, Tree, columns, evaluate, variable, vertex
+from sr._formula.primitives import CONSTANT, PRODUCT, ROOT, SUM
+from sr._formula.tree import ONE, Edge, Tree, columns, evaluate, places, rooted, variable, vertex
 
 _DEGREES = range(1, 11)
 _NEGLIGIBLE = 1e-3  # of the largest term
@@ -20,10 +20,13 @@ Edit = tuple[float, Tree]
 
 
 def rewrite_vertex(tree: Tree, X: np.ndarray) -> Iterator[Edit]:
+    """Each other way to write a vertex, exactly or nearly."""
     if tree.head == SUM:
         yield from _of_sum(tree, X)
     elif tree.head == PRODUCT:
         yield from _of_product(tree, X)
+    elif tree.head == ROOT:
+        yield from _split_at_step(tree, X)
     elif tree.edges:
         yield from _of_function(tree.head, *tree.edges[0])
 
@@ -45,7 +48,40 @@ def _of_sum(total: Tree, X: np.ndarray) -> Iterator[Edit]:
             yield 0.02, centred
 
 
+def _split_at_step(formula: Tree, X: np.ndarray) -> Iterator[Edit]:
+    """Whatever a formula does with a step, it is one branch and the step times a difference."""
+    steps = [(path, part) for path, part in places(formula) if part.head == "step"]
+    if not steps:
+        return
+    sides, branches = evaluate(steps[0][1], X), []
+    for side in (0.0, 1.0):
+        levels = {part: evaluate(part, X)[sides == side] for _, part in steps}
+        levels = {part: own for part, own in levels.items() if len(own) and not np.ptp(own)}
+        branches.append(
+            _fix_parts(formula, {part: own[0] for part, own in levels.items()}).edges[0]
+        )
+    argument, scale = steps[0][1].edges[0]
+    for sign, (base, other) in ((1.0, branches), (-1.0, branches[::-1])):
+        change = vertex(SUM, [other, Edge(base.child, -base.weight)])
+        jump = vertex(PRODUCT, [Edge(vertex("step", [Edge(argument, sign * scale)])), Edge(change)])
+        yield 0.0, rooted(vertex(SUM, [base, Edge(jump)]))
+
+
+def _fix_parts(tree: Tree, levels: dict[Tree, float]) -> Tree:
+    if tree in levels:
+        return scaled(ONE, float(levels[tree]))
+    edges = [Edge(_fix_parts(child, levels), weight) for child, weight in tree.edges]
+    return vertex(tree.head, edges) if edges else tree
+
+
 def _of_product(product: Tree, X: np.ndarray) -> Iterator[Edit]:
+    for base, exponent in product.edges:  # x·(x² + ε)^(-1/3) mimics the real cube root
+        if exponent == 1 and base.column is not None and X[:, base.column].min() < 0:
+            others = [
+                edge for edge in product.edges if set(columns(rooted(edge.child))) != {base.column}
+            ]
+            if any(power % 1 for _, power in set(product.edges) - set(others)):
+                yield 0.1, vertex(PRODUCT, [*others, Edge(vertex("cbrt", [Edge(base)]))])
     for index, (base, exponent) in enumerate(product.edges):
         others = without(product, index)
         if limit := _limit_of_power(base, exponent):
@@ -64,6 +100,23 @@ def _of_function(name: str, argument: Tree, scale: float) -> Iterator[Edit]:
             root = vertex(PRODUCT, [Edge(base, e / power) for base, e in argument.edges])
             inner = Edge(root, float(np.float64(scale) ** (1 / power)))
             yield 0.1, scaled(vertex("log", [inner]), power)
+    if name == "exp" and argument.head == "log":
+        yield 0.0, vertex(PRODUCT, [Edge(scaled(*argument.edges[0]), scale)])
+    if name == "exp" and argument.head == SUM:
+        for index, (term, weight) in enumerate(argument.edges):
+            if term.head == "log":
+                rest = vertex("exp", [Edge(vertex(SUM, without(argument, index)), scale)])
+                yield (
+                    0.0,
+                    vertex(PRODUCT, [Edge(rest), Edge(scaled(*term.edges[0]), scale * weight)]),
+                )
+    for sign in (1.0, -1.0) if name == "tanh" else ():  # a logistic, rising or falling
+        decay = vertex("exp", [Edge(argument, -2 * sign * scale)])
+        logistic = vertex(PRODUCT, [Edge(vertex(SUM, [Edge(ONE), Edge(decay)]), -1.0)])
+        yield 0.05, vertex(SUM, [Edge(logistic, 2 * sign), Edge(ONE, -sign)])
+    for sign in (1.0, -1.0) if name == "abs" else ():
+        ramp = vertex("ramp", [Edge(argument, sign * scale)])
+        yield 0.1, vertex(SUM, [Edge(ramp, 2.0), Edge(argument, -sign * scale)])
     if name == "cos":
         for half, sign in (("sin", -1.0), ("cos", 1.0)):
             square = vertex(PRODUCT, [Edge(vertex(half, [Edge(argument, scale / 2)]), 2.0)])

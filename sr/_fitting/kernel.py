@@ -13,6 +13,8 @@ from sr._jit import compiled, in_place, inlined
 
 #: A mean squared error that rounding alone explains.
 ROUNDING = 1e-30
+#: Below this one, digits are priced as at it: the normal equations would lose theirs.
+FINEST = 1e-8
 _FIRST_STEPS = 5
 _CLOSE = 1e-5  # the error below which a failed step is worth correcting
 
@@ -29,23 +31,35 @@ class Rows(NamedTuple):
     y: np.ndarray
     #: What each residual is multiplied by.
     scales: np.ndarray
+    #: The standard deviation of the scaled y.
+    spread: float
+
+
+class Draws(NamedTuple):
+    """The randomness of a fit's starts."""
+
+    #: (starts, edges, 2), uniform on [0, 1). Empty for one start at the program's own weights.
+    numbers: np.ndarray
+    #: (starts, 2): the row at which each shifted sum is to be zero, and the row at which each
+    #: function is to bend; or -1 for none.
+    rows: np.ndarray
 
 
 @compiled
 def fit(
-    program: Program, known: np.ndarray, rows: Rows, draws: np.ndarray, runs: int, steps: int
-) -> tuple[np.ndarray, float]:
-    """The best weights and their mean squared error, which is infinite if no start is defined.
+    program: Program, rows: Rows, draws: Draws, runs: int, steps: int
+) -> tuple[np.ndarray, float, float]:
+    """The best weights, their mean squared error, and the nats of their digits.
 
-    `draws` is (starts, edges, 2), uniform on [0, 1). Even starts keep the weights in `known`
-    that are not NaN. The best `runs` starts get at most `steps` steps each.
+    The error is infinite if no start is defined. The best `runs` starts get at most `steps` steps
+    each.
     """
     space = workspace(program, rows.columns, rows.logs)
-    edges = len(known)
-    starts, errors = np.empty((len(draws), edges)), np.empty(len(draws))
+    edges = len(program.weights)
+    starts, errors = np.empty((len(draws.rows), edges)), np.empty(len(draws.rows))
     linear, free = _with_role(program, LINEAR), _with_role(program, FREE)
-    for start in range(len(draws)):
-        _draw_start(program, space, known, start % 2 == 0, draws[start], starts[start])
+    for start in range(len(errors)):
+        _draw_start(program, space, draws, start, starts[start])
         errors[start] = _solve_linear(program, space, rows, linear, starts[start])
     # A start's first error says little, so many get a few steps before the best get them all.
     for count, allowed in ((4 * (runs - 1), _FIRST_STEPS), (runs, steps)):
@@ -56,7 +70,8 @@ def fit(
                 break
             waiting[start] = np.inf
             errors[start] = _descend(program, space, rows, free, linear, starts[start], allowed)
-    return starts[_least(errors)], errors[_least(errors)]
+    best = _least(errors)
+    return starts[best], errors[best], _price_digits(program, space, rows, free, starts[best])
 
 
 @in_place
@@ -82,26 +97,29 @@ def _with_role(program: Program, least_role: int) -> np.ndarray:
 def _draw_start(
     program: Program,
     space: Workspace,
-    known: np.ndarray,
-    keep_known: bool,
-    draws: np.ndarray,
+    draws: Draws,
+    start: int,
     weights: np.ndarray,
 ) -> None:
     """A forward sweep that sets each weight from its child's values."""
     clear(program, space)
-    # Values may span decades, so some starts put the bends at one random row.
-    pivot = int(draws[-1, 0] * space.values.shape[1]) if draws[-1, 1] * 64 % 1 < 0.25 else -1
+    centre, pivot = draws.rows[start, 0], draws.rows[start, 1]
     for edge in range(len(weights)):
         kind, child = program.kinds[program.parents[edge]], program.children[edge]
         finish(program, space, child)
-        size, sign = draws[edge, 0], draws[edge, 1]
-        if program.roles[edge] == FIXED:
+        shift = program.shifts[edge]
+        if centre >= 0 and shift >= 0:
+            level = space.values[child, centre]
+            weights[shift] -= level
+            for row in range(space.values.shape[1]):
+                space.values[child, row] -= level
+        if program.roles[edge] == FIXED or len(draws.numbers) == 0:
             weights[edge] = program.weights[edge]
-        elif keep_known and known[edge] == known[edge]:
-            weights[edge] = known[edge]
         elif kind == MULTIPLIES:
+            size, sign = draws.numbers[start, edge, 0], draws.numbers[start, edge, 1]
             weights[edge] = (0.2 + 2 * size) * (1 if sign < 0.6 else -1)
         else:
+            size, sign = draws.numbers[start, edge, 0], draws.numbers[start, edge, 1]
             total = typical = largest = 1e-300
             for row in range(space.values.shape[1]):
                 value = space.values[child, row]
@@ -153,8 +171,8 @@ def _normal_equations(jacobian: np.ndarray, edges: np.ndarray, residuals: np.nda
 
 
 @inlined
-def _solve(system: np.ndarray, damping: np.ndarray, strength: float) -> np.ndarray:
-    """By Cholesky's method, with `strength * damping` added to the diagonal."""
+def _factor(system: np.ndarray, damping: np.ndarray, strength: float) -> np.ndarray:
+    """Cholesky's factor, with `strength * damping` added to the diagonal. Its own is inverted."""
     size = len(damping)
     lower = np.empty((size + 1, size))
     for i in range(size + 1):
@@ -166,6 +184,12 @@ def _solve(system: np.ndarray, damping: np.ndarray, strength: float) -> np.ndarr
                 lower[i, i] = 1 / np.sqrt(max(total, 0.0) + strength * damping[i] + 1e-300)
             else:
                 lower[i, j] = total * lower[j, j]
+    return lower
+
+
+@inlined
+def _solve(system: np.ndarray, damping: np.ndarray, strength: float) -> np.ndarray:
+    size, lower = len(damping), _factor(system, damping, strength)
     step = lower[size]
     for i in range(size - 1, -1, -1):
         step[i] *= lower[i, i]
@@ -203,7 +227,32 @@ def _solve_linear(
 
 
 @inlined
-def _corrected(
+def _price_digits(
+    program: Program, space: Workspace, rows: Rows, edges: np.ndarray, weights: np.ndarray
+) -> float:
+    """The nats that name the weights as precisely as the rows settle them, by Laplace's method.
+
+    Before the data, a weight is as uncertain as its own size, or as the size at which it would
+    matter if that is more. So numbers that cancel or must be tuned finely are dear.
+    """
+    residuals, priors = np.empty(len(rows.y)), np.empty(len(edges))
+    forward(program, space, weights)
+    variance = max(_error(program, space, rows, residuals), FINEST)
+    backward(program, space, weights, rows.scales)
+    system, nats = _normal_equations(space.jacobian, edges, residuals), 0.0
+    for i in range(len(edges)):
+        effect = max(weights[edges[i]] ** 2 * system[i, i], len(residuals) * rows.spread**2)
+        priors[i] = system[i, i] * variance / effect + 1e-200
+        if system[i, i] == 0:  # the two numbers of a step, which pick one gap between rows
+            nats += np.log(len(residuals)) / 2
+    lower = _factor(system, priors, 1.0)
+    for i in range(len(edges)):
+        nats -= np.log(lower[i, i]) + np.log(priors[i]) / 2
+    return nats
+
+
+@inlined
+def _correct(
     program: Program,
     space: Workspace,
     rows: Rows,
@@ -250,15 +299,14 @@ def _descend(
             step = _solve(system, diagonal, strength)
             for i in range(len(edges)):
                 edge = edges[i]
-                kind = program.kinds[program.parents[edge]]
-                if kind >= 0 and _IS_LOG[kind]:  # the formula is linear in this scale's logarithm
+                if program.logarithmic[edge] and step[i] / weights[edge] > -30:
                     trial[edge] = weights[edge] * np.exp(step[i] / weights[edge])
                 else:
                     trial[edge] = weights[edge] + step[i]
             forward(program, space, trial)
             new_error = _error(program, space, rows, residuals)
             if error < _CLOSE and error <= new_error < np.inf and len(linear) > 1:
-                new_error = _corrected(program, space, rows, linear, trial, residuals)
+                new_error = _correct(program, space, rows, linear, trial, residuals)
             if new_error < error:
                 break
             strength = max(6 * strength, 1e-12)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sr._formula.primitives import FUNCTIONS, PRODUCT, REAL, ROOT, SUM, exponent_class
-from sr._formula.tree import Tree
+from sr._formula.tree import ONE, Tree
 
 #: A vertex's kind. A function's is its index in FUNCTIONS.
 LEAF, ADDS, MULTIPLIES = -3, -2, -1
@@ -25,12 +25,18 @@ class Program(NamedTuple):
     roles: np.ndarray
     #: Whether the edge's parent is a sum that should start out positive.
     positive: np.ndarray
+    #: Whether the formula is nearer to linear in the weight's logarithm than in the weight.
+    logarithmic: np.ndarray
+    #: If the child is a sum that may cross zero, the edge of its constant; else -1.
+    shifts: np.ndarray
     weights: np.ndarray
 
 
 def flatten(formula: Tree, variables: int) -> Program:
+    """Lay a tree out for the kernel, for a sample set of so many variables."""
     kinds = [LEAF] * (variables + 1)
-    edges: list[tuple[int, int, int, bool]] = []
+    edges: list[tuple[int, int, int, bool, bool, int]] = []
+    constants: dict[int, int] = {}
     weights: list[float] = []
     linear = _linear_vertex(formula)
 
@@ -48,13 +54,16 @@ def flatten(formula: Tree, variables: int) -> Program:
                 is_held = head == ROOT or (head != SUM and child.head == SUM and not _is_log(head))
                 role = LINEAR if tree is linear else SCALE if is_held else FREE
                 below = visit(child, _is_log(head))
-            edges.append((index, below, role, positive))
+            if child == ONE and head == SUM and not positive and tree is not linear:
+                constants[index] = len(edges)
+            is_phase = role == FREE and head == SUM and child.head == "exp" and positive
+            logarithmic = is_phase or _is_log(head)
+            edges.append((index, below, role, positive, logarithmic, constants.get(below, -1)))
             weights.append(weight)
         return index
 
     visit(formula, False)
-    parents, children, roles, positive = np.array(edges).T.copy()
-    return Program(np.array(kinds), parents, children, roles, positive, np.array(weights))
+    return Program._make([np.array(kinds), *np.array(edges).T.copy(), np.array(weights)])
 
 
 def _is_log(head: str) -> bool:

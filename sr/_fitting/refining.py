@@ -40,6 +40,16 @@ def refine_exponents(fit: Fit, sample: SampleSet, widen: bool) -> Iterator[Fit]:
             yield tidy
 
 
+def free_each_exponent(fit: Fit, sample: SampleSet) -> Iterator[Fit]:
+    """Refit with one exponent set free, for each mention of a variable that is never negative."""
+    for path, part in places(fit.tree):
+        if part.column is not None and part.column not in sample.signed:
+            power = vertex(PRODUCT, [Edge(part, 1 + _NUDGE)])
+            loose = normal_form(replace_subtree(fit.tree, path, power), sample.signed)
+            if loose.structure != fit.tree.structure:
+                yield refit(loose, sample, 30)
+
+
 def free_exponents(formula: Tree, positive: Collection[int], widen: bool) -> Tree:
     """Make fitted numbers of the exponents of the positive variables.
 

@@ -34,6 +34,7 @@ _UNITS = [
     )
 ]
 _SINGULAR = 1e-12
+_HUGE = 20  # the logarithm of a number that no reader would expect
 
 
 class _Form(NamedTuple):
@@ -61,7 +62,9 @@ def anchor(formula: Tree) -> Tree:
             return Edge(vertex(tree.head, [Edge(child, sign)]), abs(scale) ** degree)
         if tree.head in FUNCTIONS and edges[0].child.head == SUM:
             edges = [Edge(_in_first_period(edges[0].child, FUNCTIONS[tree.head].period))]
-        if tree.head != SUM and _has_alike_terms(edges[0].child):
+        if tree.head == SUM:
+            edges = _fold_logarithms(edges)
+        elif _has_alike_terms(edges[0].child):
             edges = [_anchor_factor(edges[0], 1.0)]
         return Edge(vertex(tree.head, edges))
 
@@ -69,8 +72,24 @@ def anchor(formula: Tree) -> Tree:
         return take_out_scale(formula).child
 
 
+def _fold_logarithms(terms: list[Edge]) -> list[Edge]:
+    """Move the scale of a sum under a logarithm into the constant beside it."""
+    level, others = sum(weight for term, weight in terms if term == ONE), []
+    for term, weight in (term for term in terms if term.child != ONE):
+        if term.head == "log" and term.edges[0].child.head == SUM:
+            total, scale = _anchor_factor(term.edges[0], 0.5)
+            if scale > 0 and (level or abs(math.log(scale)) > _HUGE):
+                term, level = vertex("log", [Edge(total)]), level + weight * math.log(scale)
+        others.append(Edge(term, weight))
+    return [Edge(ONE, level), *others] if level else others
+
+
 def _has_alike_terms(total: Tree) -> bool:
-    """Whether a sum's coefficients may well be one number, as in k·(x - y)."""
+    """Whether a sum's coefficients may well be one number, as in k·(x - y) or k·(1 - exp(u))."""
+    if total.head == SUM and len(total.edges) == 2 and total.edges[1].child.head == "exp":
+        (_, first), (_, second) = total.edges
+        if 0.75 < -first / second < 1.33:
+            return True
     sizes = [abs(weight) for term, weight in total.edges if term != ONE]
     return total.head == SUM and len(sizes) > 1 and max(sizes) < 1.1 * min(sizes)
 
@@ -100,13 +119,27 @@ def _in_first_period(argument: Tree, period: float | None) -> Tree:
     return vertex(SUM, [Edge(ONE, math.remainder(first.weight, period)), *others])
 
 
-def recognise_numbers(formula: Tree, sample: SampleSet) -> tuple[Program, dict[int, sympy.Expr]]:
-    """Fix the numbers of an anchored tree that have closed forms. Also gives those, by edge."""
+class Rounding(NamedTuple):
+    """A tree's numbers, with closed forms in place of those that have one."""
+
+    #: In the order of `walk`, as are the recognised ones' keys.
+    weights: np.ndarray
+    recognised: dict[int, sympy.Expr]
+    #: The nats by which that shortens the description.
+    saving: float
+
+    @property
+    def numbers(self) -> list[sympy.Expr]:
+        return [self.recognised.get(e, decimal(weight)) for e, weight in enumerate(self.weights)]
+
+
+def recognise_numbers(formula: Tree, sample: SampleSet) -> Rounding:
+    """Fix an anchored tree's numbers one by one, and fit the others again each time."""
     program = flatten(formula, sample.X.shape[1])
     is_fixed = (program.roles == FIXED) | (np.abs(program.weights) == 1)
     program = program._replace(roles=np.where(is_fixed, FIXED, FREE))
     recognised = {int(e): sympy.Rational(program.weights[e]) for e in np.flatnonzero(is_fixed)}
-    weights, error = descend(program, sample, 30)
+    (weights, error, _), saved = descend(program, sample, 30), 0.0
     refused: set[tuple[int, sympy.Expr]] = set()
     while FREE in program.roles and error < math.inf:
         program = program._replace(weights=weights)
@@ -118,29 +151,26 @@ def recognise_numbers(formula: Tree, sample: SampleSet) -> tuple[Program, dict[i
         saving, edge, number = max(forms, key=lambda form: form.saving)
         trial = program._replace(weights=weights.copy(), roles=program.roles.copy())
         trial.weights[edge], trial.roles[edge] = float(number), FIXED
-        trial_weights, trial_error = descend(trial, sample, 30)
-        if len(sample) * (trial_error - error) / variance < min(
-            2 * saving, TUNING.rounding_errors**2
-        ):
+        trial_weights, trial_error, _ = descend(trial, sample, 30)
+        rise = len(sample) * (trial_error - error) / variance
+        if rise < min(2 * saving, TUNING.rounding_errors**2):
             program, weights, error = trial, trial_weights, trial_error
-            recognised[edge] = number
+            recognised[edge], saved = number, saved + saving - max(rise, 0) / 2
         else:
             refused.add((edge, number))
-    return program._replace(weights=weights) if error < math.inf else program, recognised
+    return Rounding(weights if error < math.inf else program.weights, recognised, saved)
 
 
 def _find_forms(program: Program, sample: SampleSet, variance: float) -> Iterator[_Form]:
     edges = np.flatnonzero(program.roles)
-    relative = Covariance.of(
-        find_jacobian(program, sample) * program.weights[edges], _SINGULAR
-    ).errors
-    for edge, spread in zip(edges.tolist(), relative.tolist()):
+    jacobian = find_jacobian(program, sample) * program.weights[edges]
+    for edge, spread in zip(edges.tolist(), Covariance.of(jacobian, _SINGULAR).errors.tolist()):
         value, precision = float(program.weights[edge]), max(spread * variance**0.5, 1e-14)
-        tolerance = TUNING.rounding_errors * precision * abs(value)
-        for number, nats in _find_near(value, tolerance):
-            if (
-                saving := -math.log(precision) - nats - TUNING.rounding_nats
-            ) > 0 and precision < TUNING.vague:
+        if precision >= TUNING.vague_tie:
+            continue
+        for number, nats in _find_near(value, TUNING.rounding_errors * precision * abs(value)):
+            saving = -math.log(precision) - nats - TUNING.rounding_nats
+            if saving > 0 and (precision < TUNING.vague or abs(number) == 1):
                 yield _Form(saving, edge, number)
 
 

@@ -12,6 +12,8 @@ from sr._formula.normal import normal_form, signed_columns
 from sr._formula.primitives import SUM
 from sr._formula.tree import Edge, Tree, rooted, substitute, variable, vertex
 
+_LANDMARKS = 128
+
 
 class SampleSet:
     """Rows with a scale for each residual. `signed` holds the columns that can be negative."""
@@ -33,7 +35,25 @@ class SampleSet:
         columns = np.ascontiguousarray(self.X.T)
         with np.errstate(all="ignore"):
             logs = np.maximum(np.log(columns), LOG_OF_ZERO)
-        return Rows(columns, logs, np.ascontiguousarray(self.y), np.ascontiguousarray(self.scales))
+        y, scales = np.ascontiguousarray(self.y), np.ascontiguousarray(self.scales)
+        squares = np.square(scales)
+        spread = root_mean_square((y - squares @ y / (squares.sum() or 1.0)) * scales)
+        return Rows(columns, logs, y, scales, min(max(spread, 1e-3), 1.0))
+
+    @cached_property
+    def landmarks(self) -> np.ndarray:
+        """Pairs of rows: one where a peak or step may be, and one a likely width away from it."""
+        generator, count = np.random.default_rng(len(self)), _LANDMARKS
+        odds = np.square((self.y - np.median(self.y)) * self.scales)
+        odds = odds + 0.3 * odds.mean() + 1e-300
+        centres = generator.choice(len(self), count, p=odds / odds.sum())
+        others = generator.integers(len(self), size=(count, 16))
+        places = self.X / (np.ptp(self.X, axis=0) + 1e-300)
+        distances = np.abs(places[others] - places[centres, None]).sum(axis=2)
+        # The nearest of a few rows is a wide step away, and the nearest of many a narrow one.
+        is_seen = np.arange(16) < 2 ** generator.uniform(0, 4, (count, 1))
+        nearest = np.where(is_seen & (distances > 0), distances, np.inf).argmin(axis=1)
+        return np.column_stack([centres, others[np.arange(count), nearest]])
 
     @cached_property
     def positive(self) -> list[int]:

@@ -75,6 +75,11 @@ def decimal(value: float) -> sympy.Float:
     return sympy.Float(repr(float(value)))
 
 
+def to_number(value: float) -> sympy.Expr:
+    """An exact number for a whole value, and else a decimal."""
+    return sympy.Integer(int(value)) if value.is_integer() and abs(value) < 1e15 else decimal(value)
+
+
 def power(base: sympy.Expr, exponent: sympy.Expr, *, evaluate: bool = True) -> sympy.Expr:
     """Raise to a power from outside: sympy would work out a large exact one digit by digit."""
     if exponent.is_Rational and max(abs(exponent.p), exponent.q) > _LARGEST_EXACT_POWER:

@@ -103,6 +103,13 @@ def replace_subtree(tree: Tree, path: Path, subtree: Tree) -> Tree:
     return vertex(tree.head, edges)
 
 
+def split_terms(formula: Tree) -> list[Edge]:
+    """The terms that a formula is the sum of, each with its whole coefficient."""
+    top, scale = formula.edges[0]
+    terms = top.edges if top.head == SUM else [Edge(top)]
+    return [Edge(term, scale * weight) for term, weight in terms]
+
+
 def columns(tree: Tree) -> list[int]:
     """The column of each mention of a variable."""
     return [edge.child.column for _, edge in walk(tree) if edge.child.column is not None]

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import sympy
 
 from sr._data.sampling import root_mean_square, space_rows, split_rows
 from sr._fitting.covariance import Linearisation
@@ -56,7 +55,10 @@ def measure_errors(fit: Linearisation, weighing: Weighing) -> Formula:
         rmse,
         r2 if abs(r2) > 1e-12 else 0.0,  # a constant's, without the rounding error
         held_out if math.isfinite(held_out) else None,
-        _count_digits(expression, sample, deviation / math.sqrt(rows)),
+        max(
+            _count_digits(m, sample, deviation / math.sqrt(rows))
+            for m in (model, Model.of(expression))
+        ),
         uncertainty,
     )
 
@@ -74,9 +76,9 @@ def _spread(sample: SampleSet) -> float:
     return math.hypot(*(_length(sample.y[b][counts[b]] - mean) for b in split_rows(len(sample))))
 
 
-def _count_digits(expression: sympy.Expr, sample: SampleSet, precision: float) -> int:
+def _count_digits(model: Model, sample: SampleSet, precision: float) -> int:
     """The fewest with which the printed numbers move the values by less than their own error."""
-    model, some = Model.of(expression), space_rows(len(sample), _PROBED_ROWS)
+    some = space_rows(len(sample), _PROBED_ROWS)
     X, scales = sample.X[some], sample.scales[some]
     values = model.values(X)
     unseen = 3e-6 * root_mean_square((values - np.median(values)) * scales)

@@ -108,7 +108,7 @@ def _warn_of_wild_rows(formula: Formula, table: Dataset, weighing: Weighing) -> 
         ]
     )
     total = root_mean_square(misses)
-    wild = np.flatnonzero(misses > _WILD * total)
+    wild = np.flatnonzero(misses > _WILD * root_mean_square(misses[misses <= _WILD * total]))
     if 2 * len(wild) * root_mean_square(misses[wild]) ** 2 > len(misses) * total**2:
         rows = Lines(wild if table.labels is None else table.labels[wild], table.label_noun)
         yield f"Most of the misfit is on {rows}. Check the data there, or use the robust loss."

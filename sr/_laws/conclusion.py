@@ -11,6 +11,8 @@ from sr._fitting.losses import Weighing
 from sr._laws.cautions import Residuals, find_cautions, inspect_residuals
 from sr._laws.law import Formula, Law
 
+_SHORT = 13  # in complexity
+
 
 class Outcome(NamedTuple):
     """What a search or a typed form has come to."""
@@ -31,6 +33,11 @@ def conclude(table: Dataset, outcome: Outcome, began: float) -> Law:
     residuals, notes = inspect_residuals(chosen, table, weighing), outcome.notes
     if residuals is Residuals.TOO_FEW:
         notes += (f"{len(table.y)} rows are too few to test whether the residuals are only noise.",)
+    if short := _find_short_member(outcome, residuals):
+        notes += (
+            f"No short formula fits to the noise. Member {short} is the best short one, "
+            f"with R² {outcome.front[short].r2:.4g}.",
+        )
     return Law(
         target=table.target,
         inputs=tuple(table.inputs),
@@ -51,6 +58,16 @@ def conclude(table: Dataset, outcome: Outcome, began: float) -> Law:
         seconds=time.monotonic() - began,
         units=table.units,
         origins=table.origins,
+    )
+
+
+def _find_short_member(outcome: Outcome, residuals: Residuals) -> int | None:
+    """The number of the best short formula, if the chosen one is long, nameless and not exact."""
+    chosen = outcome.front[outcome.choice]
+    if residuals is Residuals.NONE or chosen.complexity <= _SHORT or len(chosen.shapes) > 1:
+        return None
+    return max(
+        (i for i, each in enumerate(outcome.front) if each.complexity <= _SHORT), default=None
     )
 
 

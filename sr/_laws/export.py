@@ -33,7 +33,7 @@ _CLOCK_SECONDS = (
 
 
 class _NumPy(Calls, ShortestFloats, NumPyPrinter):
-    language = "python"
+    dialect = "python"
 
     def name_function(self, primitive: Primitive) -> str:
         name = primitive.value.__name__.replace("absolute", "abs")
@@ -41,7 +41,7 @@ class _NumPy(Calls, ShortestFloats, NumPyPrinter):
 
 
 class _Torch(Calls, ShortestFloats, TorchPrinter):
-    language = "torch"
+    dialect = "torch"
 
     def name_function(self, primitive: Primitive) -> str:
         return f"torch.{primitive.name}"
@@ -52,11 +52,11 @@ class _Torch(Calls, ShortestFloats, TorchPrinter):
 
 
 class _C(Calls, ShortestFloats, C99CodePrinter):
-    language = "c"
+    dialect = "c"
 
 
 class _Excel(Calls, ShortestFloats, StrPrinter):
-    language = "excel"
+    dialect = "excel"
 
     def name_function(self, primitive: Primitive) -> str:
         return super().name_function(primitive).upper()

@@ -11,8 +11,16 @@ from sr._errors import InputError
 from sr._formula.graph import Graph
 from sr._formula.model import evaluate_expression
 from sr._formula.symbolic import columns_read, standardise
-from sr._laws.printing import readable_symbols, rename, to_code, to_display
+from sr._laws.printing import readable_symbols, rename, show_widths, to_code, to_display
 from sr._laws.uncertainty import Uncertainty
+
+
+class Term(NamedTuple):
+    """A part of a formula that is a well-known shape."""
+
+    name: str
+    #: The index of each of its usual constants.
+    constants: Mapping[str, int]
 
 
 class Formula(NamedTuple):
@@ -28,6 +36,23 @@ class Formula(NamedTuple):
     #: How many a printed number needs.
     digits: int
     uncertainty: Uncertainty
+    shapes: tuple[Term, ...] = ()
+    #: How likely it is, against the likeliest formula that was found.
+    odds: float = 1.0
+
+    def describe_constants(self) -> list[str]:
+        """A line for each known shape with its constants, and one for each other constant."""
+        constants = self.uncertainty.constants()
+        lines = [
+            f"{name[0].upper()}{name[1:]}: "
+            + ", ".join(
+                f"{label.replace('half_', 'half-').replace('_', ' ')} {constants[index].spell()}"
+                for label, index in places.items()
+            )
+            for name, places in self.shapes
+        ]
+        named = {index for term in self.shapes for index in term.constants.values()}
+        return lines + [each.text() for index, each in enumerate(constants) if index not in named]
 
 
 class Decoding(NamedTuple):
@@ -73,11 +98,16 @@ class Law(NamedTuple):
     def chosen(self) -> Formula:
         return self.front[self.choice]
 
+    @property
+    def members(self) -> tuple[Formula, ...]:
+        """The front, and then the rivals."""
+        return self.front + self.rivals
+
     def member(self, index: int | None) -> Formula:
-        """A formula of the front, or the chosen one for None."""
-        if index is not None and not 0 <= index < len(self.front):
-            raise InputError(f"The front has no member {index}. Choose 0 to {len(self.front) - 1}.")
-        return self.chosen if index is None else self.front[index]
+        """A member by its number, or the chosen one for None."""
+        if index is not None and not 0 <= index < len(self.members):
+            raise InputError(f"There is no member {index}. Choose 0 to {len(self.members) - 1}.")
+        return self.chosen if index is None else self.members[index]
 
     def columns(self, formula: Formula) -> list[int]:
         """The inputs that the formula reads."""
@@ -85,6 +115,22 @@ class Law(NamedTuple):
 
     def predict(self, X: np.ndarray, index: int | None = None) -> np.ndarray:
         return evaluate_expression(self.member(index).expression, X)
+
+    def find_deviations(self, X: np.ndarray, index: int | None = None) -> np.ndarray:
+        """The standard deviation of a new measurement around a member's value, on each row.
+
+        For the chosen formula it includes doubt about the shape: each rival counts by its odds.
+        """
+        formulas = [self.chosen, *self.rivals] if index is None else [self.member(index)]
+        values = np.array([evaluate_expression(each.expression, X) for each in formulas])
+        deviations = [each.uncertainty.deviations(X) for each in formulas]
+        spreads = np.hypot(deviations, values - values[0])
+        odds = np.array([[each.odds or 1.0] for each in formulas]) * np.isfinite(spreads)
+        with np.errstate(all="ignore"):
+            mixed = np.hypot.reduce(
+                np.sqrt(odds / odds.sum(axis=0)) * np.nan_to_num(spreads), axis=0
+            )
+        return np.where(np.isfinite(spreads[0]), mixed, np.nan)
 
     def outside(self, X: np.ndarray, index: int | None = None) -> np.ndarray:
         """The rows on which an input that the formula reads is outside its fitted range."""
@@ -102,13 +148,17 @@ class Law(NamedTuple):
         return standardise(rename(formula.expression, self.inputs))
 
     def equation(self, formula: Formula) -> str:
-        return f"{self.target} = {to_display(formula.expression, self.inputs, formula.digits)}"
+        """The formula for people, with its left side."""
+        shown = formula.expression
+        if formula.shapes:
+            shown = show_widths(formula.uncertainty.model, formula.digits)
+        return f"{self.target} = {to_display(shown, self.inputs, formula.digits)}"
 
     def summary(self) -> dict[str, Any]:
         """What `sr fit --json` prints."""
         symbols = readable_symbols(self.inputs)
 
-        def described(formula: Formula) -> dict[str, Any]:
+        def describe(formula: Formula) -> dict[str, Any]:
             return {
                 "formula": to_code(formula.expression, symbols),
                 "variables": {symbols[i]: self.inputs[i] for i in self.columns(formula)},
@@ -117,16 +167,26 @@ class Law(NamedTuple):
                 "r2": formula.r2,
                 "held_out_rmse": formula.held_out_rmse,
                 "constants": [constant._asdict() for constant in formula.uncertainty.constants()],
+                "shapes": [
+                    {
+                        "name": name,
+                        "constants": {k: formula.uncertainty.names[i] for k, i in places.items()},
+                    }
+                    for name, places in formula.shapes
+                ],
             }
 
         return {
             "target": self.target,
-            **described(self.chosen),
+            **describe(self.chosen),
             "rows": self.rows,
             "units": dict(self.units),
             "origins": {name: origin._asdict() for name, origin in self.origins.items()},
-            "front": [described(f) | {"chosen": f is self.chosen} for f in self.front],
-            "rivals": list(map(described, self.rivals)),
+            "front": [describe(f) | {"chosen": f is self.chosen} for f in self.front],
+            "rivals": [
+                describe(rival) | {"member": number}
+                for number, rival in enumerate(self.rivals, len(self.front))
+            ],
             "noise": self.noise,
             "reduced_chi_square": self.reduced_chi_square,
             "outliers": list(self.outliers),

@@ -2,6 +2,7 @@
 
 import builtins
 import keyword
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -11,8 +12,17 @@ import sympy
 from sympy.printing.printer import Printer
 from sympy.printing.str import StrPrinter
 
+from sr._formula.model import Model
 from sr._formula.primitives import Primitive
-from sr._formula.symbolic import columns_read, head_of, primitive_of, rewrite, standardise
+from sr._formula.symbolic import (
+    columns_read,
+    constant_symbols,
+    decimal,
+    head_of,
+    primitive_of,
+    rewrite,
+    standardise,
+)
 
 _GREEK = re.compile(
     "alpha|beta|epsilon|zeta|eta|iota|kappa|mu|nu|rho|tau|chi|"
@@ -61,7 +71,8 @@ class ShortestFloats:
 class Calls(Printer):
     """Makes a sympy printer write each primitive as its record says."""
 
-    language: str
+    #: The key of the records' `code`.
+    dialect: str
 
     def name_function(self, primitive: Primitive) -> str:
         """The name to call it by, where the record has no code for this language."""
@@ -71,8 +82,8 @@ class Calls(Printer):
         if not isinstance(part, sympy.Function):
             return super()._print(part, **options)
         primitive, arguments = primitive_of(part), [self._print(each) for each in part.args]
-        if self.language in primitive.code:
-            return primitive.code[self.language].format(*arguments)
+        if self.dialect in primitive.code:
+            return primitive.code[self.dialect].format(*arguments)
         return f"{self.name_function(primitive)}({', '.join(arguments)})"
 
 
@@ -81,7 +92,7 @@ class _Code(ShortestFloats, StrPrinter):
 
 
 class _Display(Calls, StrPrinter):
-    language = "text"
+    dialect = "text"
 
     def __init__(self, digits: int) -> None:
         super().__init__()
@@ -108,6 +119,31 @@ def to_display(expression: sympy.Expr, names: Sequence[str], digits: int) -> str
         text = re.sub(r"\bpi\b", "π", text)
     shown = [name if name.isidentifier() else f"[{name}]" for name in names]
     return re.sub(r"\bx(\d+)\b", lambda match: shown[int(match[1])], text)
+
+
+def show_widths(model: Model, digits: int) -> sympy.Expr:
+    """A model's expression for display, in which a width stays a number that divides."""
+    bases = {power.base for power in model.form.atoms(sympy.Pow)}
+    numbers = {
+        symbol: _Verbatim(rounded_text(value, digits))
+        if symbol in bases and value > 0
+        else decimal(value)
+        for symbol, value in zip(constant_symbols(len(model.constants)), model.constants)
+    }
+    return rewrite(model.form, numbers)
+
+
+class _Verbatim(sympy.Symbol):
+    """A number that sympy must not merge with its neighbours."""
+
+
+def list_constants_in_order(model: Model) -> list[int]:
+    """The indices of a model's constants, as they stand in the printed formula."""
+    # Each gets a mark of its own sign, which prints as its index followed by these digits.
+    marks = [math.copysign(index + 0.123456, value) for index, value in enumerate(model.constants)]
+    shown = show_widths(model._replace(constants=tuple(marks)), 17)
+    found = map(int, re.findall(r"(\d+)\.12345[56]", _Display(17).doprint(shown)))
+    return list(dict.fromkeys([*found, *range(len(marks))]))
 
 
 def to_latex(expression: sympy.Expr, digits: int | None = None) -> str:

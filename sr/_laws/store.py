@@ -13,7 +13,7 @@ from sr._errors import InputError
 from sr._files import atomic
 from sr._formula.model import Model
 from sr._formula.symbolic import BY_HEAD, column_symbols, constant_symbols, decimal, head_of, power
-from sr._laws.law import Formula, Law
+from sr._laws.law import Formula, Law, Term
 from sr._laws.printing import to_display
 from sr._laws.uncertainty import Uncertainty
 
@@ -61,6 +61,7 @@ def to_document(laws: Sequence[Law]) -> dict[str, Any]:
         return {
             "text": to_display(formula.expression, law.inputs, formula.digits),
             **formula._asdict(),
+            "shapes": [list(term) for term in formula.shapes],
             "expression": _to_lists(formula.expression),
             "uncertainty": {"form": _to_lists(form), "constants": constants, **uncertainty},
         }
@@ -122,6 +123,12 @@ def _origin(entry: dict[str, Any]) -> Origin:
 
 
 def _formula(member: dict[str, Any], symbols: list[sympy.Symbol]) -> Formula:
+    uncertainty = _uncertainty(member["uncertainty"], symbols)
+    indices = range(len(uncertainty.names))
+    shapes = tuple(
+        Term(str(name), {label: indices[index] for label, index in places.items()})
+        for name, places in member.get("shapes", ())
+    )
     return Formula(
         _expression(member["expression"], symbols),
         int(member["complexity"]),
@@ -129,7 +136,9 @@ def _formula(member: dict[str, Any], symbols: list[sympy.Symbol]) -> Formula:
         float(member["r2"]),
         _optional(member["held_out_rmse"]),
         min(max(int(member["digits"]), 1), 17),
-        _uncertainty(member["uncertainty"], symbols),
+        uncertainty,
+        shapes,
+        float(member.get("odds", 1.0)),
     )
 
 

@@ -12,7 +12,7 @@ CONFIDENCE = 0.95
 
 
 class Constant(NamedTuple):
-    #: The user's own, or None for a number that the search found.
+    #: None in a model that version 0.1 found.
     name: str | None
     value: float
     #: None, like the interval, where the data leaves the constant open.
@@ -20,27 +20,26 @@ class Constant(NamedTuple):
     interval: tuple[float, float] | None
 
     def text(self) -> str:
-        """The error to two digits, and the value to the same place."""
-        named, value, error = (
-            f"{self.name} = " if self.name else "",
-            self.value,
-            self.standard_error,
-        )
+        return f"{self.name} = {self.spell()}" if self.name else self.spell()
+
+    def spell(self) -> str:
+        """Write the error to two digits, and the value to the same place."""
+        value, error = self.value, self.standard_error
         if error is None:
-            return f"{named}{value:.6g}, which the data leaves open"
+            return f"{value:.6g}, which the data leaves open"
         if error <= 1e-13 * abs(value):
-            return f"{named}{value:.12g}"
+            return f"{value:.12g}"
         place = int(f"{error:.1e}".partition("e")[2]) - 1
         magnitude = math.floor(math.log10(max(abs(value), error)))
         if place <= 0 and magnitude > -5:
-            return f"{named}{value:.{-place}f} ± {error:.{-place}f}"
+            return f"{value:.{-place}f} ± {error:.{-place}f}"
         unit, decimals = 10.0**magnitude, magnitude - place
-        return f"{named}({value / unit:.{decimals}f} ± {error / unit:.{decimals}f})e{magnitude:+03}"
+        return f"({value / unit:.{decimals}f} ± {error / unit:.{decimals}f})e{magnitude:+03}"
 
 
 class Uncertainty(NamedTuple):
     model: Model
-    #: The user's names for the constants, if the form is theirs.
+    #: Of the constants.
     names: tuple[str, ...]
     errors: tuple[float | None, ...]
     #: A row for each constant. Times its transpose, it is their covariance.

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from itertools import groupby, islice
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from sr._fitting.fits import Fit, refit
 from sr._fitting.sample import SampleSet
 from sr._formula.length import EXACT
-from sr._formula.tree import ONE, rooted
+from sr._formula.tree import ONE, Tree, rooted
 from sr._tuning import TUNING
 
 _SIZE_OF_A_FLUKE = 12  # keeps one tiny formula's gain from setting the prices
@@ -20,7 +21,9 @@ _LEADERS = 4
 class Archive:
     """Holds one fit of each structure, as long as it is good for its size or cheap."""
 
-    def __init__(self, first: Fit) -> None:
+    def __init__(self, first: Fit, charge: Callable[[Tree], float] = lambda tree: 0.0) -> None:
+        """`charge` gives the nats that a tree pays beside its description."""
+        self._charge = charge
         self._fits = {first.tree.structure: first}
         self._visits: Counter[str] = Counter()
         #: Each is more accurate than all smaller fits. By size.
@@ -51,7 +54,7 @@ class Archive:
 
     def refit(self, sample: SampleSet) -> "Archive":
         """A new archive of the same trees, fitted to other rows or scales."""
-        archive = Archive(refit(rooted(ONE), sample))
+        archive = Archive(refit(rooted(ONE), sample), self._charge)
         for fit in self.fits:
             archive.add(refit(fit.tree, sample, 20))
         return archive
@@ -62,7 +65,10 @@ class Archive:
 
     def add(self, fit: Fit) -> None:
         earlier = self._fits.get(fit.tree.structure)
-        if fit.cost == math.inf or (earlier and earlier.cost <= fit.cost):
+        to_beat = earlier.cost if earlier else math.inf
+        if fit.cost < to_beat and fit.error > TUNING.exact:
+            fit = fit._replace(cost=fit.cost + self._charge(fit.tree))
+        if not fit.cost < to_beat:
             return
         fits = list((self._fits | {fit.tree.structure: fit}).values())
         self.members, least = [], math.inf

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sr._data.trend import shows_trend
 from sr._formula.model import evaluate_expression
 from sr._laws.cautions import find_poles
 from sr._laws.law import Formula
@@ -12,6 +13,8 @@ from sr._tuning import TUNING
 
 
 class Finalist(NamedTuple):
+    """A finished formula that may be chosen."""
+
     formula: Formula
     #: The description length; infinite if it was fitted with other weights than the best.
     cost: float
@@ -23,26 +26,37 @@ class Choice(NamedTuple):
     rivals: tuple[Formula, ...]
 
 
-def choose(finalists: list[Finalist], X: np.ndarray) -> Choice:
-    """The shortest description wins. X holds some rows of the table."""
+def choose(finalists: list[Finalist], X: np.ndarray, y: np.ndarray) -> Choice:
+    """Choose the shortest description. X and y are some rows of the table.
 
-    def cost(finalist: Finalist) -> float:
+    Whether there is anything but noise is asked first, and apart from which formula it is.
+    """
+    has_curve = any(
+        each.cost < math.inf and each.formula.expression.free_symbols for each in finalists
+    )
+    has_trend = has_curve and shows_trend(X, y, TUNING.false_trends)
+
+    def price(finalist: Finalist) -> float:
         expression = finalist.formula.expression
-        if finalist.cost == math.inf or not expression.free_symbols:
-            return finalist.cost
-        by_chance = min(TUNING.beyond_chance, len(X) / 2 - 1)
-        return finalist.cost + by_chance + TUNING.pole * bool(find_poles(expression, X))
+        if not expression.free_symbols:
+            return math.inf if has_trend else finalist.cost - min(TUNING.beyond_chance, len(y) - 2)
+        is_contender = finalist.cost < math.inf
+        return finalist.cost + TUNING.pole * bool(is_contender and find_poles(expression, X))
 
-    ranked = sorted(((cost(each), each.formula) for each in finalists), key=lambda pair: pair[0])
-    least = ranked[0][0]
-    tied = [formula for cost, formula in ranked if cost <= least + TUNING.tie]
-    chosen = min(tied, key=lambda formula: (formula.complexity, formula.rmse))
-    close = [formula for cost, formula in ranked if cost <= least + TUNING.rivalry]
-    front = _front(chosen, [formula for _, formula in ranked])
-    return Choice(front, front.index(chosen), _distinct([chosen, *close], X)[1 : 1 + TUNING.rivals])
+    costs = sorted(((price(each), each.formula) for each in finalists), key=lambda pair: pair[0])
+    gaps = [cost - costs[0][0] for cost, _ in costs]
+    ranked = [formula._replace(odds=math.exp(-gap)) for gap, (_, formula) in zip(gaps, costs)]
+    tied = [formula for gap, formula in zip(gaps, ranked) if gap <= TUNING.tie]
+    chosen = min(tied, key=lambda formula: (len(formula.uncertainty.errors), -formula.odds))
+    close = [formula for gap, formula in zip(gaps, ranked) if gap <= TUNING.rivalry]
+    front, rivals = (
+        _lay_out_front(chosen, ranked),
+        _drop_twins([chosen, *close], X)[1 : 1 + TUNING.rivals],
+    )
+    return Choice(front, front.index(chosen), rivals)
 
 
-def _front(chosen: Formula, formulas: list[Formula]) -> tuple[Formula, ...]:
+def _lay_out_front(chosen: Formula, formulas: list[Formula]) -> tuple[Formula, ...]:
     # The choice weighs rows by their noise, so another may be simpler and better by RMSE alone.
     simpler = [f for f in formulas if f.complexity < chosen.complexity and f.rmse > chosen.rmse]
     longer = [f for f in formulas if f.complexity > chosen.complexity and chosen.r2 < 1]
@@ -55,7 +69,7 @@ def _front(chosen: Formula, formulas: list[Formula]) -> tuple[Formula, ...]:
     return tuple(front)
 
 
-def _distinct(formulas: list[Formula], X: np.ndarray) -> tuple[Formula, ...]:
+def _drop_twins(formulas: list[Formula], X: np.ndarray) -> tuple[Formula, ...]:
     """Without those that only spell an earlier one differently."""
     kept: list[tuple[Formula, np.ndarray]] = []
     for formula in formulas:

@@ -16,17 +16,22 @@ from sr._fitting.fits import Fit, refit
 from sr._fitting.fitter import descend_model
 from sr._fitting.losses import Loss, Weighing
 from sr._fitting.pruning import prune
-from sr._fitting.rounding import anchor, recognise_numbers
+from sr._fitting.refining import free_each_exponent
+from sr._fitting.rounding import Rounding, anchor, recognise_numbers
 from sr._fitting.sample import SampleSet, plain_scales
+from sr._formula.catalogue import match_shapes
 from sr._formula.length import EXACT
 from sr._formula.model import Model
 from sr._formula.normal import signed_columns
+from sr._formula.primitives import SUM
 from sr._formula.spelling import shorten
-from sr._formula.symbolic import column_symbols, decimal, to_sympy
-from sr._formula.tree import ONE, Tree, evaluate, rooted
+from sr._formula.symbolic import column_symbols, to_sympy
+from sr._formula.tree import ONE, Tree, columns, evaluate, rooted, vertex, with_weights
 from sr._laws.assessment import measure_errors
 from sr._search.archive import Archive
+from sr._search.charges import charge
 from sr._search.choice import Finalist
+from sr._search.naming import Named, join_shapes, name_constants
 from sr._search.problem import Problem
 from sr._search.view import View
 from sr._tuning import TUNING
@@ -41,6 +46,16 @@ class _Rows(NamedTuple):
     unscaled: SampleSet
     in_table: SampleSet
     weighing: Weighing
+
+
+class _Draft(NamedTuple):
+    """A pruned tree in the table's units, ready to be spelled."""
+
+    tree: Tree
+    rounding: Rounding
+    error: float
+    cost: float
+    rows: _Rows
 
 
 class Finisher:
@@ -68,28 +83,47 @@ class Finisher:
 
     def list_finalists(self, deadline: Deadline) -> list[Finalist]:
         """Finish as many as the time allows, the best first; and the constant."""
-        archive, finished = self._archive, list[Finalist]()
-
-        def queue() -> Iterator[tuple[Fit, bool]]:
-            # The best may be undefined on a row that the search did not see; the next steps in.
-            for place, fit in enumerate(archive.cheapest):
-                is_close = fit.cost < archive.best.cost + TUNING.contending_nats
-                if not finished or (is_close and place < TUNING.contenders):
-                    yield fit, True
-            yield from ((fit, False) for fit in _find_bends(archive) if fit is not archive.best)
-
         # These come first because they cannot be left out when the time is up.
         roles = [True] if self._plain is self._weighed else [True, False]
-        constants = list(filter(None, (self._finish(rooted(ONE), role) for role in roles)))
-        slowest = 0.0
-        for start, contends in queue():
+        constants = [self._finish(self._draft(rooted(ONE), role)) for role in roles]
+        drafts = self._draft_contenders(Deadline(deadline.left / 3))
+        finished, slowest = list[Finalist](), 0.0
+
+        def queue() -> Iterator[_Draft | None]:
+            # The best may be undefined on a row that the search did not see; the next steps in.
+            for draft in drafts:
+                is_close = draft.cost < drafts[0].cost + TUNING.rivalry + TUNING.pole
+                if not finished or (is_close and len(finished) < TUNING.spelled):
+                    yield draft
+            for fit in _find_bends(self._archive):
+                if charge(fit.tree, self._view) < TUNING.unseen_nats:
+                    yield self._draft(fit.tree, contends=False)
+
+        for draft in queue():
             began = time.monotonic()
             if finished and slowest > deadline.left:
                 break
-            if finalist := self._finish(start.tree, contends):
+            if finalist := self._finish(draft):
                 finished.append(finalist)
             slowest = max(slowest, time.monotonic() - began)
-        return finished + constants
+        return finished + list(filter(None, constants))
+
+    def _draft_contenders(self, deadline: Deadline) -> list[_Draft]:
+        """The cheapest fits, and those with an exponent freed; by their cost once rounded."""
+        best, rows = self._archive.best, self._weighed.scaled
+        fits = [fit for fit in self._archive.cheapest if columns(fit.tree)]
+        if best.error > TUNING.rounded_digits:
+            fits += [free for fit in fits[:3] for free in free_each_exponent(fit, rows)]
+            fits = [refit(fit.tree, rows, 10) for fit in fits]
+            fits = [fit._replace(cost=fit.cost + charge(fit.tree, self._view)) for fit in fits]
+        fits.sort(key=lambda fit: fit.cost)
+        drafts: dict[str, _Draft] = {}
+        for fit in fits[: TUNING.contenders]:
+            if drafts and (deadline.has_passed or fit.cost > fits[0].cost + TUNING.contending_nats):
+                break
+            if self._problem.constraint.allows(fit.tree) and (draft := self._draft(fit.tree, True)):
+                drafts.setdefault(draft.tree.structure, draft)
+        return sorted(drafts.values(), key=lambda draft: draft.cost)
 
     def _gather(self, scales: np.ndarray, weighing: Weighing) -> _Rows:
         view, some = self._view, self._some
@@ -101,39 +135,71 @@ class Finisher:
             weighing,
         )
 
-    def _finish(self, start: Tree, contends: bool) -> Finalist | None:
-        """None if it is undefined on a row, or breaks a constraint.
+    def _draft(self, start: Tree, contends: bool) -> _Draft | None:
+        """Prune and round a tree. None if it is undefined on a row.
 
         One that does not contend for the choice keeps its accuracy, and gets plain least squares:
         the noise is known only around the best formula.
         """
-        rows, constraint = self._weighed if contends else self._plain, self._problem.constraint
+        rows = self._weighed if contends else self._plain
         fit = refit(start, rows.scaled, 150)
         if fit.cost == math.inf:
             return None
-        shorter = prune(fit, rows.scaled, 20 if contends else 4, constraint.allows)
-        fit = shorter if contends or shorter.error < 1.1 * fit.error + EXACT else fit
+        # A contender is a rival even if pruning would make it the choice, so it stays as it is.
+        if not contends or fit.tree.structure == self._archive.best.tree.structure:
+            shorter = prune(
+                fit, rows.scaled, 20 if contends else 4, self._problem.constraint.allows
+            )
+            fit = shorter if contends or shorter.error < 1.1 * fit.error + EXACT else fit
         tree = anchor(self._view.scaling.restore(fit.tree, rows.unscaled.signed))
         if not np.isfinite(evaluate(tree, self._view.X)).all():
             return None
-        model = self._round(tree, rows)
-        if not _is_intact(model, fit, rows.in_table):
-            return None
-        linearised = Linearisation(model, rows.weighing.sample)
-        if contends and len(rows.weighing.sample) > len(rows.in_table):
-            linearised = _fit_all_rows(linearised, self._spell(tree, rows), rows.weighing.sample)
-        candidate = Candidate(linearised.model.values, linearised.model.expression)
-        if not (linearised.is_defined and constraint.holds(candidate)):
-            return None
-        return Finalist(
-            measure_errors(linearised, rows.weighing), fit.cost if contends else math.inf
-        )
+        rounding, cost = recognise_numbers(tree, rows.unscaled), math.inf
+        if contends:
+            is_noisy = fit.error > TUNING.rounded_digits
+            cost = fit.cost + is_noisy * (charge(fit.tree, self._view) - rounding.saving)
+        return _Draft(tree, rounding, fit.error, cost, rows)
 
-    def _round(self, tree: Tree, rows: _Rows) -> Model:
-        """Put closed forms for the numbers that have them, and fit the others again."""
-        program, recognised = recognise_numbers(tree, rows.unscaled)
-        numbers = [recognised.get(edge, decimal(w)) for edge, w in enumerate(program.weights)]
-        return descend_model(self._spell(tree, rows, numbers), rows.in_table, evaluations=20)
+    def _finish(self, draft: _Draft | None) -> Finalist | None:
+        """Spell a draft, and fit it to all rows. None if it is undefined or breaks a constraint."""
+        if draft is None:
+            return None
+        rows, whole = draft.rows, draft.rows.weighing.sample
+        for model, terms in self._list_spellings(draft):
+            model = descend_model(model, rows.in_table, evaluations=20)
+            if not _is_intact(model, draft.error, rows.in_table):
+                continue
+            model, terms = name_constants(Named(model, terms))
+            fit = Linearisation(model, whole)
+            if draft.cost < math.inf and len(whole) > len(rows.in_table):
+                fit = fit.converge()
+                if _is_refuted(fit, free := self._fit_unrounded(draft)):
+                    fit, terms = free, ()
+            if fit.is_defined and self._problem.constraint.holds(
+                Candidate(fit.model.values, fit.model.expression)
+            ):
+                return Finalist(
+                    measure_errors(fit, rows.weighing)._replace(shapes=terms), draft.cost
+                )
+        return None
+
+    def _list_spellings(self, draft: _Draft) -> Iterator[Named]:
+        """With its known shapes spelled out, unless that undoes some rounding; and as it is."""
+        plain = self._spell(draft.tree, draft.rows, draft.rounding.numbers)
+        tree = with_weights(draft.tree, draft.rounding.weights)
+        matches, others = match_shapes(tree, draft.rows.unscaled.X)
+        if matches and self._problem.settings.operators is None:
+            rest = Model(sympy.S.Zero, ())
+            if others:
+                rest = self._spell(anchor(rooted(vertex(SUM, others))), draft.rows)
+            named = join_shapes(matches, rest, self._view)
+            if len(named.model.constants) <= len(plain.constants):
+                yield named
+        yield Named(plain)
+
+    def _fit_unrounded(self, draft: _Draft) -> Linearisation:
+        model = name_constants(Named(self._spell(draft.tree, draft.rows))).model
+        return Linearisation(model, draft.rows.weighing.sample).converge()
 
     def _spell(self, tree: Tree, rows: _Rows, numbers: list[sympy.Expr] | None = None) -> Model:
         symbols = column_symbols(len(self._view.columns))
@@ -142,20 +208,15 @@ class Finisher:
         return self._view.to_table_columns(self._problem.operators.respell(expression))
 
 
-def _is_intact(model: Model, fit: Fit, rows: SampleSet) -> bool:
+def _is_intact(model: Model, error: float, rows: SampleSet) -> bool:
     """Whether a fit has survived the way to the table's units, which a float may not hold."""
     misses = (model.values(rows.X) - rows.y) * rows.scales
-    return root_mean_square(misses) <= 2 * math.sqrt(fit.error) + TUNING.lost_in_units
+    return root_mean_square(misses) <= 2 * math.sqrt(error) + TUNING.lost_in_units
 
 
-def _fit_all_rows(rounded: Linearisation, unrounded: Model, whole: SampleSet) -> Linearisation:
-    """Fit to all the rows, which may overrule the rounding."""
-    tidy = rounded.converge()
-    if tidy.is_defined and tidy.model.form == unrounded.form:
-        return tidy
-    free = Linearisation(unrounded, whole).converge()
-    is_refuted = tidy.misfit > free.misfit * (1 + TUNING.refuted / 2 / len(whole)) + 1e-9
-    return free if is_refuted else tidy
+def _is_refuted(rounded: Linearisation, free: Linearisation) -> bool:
+    """Whether all the rows overrule the rounding."""
+    return rounded.misfit > free.misfit * (1 + TUNING.refuted / 2 / free.rows) + 1e-9
 
 
 def _find_bends(archive: Archive) -> list[Fit]:

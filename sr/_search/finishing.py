@@ -30,8 +30,8 @@ def finish(search: Search, notes: Sequence[str] = ()) -> Law:
     archive, loss = track.settle()
     view = replace(track.view.drop_outliers(archive.best.tree), loss=loss)
     finisher = Finisher(problem, view, archive, generator)
-    X = view.data.at_most(TUNING.checking_rows, generator).X
-    front, chosen, rivals = choose(finisher.list_finalists(search.end), X)
+    some = view.data.at_most(TUNING.checking_rows, generator)
+    front, chosen, rivals = choose(finisher.list_finalists(search.end), some.X, some.y)
     outcome = Outcome(
         front, chosen, finisher.weighing, search.stop_reason, search.evaluations, rivals,
         (*view.list_notes(), *notes),

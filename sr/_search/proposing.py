@@ -93,7 +93,7 @@ class Proposer:
         most = self._predictor.network.max_variables
         subproblem = make_move(
             Situation(
-                parent, sample, generator, turn, self._table, self._unit, self._source.graph,
+                parent, sample, generator, turn, self._table, self._unit,
                 self._functions, most,
             )
         )  # fmt: skip
@@ -111,7 +111,7 @@ class Proposer:
         self, source: Source, subproblem: Subproblem, generator: np.random.Generator | None
     ) -> list[Tree]:
         graph, signed, trees = source.graph, subproblem.sample.signed, []
-        fixed = graph.no_edges() if subproblem.fixed is None else subproblem.fixed
+        fixed = graph.no_edges()
         self._known = known = self._known if len(self._known) < _MOST_KNOWN else {}
         for edges in self._reconstructor.trees(source, fixed, subproblem.reading.trees, generator):
             key = np.asarray(edges).tobytes(), signed

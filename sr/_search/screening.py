@@ -31,7 +31,7 @@ def fit_proposal(
     if subproblem.frame:
         rows = subproblem.sample.at_most(max(TUNING.screening_rows, len(sample) // 2), generator)
     for tree in proposal.trees:
-        if (fit := screen(tree, rows, generator, subproblem.like)).error < math.inf:
+        if (fit := screen(tree, rows, generator)).error < math.inf:
             fits.append(fit)
         if deadline.has_passed:
             break
@@ -40,8 +40,11 @@ def fit_proposal(
         fits.sort(key=lambda fit: (bool(columns(fit.tree)), fit.cost))
         filled = (subproblem.fill(fit.tree) for fit in fits[: TUNING.fillings])
         fits = [refit(normal_form(tree, sample.signed), sample) for tree in filled]
+    if subproblem.start:
+        fits.append(refit(subproblem.start, sample))
     if not any(fit.error < EXACT for fit in fits):
-        on_time = takewhile(lambda _: not deadline.has_passed, _pick_for_refining(fits))
+        refined = _sort_by_cost(fits)[:1] if subproblem.start else _pick_for_refining(fits)
+        on_time = takewhile(lambda _: not deadline.has_passed, refined)
         fits += [better for fit in on_time for better in refine_exponents(fit, sample, widen)]
         for fit in _sort_by_cost(fits)[: TUNING.given_leaves]:
             if widen and not deadline.has_passed:

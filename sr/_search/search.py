@@ -101,7 +101,8 @@ class Search:
             proposal, spent = track.drop_seen(proposal, self._budget - self.evaluations)
             self.evaluations += spent
             [generator], widen = self._generator.spawn(1), self.problem.settings.search
-            yield track, (proposal, track.screening, generator, widen, self.deadline)
+            rows = track.sample if proposal.subproblem.start else track.screening
+            yield track, (proposal, rows, generator, widen, self.deadline)
             if self.evaluations >= self._budget:
                 return
 

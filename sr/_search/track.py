@@ -1,18 +1,21 @@
 """The search in one view of the table: its archive, the rows that judge it, and its turn."""
 
 import math
+from functools import partial
 
 import numpy as np
 
+from sr._data.sampling import space_rows
 from sr._fitting.fits import Fit, refit
 from sr._fitting.losses import Loss, RelativeLoss
 from sr._fitting.pruning import prune
 from sr._fitting.residuals import find_likeliest_scales, hides_a_small_term, is_patternless
 from sr._fitting.sample import plain_scales
-from sr._formula.length import EXACT, description_length, measure
+from sr._formula.length import EXACT
 from sr._formula.normal import normal_form
 from sr._formula.tree import ONE, Tree, columns, evaluate, rooted
 from sr._search.archive import Archive
+from sr._search.charges import charge
 from sr._search.problem import Problem
 from sr._search.proposing import Proposal, Proposer, Question
 from sr._search.view import View
@@ -36,7 +39,7 @@ class Track:
         self.sample = view.sample.at_most(TUNING.checking_rows, generator)
         self.screening = self.sample.at_most(TUNING.screening_rows, generator)
         self._more_rows = view.sample.at_most(TUNING.checking_rows_in_noise, generator)
-        self.archive = Archive(refit(rooted(ONE), self.sample))
+        self.archive = Archive(refit(rooted(ONE), self.sample), partial(charge, view=view))
         #: The turns before 0 ask for R's likeliest trees, and the later ones make moves.
         self.turn = -len(TUNING.first_trees)
         self._seen: dict[int, None] = {}
@@ -111,13 +114,13 @@ class Track:
 
     def price(self) -> float:
         """The best formula's cost, on a scale that other views of the same rows share."""
-        tree, sample = self.archive.best.tree, self.view.sample
-        error = float(np.mean(np.square((evaluate(tree, sample.X) - sample.y) * sample.scales)))
-        if self.view.loses_digits and error > TUNING.exact:
+        view = self.view
+        rows = view.sample.take(space_rows(len(view.y), TUNING.checking_rows))
+        fit = refit(self.archive.best.tree, rows, 10)
+        if view.loses_digits and fit.error > TUNING.exact:
             return math.inf
-        shifts = sum(bool(self.view.origins[column]) for column in columns(tree))
-        rows = min(len(sample), TUNING.checking_rows)
-        return description_length(error, rows, measure(tree)) + TUNING.shift_nats * shifts
+        shifts = sum(bool(view.origins[column]) for column in set(columns(fit.tree)))
+        return fit.cost + charge(fit.tree, view) + TUNING.shift_nats * shifts
 
     def settle(self) -> tuple[Archive, Loss]:
         """The archive under the noise that suits its formulas best, and the loss to finish with."""

@@ -26,6 +26,7 @@ from sr._formula.symbolic import (
     decimal,
     from_sympy,
     rewrite,
+    to_number,
     to_sympy,
 )
 from sr._formula.tree import Tree, columns, evaluate, weights, with_weights
@@ -114,7 +115,12 @@ class View:
 
     @cached_property
     def origins(self) -> list[float]:
-        return [_choose_origin(self.data.X[:, c]) if self.shifted else 0.0 for c in self.columns]
+        return [
+            choose_origin(column)
+            if self.shifted and 0 < _measure_width(column) < TUNING.narrow
+            else 0.0
+            for column in self.data.X[:, self.columns].T
+        ]
 
     @cached_property
     def X(self) -> np.ndarray:
@@ -138,7 +144,7 @@ class View:
     def to_tree(self, expression: sympy.Expr) -> Tree:
         """Read an expression in the table's columns. One out of view is held at its median."""
         symbols = column_symbols(len(self.columns))
-        ours = {c: s + _number(o) for c, s, o in zip(self.columns, symbols, self.origins)}
+        ours = {c: s + to_number(o) for c, s, o in zip(self.columns, symbols, self.origins)}
         replacements = {
             sympy.Symbol(f"x{c}"): ours[c] if c in ours else decimal(np.median(self.data.X[:, c]))
             for c in columns_read(expression)
@@ -173,7 +179,7 @@ class View:
         """Make a model of an expression in the view's columns."""
         model, symbols = Model.of(expression), column_symbols(len(self.columns))
         theirs = {
-            symbol: sympy.Symbol(f"x{column}") - _number(origin)
+            symbol: sympy.Symbol(f"x{column}") - to_number(origin)
             for symbol, column, origin in zip(symbols, self.columns, self.origins)
         }
         return model._replace(form=rewrite(collect_constants(model.form), theirs))
@@ -184,13 +190,7 @@ def _measure_width(column: np.ndarray) -> float:
     return float((high - low) / min(abs(low), abs(high))) if low > 0 or high < 0 else math.inf
 
 
-def _choose_origin(column: np.ndarray) -> float:
-    """A round number at or just below a narrow column's least value."""
-    if not 0 < _measure_width(column) < TUNING.narrow:
-        return 0.0
+def choose_origin(column: np.ndarray) -> float:
+    """A round number at or just below a column's least value."""
     place = math.floor(math.log10(np.ptp(column) / 3))
     return min(float(f"{math.floor(column.min() / 10.0**place)}e{place}"), float(column.min()))
-
-
-def _number(value: float) -> sympy.Expr:
-    return sympy.Integer(int(value)) if value.is_integer() and abs(value) < 1e15 else decimal(value)

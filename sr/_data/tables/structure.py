@@ -69,7 +69,8 @@ def find_splitter(
             found.append((aligned, read(aligned) or layout))
         if layout:
             found.append((splitter, layout))
-    return max(found, key=lambda pair: pair[1].weight, default=None)
+    # 10:01:00,1 is a time and a number, before it is one time with a decimal comma.
+    return max(found, key=lambda pair: (pair[1].weight, len(pair[1].shape.kinds) > 1), default=None)
 
 
 def find_layout(

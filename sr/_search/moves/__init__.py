@@ -6,10 +6,10 @@ add one, write its file and give it a line in `MOVES`.
 
 from collections.abc import Callable
 
+from sr._search.moves.add_parts import add_parts, is_curve_opening
 from sr._search.moves.change_variables import change_variables
 from sr._search.moves.cut_subtree import cut_subtree
 from sr._search.moves.redraw import redraw
-from sr._search.moves.regrow import regrow
 from sr._search.moves.separate_variable import separate_variable
 from sr._search.moves.split_ratio import split_ratio
 from sr._search.moves.subproblem import Reading, Situation, Subproblem
@@ -21,7 +21,7 @@ Move = Callable[[Situation], Subproblem | None]
 #: Each move's odds of being tried first.
 MOVES: dict[Move, float] = {
     cut_subtree: 27,
-    regrow: 17,
+    add_parts: 15,
     find_waves: 15,
     change_variables: 13,
     separate_variable: 11,
@@ -29,15 +29,16 @@ MOVES: dict[Move, float] = {
     redraw: 6,
     transform_target: 2,
 }
+#: The moves that need no parent, each with whether it is due in one of the first turns.
+_OPENINGS = {transform_target: is_opening, add_parts: is_curve_opening}
 
 
 def make_move(situation: Situation) -> Subproblem:
     """Try the moves in a random order, until one poses a subproblem."""
     keys = situation.generator.exponential(size=len(MOVES)) / list(MOVES.values())
     moves = [move for _, move in sorted(zip(keys.tolist(), MOVES), key=lambda pair: pair[0])]
-    if transform_target in MOVES and is_opening(situation):
-        moves.insert(0, transform_target)
-    for move in moves:
+    openings = [move for move, is_due in _OPENINGS.items() if move in MOVES and is_due(situation)]
+    for move in openings + moves:
         if subproblem := move(situation):
             return add_waves(subproblem, situation) or subproblem
     return Subproblem(situation.table, Reading(32))

@@ -13,7 +13,6 @@ import numpy as np
 
 from sr._data.sampling import root_mean_square, typical_size
 from sr._fitting.sample import SampleSet
-from sr._formula.graph import Graph
 from sr._formula.primitives import SUM
 from sr._formula.tree import Edge, Tree, columns, evaluate, rooted, substitute, variable, vertex
 
@@ -33,7 +32,6 @@ class Situation(NamedTuple):
     table: SampleSet
     #: What the target was divided by.
     unit: float
-    graph: Graph
     #: The functions that may be used, and the most columns that P reads.
     functions: Collection[str]
     most_columns: int
@@ -65,15 +63,16 @@ class Subproblem(NamedTuple):
     unit: float = 1.0
     #: What the sample's columns stand for, where they are not the table's.
     inputs: tuple[Tree, ...] = ()
-    #: Edges that every answer has or lacks.
-    fixed: np.ndarray | None = None
-    #: A fitted formula whose numbers make good starts.
-    like: Tree | None = None
+    #: A fitted formula that is a candidate itself. Its features may be narrow, so all is then
+    #: screened on the checking rows.
+    start: Tree | None = None
 
     @property
     def key(self) -> str:
         """Text that is equal for subproblems in which one answer makes one structure."""
-        return "".join(tree.structure for tree in (self.frame, *self.inputs) if tree)
+        key = "".join(tree.structure for tree in (self.frame, *self.inputs) if tree)
+        # Parts in other places leave a hole of another size.
+        return f"{key}{self.unit:.2g}" if self.start else key
 
     def fill(self, answer: Tree) -> Tree:
         """Put a fitted answer in the hole."""

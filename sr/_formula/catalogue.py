@@ -1,0 +1,158 @@
+"""Telling which terms of a formula are well-known shapes. `catalogue.toml` lists them."""
+
+import math
+import re
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from itertools import permutations
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy
+
+from sr._formula.model import Model, Parameter, evaluate_expression
+from sr._formula.normal import normal_form, signed_columns
+from sr._formula.parser import parse_form
+from sr._formula.primitives import PRODUCT, SUM
+from sr._formula.symbolic import column_symbols, from_sympy
+from sr._formula.tree import Edge, Tree, columns, evaluate, rooted, split_terms, vertex, weights
+
+
+class _Spelling(NamedTuple):
+    #: The pattern's terms, whose weights are marks that stand for its constants.
+    terms: list[Edge]
+    marks: list[float]
+    #: For each usual constant, an expression with the pattern's constants as its columns.
+    conversions: list[sympy.Expr]
+
+
+class Shape(NamedTuple):
+    """One entry of the catalogue."""
+
+    name: str
+    #: In x0, with the usual constants' names.
+    model: Model
+    spellings: list[_Spelling]
+    nats: float = math.inf
+    positive: Sequence[str] = ()
+    place: str | None = None
+    phase: str | None = None
+    is_whole: bool = False
+
+
+class Match(NamedTuple):
+    """Terms of a formula that are a shape in one column."""
+
+    shape: Shape
+    column: int
+    terms: tuple[Edge, ...]
+    #: The shape's usual constants.
+    constants: dict[str, float]
+
+
+def anonymise(structure: str) -> str:
+    """A structure without the numbers of its columns."""
+    return re.sub(r"x\d+", "x", structure)
+
+
+@cache
+def load_prices() -> Mapping[str, float]:
+    """The nats of each shape of one term, by its anonymous structure."""
+    return {
+        anonymise(spelling.terms[0].child.structure): shape.nats
+        for shape in _load_shapes()
+        for spelling in shape.spellings
+        if shape.nats < math.inf
+    }
+
+
+def match_shapes(tree: Tree, X: np.ndarray) -> tuple[list[Match], list[Edge]]:
+    """The shapes among a fitted tree's terms, and the terms that are left. X holds some rows."""
+    rest, matches = _list_plain_terms(tree, signed_columns(X)), list[Match]()
+    count = len(rest)
+    for shape in _load_shapes():
+        if shape.is_whole and count != len(shape.spellings[0].terms):
+            continue
+        while match := next(_find_matches(shape, rest, X), None):
+            matches.append(match)
+            rest = [term for term in rest if term not in match.terms]
+    return matches, rest
+
+
+def _find_matches(shape: Shape, terms: list[Edge], X: np.ndarray) -> Iterator[Match]:
+    for pattern, marks, conversions in shape.spellings:
+        wanted = [anonymise(term.child.structure) for term in pattern]
+        for chosen in permutations(terms, len(pattern)):
+            total = vertex(SUM, chosen)
+            if [anonymise(term.child.structure) for term in chosen] != wanted:
+                continue
+            if len(read := set(columns(total))) != 1:
+                continue
+            found = dict(zip(_list_weights(pattern), _list_weights(chosen)))
+            row, column = np.array([[found[mark] for mark in marks]]), read.pop()
+            constants = np.array([evaluate_expression(each, row)[0] for each in conversions])
+            named = dict(zip((str(each.name) for each in shape.model.known), constants.tolist()))
+            # Comparing the values checks all that the structure cannot, such as tied numbers.
+            ours, theirs = (
+                shape.model.with_constants(constants).values(X[:, [column]]),
+                evaluate(total, X),
+            )
+            is_same = np.allclose(ours, theirs, 1e-6, 1e-9 * np.abs(theirs).max())
+            if (
+                is_same
+                and np.isfinite(constants).all()
+                and all(named[n] > 0 for n in shape.positive)
+            ):
+                if shape.phase:
+                    named[shape.phase] = math.remainder(named[shape.phase], math.tau)
+                yield Match(shape, column, chosen, named)
+
+
+def _list_weights(terms: Sequence[Edge]) -> list[float]:
+    return [weight for term in terms for weight in weights(rooted(*term)).tolist()]
+
+
+def _list_plain_terms(tree: Tree, signed: frozenset[int]) -> list[Edge]:
+    """A tree's terms, in which each sum that is a factor has ±1 as its first coefficient."""
+
+    def take_out_scale(part: Tree) -> Edge:
+        edges, total = [], 1.0
+        for child, weight in part.edges:
+            child, scale = take_out_scale(child)
+            if part.head != PRODUCT:
+                edges.append(Edge(child, scale * weight))
+                continue
+            if child.head == SUM:
+                first = child.edges[0].weight
+                first = abs(first) if weight % 1 else first
+                child = vertex(SUM, [Edge(term, each / first) for term, each in child.edges])
+                scale *= first
+            edges.append(Edge(child, weight))
+            total *= float(np.float64(scale) ** weight)
+        return Edge(vertex(part.head, edges) if edges else part, total)
+
+    with np.errstate(all="ignore"):
+        return split_terms(take_out_scale(normal_form(tree, signed)).child)
+
+
+@cache
+def _load_shapes() -> list[Shape]:
+    entries = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))["shape"]
+    return [_read_shape(**entry) for entry in entries]
+
+
+def _read_shape(form: str, spellings: list[dict[str, str]], **others: Any) -> Shape:
+    expression, names = parse_form(form, ["x"])
+    model = Model(expression, (math.nan,) * len(names), tuple(map(Parameter, names)))
+    return Shape(model=model, spellings=[_read_spelling(s, names) for s in spellings], **others)
+
+
+def _read_spelling(entry: dict[str, str], names: Sequence[str]) -> _Spelling:
+    form, letters = parse_form(entry["pattern"], ["x"])
+    marks = [1.0625 + index / 8 for index in range(len(letters))]
+    tree = normal_form(from_sympy(Model(form, tuple(marks)).expression(), column_symbols(1)))
+    return _Spelling(
+        split_terms(tree), marks, [parse_form(entry[n], letters).expression for n in names]
+    )

@@ -1,0 +1,58 @@
+"""What a fitted tree must pay beside its description, for doing what laws do not."""
+
+import math
+
+import numpy as np
+
+from sr._formula.normal import signed_columns
+from sr._formula.primitives import FUNCTIONS, PRODUCT
+from sr._formula.tree import ONE, Tree, columns, evaluate, places, rooted, split_terms, walk
+from sr._search.view import View
+from sr._tuning import TUNING
+
+#: What an angle is multiplied by in laws: radians, turns and degrees.
+_PLAIN_RATES = np.array(
+    [0.5, 1, 2, 3, 4, math.pi / 2, math.pi, math.tau, math.pi / 180, math.pi / 90]
+)
+_ROWS_A_CYCLE = 2.5
+_STEEPEST = 15  # exponent
+_PROBED_ROWS = 400
+
+
+def charge(tree: Tree, view: View) -> float:
+    """The nats for waves that the rows do not show, terms that serve one row, and huge powers."""
+    X = view.sample.X[:: math.ceil(len(view.y) / _PROBED_ROWS)]
+    waves = [p for _, p in places(tree) if p.head in FUNCTIONS and FUNCTIONS[p.head].period]
+    spikes = sum(_is_spike(term, X) for term, _ in split_terms(tree))
+    cliffs = sum(v.head == PRODUCT and abs(power) > _STEEPEST for v, (_, power) in walk(tree))
+    return TUNING.unseen_nats * (spikes + cliffs) + sum(
+        _charge_wave(wave, X, view) for wave in waves
+    )
+
+
+def _charge_wave(wave: Tree, X: np.ndarray, view: View) -> float:
+    argument = rooted(*wave.edges[0])
+    phases = np.unique(evaluate(argument, X))
+    cycles = np.ptp(phases) / math.tau
+    if cycles * _ROWS_A_CYCLE > len(phases) * len(view.y) / len(X):
+        return TUNING.unseen_nats
+    if cycles >= 1:
+        return 0.0
+    own = view.scaling._replace(target=1.0).restore(argument, signed_columns(view.X))
+    rates = np.array([abs(weight) for term, weight in split_terms(own) if term != ONE])
+    is_angle = (np.abs(rates[:, None] / _PLAIN_RATES - 1) < 0.03).any(axis=1).all()
+    return 0.0 if is_angle else TUNING.slow_wave_nats * min(2.5 - 2 * cycles, 1.0)
+
+
+def _is_spike(term: Tree, X: np.ndarray) -> bool:
+    """Whether a term in one column all but vanishes beside one value inside that column's range."""
+    if len(read := set(columns(term))) != 1:
+        return False
+    rows = np.unique(X[:, read.pop()], return_index=True)[1]
+    values = evaluate(term, X[rows])
+    squares = np.square(values - np.median(values))
+    return (
+        len(rows) > 4
+        and 0 < squares.argmax() < len(rows) - 1
+        and squares.max() > 0.9 * squares.sum()
+    )

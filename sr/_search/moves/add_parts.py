@@ -1,0 +1,110 @@
+"""Add peaks, steps, kinks, decays or waves to the parent, and ask P for what is still left.
+
+A kind of part that has worked is added again until it no longer pays, so a spectrum of many lines
+takes one move.
+"""
+
+import numpy as np
+
+from sr._fitting.fits import Fit, refit
+from sr._fitting.residuals import is_patternless
+from sr._fitting.sample import SampleSet, plain_scales
+from sr._fitting.scanning import PARTS, Part, list_parts, scan
+from sr._formula.normal import normal_form
+from sr._formula.primitives import SUM
+from sr._formula.tree import (
+    ONE,
+    Edge,
+    Tree,
+    columns,
+    evaluate,
+    rooted,
+    split_terms,
+    variable,
+    vertex,
+)
+from sr._search.moves.subproblem import Reading, Situation, Subproblem, solve_for_hole
+from sr._tuning import TUNING
+
+_WIDE = 20  # the ratio of a column's ends, from which its logarithm is an axis too
+
+
+def add_parts(situation: Situation) -> Subproblem | None:
+    """Grow the parent or a bare baseline, and cut a hole beside the parts or under them."""
+    sample, generator = situation.sample, situation.generator
+    rows = sample.at_most(TUNING.checking_rows, generator)
+    if generator.random() < (0.9 if rows.y.min() <= 0 else 0.5):
+        # Scales that follow y itself would hide the very peaks that are sought.
+        rows = rows.with_scales(plain_scales(rows.y))
+    is_bare = is_curve_opening(situation) or generator.random() < 0.3
+    start = refit(rooted(ONE) if is_bare else situation.parent, rows, 10)
+    if not (steps := _grow(start, rows, situation)):
+        return None
+    grown, values = steps[-1], evaluate(steps[-1].tree, rows.X)
+    if grown.error > TUNING.exact and not is_patternless(rows, values, columns(grown.tree)):
+        # Enough parts can mimic anything, so many are believed only if they leave mere noise.
+        grown = steps[generator.integers(min(len(steps), 3))]
+    terms = split_terms(grown.tree)
+    lost = [term for term in terms if len(term.child.structure) < 8 or generator.random() < 0.15]
+    lost = lost if len(lost) < len(terms) and generator.random() < 0.5 else []
+    frame = rooted(
+        vertex(SUM, [*(term for term in terms if term not in lost), Edge(situation.hole)])
+    )
+    hole = solve_for_hole(frame, evaluate(vertex(SUM, lost), sample.X), sample)
+    hole = hole or Subproblem(sample, frame=rooted(situation.hole))
+    return hole._replace(reading=Reading(8, 0.9, 3), start=grown.tree)
+
+
+def is_curve_opening(situation: Situation) -> bool:
+    """Whether this is one of a curve's first turns, every other of which tries a kind of part."""
+    is_curve = situation.sample.X.shape[1] == 1
+    return is_curve and situation.turn % 2 == 1 and situation.turn < 2 * len(PARTS)
+
+
+def _grow(fit: Fit, sample: SampleSet, situation: Situation) -> list[Fit]:
+    """The fit after each part that shortened its description."""
+    generator, parts = situation.generator, list_parts(situation.functions)
+    if not parts:
+        return []
+    odds = np.array([part.odds for part in parts])
+    order = np.argsort(generator.exponential(size=len(parts)) / odds).tolist()
+    if is_curve_opening(situation):
+        order.insert(0, situation.turn // 2 % len(parts))
+    axis, carrier = _draw_axis(sample, situation)
+    is_curve, steps = sample.X.shape[1] <= TUNING.curve_columns, list[Fit]()
+    share = TUNING.part_share[not is_curve]
+    for index in order[: TUNING.kinds_of_parts if is_curve else 1]:
+        # Of several equal parts the first may not pay, since the others still look like noise.
+        unpaid: list[Fit] = []
+        while len(steps) < TUNING.most_parts and len(unpaid) <= TUNING.unpaid_parts:
+            last = unpaid[-1] if unpaid else fit
+            grown = _add(parts[index], axis, carrier, last, sample)
+            if grown.cost < fit.cost and (is_curve or grown.error < (1 - share) * last.error):
+                steps, unpaid, fit = [*steps, grown], [], grown
+            elif grown.error < (1 - share) * last.error:
+                unpaid.append(grown)
+            else:
+                break
+    return steps
+
+
+def _draw_axis(sample: SampleSet, situation: Situation) -> tuple[Tree, Tree]:
+    """What a part runs along, and what it multiplies."""
+    generator, count = situation.generator, sample.X.shape[1]
+    column, other = generator.permutation(max(count, 2))[:2] % count
+    axis, values = variable(int(column)), sample.X[:, column]
+    is_wide = 0 < _WIDE * values.min() < values.max() and "log" in situation.functions
+    if is_wide and generator.random() < (0.8 if np.median(values) < values.max() / 5 else 0.2):
+        axis = vertex("log", [Edge(axis)])
+    return axis, variable(int(other)) if count > 1 and generator.random() < 0.4 else ONE
+
+
+def _add(part: Part, axis: Tree, carrier: Tree, fit: Fit, sample: SampleSet) -> Fit:
+    if not TUNING.exact < fit.error < np.inf or not (
+        term := scan(part, axis, carrier, fit.tree, sample)
+    ):
+        return fit
+    # The kernel solves for the coefficients first, so theirs need only be small.
+    size = 1e-6 / (np.abs(evaluate(term, sample.X)).max() + 1e-300)
+    total = vertex(SUM, [*split_terms(fit.tree), Edge(ONE, 1e-9), Edge(term, size)])
+    return refit(normal_form(rooted(total), sample.signed), sample, 40)
