@@ -13,8 +13,8 @@ import sympy
 from scipy.optimize import least_squares
 
 from sr._config import load_config
-from sr._fitting.fits import refit
 from sr._fitting.program import FREE, flatten
+from sr._fitting.refitting import refit
 from sr._fitting.sample import SampleSet, plain_scales
 from sr._formula.normal import signed_columns
 from sr._formula.symbolic import column_symbols, plain_numbers, to_sympy

@@ -22,7 +22,7 @@ from sr._fitting.sample import Scaling
 from sr._formula.tree import ONE
 from sr._predictor.checkpoint import load_network
 from sr._predictor.prediction import Predictor
-from sr._search.proposing import Proposer, Question
+from sr._search.proposing import Proposer, Question, Scope
 from sr._settings import Settings
 from sr._workers import Deadline, single_threaded
 
@@ -98,7 +98,7 @@ def matrix() -> None:
     sample = Scaling.of(X, y[:, 0]).sample(X, y[:, 0])
     with single_threaded():
         first = seconds(lambda: Predictor(load_network(None))(sample.X, sample.y).matrix(), 21)
-        proposer = Proposer(Settings(), Constraint(), [], sample, 1.0, Deadline())
+        proposer = Proposer(Scope(Settings(), Constraint(), [], sample), Deadline())
         trees = proposer.answer(Question(ONE, sample, GENERATOR, -1)).trees
         rows = sample.at_most(64, GENERATOR)
         fit = seconds(lambda: [screen(tree, rows, GENERATOR) for tree in trees]) / len(trees)

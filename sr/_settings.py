@@ -1,11 +1,11 @@
 """The options of one fit, checked before any work starts."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sr._errors import InputError
 
@@ -15,6 +15,11 @@ if TYPE_CHECKING:
 DEFAULT_SECONDS = 10.0
 DEFAULT_RECONSTRUCTOR = "beam"
 LEAST_ROWS = 3
+
+#: Values by name: a mapping, or text such as "a=1,b=2".
+Pairs = Mapping[str, Any] | str | None
+#: Columns: a list, text such as "a,b", or True for all.
+Names = Sequence[str | int] | str | int | None
 
 
 @dataclass(frozen=True)
@@ -30,12 +35,24 @@ class Settings:
     reconstructor: "str | Reconstructor" = DEFAULT_RECONSTRUCTOR
     search: bool = True
     checkpoint: Path | str | None = None
-    loss: str = "auto"
+    loss: str | Callable[[Any, Any], Any] = "auto"
     operators: str | Sequence[str] | None = None
     max_size: int | None = None
     guess: str | Sequence[str] | None = None
     form: str | None = None
     start: Mapping[str, float] | None = None
+    template: str | None = None
+    define: str | Sequence[str] | None = None
+    units: Pairs = None
+    dimensionless: bool = False
+    bounds: Pairs = None
+    fix: Pairs = None
+    increasing: Names = None
+    decreasing: Names = None
+    positive: bool = False
+    through: Pairs | Sequence[Pairs] = None
+    require: Names = None
+    max_nesting: int | None = None
     #: Whether Ctrl-C ends the search with the best found so far, rather than raising.
     interruptible: bool = False
 
@@ -61,22 +78,62 @@ class Settings:
     def guesses(self) -> list[str]:
         return [self.guess] if isinstance(self.guess, str) else list(self.guess or ())
 
+    @property
+    def definitions(self) -> list[str]:
+        return [self.define] if isinstance(self.define, str) else list(self.define or ())
+
     def _check_knowledge(self) -> None:
         size, start = self.max_size, self.start
         if size is not None and not (isinstance(size, Integral) and size > 0):
             raise InputError(f"The largest size is {size!r}. Give a whole number above zero.")
-        if not all(isinstance(text, str) for text in (self.form or "", *self.guesses)):
-            raise InputError("A form or a guess must be text, such as 'a*x/(b + x)'.")
+        if not all(
+            isinstance(text, str)
+            for text in (self.form or "", self.template or "", *self.guesses, *self.definitions)
+        ):
+            raise InputError(
+                "A form, template, guess or definition must be text, such as 'a*x/(b + x)'."
+            )
         if self.form is not None and (self.guess or self.operators is not None or size):
             raise InputError(
                 "A form is fitted without a search, so a guess, operators or a largest size "
                 "would do nothing. Give either the form or those."
             )
-        if start and self.form is None and not self.guess:
-            raise InputError("Starting values need a form or a guess. Give one.")
+        if self.template is not None and (self.form is not None or self.guess):
+            raise InputError(
+                "A template does not go with a form or a guess. Give only one of them."
+            )
+        nesting = self.max_nesting
+        if nesting is not None and not (isinstance(nesting, Integral) and nesting >= 0):
+            raise InputError(
+                f"The greatest nesting is {nesting!r}. Give a whole number, zero or more."
+            )
+        if (start or self.bounds or self.fix) and not (self.form or self.guess or self.template):
+            kind = "Starting values" if start else "Bounds and fixed values"
+            raise InputError(f"{kind} need a form, a template or a guess. Give one.")
         values = start.values() if isinstance(start, Mapping) else [start] * bool(start)
         if not all(isinstance(value, Real) and math.isfinite(value) for value in values):
             raise InputError(f"The starts are {start!r}. Give a finite number for each name.")
+
+
+def read_pairs(pairs: Pairs, example: str) -> dict[str, Any]:
+    """Values by name, from a mapping or from text like the example."""
+    if not isinstance(pairs, str | Mapping | None):
+        raise InputError(f"Cannot read {pairs!r}. Write it as {example}, or as a dict.")
+    if not isinstance(pairs, str):
+        return {str(name): value for name, value in (pairs or {}).items()}
+    entries = [entry.rpartition("=") for entry in pairs.split(",") if entry.strip()]
+    if odd := [value for name, _, value in entries if not name.strip()]:
+        raise InputError(f"Cannot read {odd[0]!r}. Write it as {example}.")
+    return {name.strip(): value.strip() for name, _, value in entries}
+
+
+def read_number(value: Any, name: str) -> float:
+    try:
+        if math.isfinite(number := float(value)):
+            return number
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"Cannot read {value!r} for {name!r}. Give a finite number.")
 
 
 def check_rows(rows: int, note: str = "") -> None:

@@ -14,12 +14,27 @@ from typing import Any
 class Tuning:
     # Prices, in nats
 
-    #: Of a variable or a sum, and of a fitted number apart from its digits.
+    #: Of a variable or a sum.
     symbol_nats: float = 1.5
-    number_nats: float = 1.0
+    #: Of a fitted number apart from its digits, in a formula of one variable and of more. Each
+    #: further variable multiplies the places where a number might fit by chance.
+    number_nats: tuple[float, float] = (0.2, 1.0)
+    #: How uncertain a number is before the data, against its own size; likewise. The range of a
+    #: curve's one column already says much of its constants.
+    prior_width: tuple[float, float] = (0.3, 1.0)
     #: Of a real exponent, for each variable of the formula. It is ordinary in a measured curve,
     #: and rare in a law of many quantities.
     real_exponent_nats: float = 1.0
+    #: More for a root or a high power in a formula of one variable, where it is seldom exact.
+    odd_exponent_nats: float = 1.5
+    #: Of a sum that only puts a whole formula on an offset.
+    offset_nats: float = 0.6
+    #: Of each group's own value of a constant, apart from its digits.
+    group_nats: float = 0.6
+    #: Of a constant that has a unit, and of each power of a base unit in it.
+    unit_nats: tuple[float, float] = (2, 0.5)
+    #: Of missing a point that the user named, by the whole range of y.
+    missed_point_nats: float = 100
     #: Of a function inside a function, and more if one of them is a wave.
     nesting_nats: tuple[float, float] = (2, 4)
     #: Whether the catalogue's shapes have their own lower prices.
@@ -83,6 +98,10 @@ class Tuning:
 
     #: R's likeliest trees, in two batches. An easy law is in the first; the second is the paper's.
     first_trees: tuple[int, int] = (8, 100)
+    #: A table of more columns than a curve has also starts from sums of its best few.
+    linear_terms: int = 10
+    #: The share of moves that take a template's other parts to be right.
+    trust_in_parts: float = 0.4
     #: Transforms of the target that are asked about in the first turns. The rest seldom help.
     openings: int = 5
     #: A residual below this size oscillates because the formula approximates, and hides no wave.
@@ -97,6 +116,8 @@ class Tuning:
 
     #: The fillings of a hole that go on to be fitted with their frame.
     fillings: int = 7
+    #: The same for whole trees that were fitted to a stand-in for the real loss or groups.
+    stand_ins: int = 20
     #: Above this size, freeing the exponents is dear, and only so many fits get it.
     large: int = 28
     large_refined: int = 3
@@ -138,7 +159,7 @@ class Tuning:
     weighing_turns: int = 8
     late_turn: int = 48
     #: A target whose deciles differ by more than this factor is never fitted by plain squares.
-    wide: float = 1000
+    wide: float = 100
 
     # Stopping
 
@@ -159,6 +180,7 @@ class Tuning:
     #: The cheapest fits that contend for the choice, if all the rows might overturn their gap.
     contenders: int = 14
     contending_nats: float = 15
+    pruned_contenders: int = 4
     #: Those of them that are spelled out, once their rounding has been priced.
     spelled: int = 7
     #: The members of the front; fewer beside an exact law, where they are of little use.
@@ -179,7 +201,7 @@ class Tuning:
     # The choice, in nats
 
     #: Within this, the formula with fewer constants is chosen.
-    tie: float = 1
+    tie: float = 0.5
     #: Within this, which is odds of 50 to 1, a formula is a rival.
     rivalry: float = 4
     rivals: int = 5
@@ -190,6 +212,13 @@ class Tuning:
     beyond_chance: float = 5
     #: Where the noise hides a pole, it is far likelier to be a quirk of the fit than of the law.
     pole: float = 8
+    #: Residuals that are correlated along the rows are taken for noise at this price. A shorter
+    #: table, or a weaker correlation, cannot show it.
+    correlation_nats: float = 6
+    #: The share of their saving that counts, as a slow signal looks like such noise too.
+    correlation_trust: float = 0.75
+    series_rows: int = 30
+    least_correlation: float = 0.35
     #: Plain least squares is what users expect, so another kind of noise needs this evidence.
     noise_evidence: float = 2
 

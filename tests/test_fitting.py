@@ -8,12 +8,13 @@ from strategies import SYMBOLS, VARIABLES, formulas, is_tame, points, sympy_valu
 
 from sr._fitting import vector_math
 from sr._fitting.evaluator import values_and_jacobian
-from sr._fitting.fits import refit, screen
+from sr._fitting.fits import screen
 from sr._fitting.fitter import descend_model
 from sr._fitting.identities import rewrite_vertex
 from sr._fitting.program import FIXED, flatten
 from sr._fitting.pruning import prune
 from sr._fitting.refining import free_exponents, refine_exponents, round_exponents
+from sr._fitting.refitting import refit
 from sr._fitting.rounding import anchor, recognise_numbers
 from sr._fitting.sample import SampleSet, Scaling, plain_scales
 from sr._formula.model import Model

@@ -7,8 +7,9 @@ from strategies import SYMBOLS, fitted, points, situation_of, sympy_values
 
 import sr
 from sr._data.dataset import Dataset
-from sr._fitting.fits import refit, score
+from sr._fitting.fits import score
 from sr._fitting.losses import AutoLoss
+from sr._fitting.refitting import refit
 from sr._fitting.residuals import is_patternless
 from sr._fitting.sample import SampleSet, plain_scales
 from sr._formula.symbolic import from_sympy
@@ -115,7 +116,7 @@ def test_a_formula_that_fails_on_an_unseen_row_gives_way_to_the_next():
     front.add(score(from_sympy(sympy.sqrt(x), SYMBOLS), 1e-10, 50))
     with np.errstate(all="ignore"):
         finisher = Finisher(problem, view, front, np.random.default_rng(0))
-        formulas, choice, _ = choose(finisher.list_finalists(Deadline()), X, values)
+        formulas, choice, *_ = choose(finisher.list_finalists(Deadline()), X, values)
     assert formulas[choice].r2 > 0.8
 
 

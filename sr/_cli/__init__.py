@@ -8,6 +8,7 @@ import typer
 
 from sr import __version__
 from sr._cli import bench, fit, models, training
+from sr._cli.options import Sectioned
 from sr._errors import InputError
 
 _OBJECTS_A_COLLECTION = 50_000
@@ -23,11 +24,12 @@ for command in (
     fit.fit,
     models.predict,
     models.export,
+    models.suggest,
     training.generate,
     training.train,
     training.evaluate,
 ):
-    app.command()(command)
+    app.command(cls=Sectioned)(command)
 app.add_typer(bench.app, name="bench")
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from sr._cli import terminal
+from sr._cli import options, terminal
 from sr._files import check_figure, check_writable
 from sr._settings import Settings
 
@@ -26,7 +26,7 @@ def noise(
     figure: Annotated[Path, Option(metavar="FILE", help="A .png, .svg or .pdf.")] = Path(
         "noise.png"
     ),
-    as_json: terminal.AsJson = False,
+    as_json: options.AsJson = False,
 ) -> None:
     """The paper's experiment: reconstruct random trees from noisy matrices."""
     from sr._evaluation.figures import draw_noise
@@ -62,16 +62,16 @@ def recovery(
     suite: Annotated[Path, Argument(help="A JSON object on each line: name, formula, variables.")],
     noise: Annotated[float, Option(min=0, help="Against the target's root mean square.")] = 0.0,
     rows: Annotated[int, Option(min=3, help="For each problem.")] = 1000,
-    time: terminal.Time = None,
-    evaluations: terminal.Evaluations = None,
-    seed: terminal.Seed = 0,
-    predictor: terminal.Predictor = "network",
-    checkpoint: terminal.Checkpoint = None,
-    search: terminal.Search = True,
-    jobs: terminal.Jobs = -1,
-    scheduler: terminal.Scheduler = None,
-    save: terminal.Journal = None,
-    as_json: terminal.AsJson = False,
+    time: options.Time = None,
+    evaluations: options.Evaluations = None,
+    seed: options.Seed = 0,
+    predictor: options.Predictor = "network",
+    checkpoint: options.Checkpoint = None,
+    search: options.Search = True,
+    jobs: options.Jobs = -1,
+    scheduler: options.Scheduler = None,
+    save: options.Journal = None,
+    as_json: options.AsJson = False,
 ) -> None:
     """Count the laws of a suite that are recovered, each on one core."""
     from statistics import median

@@ -5,218 +5,162 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, cast
 
-from typer import Argument, Option
+from typer import Argument
 
-from sr._cli import terminal
+from sr._cli import options, terminal
+from sr._cli.options import join
 from sr._cli.results import print_law
-from sr._errors import InputError
-from sr._files import check_writable
-from sr._settings import DEFAULT_RECONSTRUCTOR, Settings
+from sr._files import check_figure, check_writable
+from sr._settings import DEFAULT_RECONSTRUCTOR, Settings, read_number, read_pairs
 
 if TYPE_CHECKING:
-    from sr._data.dataset import Dataset
-    from sr._data.tables.options import Options
     from sr._laws.law import Decoding, Law
     from sr._search.problem import Problem
 
-COMPILING = "Compiling the kernel, which takes half a minute on a first run."
+COMPILING = "Compiling the kernel, which takes most of a minute on a first run."
 
-_ANNOUNCED_INPUTS = 30
-
-Texts = list[str] | None
+Files = Annotated[
+    list[Path],
+    Argument(metavar="FILE...", help="CSV or other text, Excel or Parquet; - for standard input."),
+]
 
 
 def fit(
-    file: Annotated[
-        Path, Argument(help="CSV or other text, Excel or Parquet; - for standard input.")
-    ],
-    target: Annotated[
-        Texts,
-        Option(
-            metavar="COLUMN",
-            help="What to explain; by default the last column. Repeat it for several.",
-        ),
-    ] = None,
-    columns: Annotated[
-        Texts, Option(metavar="A,B", help="The inputs; by default all other columns of numbers.")
-    ] = None,
-    sigma: Annotated[
-        Texts, Option(metavar="COLUMN", help="The target's error bars, which weigh the rows.")
-    ] = None,
-    loss: Annotated[
-        str, Option(metavar="NAME", help="auto, squared, relative, or robust against outliers.")
-    ] = "auto",
-    operators: Annotated[
-        str | None, Option(metavar="A,B", help='The only ones to use, such as "+,*,/,exp".')
-    ] = None,
-    max_size: Annotated[int | None, Option(metavar="N", help="The greatest complexity.")] = None,
-    guess: Annotated[
-        Texts, Option(metavar="FORMULA", help='One to search on from, such as "a*x/(b+x)".')
-    ] = None,
-    form: Annotated[
-        str | None, Option(metavar="FORMULA", help="Fit only this formula's parameters.")
-    ] = None,
-    start: Annotated[
-        Texts, Option(metavar="a=2,b=0.1", help="Starting values for a form or a guess.")
-    ] = None,
-    time: terminal.Time = None,
-    evaluations: terminal.Evaluations = None,
-    seed: terminal.Seed = 0,
-    jobs: terminal.Jobs = 1,
-    scheduler: terminal.Scheduler = None,
-    reconstructor: Annotated[
-        str, Option(metavar="NAME", help="Such as beam, prim, bfs, kmst-bfs or exact.")
-    ] = DEFAULT_RECONSTRUCTOR,
-    predictor: terminal.Predictor = "network",
-    checkpoint: terminal.Checkpoint = None,
-    search: terminal.Search = True,
-    as_json: terminal.AsJson = False,
-    save: Annotated[
-        Path | None, Option(metavar="FILE", help="Save the whole front as JSON.")
-    ] = None,
-    resume: Annotated[
-        Path | None, Option(metavar="FILE", help="Search on from a saved front.")
-    ] = None,
-    report: Annotated[
-        Path | None, Option(metavar="FILE", help="Write an HTML page on the result.")
-    ] = None,
-    encoding: terminal.Encoding = None,
-    separator: terminal.Separator = None,
-    decimal: terminal.Decimal = None,
-    header: terminal.Header = None,
-    sheet: terminal.Sheet = None,
-    names: terminal.Names = None,
-    date_order: terminal.DateOrder = None,
+    files: Files,
+    target: options.Target = None,
+    columns: options.Columns = None,
+    by: options.By = None,
+    sigma: options.Sigma = None,
+    sigma_of: options.SigmaOf = None,
+    loss: options.Loss = "auto",
+    form: options.Form = None,
+    template: options.Template = None,
+    guess: options.Guess = None,
+    define: options.Define = None,
+    start: options.Start = None,
+    bounds: options.Bounds = None,
+    fix: options.Fix = None,
+    units: options.Units = None,
+    dimensionless: options.Dimensionless = False,
+    operators: options.Operators = None,
+    max_size: options.MaxSize = None,
+    max_nesting: options.MaxNesting = None,
+    increasing: options.Increasing = None,
+    decreasing: options.Decreasing = None,
+    positive: options.Positive = False,
+    through: options.Through = None,
+    require: options.Require = None,
+    time: options.Time = None,
+    evaluations: options.Evaluations = None,
+    seed: options.Seed = 0,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+    reconstructor: options.Reconstructor = DEFAULT_RECONSTRUCTOR,
+    predictor: options.Predictor = "network",
+    checkpoint: options.Checkpoint = None,
+    search: options.Search = True,
+    resume: options.Resume = None,
+    as_json: options.AsJson = False,
+    save: options.Save = None,
+    report: options.Report = None,
+    plot: options.Plot = None,
+    encoding: options.Encoding = None,
+    separator: options.Separator = None,
+    decimal: options.Decimal = None,
+    header: options.Header = None,
+    sheet: options.Sheet = None,
+    names: options.Names = None,
+    date_order: options.DateOrder = None,
 ) -> None:
-    """Find the formula behind a table."""
+    """Find the formula behind a table. Several files are several groups."""
+    from sr._cli.reading import Wanted, announce, read_files
     from sr._data.tables.options import Options
-    from sr._laws.store import load_laws, save_laws
+    from sr._laws.store import load_laws
 
-    seconds = terminal.time_limit(time, evaluations)
+    starts = read_pairs(join(start), "a=2,b=0.1")
     settings = Settings(
-        time_limit=seconds,
-        max_evaluations=evaluations,
-        seed=seed,
-        n_jobs=jobs,
-        scheduler=scheduler,
-        predictor=predictor,
-        reconstructor=reconstructor,
-        search=search,
-        checkpoint=checkpoint,
-        loss=loss,
-        operators=operators,
-        max_size=max_size,
-        guess=guess,
-        form=form,
-        start=_starts(start or []),
-        interruptible=True,
-    )
-    check_writable([save, report], inputs=[file, checkpoint])
+        time_limit=terminal.time_limit(time, evaluations), max_evaluations=evaluations, seed=seed,
+        n_jobs=jobs, scheduler=scheduler, predictor=predictor, reconstructor=reconstructor,
+        search=search, checkpoint=checkpoint, loss=loss, operators=operators, max_size=max_size,
+        guess=guess, form=form, start={name: read_number(starts[name], name) for name in starts},
+        template=template, define=define, units=join(units), dimensionless=dimensionless,
+        bounds=join(bounds), fix=join(fix), increasing=join(increasing),
+        decreasing=join(decreasing), positive=positive, through=through, require=join(require),
+        max_nesting=max_nesting, interruptible=True,
+    )  # fmt: skip
+    check_writable([save, report, plot], inputs=[*files, checkpoint])
+    if plot:
+        check_figure(plot)
     earlier = load_laws(resume) if resume else []
-    options = Options(encoding, separator, decimal, header, sheet, names, date_order)
-    datasets, notes = _read(file, options, target or [], columns or [], sigma or [], earlier)
+    reading = Options(encoding, separator, decimal, header, sheet, names, date_order)
+    wanted = Wanted(
+        target or [], columns or [], sigma or [], by, read_pairs(join(sigma_of), "x=dx")
+    )
+    datasets, notes = read_files(files, reading, wanted, earlier)
 
-    from sr._jit import announcing
     from sr._search.problem import pose
+
+    with terminal.status("Loading"):
+        problems = [pose(dataset, settings, earlier) for dataset in datasets]
+    terminal.tell([*notes, *map(announce, datasets)])
+    laws = _solve_all(problems, earlier, save)
+    print_laws(laws, as_json)
+    if save:
+        _save(save, earlier + laws)
+    if report or plot:
+        from sr._laws.report import Section, write_figure, write_report
+
+        if plot:
+            write_figure(plot, list(map(Section, laws, datasets)))
+        if report:
+            sections = list(map(Section, laws, datasets, map(_decode, problems)))
+            write_report(report, name_source(files), sections, notes)
+
+
+def print_laws(laws: "list[Law]", as_json: bool) -> None:
+    """Print the results on standard output, with their notes and warnings on standard error."""
+    terminal.tell(note for law in laws for note in law.notes)
+    if as_json:
+        summaries = [law.summary() for law in laws]
+        print(json.dumps(summaries[0] if len(laws) == 1 else {"results": summaries}))
+    for index, law in enumerate([] if as_json else laws):
+        print(end="\n" * bool(index))
+        print_law(law)
+    sys.stdout.flush()
+    terminal.tell(f"Warning: {warning}" for law in laws for warning in law.warnings)
+
+
+def name_source(files: list[Path]) -> str:
+    return ", ".join("standard input" if str(file) == "-" else file.name for file in files)
+
+
+def _solve_all(problems: "list[Problem]", earlier: "list[Law]", save: Path | None) -> "list[Law]":
+    from sr._jit import announcing
     from sr._search.solve import Observer, solve
 
     laws: list[Law] = []
 
-    def save_with(*fresh: "Law") -> None:
-        """The resumed model's other targets stay in it."""
-        by_target = {law.target: law for law in (*earlier, *laws, *fresh)}
-        save_laws(cast(Path, save), list(by_target.values()))
+    def save_interim(law: "Law") -> None:
+        _save(cast(Path, save), [*earlier, *laws, law])
 
     with terminal.status("Loading") as say, announcing(lambda: terminal.tell([COMPILING])):
-        observer = Observer(lambda text: say(f"Searching: {text}"), save_with if save else None)
-        problems = [pose(dataset, settings, earlier) for dataset in datasets]
-        terminal.tell([*notes, *map(_announce, datasets)])
+        observer = Observer(lambda text: say(f"Searching: {text}"), save_interim if save else None)
         for problem in problems:
             laws.append(solve(problem, observer))
-    terminal.tell(note for law in laws for note in law.notes)
+    return laws
 
-    if as_json:
-        summaries = [law.summary() for law in laws]
-        print(json.dumps(summaries[0] if len(laws) == 1 else {"results": summaries}))
-    else:
-        for index, law in enumerate(laws):
-            print(end="\n" * bool(index))
-            print_law(law)
-    sys.stdout.flush()
-    terminal.tell(f"Warning: {warning}" for law in laws for warning in law.warnings)
-    if save:
-        save_with()
-    if report:
-        from sr._laws.report import Section, write_report
 
-        sections = [Section(law, p.data.X, p.data.y, _decode(p)) for law, p in zip(laws, problems)]
-        write_report(report, "standard input" if str(file) == "-" else file.name, sections, notes)
+def _save(path: Path, laws: "list[Law]") -> None:
+    """Of two laws for one target the later is saved, so a resumed model's other targets stay."""
+    from sr._laws.store import save_laws
+
+    save_laws(path, list({law.target: law for law in laws}.values()))
 
 
 def _decode(problem: "Problem") -> "Decoding | None":
-    """No matrix leads to a typed form, and so torch need not load for its report."""
-    if problem.form is not None:
+    """No one matrix leads to a template or a typed form, and the latter needs no torch."""
+    if problem.form is not None or problem.template:
         return None
     from sr._search.proposing import decode_first_tree
 
     return decode_first_tree(problem)
-
-
-def _read(
-    file: Path,
-    options: "Options",
-    targets: list[str],
-    inputs: list[str],
-    sigmas: list[str],
-    earlier: "list[Law]",
-) -> "tuple[list[Dataset], list[str]]":
-    """Each target's dataset, and the notes on the file. A resumed model gives the defaults."""
-    from sr._data.tables.bounds import check_file_size
-    from sr._data.tables.reader import open_table
-    from sr._data.tables.roles import assign_roles
-    from sr._data.tables.selection import read_datasets
-
-    if file.is_file():
-        check_file_size(file, file.stat().st_size)
-    with open_table(file, options) as table:
-        if earlier:
-            names = {column.name.casefold() for column in table.columns}
-            present = [law for law in earlier if law.target.casefold() in names] or earlier
-            targets = targets or [law.target for law in present]
-            wanted = {
-                name.strip().casefold() for entry in targets for name in (entry, *entry.split(","))
-            }
-            resumed = [law for law in earlier if law.target.casefold() in wanted] or earlier[:1]
-            inputs = inputs or [name for law in resumed for name in law.inputs]
-        origins = {name: origin for law in earlier for name, origin in law.origins.items()}
-        datasets = read_datasets(table, assign_roles(table, targets, inputs, sigmas), origins)
-    return datasets, list(table.notes)
-
-
-def _announce(dataset: "Dataset") -> str:
-    """What was understood, so that a wrong default is seen before the search."""
-
-    def label(name: str) -> str:
-        unit = dataset.units.get(name, "")
-        return (
-            f"{name} ({unit})"
-            if unit and not name[:-1].endswith(f"({unit}") and not name.endswith(f"[{unit}]")
-            else name
-        )
-
-    inputs = ", ".join(map(label, dataset.inputs[:_ANNOUNCED_INPUTS]))
-    if (more := len(dataset.inputs) - _ANNOUNCED_INPUTS) > 0:
-        inputs += f" and {more} more"
-    sentence = f"Target: {label(dataset.target)}. Inputs: {inputs}. Rows: {len(dataset.y)}."
-    return " ".join([sentence, *(origin.describe(n) for n, origin in dataset.origins.items())])
-
-
-def _starts(entries: list[str]) -> dict[str, float]:
-    starts = {}
-    for entry in filter(str.strip, ",".join(entries).split(",")):
-        name, _, value = entry.partition("=")
-        try:
-            starts[name.strip()] = float(value)
-        except ValueError as error:
-            raise InputError(f"Cannot read the start {entry!r}. Write it as a=2,b=0.1.") from error
-    return starts

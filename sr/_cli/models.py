@@ -1,4 +1,4 @@
-"""sr predict and sr export, which work from a saved model."""
+"""sr predict, sr export and sr suggest, which work from a saved model."""
 
 import sys
 from pathlib import Path
@@ -6,19 +6,22 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from sr._cli import terminal
+from sr._cli import options, terminal
 from sr._errors import InputError
+from sr._settings import read_number, read_pairs
 
 if TYPE_CHECKING:
     from sr._laws.law import Law
 
 Model = Annotated[Path, Argument(help="A file from `sr fit --save`.")]
 Member = Annotated[
-    int | None, Option(metavar="N", help="A member of the front, in place of the chosen one.")
+    int | None,
+    Option(metavar="N", help="A member of the front or a rival, in place of the chosen one."),
 ]
 Target = Annotated[
     str | None, Option(metavar="COLUMN", help="One target, if the model has several.")
 ]
+Group = Annotated[str | None, Option(metavar="LABEL", help="Use this group's constants.")]
 
 
 def predict(
@@ -28,57 +31,104 @@ def predict(
     ],
     member: Member = None,
     target: Target = None,
-    encoding: terminal.Encoding = None,
-    separator: terminal.Separator = None,
-    decimal: terminal.Decimal = None,
-    header: terminal.Header = None,
-    sheet: terminal.Sheet = None,
-    names: terminal.Names = None,
-    date_order: terminal.DateOrder = None,
+    group: Group = None,
+    interval: Annotated[
+        bool, Option("--interval", help="Add the ends between which a new measurement should fall.")
+    ] = False,
+    level: Annotated[float, Option(metavar="SHARE", help="The probability of that.")] = 0.95,
+    encoding: options.Encoding = None,
+    separator: options.Separator = None,
+    decimal: options.Decimal = None,
+    header: options.Header = None,
+    sheet: options.Sheet = None,
+    names: options.Names = None,
+    date_order: options.DateOrder = None,
 ) -> None:
     """Print a table as CSV, with a saved formula's prediction last."""
     from sr._cli.predictions import write_predictions
     from sr._data.tables.options import Options
     from sr._data.tables.reader import open_table
 
-    laws = _load_laws(model, target)
-    options = Options(encoding, separator, decimal, header, sheet, names, date_order)
-    with open_table(file, options) as table:
-        write_predictions(laws, member, table, sys.stdout.buffer)
+    laws = _load_laws(model, target, group)
+    reading = Options(encoding, separator, decimal, header, sheet, names, date_order)
+    with open_table(file, reading) as table:
+        write_predictions(laws, member, level if interval else None, table, sys.stdout.buffer)
     terminal.tell(table.notes)
 
 
 def export(
     model: Model,
     to: Annotated[
-        str, Option(metavar="LANGUAGE", help="sympy, latex, python, torch, c or excel.")
+        str,
+        Option(metavar="LANGUAGE", help="sympy, latex, latex-equation, python, torch, c or excel."),
     ] = "sympy",
     member: Member = None,
     target: Target = None,
+    group: Group = None,
 ) -> None:
     """Print a saved formula in another language."""
     from sr._laws.export import export
 
-    law, *others = _load_laws(model, target)
-    if others:
-        names = ", ".join(each.target for each in (law, *others))
-        raise InputError(f"The model has several targets: {names}. Name one with --target.")
+    law = _load_one_law(model, target, group)
     if not sys.stdout.isatty():  # source files are UTF-8, whatever the console's code page
         sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
     print(export(law, to, member))
-    if to.lower() in ("sympy", "latex"):  # the other languages do the counting themselves
+    if to.lower() in (
+        "sympy",
+        "latex",
+        "latex-equation",
+    ):  # the other languages do the counting themselves
         terminal.tell(law.describe_origins(law.member(member)))
     if to.lower() == "excel":
-        terminal.tell(
-            [f"For row 2 of a sheet whose columns A, B, ... hold: {', '.join(law.inputs)}."]
-        )
+        columns = [*law.inputs, *([law.grouping.name] if law.grouping else [])]
+        terminal.tell([f"For row 2 of a sheet whose columns A, B, ... hold: {', '.join(columns)}."])
 
 
-def _load_laws(model: Path, target: str | None) -> "list[Law]":
+def suggest(
+    model: Model,
+    ranges: Annotated[
+        options.Texts,
+        Option("--range", metavar="x=0:10", help="Where you can measure; by default as before."),
+    ] = None,
+    count: Annotated[int, Option(metavar="N", help="How many points.")] = 5,
+    target: Target = None,
+    group: Group = None,
+) -> None:
+    """Print, as CSV, the inputs at which to measure next."""
+    from sr._cli.predictions import spell_row
+    from sr._laws.suggestion import suggest_points
+
+    law, box = _load_one_law(model, target, group), {}
+    for name, text in read_pairs(options.join(ranges), "x=0:10").items():
+        low, _, high = text.partition(":")
+        box[name] = read_number(low, name), read_number(high, name)
+    X = suggest_points(law, box, count)
+    rivals = range(len(law.front), len(law.members))
+    print(spell_row([*law.inputs, f"{law.target}_predicted", *(f"member_{i}" for i in rivals)]))
+    for row in zip(*X.T, *(law.predict(X, index) for index in (None, *rivals))):
+        print(",".join(f"{value:.10g}" for value in row))
+    aim = (
+        f"tell the formula from its {len(rivals)} rival{'s' * (len(rivals) > 1)}"
+        if rivals
+        else "settle the constants"
+    )
+    terminal.tell([f"These points best {aim}.", *law.describe_origins(law.chosen)])
+
+
+def _load_one_law(model: Path, target: str | None, group: str | None) -> "Law":
+    law, *others = _load_laws(model, target, group)
+    if others:
+        names = ", ".join(each.target for each in (law, *others))
+        raise InputError(f"The model has several targets: {names}. Name one with --target.")
+    return law
+
+
+def _load_laws(model: Path, target: str | None, group: str | None) -> "list[Law]":
     from sr._data.tables.table import find_name
     from sr._laws.store import load_laws
 
     laws = load_laws(model)
     if target is not None:
         target = find_name(target, [law.target for law in laws], "target")
-    return [law for law in laws if target in (None, law.target)]
+    laws = [law for law in laws if target in (None, law.target)]
+    return laws if group is None else [law.in_group(group) for law in laws]

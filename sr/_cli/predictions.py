@@ -6,36 +6,41 @@ from typing import IO, Any
 
 import numpy as np
 
+from sr._data.dataset import Grouping
 from sr._data.tables.blocks import Block, TextBlock
 from sr._data.tables.cells import Kind, is_missing, kind_of
 from sr._data.tables.columns import Column, note_readings
 from sr._data.tables.notes import Lines
 from sr._data.tables.selection import check_kind
 from sr._data.tables.table import Table
+from sr._errors import InputError
 from sr._laws.law import Law
 
 _FORMULA_MARKS = ("=", "+", "-", "@")
 
 
 def write_predictions(
-    laws: Sequence[Law], member: int | None, table: Table, output: IO[bytes]
+    laws: Sequence[Law], member: int | None, level: float | None, table: Table, output: IO[bytes]
 ) -> None:
-    """Write the table with two or more columns added, and add to its notes."""
+    """Write the table with the predictions added, and their intervals if given a level."""
+    groupings = [law.grouping if law.member(member).by_group else None for law in laws]
+    labels = [grouping and _find_labels(grouping, table) for grouping in groupings]
     inputs = [_find_inputs(law, member, table) for law in laws]
     read = {column.place: column for each in inputs for column in each.values()}
     shown = [c for c in table.columns if c.is_named or c.place in read or not _is_counter(c)]
     names = [column.name for column in shown]
-    for name in ("outside_range", *(f"{law.target}_predicted" for law in laws)):
+    endings = ("low", "high", "predicted") if level else ("predicted",)
+    for name in ("outside_range", *(f"{law.target}_{end}" for law in laws for end in endings)):
         while name in names:
             name += "_"
         names.append(name)
-    header = (",".join(map(_spell_text, names)) + "\n").encode()
+    header = (spell_row(names) + "\n").encode()
 
     outside, undefined = Lines(), [Lines() for _ in laws]
     for block in table.blocks:
         values = {place: column.read(block) for place, column in read.items()}
         is_outside, predictions = np.zeros(len(block.lines), dtype=bool), []
-        for law, columns, gaps in zip(laws, inputs, undefined):
+        for law, columns, gaps, by in zip(laws, inputs, undefined, labels):
             X = np.zeros((len(block.lines), len(law.inputs)), order="F")
             for index, column in columns.items():
                 origin = law.origins.get(law.inputs[index])
@@ -43,10 +48,14 @@ def write_predictions(
                     origin.count_to(values[column.place]) if origin else values[column.place]
                 )
             is_outside |= law.outside(X, member)
-            predicted = law.predict(X, member)
+            groups = _read_groups(law.grouping, by, block, table) if by and law.grouping else None
+            predicted = law.predict(X, member, groups)
             is_defined = np.isfinite(predicted) & np.isfinite(X).all(axis=1)
             gaps.extend(block.lines[~is_defined])
-            predictions.append(np.where(is_defined, predicted, np.nan))
+            ends = law.find_intervals(X, level, member, groups) if level else ()
+            predictions += [np.where(is_defined, each, np.nan) for each in (*ends, predicted)]
+        if len(laws) == len(laws[0].classes) > 2:  # each formula is of one class against the rest
+            predictions = list(predictions / np.sum(predictions, axis=0))
         outside.extend(block.lines[is_outside])
         join = _join_cells if isinstance(block, TextBlock) else _join_arrays
         rows = join(block, [(c, c.place in read) for c in shown], [is_outside, *predictions])
@@ -61,9 +70,33 @@ def write_predictions(
     for law, gaps in zip(laws, undefined):
         if gaps:
             cause = "an input is missing or the formula undefined"
+            cause = f"the group is unknown, {cause}" if law.grouping else cause
             table.notes.add(f"No {law.target} for {gaps.as_rows()}: {cause}.")
     if outside:
         table.notes.add(f"Outside the fitted range: {outside.as_rows()}.")
+
+
+def spell_row(cells: Sequence[str]) -> str:
+    """One line of CSV."""
+    return ",".join(map(_spell_text, cells))
+
+
+def _find_labels(grouping: Grouping, table: Table) -> Column:
+    try:
+        return table.find(grouping.name, by_position=False)
+    except InputError as error:
+        raise InputError(
+            f"The constants differ by {grouping.name}, and the table has no such column. "
+            f"Add it, or name one group, as in --group {grouping.labels[0]}."
+        ) from error
+
+
+def _read_groups(grouping: Grouping, column: Column, block: Block, table: Table) -> np.ndarray:
+    cells = block.cells(column.place)
+    groups = grouping.find(cells)
+    for label in list(dict.fromkeys(cells[row] for row in np.flatnonzero(groups < 0).tolist()))[:3]:
+        table.notes.add(str(grouping.refuse(label)))
+    return groups
 
 
 def _find_inputs(law: Law, member: int | None, table: Table) -> dict[int, Column]:

@@ -14,7 +14,19 @@ _LISTED_OUTLIERS = 50
 
 
 def print_law(law: "Law") -> None:
-    for line in _lines(law):
+    """Print the chosen formula with its constants and errors, and then the front."""
+    chosen = law.chosen
+    details = [
+        *chosen.describe_functions(),
+        *chosen.describe_constants(),
+        *law.describe_origins(chosen),
+    ]
+    for line in (law.equation(chosen), *(f"    {detail}" for detail in details), ""):
+        print(terminal.printable(line))
+    if groups := law.tabulate_groups(chosen):
+        terminal.print_table(list(map(terminal.printable, groups[0])), groups[1:])
+        print()
+    for line in _describe_fit(law):
         print(terminal.printable(line))
     if law.stopped == "form fitted":
         return
@@ -32,12 +44,8 @@ def print_law(law: "Law") -> None:
     terminal.print_table(("member", "complexity", "RMSE", "R²", "formula"), rows, left=4)
 
 
-def _lines(law: "Law") -> Iterator[str]:
+def _describe_fit(law: "Law") -> Iterator[str]:
     chosen = law.chosen
-    yield law.equation(chosen)
-    yield from (f"    {line}" for line in chosen.describe_constants())
-    yield from (f"    {line}" for line in law.describe_origins(chosen))
-    yield ""
     held_out = "" if chosen.held_out_rmse is None else f" ({chosen.held_out_rmse:.4g} held out)"
     yield f"RMSE {chosen.rmse:.4g}{held_out}, R² {chosen.r2:.7g} on {law.rows} rows"
     if law.reduced_chi_square is not None:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from sr._cli import terminal
+from sr._cli import options, terminal
 from sr._cli.results import print_evaluation
 from sr._files import check_figure, check_writable
 
@@ -21,8 +21,8 @@ def generate(
     overrides: Overrides = None,
     config: Config = None,
     show: Show = False,
-    jobs: terminal.Jobs = -1,
-    scheduler: terminal.Scheduler = None,
+    jobs: options.Jobs = -1,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Write a seeded corpus of pairs. A stopped run goes on where it was."""
     settings = _settings("generate", overrides, config, show)
@@ -54,13 +54,13 @@ def evaluate(
     overrides: Overrides = None,
     config: Config = None,
     show: Show = False,
-    jobs: terminal.Jobs = -1,
-    scheduler: terminal.Scheduler = None,
+    jobs: options.Jobs = -1,
+    scheduler: options.Scheduler = None,
     figure: Annotated[
         Path | None, Option(metavar="FILE", help="Plots: .png, .svg or .pdf.")
     ] = None,
-    save: terminal.Journal = None,
-    as_json: terminal.AsJson = False,
+    save: options.Journal = None,
+    as_json: options.AsJson = False,
 ) -> None:
     """Measure exact-structure accuracy on fresh pairs, beside the prior's."""
     settings = _settings("evaluate", overrides, config, show)

@@ -13,7 +13,7 @@ def drop_copied_rows(table: Dataset) -> Dataset:
 
     A formula that passes through a row and its copy would seem to have predicted something.
     """
-    if len(np.unique(table.y)) == len(table.y):
+    if table.groups is not None or len(np.unique(table.y)) == len(table.y):
         return table
     _, firsts, groups = np.unique(table.X, axis=0, return_index=True, return_inverse=True)
     are_copies = np.array_equal(table.y[firsts][groups.ravel()], table.y)

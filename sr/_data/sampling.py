@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg.blas import dnrm2
 
 BLOCK_ROWS = 16384
+_ROWS_A_GROUP, _LEAST_GROUPS = 12, 6
 
 
 def draw_spanning_rows(X: np.ndarray, count: int, generator: np.random.Generator) -> np.ndarray:
@@ -14,6 +15,16 @@ def draw_spanning_rows(X: np.ndarray, count: int, generator: np.random.Generator
     extremes = np.unique([(column.argmin(), column.argmax()) for column in X.T])[: count // 2]
     drawn = generator.choice(len(X), count, replace=False)
     return np.concatenate([extremes, drawn[~np.isin(drawn, extremes)]])[:count]
+
+
+def draw_whole_groups(groups: np.ndarray, count: int, generator: np.random.Generator) -> np.ndarray:
+    """About so many rows in order, from few enough groups that each keeps a dozen or all."""
+    present = np.unique(groups)
+    most = max(count // min(len(groups) // len(present), _ROWS_A_GROUP), _LEAST_GROUPS)
+    chosen = generator.permutation(present)[:most]
+    each = max(count // len(chosen), _ROWS_A_GROUP)
+    rows = [generator.permutation(np.flatnonzero(groups == group))[:each] for group in chosen]
+    return np.sort(np.concatenate(rows))
 
 
 def space_rows(rows: int, most: int) -> slice:

@@ -4,18 +4,22 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import sympy
 
 from sr._errors import InputError
+from sr._formula.definitions import Definition
 from sr._formula.graph import OPEN, PRESENT
+from sr._formula.model import Model
 from sr._formula.primitives import EXPONENTS, FUNCTIONS, PRODUCT, ROOT, SUM, exponent_class
 from sr._formula.spelling import complexity
-from sr._formula.symbolic import BY_HEAD, decimal
-from sr._formula.tree import Tree, walk
+from sr._formula.symbolic import BY_HEAD, columns_read, decimal
+from sr._formula.tree import Tree, columns, walk
 from sr._reconstructors.source import Edited, Probabilities, Source
+
+Kind = TypeVar("Kind", bound="Constraint")
 
 _ARITHMETIC = {
     **dict.fromkeys(("+", "-", "sum", "add", "sub"), "+"),
@@ -37,21 +41,32 @@ _OTHERS = (
 class Candidate(NamedTuple):
     """A fitted formula in the table's own columns and units, as constraints see it."""
 
+    #: For rows of the table; with groups it may give a row of values for each.
     predict: Callable[[np.ndarray], np.ndarray]
     #: Gives its expression, which takes far longer.
     spell: Callable[[], sympy.Expr]
+    #: Its model, once it is finished. Until then its numbers may still move a little.
+    model: Model | None = None
 
 
 class Constraint:
-    """Rules formulas out at three points. Each method allows everything until it is overridden."""
+    """Rules formulas out. Each method allows everything until it is overridden."""
 
     def mask(self, source: Source) -> Source:
         """Close the edges of P's matrix that could only break it."""
         return source
 
     def allows(self, tree: Tree) -> bool:
-        """Whether a structure may keep it, whatever the numbers."""
+        """Whether a structure may be any part of a formula, whatever its variables stand for."""
         return True
+
+    def admits(self, tree: Tree) -> bool:
+        """Whether a structure in the table's columns may be the whole formula."""
+        return True
+
+    def charge(self, tree: Tree, candidate: Candidate) -> float:
+        """The nats that a formula pays for being unlikely under it."""
+        return 0.0
 
     def holds(self, candidate: Candidate) -> bool:
         """Whether a fitted formula keeps it. This is asked again after rounding."""
@@ -64,6 +79,9 @@ class AllOf(Constraint):
 
     parts: Sequence[Constraint] = ()
 
+    def find(self, kind: type[Kind]) -> Kind | None:
+        return next((part for part in self.parts if isinstance(part, kind)), None)
+
     def mask(self, source: Source) -> Source:
         for part in self.parts:
             source = part.mask(source)
@@ -72,6 +90,12 @@ class AllOf(Constraint):
     def allows(self, tree: Tree) -> bool:
         return all(part.allows(tree) for part in self.parts)
 
+    def admits(self, tree: Tree) -> bool:
+        return all(part.admits(tree) for part in self.parts)
+
+    def charge(self, tree: Tree, candidate: Candidate) -> float:
+        return sum(part.charge(tree, candidate) for part in self.parts)
+
     def holds(self, candidate: Candidate) -> bool:
         return all(part.holds(candidate) for part in self.parts)
 
@@ -79,9 +103,13 @@ class AllOf(Constraint):
 class Operators(Constraint):
     """Only the operators that the user named; by default all but the rare functions."""
 
-    def __init__(self, operators: str | Sequence[str] | None) -> None:
+    def __init__(
+        self, operators: str | Sequence[str] | None, definitions: Sequence[Definition] = ()
+    ) -> None:
         usual = {"+", "^", *(name for name, each in FUNCTIONS.items() if not each.is_rare)}
-        self._named = named = usual if operators is None else _read_operators(operators)
+        self._named = named = (
+            usual if operators is None else _read_operators(operators, definitions)
+        )
         self._is_usual = operators is None
         #: By class.
         self._exponents = np.array(
@@ -95,6 +123,7 @@ class Operators(Constraint):
             named = named | {"sin", "cos"}
         #: Of the functions.
         self.names = [name for name in FUNCTIONS if name in named]
+        self.names += [each for each in definitions if len(each.arguments) == 1]
         self._heads = {ROOT, *self.names}
         self._heads |= {SUM} if "+" in named else set()
         self._heads |= {PRODUCT} if named & {"*", "/", "^", "sqrt"} else set()
@@ -160,6 +189,35 @@ class MaxSize(Constraint):
         return complexity(candidate.spell()) <= self.size
 
 
+@dataclass(frozen=True)
+class MaxNesting(Constraint):
+    """No more functions inside each other than this. Powers and roots do not count."""
+
+    depth: int
+
+    def allows(self, tree: Tree) -> bool:
+        return _measure_nesting(tree) <= self.depth
+
+
+@dataclass(frozen=True)
+class Requires(Constraint):
+    """The formula reads each of these columns."""
+
+    columns: frozenset[int]
+
+    def admits(self, tree: Tree) -> bool:
+        return self.columns <= set(columns(tree))
+
+    def holds(self, candidate: Candidate) -> bool:
+        return candidate.model is None or self.columns <= set(columns_read(candidate.spell()))
+
+
+def _measure_nesting(tree: Tree) -> int:
+    return (tree.head in FUNCTIONS) + max(
+        (_measure_nesting(e.child) for e in tree.edges), default=0
+    )
+
+
 def _close_edges(
     edges: np.ndarray, is_open: np.ndarray, fixed: np.ndarray, rows: np.ndarray
 ) -> np.ndarray:
@@ -167,10 +225,11 @@ def _close_edges(
     return np.where(is_open | is_decided, edges, 0.0)
 
 
-def _read_operators(operators: str | Sequence[str]) -> set[str]:
+def _read_operators(operators: str | Sequence[str], definitions: Sequence[Definition]) -> set[str]:
     """A list without arithmetic limits only the functions."""
     text = operators if isinstance(operators, str) else ",".join(map(str, operators))
     words = re.findall(r"\*\*|[-+*/^]|[^-+*/^,\s]+", text.lower())
+    words = [word for word in words if word not in {each.name.lower() for each in definitions}]
     if unknown := [word for word in words if word not in _ARITHMETIC | _OTHERS]:
         raise InputError(
             f"There is no operator {unknown[0]!r}. "

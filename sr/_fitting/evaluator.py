@@ -164,6 +164,7 @@ def forward(program: Program, space: Workspace, weights: np.ndarray) -> None:
     """Leaves the formula's values at the root's vertex, `program.parents[-1]`."""
     clear(program, space)
     for edge in range(len(weights)):
+        weights[edge] = weights[program.leaders[edge]]
         finish(program, space, program.children[edge])
         take_in(program, space, edge, weights[edge])
 
@@ -202,6 +203,10 @@ def backward(program: Program, space: Workspace, weights: np.ndarray, scales: np
             for row in range(rows):
                 values[child, row] *= adjoints[child, row]
                 adjoints[child, row] *= inner[child, row]
+    for edge in range(len(weights)):
+        if program.leaders[edge] != edge:
+            for row in range(rows):
+                jacobian[program.leaders[edge], row] += jacobian[edge, row]
 
 
 @compiled
@@ -214,3 +219,31 @@ def values_and_jacobian(
     values = space.values[program.parents[-1]]
     backward(program, space, weights, np.ones(len(values)))
     return values, space.jacobian
+
+
+@compiled
+def evaluate_groups(
+    program: Program,
+    weights: np.ndarray,
+    columns: np.ndarray,
+    logs: np.ndarray,
+    order: np.ndarray,
+    bounds: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The values and the Jacobian (rows, edges), with a row of weights for each group."""
+    values, jacobian = np.empty(len(order)), np.empty((len(order), weights.shape[1]))
+    for group in range(len(weights)):
+        rows = order[bounds[group] : bounds[group + 1]]
+        own, own_logs = np.empty((len(columns), len(rows))), np.empty((len(columns), len(rows)))
+        for column in range(len(columns)):
+            for place, row in enumerate(rows):
+                own[column, place], own_logs[column, place] = (
+                    columns[column, row],
+                    logs[column, row],
+                )
+        found, slopes = values_and_jacobian(program, weights[group], own, own_logs)
+        for place, row in enumerate(rows):
+            values[row] = found[place]
+            for edge in range(len(slopes)):
+                jacobian[row, edge] = slopes[edge, place]
+    return values, jacobian

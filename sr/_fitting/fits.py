@@ -7,7 +7,7 @@ import numpy as np
 
 from sr._fitting import kernel
 from sr._fitting.evaluator import values_and_jacobian
-from sr._fitting.program import FREE, Program, flatten
+from sr._fitting.program import FREE, Program
 from sr._fitting.sample import SampleSet
 from sr._formula.length import description_length, measure
 from sr._formula.normal import rescaled
@@ -50,15 +50,15 @@ def score(tree: Tree, error: float, rows: int, digits: float = math.nan) -> Fit:
 
 def screen(tree: Tree, sample: SampleSet, generator: np.random.Generator) -> Fit:
     """Fit from random starts."""
-    program = flatten(tree, sample.X.shape[1])
+    program = sample.flatten(tree)
     waves = sum(edge.child.head in _WAVES for _, edge in walk(tree))
     starts, runs = 1, 1
     if FREE in program.roles:
         starts, runs = min(8 + 6 * measure(tree).numbers, 40) + 60 * min(waves, 2), 3
     draws = _draw(program, sample, starts, generator)
-    fit = _collect(tree, sample, *kernel.fit(program, sample.rows, draws, runs, 30))
+    fit = _collect(tree, program, sample, *kernel.fit(program, sample.rows, draws, runs, 30))
     if fit.error > TUNING.stalled and (start := _fit_reciprocal(tree, sample, generator)):
-        return min(fit, refit(start, sample, 30), key=lambda fit: fit.error)
+        return min(fit, fit_plainly(start, sample, 30), key=lambda fit: fit.error)
     return _place_jumps(fit, sample)
 
 
@@ -85,9 +85,13 @@ def _fit_reciprocal(tree: Tree, sample: SampleSet, generator: np.random.Generato
         return None
     inverse = _reciprocal(tree)
     rows = sample.rows._replace(y=1 / sample.y, scales=np.abs(sample.y) / (1 + np.abs(sample.y)))
-    program = flatten(inverse, sample.X.shape[1])
+    program = sample.flatten(inverse)
     weights, error, _ = kernel.fit(program, rows, _draw(program, sample, 8, generator), 1, 15)
-    return _reciprocal(with_weights(inverse, weights)) if error < math.inf and weights[-1] else None
+    return (
+        _reciprocal(with_weights(inverse, weights[program.own]))
+        if error < math.inf and weights[-1]
+        else None
+    )
 
 
 def _reciprocal(tree: Tree) -> Tree:
@@ -95,8 +99,8 @@ def _reciprocal(tree: Tree) -> Tree:
     return rooted(vertex(PRODUCT, [Edge(base, -power) for base, power in top.edges]), 1 / scale)
 
 
-def refit(tree: Tree, sample: SampleSet, steps: int = 60) -> Fit:
-    """Fit from the tree's own numbers."""
+def fit_plainly(tree: Tree, sample: SampleSet, steps: int = 60) -> Fit:
+    """Fit by plain least squares, from the tree's own numbers."""
     return _place_jumps(_slide(tree, sample, steps), sample)
 
 
@@ -106,20 +110,26 @@ def descend(program: Program, sample: SampleSet, steps: int) -> tuple[np.ndarray
 
 
 def _slide(tree: Tree, sample: SampleSet, steps: int) -> Fit:
-    return _collect(tree, sample, *descend(flatten(tree, sample.X.shape[1]), sample, steps))
+    program = sample.flatten(tree)
+    return _collect(tree, program, sample, *descend(program, sample, steps))
 
 
 def _collect(
-    tree: Tree, sample: SampleSet, weights: np.ndarray, error: float, digits: float
+    tree: Tree,
+    program: Program,
+    sample: SampleSet,
+    weights: np.ndarray,
+    error: float,
+    digits: float,
 ) -> Fit:
     if not (error < math.inf and np.isfinite(weights).all()):
         return score(tree, math.inf, len(sample))
-    return score(with_weights(tree, weights.tolist()), error, len(sample), digits)
+    return score(with_weights(tree, weights[program.own].tolist()), error, len(sample), digits)
 
 
 def _place_jumps(fit: Fit, sample: SampleSet) -> Fit:
     """Move each step to the best gap between rows, to which no slope leads."""
-    if "step(sum(1" not in fit.tree.structure or fit.error == math.inf:
+    if "step(sum(1" not in fit.tree.structure or fit.error == math.inf or sample.template:
         return fit
     for path, part in places(fit.tree):
         if not part.structure.startswith("step(sum(1"):
@@ -148,4 +158,4 @@ def _place_jumps(fit: Fit, sample: SampleSet) -> Fit:
 def find_jacobian(program: Program, sample: SampleSet) -> np.ndarray:
     """The derivatives of the scaled values, as (rows, free weights)."""
     slopes = values_and_jacobian(program, program.weights, *sample.rows[:2])[1]
-    return np.nan_to_num(slopes[program.roles >= FREE] * sample.scales, posinf=0.0, neginf=0.0).T
+    return np.nan_to_num(slopes[program.list_edges(FREE)] * sample.scales, posinf=0.0, neginf=0.0).T

@@ -42,11 +42,16 @@ def descend_model(model: Model, sample: SampleSet, evaluations: int = 1000) -> M
 
 
 def fit_model(
-    model: Model, sample: SampleSet, generator: np.random.Generator, deadline: Deadline
+    model: Model,
+    sample: SampleSet,
+    generator: np.random.Generator,
+    deadline: Deadline,
+    rounds: float = math.inf,
 ) -> Model | None:
     """The minimum that the known constants lead to, or else the least that a search finds.
 
-    None if the model is undefined on some row wherever it was tried.
+    None if the model is undefined on some row wherever it was tried. The search makes at most so
+    many rounds.
     """
     given, whole = np.array(model.constants), _Fitter(model, sample)
     some = _Fitter(model, sample.at_most(_SCREENING_ROWS, generator))
@@ -58,7 +63,7 @@ def fit_model(
             points.append(whole.descend(some.project(np.nan_to_num(given)).constants))
         if whole.free and not any(map(whole.is_settled, points)):
             # Rows that the screening did not see may rule its best out.
-            found = some.search(given, generator, deadline)[:_DESCENTS_A_ROUND]
+            found = some.search(given, generator, deadline, rounds)[:_DESCENTS_A_ROUND]
             points += [whole.descend(point.constants) for point in found]
         if (least := min(map(_error, points), default=math.inf)) == math.inf:
             return None
@@ -82,7 +87,7 @@ class _Fitter:
         self.curved = [index for index in self.free if index not in self.linear]
 
     def search(
-        self, given: np.ndarray, generator: np.random.Generator, deadline: Deadline
+        self, given: np.ndarray, generator: np.random.Generator, deadline: Deadline, rounds: float
     ) -> list[_Point]:
         """Descend from the best of many random starts, half of them near the best so far."""
         starts, misses = Starts(self._model, self._sample, generator), self._sample.y
@@ -103,7 +108,7 @@ class _Fitter:
             before, found = found[0].error, sorted(found + points, key=_error)
             idle = 0 if found[0].error < before * (1 - 1e-4) else idle + 1
             misses = self._solve(found[0].constants)[1]
-            if deadline.has_passed:
+            if deadline.has_passed or (rounds := rounds - 1) <= 0:
                 break
         return [point for point in found if point.error < math.inf]
 

@@ -1,6 +1,7 @@
 """Other ways to write one vertex, which may be shorter once the fit has settled their numbers."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import permutations
@@ -110,6 +111,11 @@ def _of_function(name: str, argument: Tree, scale: float) -> Iterator[Edit]:
                     0.0,
                     vertex(PRODUCT, [Edge(rest), Edge(scaled(*term.edges[0]), scale * weight)]),
                 )
+    if name == "exp" and (peak := _complete_square(argument)):
+        yield (
+            0.02,
+            scaled(vertex("exp", [Edge(peak[0], scale)]), float(np.exp(scale * peak[1]))),
+        )
     for sign in (1.0, -1.0) if name == "tanh" else ():  # a logistic, rising or falling
         decay = vertex("exp", [Edge(argument, -2 * sign * scale)])
         logistic = vertex(PRODUCT, [Edge(vertex(SUM, [Edge(ONE), Edge(decay)]), -1.0)])
@@ -123,6 +129,17 @@ def _of_function(name: str, argument: Tree, scale: float) -> Iterator[Edit]:
             yield 0.4, vertex(SUM, [Edge(ONE, -sign), Edge(square, 2 * sign)])
     if name == "sin" and argument.head == SUM and argument.edges[0].child == ONE:
         yield _without_phase(argument, scale)
+
+
+def _complete_square(argument: Tree) -> tuple[Tree, float] | None:
+    """x·(a + b·x) as b·(x - c)², and the constant that is left."""
+    if not re.fullmatch(r"product\(sum\(1,(x\d+)\),\1\)", argument.structure):
+        return None
+    (_, slope), (x, curvature) = argument.edges[0].child.edges
+    shifted = vertex(SUM, [Edge(x), Edge(ONE, slope / (2 * curvature))])
+    return scaled(vertex(PRODUCT, [Edge(shifted, 2.0)]), curvature), -slope * slope / (
+        4 * curvature
+    )
 
 
 def _centred(total: Tree, x: Tree, X: np.ndarray) -> Tree | None:

@@ -33,6 +33,8 @@ class Rows(NamedTuple):
     scales: np.ndarray
     #: The standard deviation of the scaled y.
     spread: float
+    #: How uncertain a weight is before the data, against its own size.
+    prior_width: float
 
 
 class Draws(NamedTuple):
@@ -87,7 +89,7 @@ def _least(values: np.ndarray) -> int:
 def _with_role(program: Program, least_role: int) -> np.ndarray:
     edges, count = np.empty(len(program.roles), np.int64), 0
     for edge in range(len(edges)):
-        if program.roles[edge] >= least_role:
+        if program.roles[edge] >= least_role and program.leaders[edge] == edge:
             edges[count] = edge
             count += 1
     return edges[:count]
@@ -115,6 +117,8 @@ def _draw_start(
                 space.values[child, row] -= level
         if program.roles[edge] == FIXED or len(draws.numbers) == 0:
             weights[edge] = program.weights[edge]
+        elif program.leaders[edge] != edge:
+            weights[edge] = weights[program.leaders[edge]]
         elif kind == MULTIPLIES:
             size, sign = draws.numbers[start, edge, 0], draws.numbers[start, edge, 1]
             weights[edge] = (0.2 + 2 * size) * (1 if sign < 0.6 else -1)
@@ -232,7 +236,7 @@ def _price_digits(
 ) -> float:
     """The nats that name the weights as precisely as the rows settle them, by Laplace's method.
 
-    Before the data, a weight is as uncertain as its own size, or as the size at which it would
+    Before the data, a weight's uncertainty goes by its own size, or by the size at which it would
     matter if that is more. So numbers that cancel or must be tuned finely are dear.
     """
     residuals, priors = np.empty(len(rows.y)), np.empty(len(edges))
@@ -242,7 +246,7 @@ def _price_digits(
     system, nats = _normal_equations(space.jacobian, edges, residuals), 0.0
     for i in range(len(edges)):
         effect = max(weights[edges[i]] ** 2 * system[i, i], len(residuals) * rows.spread**2)
-        priors[i] = system[i, i] * variance / effect + 1e-200
+        priors[i] = system[i, i] * variance / (effect * rows.prior_width**2) + 1e-200
         if system[i, i] == 0:  # the two numbers of a step, which pick one gap between rows
             nats += np.log(len(residuals)) / 2
     lower = _factor(system, priors, 1.0)
@@ -303,6 +307,10 @@ def _descend(
                     trial[edge] = weights[edge] * np.exp(step[i] / weights[edge])
                 else:
                     trial[edge] = weights[edge] + step[i]
+                if len(program.bounds):
+                    trial[edge] = min(
+                        max(trial[edge], program.bounds[edge, 0]), program.bounds[edge, 1]
+                    )
             forward(program, space, trial)
             new_error = _error(program, space, rows, residuals)
             if error < _CLOSE and error <= new_error < np.inf and len(linear) > 1:

@@ -1,4 +1,4 @@
-"""Losses: how much each row's miss counts. To add one, add its class to `LOSSES`."""
+"""Losses: how much each row's miss counts. A new one is a subclass of `Loss`."""
 
 import math
 from collections.abc import Callable
@@ -9,10 +9,9 @@ import numpy as np
 
 from sr._data.dataset import Dataset
 from sr._data.outliers import find_far_rows, measure_scatter
-from sr._data.sampling import root_mean_square, space_rows, split_rows, typical_size
+from sr._data.sampling import root_mean_square, space_rows, typical_size
 from sr._errors import InputError
 from sr._fitting.sample import SampleSet, residual_scales
-from sr._formula.model import Model
 from sr._tuning import TUNING
 
 Measure = Callable[[np.ndarray], float]
@@ -31,6 +30,8 @@ class Weighing(NamedTuple):
     kind: str
     #: The noise of a scaled residual of 1: a fixed part, and a share of the prediction.
     noise: tuple[float, float]
+    #: Whether a residual is as likely to be positive as negative.
+    is_symmetric: bool = True
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class Loss:
 
     #: Whether rows far outside the scatter of the others are set aside.
     is_robust: bool = False
+    #: What a saved model calls it, if it is no sum of squares.
+    name: ClassVar[str] = ""
     #: Whether the scales depend on the formula.
     follows_fit: ClassVar[bool] = False
     #: Whether the residuals decide what kind of noise there is.
@@ -66,18 +69,19 @@ class Loss:
             return sample.scales
         return residual_scales(sample.y, values, self.find_floor(sample.y, values))
 
-    def weigh_rows(self, data: Dataset, model: Model | None) -> Weighing:
-        """Weigh a whole table for the noise around a model, or else around y itself."""
-        y, values, wild = data.y, data.y, np.zeros(len(data.y), dtype=bool)
-        if model:
-            values = np.concatenate([model.values(data.X[block]) for block in split_rows(len(y))])
-            np.copyto(values, y, where=~np.isfinite(values))
-        if model and self.is_robust:
+    def weigh_rows(
+        self, data: Dataset, values: np.ndarray | None = None, numbers: int = 0
+    ) -> Weighing:
+        """Weigh a whole table for the noise around a formula's values, or else around y itself."""
+        y, wild = data.y, np.zeros(len(data.y), dtype=bool)
+        is_robust = self.is_robust and values is not None
+        values = y if values is None else np.where(np.isfinite(values), values, y)
+        if is_robust:
             # The first round's size of the noise is one that the wild rows cannot inflate.
             blameless = np.abs(y - values) <= _ROUNDING * (np.abs(values) + typical_size(values))
             for size in (measure_scatter, root_mean_square):
                 scales = self._weigh(data, values, ~wild, size).sample.scales
-                wild = find_far_rows((y - values) * scales, len(model.constants)) & ~blameless
+                wild = find_far_rows((y - values) * scales, numbers) & ~blameless
         weighing = self._weigh(data, values, ~wild, root_mean_square)
         weighing.sample.scales[wild] = 0.0
         return weighing
@@ -153,20 +157,3 @@ class ErrorBarLoss(Loss):
         return Weighing(
             SampleSet(data.X, data.y, scales), "given", (root_mean_square(1 / scales), 0.0)
         )
-
-
-LOSSES = {
-    "auto": AutoLoss(),
-    "squared": Loss(),
-    "relative": RelativeLoss(),
-    "robust": AutoLoss(is_robust=True),
-}
-
-
-def choose_loss(name: str, data: Dataset) -> Loss:
-    """The loss that the user named, checked against the table."""
-    if name not in LOSSES:
-        raise InputError(f"There is no loss {name!r}. Choose among {', '.join(LOSSES)}.")
-    loss = LOSSES[name]
-    loss.check(data)
-    return loss if data.sigma is None else ErrorBarLoss(loss.is_robust)

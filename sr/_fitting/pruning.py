@@ -2,16 +2,32 @@
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import chain, zip_longest
 
 import numpy as np
 
-from sr._fitting.fits import Fit, refit
+from sr._data.sampling import space_rows
+from sr._fitting.fits import Fit
 from sr._fitting.identities import Edit, rewrite_vertex, scaled, without
+from sr._fitting.parts import find_arguments
 from sr._fitting.refining import nearest_class, round_exponents
+from sr._fitting.refitting import refit
 from sr._fitting.sample import SampleSet
-from sr._formula.normal import normal_form
+from sr._formula.normal import normal_form, signed_columns
 from sr._formula.primitives import FUNCTIONS, PRODUCT, ROOT, SUM
-from sr._formula.tree import ONE, Edge, Tree, evaluate, places, replace_subtree, vertex
+from sr._formula.template import replace_part
+from sr._formula.tree import (
+    ONE,
+    Edge,
+    Tree,
+    columns,
+    evaluate,
+    places,
+    replace_subtree,
+    split_root,
+    variable,
+    vertex,
+)
 
 _PROBE_ROWS = 32
 
@@ -27,8 +43,7 @@ def prune(
     improved = True
     while improved:
         improved = False
-        for edited in _simplify(fit.tree, sample):
-            simpler = normal_form(edited, sample.signed)
+        for simpler in _simplify_parts(fit.tree, sample):
             if simpler.structure in tried or not allow(simpler):
                 continue
             if len(tried) > trials:
@@ -40,10 +55,24 @@ def prune(
     return fit
 
 
-def _simplify(formula: Tree, sample: SampleSet) -> Iterator[Tree]:
+def _simplify_parts(tree: Tree, sample: SampleSet) -> Iterator[Tree]:
+    """Simpler trees in normal form. Under a template, the parts take turns."""
+    if sample.template is None:
+        return (normal_form(each, sample.signed) for each in _simplify(tree, sample.X))
+
+    def simplify(part: int, formula: Tree) -> Iterator[Tree]:
+        X = find_arguments(tree, part, sample)
+        for edited in _simplify(formula, X):
+            yield replace_part(tree, part, normal_form(edited, signed_columns(X)))
+
+    turns = zip_longest(*map(simplify, range(len(sample.template.parts)), split_root(tree)))
+    return filter(None, chain.from_iterable(turns))
+
+
+def _simplify(formula: Tree, X: np.ndarray) -> Iterator[Tree]:
     for tolerance in (0.1, 0.01, 1e-4):
         yield round_exponents(formula, tolerance)
-    X = sample.X[-_PROBE_ROWS:]
+    X = X[space_rows(len(X), _PROBE_ROWS)]
     edits = [(*edit, path) for path, tree in places(formula) for edit in _edit_vertex(tree, X)]
     for _, tree, path in sorted(
         edits, key=lambda edit: edit[0] if edit[0] == edit[0] else math.inf
@@ -73,6 +102,13 @@ def _edit_vertex(tree: Tree, X: np.ndarray) -> Iterator[Edit]:
         child, own = tree.edges[0].child, evaluate(tree, X)
         slope = float(own @ values[0] / (values[0] @ values[0]))
         yield _size(own - slope * values[0]) / _size(own), scaled(child, slope)
+        if child.edges and len(read := set(columns(child))) == 1 and np.isfinite(values[0]).all():
+            # Far from its centre, a Gaussian is an exponential, say.
+            x = X[:, (column := read.pop())]
+            (level, rate), *_ = np.linalg.lstsq(np.vander(x, 2, increasing=True), values[0])
+            line = vertex(SUM, [Edge(ONE, float(level)), Edge(variable(column), float(rate))])
+            change = _size(values[0] - level - rate * x) / _size(values[0] - values[0].mean())
+            yield change / 10, vertex(tree.head, [Edge(line, tree.edges[0].weight)])
         yield _size(own - own.mean()) / _size(own), scaled(ONE, float(own.mean()))
     yield from rewrite_vertex(tree, X)
 

@@ -5,7 +5,8 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from sr._fitting.fits import Fit, refit
+from sr._fitting.fits import Fit
+from sr._fitting.refitting import refit
 from sr._fitting.sample import SampleSet
 from sr._formula.length import measure
 from sr._formula.normal import factors_of, normal_form

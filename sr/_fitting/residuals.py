@@ -8,9 +8,10 @@ from numpy.polynomial.legendre import legvander
 from scipy.spatial import KDTree
 from scipy.special import betainc
 
-from sr._data.sampling import typical_size
-from sr._fitting.fits import Fit, refit
+from sr._data.sampling import root_mean_square, typical_size
+from sr._fitting.fits import Fit
 from sr._fitting.losses import AutoLoss, Loss
+from sr._fitting.refitting import find_values, refit
 from sr._fitting.sample import SampleSet, residual_scales
 from sr._formula.tree import Tree, columns, evaluate
 from sr._tuning import TUNING
@@ -33,18 +34,23 @@ def find_likeliest_scales(fits: Sequence[Fit], sample: SampleSet, loss: Loss) ->
     near = sample.with_scales(residual_scales(sample.y, sample.y, 0.3 * typical_size(sample.y)))
     for fit in fits:
         for start in (fit, refit(fit.tree, near, 10)):
-            scales = loss.find_scales(sample, evaluate(start.tree, sample.X))
+            scales = loss.find_scales(sample, find_values(start.tree, sample))
             cost = refit(start.tree, sample.with_scales(scales), 10).cost - np.log(scales).sum()
             offers.append((cost + TUNING.noise_evidence * bool(np.ptp(scales)), scales))
     return min(offers, key=lambda offer: offer[0])[1]
 
 
-def is_patternless(sample: SampleSet, values: np.ndarray, used: Sequence[int]) -> bool:
+def is_patternless(
+    sample: SampleSet, values: np.ndarray, used: Sequence[int], is_symmetric: bool = True
+) -> bool:
     """Whether neighbouring rows' residuals agree in sign no more often than by chance.
 
     `values` are those of a formula that reads the columns `used`.
     """
     signs = np.sign(sample.y - values)
+    if not is_symmetric:  # a count of zero is always too low, so the sizes must speak
+        misses = (sample.y - values) * sample.scales
+        signs = (misses / (root_mean_square(misses) or 1.0)).clip(-3, 3)
     signs -= signs.mean()
     ranks = np.argsort(np.argsort(sample.X, axis=0), axis=0)
     pairs = []

@@ -10,12 +10,12 @@ import sympy
 
 from sr._fitting.covariance import Covariance
 from sr._fitting.fits import descend, find_jacobian
-from sr._fitting.program import FIXED, FREE, Program, flatten
+from sr._fitting.program import FIXED, FREE, Program
 from sr._fitting.sample import SampleSet
 from sr._formula.length import EXACT
 from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM
 from sr._formula.symbolic import decimal
-from sr._formula.tree import ONE, Edge, Tree, vertex
+from sr._formula.tree import ONE, Edge, Tree, columns, vertex, walk
 from sr._tuning import TUNING
 
 # What a fraction may multiply, and the nats that it takes to say so.
@@ -135,34 +135,56 @@ class Rounding(NamedTuple):
 
 def recognise_numbers(formula: Tree, sample: SampleSet) -> Rounding:
     """Fix an anchored tree's numbers one by one, and fit the others again each time."""
-    program = flatten(formula, sample.X.shape[1])
-    is_fixed = (program.roles == FIXED) | (np.abs(program.weights) == 1)
+    program = sample.flatten(formula)
+    # Only the tree's own edges are named, and a template's constants are the user's to keep.
+    places = dict(zip(program.own.tolist(), range(len(program.own))))
+    named = (
+        program.own[len(program.own) - len(sample.template.model.constants) :]
+        if sample.template
+        else ()
+    )
+    is_named = np.isin(program.leaders, named)
+    is_fixed = (program.roles == FIXED) | ((np.abs(program.weights) == 1) & ~is_named)
     program = program._replace(roles=np.where(is_fixed, FIXED, FREE))
-    recognised = {int(e): sympy.Rational(program.weights[e]) for e in np.flatnonzero(is_fixed)}
+    recognised = {int(e): sympy.Rational(program.weights[e]) for e in places if is_fixed[e]}
     (weights, error, _), saved = descend(program, sample, 30), 0.0
+    ties = {edge for edge, (parent, _) in zip(places, walk(formula)) if _has_alike_terms(parent)}
+    # The units of a lone variable are arbitrary, so a round number beside it proves little.
+    is_curve = len(set(columns(formula))) == 1
     refused: set[tuple[int, sympy.Expr]] = set()
     while FREE in program.roles and error < math.inf:
         program = program._replace(weights=weights)
-        freedom = max(len(sample) - int(np.count_nonzero(program.roles)), 1)
+        freedom = max(len(sample) - len(program.list_edges(FREE)), 1)
         variance = max(error * len(sample) / freedom, EXACT)
-        forms = [form for form in _find_forms(program, sample, variance) if form[1:] not in refused]
+        forms = [
+            form
+            for form in _find_forms(program, sample, variance, ties)
+            if form[1:] not in refused and not is_named[form.edge]
+        ]
         if not forms or len(refused) > len(weights):
             break
         saving, edge, number = max(forms, key=lambda form: form.saving)
         trial = program._replace(weights=weights.copy(), roles=program.roles.copy())
-        trial.weights[edge], trial.roles[edge] = float(number), FIXED
+        copies = program.leaders == edge
+        trial.weights[copies], trial.roles[copies] = float(number), FIXED
         trial_weights, trial_error, _ = descend(trial, sample, 30)
         rise = len(sample) * (trial_error - error) / variance
         if rise < min(2 * saving, TUNING.rounding_errors**2):
             program, weights, error = trial, trial_weights, trial_error
-            recognised[edge], saved = number, saved + saving - max(rise, 0) / 2
+            recognised[edge] = number
+            saved += saving - max(rise, 0) / 2 if edge in ties or not is_curve else 0.0
         else:
             refused.add((edge, number))
-    return Rounding(weights if error < math.inf else program.weights, recognised, saved)
+    weights = weights if error < math.inf else program.weights
+    return Rounding(
+        weights[program.own], {places[e]: number for e, number in recognised.items()}, saved
+    )
 
 
-def _find_forms(program: Program, sample: SampleSet, variance: float) -> Iterator[_Form]:
-    edges = np.flatnonzero(program.roles)
+def _find_forms(
+    program: Program, sample: SampleSet, variance: float, ties: set[int]
+) -> Iterator[_Form]:
+    edges = program.list_edges(FREE)
     jacobian = find_jacobian(program, sample) * program.weights[edges]
     for edge, spread in zip(edges.tolist(), Covariance.of(jacobian, _SINGULAR).errors.tolist()):
         value, precision = float(program.weights[edge]), max(spread * variance**0.5, 1e-14)
@@ -170,7 +192,7 @@ def _find_forms(program: Program, sample: SampleSet, variance: float) -> Iterato
             continue
         for number, nats in _find_near(value, TUNING.rounding_errors * precision * abs(value)):
             saving = -math.log(precision) - nats - TUNING.rounding_nats
-            if saving > 0 and (precision < TUNING.vague or abs(number) == 1):
+            if saving > 0 and (precision < TUNING.vague or (abs(number) == 1 and edge in ties)):
                 yield _Form(saving, edge, number)
 
 
@@ -179,7 +201,7 @@ def _find_near(value: float, tolerance: float) -> Iterator[tuple[sympy.Expr, flo
     if abs(abs(value) - 1) <= tolerance:
         yield sympy.Integer(math.copysign(1, value)), -3.0
     for unit, size, nats in _UNITS if 1e-4 < abs(value) < 1e6 else ():
-        for largest in (1, 4, 16, 128):
+        for largest in (1, 4, 16, 180):
             top, bottom = Fraction(value / size).limit_denominator(largest).as_integer_ratio()
             # 0.35 reads better than 7/20.
             is_decimal = unit == 1 and bottom > 1 and 10**7 % bottom == 0 and abs(top) * bottom > 40

@@ -1,34 +1,78 @@
 """Sample sets in the units that the fit works in."""
 
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from sr._data.sampling import draw_spanning_rows, root_mean_square, typical_size
+from sr._data.sampling import draw_spanning_rows, draw_whole_groups, root_mean_square, typical_size
 from sr._fitting.evaluator import LOG_OF_ZERO
 from sr._fitting.kernel import Rows
+from sr._fitting.program import Program, flatten
 from sr._formula.normal import normal_form, signed_columns
 from sr._formula.primitives import SUM
-from sr._formula.tree import Edge, Tree, rooted, substitute, variable, vertex
+from sr._formula.template import Template
+from sr._formula.tree import Edge, Tree, evaluate, rooted, substitute, variable, vertex
+from sr._tuning import TUNING
+
+if TYPE_CHECKING:
+    from sr._fitting.likelihoods import Likelihood
 
 _LANDMARKS = 128
 
 
-class SampleSet:
-    """Rows with a scale for each residual. `signed` holds the columns that can be negative."""
+class Outcomes(NamedTuple):
+    """What was really observed, where the loss is no sum of squares."""
 
-    def __init__(
-        self, X: np.ndarray, y: np.ndarray, scales: np.ndarray, signed: frozenset[int] = frozenset()
-    ) -> None:
-        self.X, self.y, self.scales, self.signed = X, y, scales, signed
+    likelihood: "Likelihood"
+    #: In the table's units, with each row's weight.
+    y: np.ndarray
+    weights: np.ndarray
+    #: What a formula's values are multiplied by to be in those units.
+    unit: float
+
+
+@dataclass(frozen=True, eq=False)
+class SampleSet:
+    """Rows to fit by least squares, with a scale for each residual.
+
+    With groups or outcomes, plain least squares on `y` only stands in for the real fit.
+    """
+
+    X: np.ndarray
+    y: np.ndarray
+    scales: np.ndarray
+    #: The columns that can be negative.
+    signed: frozenset[int] = frozenset()
+    groups: np.ndarray | None = None
+    outcomes: Outcomes | None = None
+    #: If there is one, the trees that are fitted are its parts and constants.
+    template: Template | None = None
 
     def __len__(self) -> int:
         return len(self.y)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without what is cached, which is quicker to work out than to send."""
-        return SampleSet, (self.X, self.y, self.scales, self.signed)
+        return SampleSet, tuple(getattr(self, field.name) for field in fields(self))
+
+    @property
+    def is_plain(self) -> bool:
+        return self.groups is None and self.outcomes is None and self.template is None
+
+    def evaluate(self, tree: Tree) -> np.ndarray:
+        """A tree's value on each row, with its numbers as they are."""
+        return evaluate(self.template.fill(tree) if self.template else tree, self.X)
+
+    def flatten(self, tree: Tree) -> Program:
+        return flatten(tree, self.X.shape[1], self.template)
+
+    @cached_property
+    def partition(self) -> "Partition":
+        groups = np.zeros(len(self), dtype=np.int64) if self.groups is None else self.groups
+        _, indices, counts = np.unique(groups, return_inverse=True, return_counts=True)
+        return Partition(indices, np.argsort(indices, kind="stable"), np.append(0, counts.cumsum()))
 
     @cached_property
     def rows(self) -> Rows:
@@ -38,7 +82,14 @@ class SampleSet:
         y, scales = np.ascontiguousarray(self.y), np.ascontiguousarray(self.scales)
         squares = np.square(scales)
         spread = root_mean_square((y - squares @ y / (squares.sum() or 1.0)) * scales)
-        return Rows(columns, logs, y, scales, min(max(spread, 1e-3), 1.0))
+        return Rows(
+            columns,
+            logs,
+            y,
+            scales,
+            min(max(spread, 1e-3), 1.0),
+            TUNING.prior_width[len(columns) > 1],
+        )
 
     @cached_property
     def landmarks(self) -> np.ndarray:
@@ -62,21 +113,42 @@ class SampleSet:
     def at_most(self, count: int, generator: np.random.Generator) -> "SampleSet":
         if len(self) <= count:
             return self
+        if self.groups is not None:
+            return self.take(draw_whole_groups(self.groups, count, generator))
         return self.take(draw_spanning_rows(self.X, count, generator))
 
     def take(self, rows: np.ndarray | slice) -> "SampleSet":
-        return SampleSet(self.X[rows], self.y[rows], self.scales[rows], self.signed)
+        groups, outcomes = None if self.groups is None else self.groups[rows], self.outcomes
+        if outcomes:
+            outcomes = outcomes._replace(y=outcomes.y[rows], weights=outcomes.weights[rows])
+        X, y, scales = self.X[rows], self.y[rows], self.scales[rows]
+        return replace(self, X=X, y=y, scales=scales, groups=groups, outcomes=outcomes)
 
     def with_columns(self, X: np.ndarray) -> "SampleSet":
-        return SampleSet(X, self.y, self.scales, signed_columns(X))
-
-    def join(self, other: "SampleSet") -> "SampleSet":
-        parts = zip((self.X, self.y, self.scales), (other.X, other.y, other.scales))
-        X, y, scales = map(np.concatenate, parts)
-        return SampleSet(X, y, scales, self.signed)
+        return replace(self, X=X, signed=signed_columns(X))
 
     def with_scales(self, scales: np.ndarray) -> "SampleSet":
-        return SampleSet(self.X, self.y, scales, self.signed)
+        return replace(self, scales=scales)
+
+    def join(self, other: "SampleSet") -> "SampleSet":
+        """The rows of two plain sample sets."""
+        parts = zip((self.X, self.y, self.scales), (other.X, other.y, other.scales))
+        X, y, scales = map(np.concatenate, parts)
+        return replace(self, X=X, y=y, scales=scales)
+
+
+class Partition(NamedTuple):
+    """The groups that a sample set has rows of, numbered from 0."""
+
+    #: Each row's group.
+    indices: np.ndarray
+    #: The rows by group, and where in that order each group starts and the last ends.
+    order: np.ndarray
+    bounds: np.ndarray
+
+    def total(self, values: np.ndarray) -> np.ndarray:
+        """The sum over each group's rows."""
+        return np.add.reduceat(values[self.order], self.bounds[:-1])
 
 
 def residual_scales(y: np.ndarray, sizes: np.ndarray, floor: float) -> np.ndarray:

@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sr._fitting.fits import find_jacobian
-from sr._fitting.program import flatten
 from sr._fitting.sample import SampleSet
-from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM
+from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM, Defined
 from sr._formula.tree import ONE, Edge, Tree, evaluate, substitute, variable, vertex, walk
 
 _MOST_CENTRES = 48
@@ -56,8 +55,13 @@ PARTS = (
 
 
 def list_parts(functions: Collection[str]) -> list[Part]:
-    """The parts that need no other functions than these."""
-    return [
+    """The parts that need no other functions than these; a user's function is one itself."""
+    own = [
+        Part(vertex(head, [Edge(_U)]), 6, is_sided=True)
+        for head in functions
+        if isinstance(head, Defined)
+    ]
+    return sorted(own) + [
         part
         for part in PARTS
         if all(v.head in functions for v, _ in walk(part.curve) if v.head in FUNCTIONS)
@@ -91,10 +95,10 @@ def scan(part: Part, axis: Tree, carrier: Tree, formula: Tree, sample: SampleSet
 
 def _span_slopes(formula: Tree, sample: SampleSet) -> np.ndarray | None:
     """An orthonormal basis of the changes that the formula's numbers and an offset can make."""
-    slopes = find_jacobian(flatten(formula, sample.X.shape[1]), sample)
+    slopes = find_jacobian(sample.flatten(formula), sample)
     slopes = np.column_stack([slopes, sample.scales])
     slopes /= np.abs(slopes).max(axis=0, initial=1e-300)
-    if len(sample) < 2 * slopes.shape[1] + 2:
+    if len(sample) < slopes.shape[1] + 4:
         return None
     directions, sizes, _ = np.linalg.svd(slopes, full_matrices=False)
     return directions[:, sizes > 1e-8 * sizes[0]]

@@ -14,7 +14,7 @@ import sympy
 from sr._data.sampling import typical_size
 from sr._fitting.sample import SampleSet
 from sr._formula.model import Model
-from sr._formula.symbolic import columns_read, primitive_of
+from sr._formula.symbolic import columns_read, expand_definitions, primitive_of
 
 _WAVE_PHASE = 15.0  # a few periods
 _WIDTHS_A_RANGE = 15  # of a typical peak or step
@@ -59,7 +59,9 @@ def find_jumps(model: Model, X: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
 
     No slope leads a fit to such a constant, nor tells its error.
     """
-    for call in sorted(model.form.atoms(sympy.Function), key=sympy.default_sort_key):
+    for call in sorted(
+        expand_definitions(model.form).atoms(sympy.Function), key=sympy.default_sort_key
+    ):
         if primitive_of(call).degree == 0:
             values, slopes = model._replace(form=call.args[0]).values_and_slopes(X)
             if len(movers := np.flatnonzero(slopes.all(axis=0))):
@@ -69,7 +71,7 @@ def find_jumps(model: Model, X: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
 
 def _estimate_sizes(model: Model, sample: SampleSet, local: bool) -> np.ndarray:
     """With `local`, a column less a constant is taken to be the distance from a place in it."""
-    form, count, X, y = model.form, len(model.constants), sample.X, sample.y
+    form, count, X, y = expand_definitions(model.form), len(model.constants), sample.X, sample.y
     # A size is its logarithm's coefficient for each parameter's, then a constant.
     units, equations = np.eye(count + 1), list[np.ndarray]()
 

@@ -61,9 +61,8 @@ def anonymise(structure: str) -> str:
 def load_prices() -> Mapping[str, float]:
     """The nats of each shape of one term, by its anonymous structure."""
     return {
-        anonymise(spelling.terms[0].child.structure): shape.nats
+        anonymise(shape.spellings[0].terms[0].child.structure): shape.nats
         for shape in _load_shapes()
-        for spelling in shape.spellings
         if shape.nats < math.inf
     }
 
@@ -90,7 +89,7 @@ def _find_matches(shape: Shape, terms: list[Edge], X: np.ndarray) -> Iterator[Ma
                 continue
             if len(read := set(columns(total))) != 1:
                 continue
-            found = dict(zip(_list_weights(pattern), _list_weights(chosen)))
+            found = dict(zip(np.round(_list_weights(pattern), 9).tolist(), _list_weights(chosen)))
             row, column = np.array([[found[mark] for mark in marks]]), read.pop()
             constants = np.array([evaluate_expression(each, row)[0] for each in conversions])
             named = dict(zip((str(each.name) for each in shape.model.known), constants.tolist()))
@@ -154,5 +153,7 @@ def _read_spelling(entry: dict[str, str], names: Sequence[str]) -> _Spelling:
     marks = [1.0625 + index / 8 for index in range(len(letters))]
     tree = normal_form(from_sympy(Model(form, tuple(marks)).expression(), column_symbols(1)))
     return _Spelling(
-        split_terms(tree), marks, [parse_form(entry[n], letters).expression for n in names]
+        _list_plain_terms(tree, frozenset()),
+        marks,
+        [parse_form(entry[n], letters).expression for n in names],
     )

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from sr._formula.catalogue import anonymise, load_prices
 from sr._formula.primitives import EXPONENTS, FUNCTIONS, PRODUCT, ROOT, SUM
-from sr._formula.tree import Tree, columns, walk
+from sr._formula.tree import ONE, Tree, columns, walk
 from sr._tuning import TUNING
 
 #: A mean squared error, relative to y's size, below which formulas count as equally exact.
@@ -25,7 +25,7 @@ def _price_exponent(exponent: float) -> float:
 
 
 _EXPONENT_NATS = {exponent: _price_exponent(exponent) for exponent in EXPONENTS}
-_FUNCTION_NATS = {name: 2 + math.log(100 / each.frequency) for name, each in FUNCTIONS.items()}
+_ODD_EXPONENTS = set(EXPONENTS) - {1, -1, 2, -2}
 _HOMOGENEOUS = {name for name, function in FUNCTIONS.items() if function.degree is not None}
 _WAVES = {name for name, function in FUNCTIONS.items() if function.period}
 
@@ -49,9 +49,10 @@ def measure(tree: Tree) -> Length:
         if len(_known) > _MOST_KNOWN:
             _known.clear()
         numbers = _count_numbers(tree)
-        symbols, nats = _price(tree, None, len(set(columns(tree))))
+        variables = len(set(columns(tree)))
+        symbols, nats = _price(tree, None, variables)
         _known[tree.structure] = Length(
-            symbols + numbers, numbers, nats + TUNING.number_nats * numbers
+            symbols + numbers, numbers, nats + TUNING.number_nats[variables > 1] * numbers
         )
     return _known[tree.structure]
 
@@ -74,9 +75,16 @@ def _price(
     if not tree.edges:
         return (0, 0.0) if tree.column is None else (1, TUNING.symbol_nats)
     symbols, nats = (1, TUNING.symbol_nats) if tree.head == SUM else (0, 0.0)
+    if is_term and len(tree.edges) == 2 and tree.edges[0].child == ONE:
+        nats = TUNING.offset_nats
     if tree.head in FUNCTIONS:
         has_wave = tree.head in _WAVES or around in _WAVES
-        symbols, nats = 2, _FUNCTION_NATS[tree.head] + TUNING.nesting_nats[has_wave] * bool(around)
+        symbols, nats = (
+            2,
+            2
+            + math.log(100 / FUNCTIONS[tree.head].frequency)
+            + TUNING.nesting_nats[has_wave] * bool(around),
+        )
         around = tree.head
     earlier: dict[str, str] = {}
     for child, weight in tree.edges:
@@ -84,12 +92,13 @@ def _price(
             is_real = weight not in _EXPONENT_NATS
             symbols += 2 if is_real else abs(weight) != 1
             nats += _EXPONENT_NATS.get(weight, TUNING.real_exponent_nats * variables)
+            nats += TUNING.odd_exponent_nats * (variables == 1 and weight in _ODD_EXPONENTS)
         below = _price(
             child, around, variables, tree.head == ROOT or (is_term and tree.head == SUM)
         )
         if child.structure.count("(") > (child.head == PRODUCT):  # it is more than a monomial
             shape = anonymise(child.structure)
-            if shape in earlier:
+            if shape in earlier and tree.head != ROOT:
                 mentions = len(columns(child)) * (earlier[shape] != child.structure)
                 below = min(below, (1 + mentions, TUNING.symbol_nats * (1 + mentions)))
             earlier[shape] = child.structure
@@ -113,5 +122,5 @@ def description_length(
     variance = max(error * rows / freedom, EXACT)
     digits = numbers / 2 * math.log(rows) if digits is None else digits
     # With few rows to spare, some one of many formulas fits them by chance.
-    luck = numbers * (numbers + 1) / (2 * freedom)
+    luck = numbers * (numbers + 1) / (4 * freedom)
     return freedom / 2 * math.log(variance) + digits + luck + length.nats

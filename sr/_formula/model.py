@@ -6,14 +6,21 @@ evaluates and one sweep back differentiates. No code is generated.
 """
 
 import math
-from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import sympy
 
-from sr._formula.symbolic import constant_symbols, decimal, primitive_of, rewrite
+from sr._formula.symbolic import (
+    constant_symbols,
+    decimal,
+    expand_definitions,
+    primitive_of,
+    rewrite,
+)
+
+_BLOCK_ROWS = 16384  # which bounds the memory of a sweep
 
 Values = np.ndarray | np.float64
 
@@ -65,20 +72,25 @@ class Model(NamedTuple):
 
     def values(self, X: np.ndarray) -> np.ndarray:
         """The value on each row; NaN where it is undefined."""
+        values, steps = np.empty(len(X)), _compile(self.form)
         with np.errstate(all="ignore"):
-            return np.broadcast_to(
-                _sweep_forward(_compile(self.form), X, self.constants)[-1], len(X)
-            )
+            for start in range(0, len(X), _BLOCK_ROWS):
+                block = slice(start, start + _BLOCK_ROWS)
+                values[block] = _sweep_forward(steps, X[block], self.constants)[-1]
+        return values
 
-    def values_and_slopes(self, X: np.ndarray, by: str = "c") -> tuple[np.ndarray, np.ndarray]:
+    def values_and_slopes(
+        self, X: np.ndarray, by: str = "c", constants: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The values, and their derivatives by each constant ("c") or column ("x").
 
         The derivatives have a row for each of X's, and are zero where they are undefined.
+        `constants` take the place of the model's own, and have a column for each of X's rows.
         """
         steps = _compile(self.form)
         slopes = np.zeros((len(X), len(self.constants) if by == "c" else X.shape[1]), order="F")
         with np.errstate(all="ignore"):
-            values = _sweep_forward(steps, X, self.constants)
+            values = _sweep_forward(steps, X, self.constants if constants is None else constants)
             for step, adjoint in zip(steps, _sweep_back(steps, values, by)):
                 if step.kind == by:
                     slopes[:, step.detail] = adjoint
@@ -88,7 +100,7 @@ class Model(NamedTuple):
 
 def evaluate_expression(expression: sympy.Expr, X: np.ndarray) -> np.ndarray:
     """The value of an expression in x0, x1, ... on each row."""
-    return np.array(Model(expression, ()).values(X))
+    return Model(expression, ()).values(X)
 
 
 class _Step(NamedTuple):
@@ -123,11 +135,11 @@ def _compile(form: sympy.Expr) -> list[_Step]:
             places[part] = len(steps) - 1
         return places[part]
 
-    place(form)
+    place(expand_definitions(form))
     return steps
 
 
-def _sweep_forward(steps: list[_Step], X: np.ndarray, constants: Sequence[Any]) -> list[Values]:
+def _sweep_forward(steps: list[_Step], X: np.ndarray, constants: Any) -> list[Values]:
     values: list[Values] = []
     for kind, detail, arguments, _ in steps:
         if arguments:
@@ -138,7 +150,7 @@ def _sweep_forward(steps: list[_Step], X: np.ndarray, constants: Sequence[Any]) 
             case "x":
                 values.append(X[:, detail])
             case "c":
-                values.append(np.float64(constants[detail]))
+                values.append(np.asarray(constants[detail], dtype=float))
             case "+":
                 values.append(sum(others, start=first))
             case "*":

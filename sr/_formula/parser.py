@@ -1,7 +1,7 @@
 """Reading a formula that a user typed. The text is never run: it is cut into tokens and parsed."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple, NoReturn
 
@@ -64,23 +64,51 @@ class Form(NamedTuple):
     parameters: tuple[str, ...]
 
 
+class Call(NamedTuple):
+    """A function that a formula may call, beside the built-in ones."""
+
+    arity: int
+    build: Callable[..., sympy.Expr]
+
+
+def is_function_name(name: str) -> bool:
+    return name in _CALLS or name in ("pi", "e")
+
+
 class _Token(NamedTuple):
     kind: str
     text: str
     place: int
 
 
-def parse_form(text: str, columns: Sequence[str], target: str | None = None) -> Form:
-    """Read a formula. A word that is no column or function is a parameter; "y =" may come first."""
+def parse_form(
+    text: str,
+    columns: Sequence[str],
+    target: str | None = None,
+    calls: Mapping[str, Call] | None = None,
+    has_parts: bool = False,
+) -> Form:
+    """Read a formula. A word that is no column or function is a parameter; "y =" may come first.
+
+    With `has_parts`, an unknown function is an open part, and is left as a call of its name.
+    """
     if len(text) > MOST_CHARACTERS:
         raise InputError(
             f"The formula has {len(text):,} characters. Shorten it to {MOST_CHARACTERS:,}."
         )
-    return _Parser(text, columns, target).form()
+    return _Parser(text, columns, target, calls or {}, has_parts).form()
 
 
 class _Parser:
-    def __init__(self, text: str, columns: Sequence[str], target: str | None) -> None:
+    def __init__(
+        self,
+        text: str,
+        columns: Sequence[str],
+        target: str | None,
+        calls: Mapping[str, Call],
+        has_parts: bool,
+    ) -> None:
+        self._calls, self._has_parts = calls, has_parts
         self._text, self._target = text, target
         self._columns = dict(zip(columns, column_symbols(len(columns))))
         self._parameters: list[str] = []
@@ -169,6 +197,10 @@ class _Parser:
         return self._named(token)
 
     def _call(self, token: _Token, depth: int) -> sympy.Expr:
+        if call := self._calls.get(token.text):
+            return self._real(call.build(*self._bracketed(depth, call.arity)), token)
+        if token.text not in _CALLS and self._has_parts and token.text not in self._columns:
+            return sympy.Function(token.text, is_part=True)(*self._bracketed(depth, None))
         if token.text not in _CALLS:
             known = ", ".join(sorted({*_CALLS} - {*_OTHER_SPELLINGS, "Abs", "asin", "atan"}))
             self._fail(f"{token.text} is no function. Put * after it, or use {known}", token)
@@ -179,11 +211,11 @@ class _Parser:
         ]
         return self._real(_CALLS[token.text](*arguments), token)
 
-    def _bracketed(self, depth: int, count: int) -> list[sympy.Expr]:
-        """So many expressions between a pair of brackets."""
+    def _bracketed(self, depth: int, count: int | None) -> list[sympy.Expr]:
+        """So many expressions between a pair of brackets, or any number."""
         opener = self._waiting.pop()
         inside = [self._sum(depth + 1)]
-        while len(inside) < count:
+        while len(inside) < count if count else self._next.text == ",":
             if not self._takes(","):
                 self._fail(f"the function takes {count} arguments. Add a comma and another")
             inside.append(self._sum(depth + 1))

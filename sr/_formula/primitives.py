@@ -47,6 +47,23 @@ class Primitive(NamedTuple):
     code: Mapping[str, str] = {}
 
 
+class Defined(str):
+    """The head of a vertex that applies a user's function. It carries the function with it, so
+    that a tree means the same in every process."""
+
+    primitive: Primitive
+
+
+class _Functions(dict[str, Primitive]):
+    """The built-in primitives by name, which also answers for the heads of users' own."""
+
+    def __contains__(self, head: object) -> bool:
+        return isinstance(head, Defined) or super().__contains__(head)
+
+    def __missing__(self, head: Defined) -> Primitive:
+        return head.primitive
+
+
 def _spell_bessel(order: int) -> dict[str, str]:
     return {"torch": f"torch.special.bessel_j{order}({{}})", "excel": f"BESSELJ({{}}, {order})"}
 
@@ -58,7 +75,7 @@ def _spell_extreme(name: str) -> dict[str, str]:
 
 _TURN = 2 * np.pi
 # fmt: off
-FUNCTIONS = {function.name: function for function in (
+FUNCTIONS = _Functions({function.name: function for function in (
     Primitive("exp", sympy.exp, np.exp, lambda u, f: f, (1, 7), 30, never_negative=True),
     Primitive("log", sympy.log, np.log, lambda u, f: 1 / u, (0.8, 30), 12, domain="positive",
               code={"excel": "LN({})"}),
@@ -68,8 +85,9 @@ FUNCTIONS = {function.name: function for function in (
     Primitive("arcsin", sympy.asin, np.arcsin, lambda u, f: 1 / np.sqrt(1 - u * u),
               (0.8, 0.999), 3),
     Primitive("arctan", sympy.atan, np.arctan, lambda u, f: 1 / (1 + u * u), (1.5, 12), 3),
-    Primitive("abs", sympy.Abs, np.abs, lambda u, f: np.sign(u), (1, 1), 3, never_negative=True,
-              degree=1, code={"c": "fabs({})"}),
+    # sympy's own class would take the argument for a complex number, and bring in its real part.
+    Primitive("abs", lambda u: sympy.Abs(u, evaluate=False), np.abs, lambda u, f: np.sign(u),
+              (1, 1), 3, never_negative=True, degree=1, code={"c": "fabs({})"}),
     Primitive("erf", sympy.erf, special.erf, lambda u, f: 2 * np.exp(-u * u) / np.sqrt(np.pi),
               (1.2, 5), 2, like=("tanh", "arctan")),
     Primitive("ramp", lambda u: sympy.Max(0, u, evaluate=False), lambda u: (u + np.abs(u)) / 2,
@@ -103,7 +121,7 @@ FUNCTIONS = {function.name: function for function in (
     Primitive("j1", lambda u: sympy.besselj(1, u), special.j1,
               lambda u, f: special.j0(u) - (f + 5e-301) / (u + 1e-300), (3, 30),
               like=("sin", "cos"), is_rare=True, code=_spell_bessel(1)),
-)}
+)})
 #: Functions of two arguments, for typed formulas. A tree holds them as a ramp.
 EXTREMES = {function.name: function for function in (
     Primitive("max", lambda *u: sympy.Max(*u, evaluate=False), np.maximum,

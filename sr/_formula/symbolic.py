@@ -14,6 +14,7 @@ from sr._formula.primitives import (
     PRODUCT,
     REAL,
     SUM,
+    Defined,
     Primitive,
     exponent_class,
 )
@@ -24,24 +25,41 @@ _LARGEST_EXACT_POWER = 64
 
 def head_of(primitive: Primitive) -> Callable[..., sympy.Expr]:
     """The class that stands for a primitive in expressions: sympy's own, or a mere name."""
+    if isinstance(primitive.name, Defined):
+        return sympy.Function(primitive.name.partition("#")[0], defined=primitive.name)
     is_own = isinstance(primitive.symbolic, sympy.FunctionClass)
     return primitive.symbolic if is_own else sympy.Function(primitive.name)
 
 
 BY_HEAD = {head_of(primitive).__name__: primitive for primitive in (FUNCTIONS | EXTREMES).values()}
+BY_HEAD["Abs"] = FUNCTIONS["abs"]  # as version 0.1 stored it
 
 
 def primitive_of(call: sympy.Expr) -> Primitive:
     """The primitive that a call applies."""
-    return BY_HEAD[call.func.__name__]
+    return call.func.defined.primitive if is_defined(call) else BY_HEAD[call.func.__name__]
+
+
+def is_defined(part: sympy.Expr) -> bool:
+    """Whether it is a call of a user's function."""
+    return hasattr(part.func, "defined")
+
+
+def expand_definitions(expression: sympy.Expr) -> sympy.Expr:
+    """Put its body in place of each call of a user's function."""
+    calls = {
+        call: primitive_of(call).symbolic(*map(expand_definitions, call.args))
+        for call in expression.atoms(AppliedUndef)
+        if is_defined(call)
+    }
+    return rewrite(expression, calls) if calls else expression
 
 
 def apply_primitive(primitive: Primitive, *arguments: sympy.Expr) -> sympy.Expr:
     """Build a call. One of mere numbers is worked out."""
     head = head_of(primitive)
     if not all(argument.is_number for argument in arguments):
-        # sympy would take the argument of Abs for a complex number, and bring in its real part.
-        return head(*arguments, evaluate=False) if head is sympy.Abs else head(*arguments)
+        return head(*arguments)
     if head is primitive.symbolic:
         return head(*arguments)
     with np.errstate(all="ignore"):
@@ -51,6 +69,7 @@ def apply_primitive(primitive: Primitive, *arguments: sympy.Expr) -> sympy.Expr:
 
 def standardise(expression: sympy.Expr) -> sympy.Expr:
     """Write an expression with sympy's own functions alone, as users and their tools expect it."""
+    expression = expand_definitions(expression)
     calls = {
         call: primitive_of(call).symbolic(*map(standardise, call.args))
         for call in expression.atoms(AppliedUndef)
@@ -67,7 +86,9 @@ def constant_symbols(count: int) -> list[sympy.Symbol]:
 
 
 def columns_read(expression: sympy.Expr) -> list[int]:
-    return sorted(int(s.name[1:]) for s in expression.free_symbols if s.name.startswith("x"))
+    """The indices of the columns x0, x1, ... that an expression has."""
+    names = (symbol.name for symbol in expression.free_symbols if type(symbol) is sympy.Symbol)
+    return sorted(int(name[1:]) for name in names if name.startswith("x"))
 
 
 def decimal(value: float) -> sympy.Float:
@@ -101,7 +122,7 @@ def rewrite(expression: sympy.Expr, replacements: Mapping[sympy.Expr, sympy.Expr
         factors = [factor for argument in arguments for factor in sympy.Mul.make_args(argument)]
         numbers, others = sift(factors, lambda factor: factor.is_Number, binary=True)
         arguments = (sympy.Mul(*numbers), *others) if numbers else tuple(others)
-    if isinstance(expression, AppliedUndef):
+    if isinstance(expression, AppliedUndef) and not hasattr(expression.func, "is_part"):
         return apply_primitive(primitive_of(expression), *arguments)
     evaluated = expression.func(*arguments)
     if evaluated.is_number or set(evaluated.args) == set(arguments):
@@ -144,13 +165,13 @@ def to_sympy(
     return build(formula)
 
 
-def from_sympy(expression: sympy.Expr, symbols: Sequence[sympy.Symbol]) -> Tree:
-    """The expression's tree as it is written, not in normal form."""
+def from_sympy(expression: sympy.Expr, symbols: Sequence[sympy.Expr]) -> Tree:
+    """The expression's tree as it is written, not in normal form. `symbols` are its variables."""
 
     def build(part: sympy.Expr) -> Tree:
         if part.is_number:
             return vertex(SUM, [Edge(ONE, float(part))])
-        if part.is_Symbol:
+        if part.is_Symbol or part in symbols:
             return variable(symbols.index(part))
         if part.is_Pow and part.exp.is_number:
             return vertex(PRODUCT, [Edge(build(part.base), float(part.exp))])
@@ -161,6 +182,8 @@ def from_sympy(expression: sympy.Expr, symbols: Sequence[sympy.Symbol]) -> Tree:
         arguments = [Edge(build(argument)) for argument in part.args]
         if part.is_Add or part.is_Mul:
             return vertex(SUM if part.is_Add else PRODUCT, arguments)
+        if is_defined(part) and len(arguments) > 1:
+            return build(primitive_of(part).symbolic(*part.args))
         if (name := primitive_of(part).name) in FUNCTIONS:
             return vertex(name, arguments)
         (first, _), (second, _) = arguments

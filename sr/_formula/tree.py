@@ -44,7 +44,8 @@ def vertex(head: str, edges: Iterable[Edge]) -> Tree:
         labelled = [(e.child.structure + _POWER_LABELS.get(e.weight, "^r"), e) for e in edges]
     else:
         labelled = [(edge.child.structure, edge) for edge in edges]
-    labelled.sort()
+    if head != ROOT:  # several edges of a root are a template's parts, which keep their order
+        labelled.sort()
     structure = f"{head}({','.join([label for label, _ in labelled])})"
     return Tree(structure, head, tuple([edge for _, edge in labelled]))
 
@@ -144,6 +145,11 @@ def _evaluate(tree: Tree, X: np.ndarray) -> np.ndarray:
     for child, coefficient in tree.edges:
         total += coefficient * _evaluate(child, X)
     return FUNCTIONS[tree.head].value(total) if tree.head in FUNCTIONS else total
+
+
+def split_root(tree: Tree) -> list[Tree]:
+    """A formula for each edge of the root. There are several only under a template."""
+    return [vertex(ROOT, [edge]) for edge in tree.edges]
 
 
 def to_lists(tree: Tree) -> Any:

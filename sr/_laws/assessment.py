@@ -4,10 +4,14 @@ import math
 
 import numpy as np
 
+from sr._data.dataset import Dataset
 from sr._data.sampling import root_mean_square, space_rows, split_rows
+from sr._fitting.correlation import widen_covariance
 from sr._fitting.covariance import Linearisation
-from sr._fitting.losses import Weighing
+from sr._fitting.likelihoods import Likelihood
+from sr._fitting.losses import Loss, Weighing
 from sr._fitting.sample import SampleSet
+from sr._fitting.settling import Settled
 from sr._fitting.starts import find_jumps
 from sr._formula.model import Model
 from sr._formula.spelling import complexity
@@ -18,16 +22,25 @@ _PROBED_ROWS = 400
 _LEAST_DIGITS, _MOST_DIGITS = 3, 17
 
 
-def measure_errors(fit: Linearisation, weighing: Weighing) -> Formula:
-    """Finish a fitted model: its errors on every row, those of its constants, and its digits."""
+def measure_errors(fit: Linearisation, weighing: Weighing, correlation: float = 0.0) -> Formula:
+    """Finish a fitted model: its errors on every row, those of its constants, and its digits.
+
+    `correlation` is that of neighbouring rows' noise.
+    """
     sample, model, expression = weighing.sample, fit.model, fit.model.expression()
     rows = int(np.count_nonzero(sample.scales))
     jumps = dict(find_jumps(model, sample.X))
     freedom = rows - fit.covariance.rank - len(jumps)
     deviation = fit.misfit / math.sqrt(max(freedom, 1))
+    covariance = fit.covariance
+    if correlation and model.constants:
+        jacobian = model.values_and_slopes(sample.X)[1] * sample.scales[:, None]
+        covariance = covariance._replace(
+            root=widen_covariance(covariance.root, jacobian, correlation)
+        )
     errors = [
         float(error * deviation) if error < math.inf and freedom > 0 else None
-        for error in fit.covariance.errors
+        for error in covariance.errors
     ]
     for index, ends in jumps.items():  # a step lies anywhere between two rows
         if errors[index] is None and 0 < (after := ends.searchsorted(model.constants[index])) < len(
@@ -39,7 +52,7 @@ def measure_errors(fit: Linearisation, weighing: Weighing) -> Formula:
         model,
         tuple(parameter.name for parameter in model.known if parameter.name),
         tuple(errors),
-        tuple(map(tuple, (fit.covariance.root * deviation).tolist())),
+        tuple(map(tuple, (covariance.root * deviation).tolist())),
         freedom,
         (fixed * deviation, share * deviation),
     )
@@ -60,6 +73,55 @@ def measure_errors(fit: Linearisation, weighing: Weighing) -> Formula:
             for m in (model, Model.of(expression))
         ),
         uncertainty,
+    )
+
+
+def measure_settled_errors(model: Model, settled: Settled, data: Dataset, loss: Loss) -> Formula:
+    """Finish a model with groups, a likelihood or errors in its inputs."""
+    split, weighing, deviation = settled.split, settled.weighing, settled.deviation
+    names = tuple(parameter.name for parameter in model.known if parameter.name)
+    values = loss.to_prediction(split.values) if isinstance(loss, Likelihood) else split.values
+    rows = SampleSet(data.X, data.y, weighing.sample.scales)
+    counted = rows.scales > 0
+    rmse, spread = (
+        root_mean_square((data.y - values)[counted]),
+        _spread(rows) / math.sqrt(counted.sum()),
+    )
+    fixed, share = weighing.noise
+    noise = (rmse, 0.0) if isinstance(loss, Likelihood) else (fixed * deviation, share * deviation)
+
+    def gather(constants: np.ndarray, covariance: np.ndarray, is_open: np.ndarray) -> Uncertainty:
+        sizes = np.sqrt(np.abs(covariance.diagonal()))
+        errors = [None if o or settled.freedom < 1 else e for e, o in zip(sizes.tolist(), is_open)]
+        known = np.where(is_open | (sizes == 0), np.inf, sizes)
+        spreads, directions = np.linalg.eigh(covariance / known / known[:, None])
+        root = sizes[:, None] * directions * np.sqrt(spreads.clip(0))
+        return Uncertainty(
+            model.with_constants(constants), names, tuple(errors), tuple(map(tuple, root.tolist())),
+            settled.freedom, noise,
+        )  # fmt: skip
+
+    groups = tuple(map(gather, split.constants, settled.covariances, settled.is_open))
+    # A constant by group is shown by its median, with the error of a typical group.
+    typical = gather(
+        split.typical,
+        settled.covariances.mean(axis=0),
+        np.all(settled.is_open, axis=0, keepdims=True)[0],
+    )
+    expression = typical.model.expression()
+    precision = root_mean_square(
+        (weighing.sample.y - typical.model.values(weighing.sample.X)) * rows.scales
+    )
+    return Formula(
+        expression,
+        complexity(expression),
+        rmse,
+        1 - (rmse / spread) ** 2 if spread else float(rmse == 0),
+        None,
+        _count_digits(typical.model, weighing.sample, precision / math.sqrt(len(data.y))),
+        typical,
+        by_group=tuple(np.flatnonzero(split.is_own).tolist()),
+        groups=groups if data.grouping else (),
     )
 
 

@@ -5,15 +5,16 @@ from enum import Enum
 
 import numpy as np
 import sympy
+from scipy.special import betainc
 
 from sr._data.dataset import Dataset
-from sr._data.sampling import root_mean_square, space_rows, split_rows
+from sr._data.sampling import root_mean_square, space_rows
 from sr._data.tables.notes import Lines
 from sr._fitting.losses import Weighing
 from sr._fitting.residuals import follows_a_curve, is_patternless
 from sr._fitting.sample import SampleSet
 from sr._formula.model import evaluate_expression
-from sr._formula.symbolic import columns_read
+from sr._formula.symbolic import columns_read, expand_definitions
 from sr._laws.law import Formula
 from sr._laws.printing import to_display
 
@@ -23,6 +24,7 @@ _FEW_SPARE_ROWS = 4
 _FEW_ROWS = 10
 #: A formula with p numbers misses a smooth law by about p + 2 arches, and each needs rows to show.
 _ROWS_AN_ARCH = 4
+_CHANCE_OF_A_SPLIT = 2e-3
 _WILD = 8  # times the RMSE
 _FAR_FROM_ZERO = 1000  # times a column's range
 
@@ -36,14 +38,20 @@ class Residuals(Enum):
     TOO_FEW = "too few to test"
 
 
-def inspect_residuals(formula: Formula, table: Dataset, weighing: Weighing) -> Residuals:
+def inspect_residuals(formula: Formula, weighing: Weighing, correlation: float) -> Residuals:
+    """Tell what a formula leaves. `correlation` is that of neighbouring rows' noise."""
     if formula.r2 > 1 - 1e-12:
         return Residuals.NONE
-    rows, used = _probe(table, weighing), columns_read(formula.expression)
+    rows, used = _probe(weighing), columns_read(formula.expression)
     values, slopes = formula.uncertainty.model.values_and_slopes(rows.X)
-    read = SampleSet(rows.X[:, used], rows.y, rows.scales, frozenset())
-    if used and (
-        not is_patternless(read, values, range(len(used))) or follows_a_curve(read, values, slopes)
+    read = SampleSet(rows.X[:, used], rows.y, rows.scales)
+    if (
+        used
+        and not correlation
+        and not (
+            is_patternless(read, values, range(len(used)), weighing.is_symmetric)
+            and not follows_a_curve(read, values, slopes)
+        )
     ):
         return Residuals.PATTERN
     has_enough = len(rows) >= _ROWS_AN_ARCH * (slopes.shape[1] + 2)
@@ -53,11 +61,11 @@ def inspect_residuals(formula: Formula, table: Dataset, weighing: Weighing) -> R
 def find_cautions(
     formula: Formula, table: Dataset, weighing: Weighing, residuals: Residuals, is_given: bool
 ) -> Iterator[str]:
-    """`is_given` says that the form is the user's own."""
+    """The warnings on a formula. `is_given` says that the form is the user's own."""
     rows, uncertainty, used = len(table.y), formula.uncertainty, columns_read(formula.expression)
     is_exact = residuals is Residuals.NONE
     explains_nothing = not is_exact and (formula.r2 <= 0 if is_given else not used)
-    if explains_nothing:
+    if explains_nothing and not formula.by_group and not (is_given and not weighing.is_symmetric):
         subject = "The form does not explain" if is_given else "Nothing found explains"
         yield f"{subject} {table.target!r} better than a constant does."
     if uncertainty.freedom < _FEW_SPARE_ROWS or (explains_nothing and rows < _FEW_ROWS):
@@ -66,7 +74,7 @@ def find_cautions(
         c.name or f"{c.value:.6g}" for c in uncertainty.constants() if c.interval is None
     ]:
         yield f"The data does not determine {', '.join(open_ones)}: other values fit as well."
-    for base in find_poles(formula.expression, _probe(table, weighing).X):
+    for base in find_poles(formula.expression, _probe(weighing).X):
         zero = to_display(base, table.inputs, formula.digits)
         yield f"The formula has a pole inside the data's range, where {zero} = 0."
     if residuals is Residuals.PATTERN:
@@ -76,16 +84,45 @@ def find_cautions(
         )
     if is_given and (open_ones or explains_nothing or residuals is Residuals.PATTERN):
         yield from _warn_of_offsets(table, used)
-    if not is_exact:
+    if not is_exact and weighing.is_symmetric:
         yield from _warn_of_wild_rows(formula, table, weighing)
         yield from _warn_of_copies(table)
 
 
-def _probe(table: Dataset, weighing: Weighing) -> SampleSet:
+def suggest_groups(formula: Formula, table: Dataset, weighing: Weighing) -> Iterator[str]:
+    """Name the unused column of labels that splits the residuals most clearly, if any does."""
+    sample, chances = weighing.sample, dict[str, float]()
+    for name, tag in table.tags.items():
+        rows = np.flatnonzero(np.isfinite(tag) & (sample.scales > 0))[:_COPIED_ROWS]
+        groups, values = (
+            np.unique(tag[rows], return_inverse=True)[1],
+            formula.uncertainty.model.values(sample.X[rows]),
+        )
+        count, misses = (
+            int(groups.max(initial=0)) + 1,
+            (sample.y[rows] - values) * sample.scales[rows],
+        )
+        # Each group may differ by an offset or by a factor.
+        for basis in (
+            (sample.scales[rows], sample.scales[rows] * values)
+            if 1 < count <= len(rows) / 2
+            else ()
+        ):
+            explained = (
+                np.bincount(groups, basis * misses) ** 2 / (np.bincount(groups, basis**2) + 1e-300)
+            ).sum()
+            share = 1 - explained / (misses @ misses + 1e-300)
+            chance = betainc((len(rows) - count) / 2, (count - 1) / 2, max(share, 0.0))
+            chances[name] = min(chances.get(name, 1.0), chance if share < 0.9 else 1.0)
+    if chances and min(chances.values()) < _CHANCE_OF_A_SPLIT and formula.r2 < 1 - 1e-12:
+        name = min(chances, key=chances.__getitem__)
+        yield f"The residuals differ by {name}. With --by {name}, each may have its own constants."
+
+
+def _probe(weighing: Weighing) -> SampleSet:
     """Some of the rows that count."""
-    scales, some = weighing.sample.scales, space_rows(len(table.y), _PROBED_ROWS)
-    rows = some.step * np.flatnonzero(scales[some])
-    return SampleSet(table.X[rows], table.y[rows], scales[rows], frozenset())
+    some = space_rows(len(weighing.sample), _PROBED_ROWS)
+    return weighing.sample.take(some.step * np.flatnonzero(weighing.sample.scales[some]))
 
 
 def _warn_of_offsets(table: Dataset, used: list[int]) -> Iterator[str]:
@@ -100,13 +137,8 @@ def _warn_of_offsets(table: Dataset, used: list[int]) -> Iterator[str]:
 
 def _warn_of_wild_rows(formula: Formula, table: Dataset, weighing: Weighing) -> Iterator[str]:
     """Name the few rows that carry most of the misfit."""
-    scales, model = weighing.sample.scales, formula.uncertainty.model
-    misses = np.concatenate(
-        [
-            np.abs(model.values(table.X[b]) - table.y[b]) * scales[b]
-            for b in split_rows(len(table.y))
-        ]
-    )
+    sample = weighing.sample
+    misses = np.abs(formula.uncertainty.model.values(sample.X) - sample.y) * sample.scales
     total = root_mean_square(misses)
     wild = np.flatnonzero(misses > _WILD * root_mean_square(misses[misses <= _WILD * total]))
     if 2 * len(wild) * root_mean_square(misses[wild]) ** 2 > len(misses) * total**2:
@@ -137,9 +169,11 @@ def find_poles(expression: sympy.Expr, X: np.ndarray) -> list[sympy.Expr]:
     X = X[:, : max(used, default=0) + 1]
     points = np.vstack([X, shares * X[ends[0]] + (1 - shares) * X[ends[1]]])
     found = []
-    for power in sorted(expression.atoms(sympy.Pow), key=sympy.default_sort_key):
+    for power in sorted(
+        expand_definitions(expression).atoms(sympy.Pow), key=sympy.default_sort_key
+    ):
         if power.exp.is_negative and power.base.free_symbols:
-            base = power.base.args[0] if isinstance(power.base, sympy.Abs) else power.base
+            base = power.base.args[0] if power.base.func.__name__ == "abs" else power.base
             values = evaluate_expression(base, points)
             if (values <= 0).any() and (values >= 0).any():
                 found.append(base)

@@ -8,7 +8,7 @@ import numpy as np
 from sr._data.dataset import Dataset
 from sr._data.sampling import root_mean_square
 from sr._fitting.losses import Weighing
-from sr._laws.cautions import Residuals, find_cautions, inspect_residuals
+from sr._laws.cautions import Residuals, find_cautions, inspect_residuals, suggest_groups
 from sr._laws.law import Formula, Law
 
 _SHORT = 13  # in complexity
@@ -24,13 +24,26 @@ class Outcome(NamedTuple):
     evaluations: int
     rivals: tuple[Formula, ...] = ()
     notes: tuple[str, ...] = ()
+    #: The name of a loss that is no sum of squares.
+    loss: str = ""
+    #: Of the noise in neighbouring rows.
+    correlation: float = 0.0
 
 
 def conclude(table: Dataset, outcome: Outcome, began: float) -> Law:
     """Check the chosen formula on all rows, and write the result down."""
     chosen, weighing = outcome.front[outcome.choice], outcome.weighing
     wild = np.flatnonzero(weighing.sample.scales == 0)
-    residuals, notes = inspect_residuals(chosen, table, weighing), outcome.notes
+    residuals, notes = inspect_residuals(chosen, weighing, outcome.correlation), outcome.notes
+    warnings = tuple(
+        find_cautions(chosen, table, weighing, residuals, outcome.stopped == "form fitted")
+    )
+    if outcome.correlation:
+        warnings += (
+            f"Neighbouring residuals have a correlation of {outcome.correlation:.2f}. That is "
+            "taken for drifting noise, and the errors are widened; but a term may be missing.",
+        )
+    notes += tuple(suggest_groups(chosen, table, weighing))
     if residuals is Residuals.TOO_FEW:
         notes += (f"{len(table.y)} rows are too few to test whether the residuals are only noise.",)
     if short := _find_short_member(outcome, residuals):
@@ -49,15 +62,17 @@ def conclude(table: Dataset, outcome: Outcome, began: float) -> Law:
         evaluations=outcome.evaluations,
         rivals=outcome.rivals,
         noise=weighing.kind,
-        reduced_chi_square=_reduced_chi_square(chosen, table),
+        reduced_chi_square=None if outcome.loss else _reduced_chi_square(chosen, table),
         outliers=tuple((wild if table.labels is None else table.labels[wild]).tolist()),
         notes=notes,
-        warnings=tuple(
-            find_cautions(chosen, table, weighing, residuals, outcome.stopped == "form fitted")
-        ),
+        warnings=warnings,
         seconds=time.monotonic() - began,
         units=table.units,
         origins=table.origins,
+        loss=outcome.loss,
+        grouping=table.grouping,
+        classes=table.classes,
+        outcome=table.outcome,
     )
 
 

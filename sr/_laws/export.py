@@ -1,6 +1,7 @@
 """A formula in other languages. Column names appear only quoted, in comments."""
 
 import json
+import re
 from collections.abc import Callable
 from string import ascii_uppercase
 
@@ -15,9 +16,18 @@ from sr._data.tables.dates import DAY, SECOND
 from sr._data.tables.origins import TIME_UNITS, Origin
 from sr._errors import InputError
 from sr._formula.primitives import Primitive
-from sr._formula.symbolic import decimal, rewrite
+from sr._formula.symbolic import decimal, rewrite, standardise
 from sr._laws.law import Formula, Law
-from sr._laws.printing import Calls, ShortestFloats, readable_symbols, rename, to_code, to_latex
+from sr._laws.printing import (
+    Calls,
+    ShortestFloats,
+    readable_symbols,
+    rename,
+    show_widths,
+    to_code,
+    to_latex,
+    typeset_constant,
+)
 
 _EXCEL_1970 = 25569  # a spreadsheet's number for the first day of 1970
 #: Python for the seconds of a column of dates, and of clock times or durations.
@@ -92,12 +102,39 @@ def _describe_seconds(origin: Origin) -> str:
     return f"in seconds since {since}; the formula counts {origin.unit}s from {origin.start}"
 
 
-def _write_function(law: Law, module: str, lines: list[str], result: str) -> str:
+def _write_function(law: Law, module: str, lines: list[str], result: str, has_groups: bool) -> str:
     """Python source, in ASCII so that no encoding can spoil it."""
-    comment = f"# {law.target!a}, from a row for each case with the columns {list(law.inputs)!a}"
+    comment = f"# {law.left_side!a}, from a row for each case with the columns {list(law.inputs)!a}"
     body = [f"    {line}" for line in (comment, *lines, f"return {result}")]
     imports = [f"import {name}" for name in (module, "scipy.special") if name in module + result]
-    return "\n".join([*imports, "", "", "def predict(X):", *body])
+    return "\n".join([*imports, "", "", f"def predict(X{', groups' * has_groups}):", *body])
+
+
+def _keep_own(formula: Formula, spelling: str = "own{}") -> sympy.Expr:
+    """The expression, with a numbered name for each constant that the groups have their own of."""
+    return formula.keep_names([spelling.format(place) for place in range(len(formula.by_group))])
+
+
+def _tabulate_groups(law: Law, formula: Formula) -> dict[str, list[float]]:
+    """By label, the group's own constants; empty if there are none."""
+    labels = law.grouping.labels if law.grouping and formula.by_group else ()
+    return {
+        label: [own.model.constants[i] for i in formula.by_group]
+        for label, own in zip(labels, formula.groups)
+    }
+
+
+def _look_up_groups(law: Law, formula: Formula, array: str) -> list[str]:
+    """Python that gives each row the constants of its label in `groups`."""
+    if not (table := _tabulate_groups(law, formula)):
+        return []
+    names = "".join(f"own{place}, " for place in range(len(formula.by_group)))
+    return [
+        "constants = {",
+        *(f"    {label!a}: {values!r}," for label, values in table.items()),
+        "}",
+        f"{names}= {array.format('[constants[str(label)] for label in groups]')}.T",
+    ]
 
 
 def _python(law: Law, formula: Formula) -> str:
@@ -114,10 +151,12 @@ def _python(law: Law, formula: Formula) -> str:
         elif law.origins:
             code += ".astype(float)"
         lines.append(f"x{index} = {code}  # {comment}")
-    body = _NumPy().doprint(formula.expression)
-    return _write_function(
-        law, "numpy", lines, body if law.columns(formula) else f"numpy.full(len(X), float({body}))"
+    lines += _look_up_groups(law, formula, "numpy.array({})")
+    body = _NumPy().doprint(_keep_own(formula))
+    body = (
+        body if law.columns(formula) or formula.by_group else f"numpy.full(len(X), float({body}))"
     )
+    return _write_function(law, "numpy", lines, body, bool(formula.by_group))
 
 
 def _torch(law: Law, formula: Formula) -> str:
@@ -128,10 +167,10 @@ def _torch(law: Law, formula: Formula) -> str:
         if origin := origins.get(index):
             code, comment = _count_seconds(origin, code), f"{comment}, {_describe_seconds(origin)}"
         lines.append(f"x{index} = {code}  # {comment}")
-    body = _Torch().doprint(_with_decimals(formula.expression))
-    return _write_function(
-        law, "torch", lines, body if law.columns(formula) else f"torch.full_like(X[:, 0], {body})"
-    )
+    lines += _look_up_groups(law, formula, "torch.tensor({}, dtype=X.dtype)")
+    body = _Torch().doprint(_with_decimals(_keep_own(formula)))
+    body = body if law.columns(formula) or formula.by_group else f"torch.full_like(X[:, 0], {body})"
+    return _write_function(law, "torch", lines, body, bool(formula.by_group))
 
 
 def _c(law: Law, formula: Formula) -> str:
@@ -140,13 +179,23 @@ def _c(law: Law, formula: Formula) -> str:
     for index, origin in _find_origins(law, formula).items():
         comments[index] += f", {_describe_seconds(origin)}"
         places[index] = f"({_count_seconds(origin, places[index], 'fmod({}, {})')})"
-    body = _C({"math_macros": {}}).doprint(rename(_with_decimals(formula.expression), places))
-    lines = ["#include <math.h>", "", *comments, f"// returns {json.dumps(law.target)}"]
-    return "\n".join([*lines, "double predict(const double *x) {", f"    return {body};", "}"])
+    body = _C({"math_macros": {}}).doprint(
+        rename(_with_decimals(_keep_own(formula, "own[group][{}]")), places)
+    )
+    lines, arguments = ["#include <math.h>", ""], "const double *x"
+    if table := _tabulate_groups(law, formula):
+        rows = [
+            f"    {{{', '.join(map(repr, values))}}},  // group {index}: {json.dumps(label)}"
+            for index, (label, values) in enumerate(table.items())
+        ]
+        lines += [f"static const double own[][{len(formula.by_group)}] = {{", *rows, "};", ""]
+        arguments += ", int group"
+    lines += [*comments, f"// returns {json.dumps(law.left_side)}"]
+    return "\n".join([*lines, f"double predict({arguments}) {{", f"    return {body};", "}"])
 
 
 def _excel(law: Law, formula: Formula) -> str:
-    """For row 2 of a sheet that has the inputs in columns A, B, ..."""
+    """For row 2 of a sheet that has the inputs in columns A, B, ..., and then any label."""
 
     def letters(index: int) -> str:
         return (letters(index // 26 - 1) if index >= 26 else "") + ascii_uppercase[index % 26]
@@ -157,12 +206,42 @@ def _excel(law: Law, formula: Formula) -> str:
         days = f"{cells[index]} - {start!r}"
         days = f"MOD({days}, 1)" if origin.passes_midnight else f"({days})"
         cells[index] = f"({days}*{DAY // TIME_UNITS[origin.unit]})"
-    return "=" + _Excel().doprint(rename(_with_decimals(formula.expression), cells))
+    table = _tabulate_groups(law, formula)
+    labels = ",".join('"' + label.replace('"', '""') + '"' for label in table)
+    place = f'MATCH({letters(len(cells))}2&"", {{{labels}}}, 0)'
+    lookups = [f"INDEX({{{','.join(map(repr, own))}}}, {place})" for own in zip(*table.values())]
+    return "=" + _Excel().doprint(rename(_with_decimals(formula.keep_names(lookups)), cells))
+
+
+def _latex_equation(law: Law, formula: Formula) -> str:
+    """For a paper. Parameters keep the user's names, and follow with their values."""
+    model, constants = formula.uncertainty.model, formula.uncertainty.constants()
+    is_typed = law.stopped == "form fitted"
+    named = [
+        i
+        for i, c in enumerate(constants)
+        if is_typed or (formula.parts and not re.fullmatch(r"c\d+_*", str(c.name)))
+    ]
+    kept = formula._replace(by_group=tuple(sorted({*named, *formula.by_group})))
+    shown = (
+        kept.keep_names()
+        if kept.by_group or not formula.shapes
+        else show_widths(model, formula.digits)
+    )
+    left = to_latex(sympy.Symbol(law.target))
+    left = rf"\operatorname{{logit}} {left}" if law.loss == "binomial" else left
+    values = [
+        f"{to_latex(sympy.Symbol(str(constant.name)))} = {typeset_constant(constant)}"
+        for constant in (constants[index] for index in named if index not in formula.by_group)
+    ]
+    right = to_latex(standardise(rename(shown, law.inputs)), formula.digits)
+    return r", \quad ".join([f"{left} = {right}", *values])
 
 
 EXPORTS: dict[str, Callable[[Law, Formula], str]] = {
-    "sympy": lambda law, formula: to_code(formula.expression, readable_symbols(law.inputs)),
+    "sympy": lambda law, formula: to_code(formula.keep_names(), readable_symbols(law.inputs)),
     "latex": lambda law, formula: to_latex(law.named(formula)),
+    "latex-equation": _latex_equation,
     "python": _python,
     "torch": _torch,
     "c": _c,
@@ -171,6 +250,7 @@ EXPORTS: dict[str, Callable[[Law, Formula], str]] = {
 
 
 def export(law: Law, language: str, index: int | None = None) -> str:
+    """Write a member of a law in one of the languages of `EXPORTS`."""
     if language.lower() not in EXPORTS:
         raise InputError(f"There is no export to {language!r}. Choose one of {', '.join(EXPORTS)}.")
     return EXPORTS[language.lower()](law, law.member(index))

@@ -1,17 +1,28 @@
 """What a fit returns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
+from scipy.special import expit, stdtrit
 
+from sr._data.dataset import Grouping
 from sr._data.tables.origins import Origin
 from sr._errors import InputError
+from sr._formula.definitions import find_definitions
 from sr._formula.graph import Graph
 from sr._formula.model import evaluate_expression
-from sr._formula.symbolic import columns_read, standardise
-from sr._laws.printing import readable_symbols, rename, show_widths, to_code, to_display
+from sr._formula.symbolic import columns_read, constant_symbols, decimal, rewrite, standardise
+from sr._laws.printing import (
+    Verbatim,
+    readable_symbols,
+    rename,
+    show_widths,
+    to_code,
+    to_display,
+    unwrap,
+)
 from sr._laws.uncertainty import Uncertainty
 
 
@@ -21,6 +32,15 @@ class Term(NamedTuple):
     name: str
     #: The index of each of its usual constants.
     constants: Mapping[str, int]
+
+
+class Part(NamedTuple):
+    """What was found for one of a template's unknown functions."""
+
+    name: str
+    arguments: tuple[str, ...]
+    #: In x0, x1, ... for its arguments, and the formula's own constants.
+    form: sympy.Expr
 
 
 class Formula(NamedTuple):
@@ -37,21 +57,92 @@ class Formula(NamedTuple):
     digits: int
     uncertainty: Uncertainty
     shapes: tuple[Term, ...] = ()
-    #: How likely it is, against the likeliest formula that was found.
-    odds: float = 1.0
+    #: How likely it is, against the likeliest formula that was found; 0 if that is not known.
+    odds: float = 0.0
+    #: With groups: the constants that are each group's own, and the formula in each group. Such
+    #: a constant stands in `expression` and `uncertainty` by its median.
+    by_group: tuple[int, ...] = ()
+    groups: tuple[Uncertainty, ...] = ()
+    parts: tuple[Part, ...] = ()
+
+    def in_group(self, index: int) -> "Formula":
+        """The formula with one group's constants."""
+        own = self.groups[index]
+        return self._replace(
+            expression=own.model.expression(), uncertainty=own, by_group=(), groups=()
+        )
+
+    def evaluate(
+        self, X: np.ndarray, groups: np.ndarray | None = None, with_errors: bool = False
+    ) -> np.ndarray:
+        """The value on each row; and if asked its standard error, and the noise around it.
+
+        `groups` holds each row's index among the labels. A row of no known group gets NaN.
+        """
+        if groups is None or not self.by_group:
+            values = evaluate_expression(self.expression, X)
+            return (
+                np.array([values, *self.uncertainty.find_errors(X)])
+                if with_errors
+                else values[None]
+            )
+        result = np.full((3 if with_errors else 1, len(X)), np.nan)
+        order = np.argsort(groups, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
+            if len(rows) and (index := groups[rows[0]]) >= 0:
+                own = self.groups[index]
+                errors = own.find_errors(X[rows]) if with_errors else ()
+                result[:, rows] = [own.model.values(X[rows]), *errors]
+        return result
+
+    def keep_names(self, shown: Sequence[str] = ()) -> sympy.Expr:
+        """The expression, with symbols for the groups' own constants: by default their names."""
+        model, names = self.uncertainty.model, self.uncertainty.names
+        numbers = dict(zip(constant_symbols(len(model.constants)), map(decimal, model.constants)))
+        for index, name in zip(self.by_group, shown or [names[i] for i in self.by_group]):
+            numbers[sympy.Symbol(f"c{index}")] = Verbatim(name)
+        return rewrite(model.form, numbers) if self.by_group else self.expression
+
+    def show(self) -> sympy.Expr:
+        """The expression as people should see it."""
+        if self.shapes and not self.by_group:
+            return show_widths(self.uncertainty.model, self.digits)
+        return self.keep_names()
+
+    def spell_part(self, part: Part) -> sympy.Expr:
+        """A part's expression, with the formula's numbers in it."""
+        model = self.uncertainty.model._replace(form=part.form)
+        whole = self._replace(
+            expression=model.expression(), uncertainty=self.uncertainty._replace(model=model)
+        )
+        return whole.keep_names()
+
+    def describe_functions(self) -> list[str]:
+        """A line for each part of a template, and for each of the user's functions."""
+        bodies = [
+            (part.name, part.arguments, self.spell_part(part), self.digits) for part in self.parts
+        ]
+        bodies += [(d.name, d.arguments, d.body, 15) for d in find_definitions(self.expression)]
+        return [
+            f"{name}({', '.join(arguments)}) = {to_display(body, arguments, digits)}"
+            for name, arguments, body, digits in bodies
+        ]
 
     def describe_constants(self) -> list[str]:
         """A line for each known shape with its constants, and one for each other constant."""
         constants = self.uncertainty.constants()
+        texts = ["by group" if i in self.by_group else c.spell() for i, c in enumerate(constants)]
         lines = [
             f"{name[0].upper()}{name[1:]}: "
             + ", ".join(
-                f"{label.replace('half_', 'half-').replace('_', ' ')} {constants[index].spell()}"
+                f"{label.replace('half_', 'half-').replace('_', ' ')} {texts[index]}"
                 for label, index in places.items()
             )
             for name, places in self.shapes
         ]
-        named = {index for term in self.shapes for index in term.constants.values()}
+        named = {index for term in self.shapes for index in term.constants.values()} | {
+            *self.by_group
+        }
         return lines + [each.text() for index, each in enumerate(constants) if index not in named]
 
 
@@ -93,6 +184,33 @@ class Law(NamedTuple):
     units: Mapping[str, str] = {}
     #: By name, for the inputs that are dates or clock times. The formulas read elapsed time.
     origins: Mapping[str, Origin] = {}
+    #: The name of a loss that is no sum of squares. Under "binomial" the formulas are log-odds.
+    loss: str = ""
+    grouping: Grouping | None = None
+    #: For a target of labels: all the classes, and the one whose odds the formulas give.
+    classes: tuple[str, ...] = ()
+    outcome: str = ""
+
+    @property
+    def column(self) -> str:
+        """The name of the target's column, without any class."""
+        return self.target.removesuffix(f"={self.outcome}") if self.classes else self.target
+
+    @property
+    def left_side(self) -> str:
+        """What the formulas are equal to."""
+        return f"log-odds({self.target})" if self.loss == "binomial" else self.target
+
+    def in_group(self, label: object) -> "Law":
+        """The law with one group's constants."""
+        if self.grouping is None:
+            raise InputError("The model was fitted without groups. Leave the group out.")
+        if (index := int(self.grouping.find([label])[0])) < 0:
+            raise self.grouping.refuse(label)
+        front, rivals = (
+            tuple(f.in_group(index) for f in part) for part in (self.front, self.rivals)
+        )
+        return self._replace(front=front, rivals=rivals, grouping=None)
 
     @property
     def chosen(self) -> Formula:
@@ -113,24 +231,57 @@ class Law(NamedTuple):
         """The inputs that the formula reads."""
         return columns_read(formula.expression)
 
-    def predict(self, X: np.ndarray, index: int | None = None) -> np.ndarray:
-        return evaluate_expression(self.member(index).expression, X)
+    def predict(
+        self, X: np.ndarray, index: int | None = None, groups: np.ndarray | None = None
+    ) -> np.ndarray:
+        """What a member says of y on each row: its value, or for log-odds the probability."""
+        values = self.member(index).evaluate(X, groups)[0]
+        return expit(values) if self.loss == "binomial" else values
 
-    def find_deviations(self, X: np.ndarray, index: int | None = None) -> np.ndarray:
+    def find_deviations(
+        self, X: np.ndarray, index: int | None = None, groups: np.ndarray | None = None
+    ) -> np.ndarray:
         """The standard deviation of a new measurement around a member's value, on each row.
 
         For the chosen formula it includes doubt about the shape: each rival counts by its odds.
         """
-        formulas = [self.chosen, *self.rivals] if index is None else [self.member(index)]
-        values = np.array([evaluate_expression(each.expression, X) for each in formulas])
-        deviations = [each.uncertainty.deviations(X) for each in formulas]
-        spreads = np.hypot(deviations, values - values[0])
+        if self.loss == "binomial":
+            chances = self.predict(X, index, groups)
+            return np.sqrt(chances * (1 - chances))
+        formulas = (
+            [self.chosen, *self.rivals]
+            if index is None and self.chosen.odds
+            else [self.member(index)]
+        )
+        values, doubts, noises = np.array([f.evaluate(X, groups, True) for f in formulas]).swapaxes(
+            0, 1
+        )
+        if self.loss == "poisson":
+            noises = np.sqrt(np.abs(values))
+        spreads = np.hypot(np.hypot(doubts, noises), values - values[0])
         odds = np.array([[each.odds or 1.0] for each in formulas]) * np.isfinite(spreads)
         with np.errstate(all="ignore"):
             mixed = np.hypot.reduce(
                 np.sqrt(odds / odds.sum(axis=0)) * np.nan_to_num(spreads), axis=0
             )
         return np.where(np.isfinite(spreads[0]), mixed, np.nan)
+
+    def find_intervals(
+        self,
+        X: np.ndarray,
+        level: float,
+        index: int | None = None,
+        groups: np.ndarray | None = None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The ends between which a new measurement falls with this probability, on each row."""
+        if not 0 < level < 1:
+            raise InputError(f"The interval's level is {level:g}. Give a share such as 0.95.")
+        if self.loss == "binomial":
+            raise InputError("A yes or a no has no interval. Use the probability itself.")
+        reach = float(stdtrit(max(self.member(index).uncertainty.freedom, 1), (1 + level) / 2))
+        values, deviations = self.predict(X, index, groups), self.find_deviations(X, index, groups)
+        lowest = 0.0 if self.loss == "poisson" else -np.inf
+        return np.maximum(values - reach * deviations, lowest), values + reach * deviations
 
     def outside(self, X: np.ndarray, index: int | None = None) -> np.ndarray:
         """The rows on which an input that the formula reads is outside its fitted range."""
@@ -145,14 +296,24 @@ class Law(NamedTuple):
 
     def named(self, formula: Formula) -> sympy.Expr:
         """The formula in the columns' names and in sympy's own functions."""
-        return standardise(rename(formula.expression, self.inputs))
+        return standardise(unwrap(rename(formula.keep_names(), self.inputs)))
 
     def equation(self, formula: Formula) -> str:
         """The formula for people, with its left side."""
-        shown = formula.expression
-        if formula.shapes:
-            shown = show_widths(formula.uncertainty.model, formula.digits)
-        return f"{self.target} = {to_display(shown, self.inputs, formula.digits)}"
+        return f"{self.left_side} = {to_display(formula.show(), self.inputs, formula.digits)}"
+
+    def tabulate_groups(self, formula: Formula) -> list[list[str]]:
+        """A header, and a row for each group with its own constants; empty if it has none."""
+        if not (self.grouping and formula.by_group):
+            return []
+        rows = [
+            [label, *(own.constants()[index].spell() for index in formula.by_group)]
+            for label, own in zip(self.grouping.labels, formula.groups)
+        ]
+        return [
+            [self.grouping.name, *(formula.uncertainty.names[i] for i in formula.by_group)],
+            *rows,
+        ]
 
     def summary(self) -> dict[str, Any]:
         """What `sr fit --json` prints."""
@@ -160,13 +321,17 @@ class Law(NamedTuple):
 
         def describe(formula: Formula) -> dict[str, Any]:
             return {
-                "formula": to_code(formula.expression, symbols),
+                "formula": to_code(formula.keep_names(), symbols),
                 "variables": {symbols[i]: self.inputs[i] for i in self.columns(formula)},
                 "complexity": formula.complexity,
                 "rmse": formula.rmse,
                 "r2": formula.r2,
                 "held_out_rmse": formula.held_out_rmse,
                 "constants": [constant._asdict() for constant in formula.uncertainty.constants()],
+                "parts": {
+                    part.name: to_code(formula.spell_part(part), readable_symbols(part.arguments))
+                    for part in formula.parts
+                },
                 "shapes": [
                     {
                         "name": name,
@@ -187,6 +352,8 @@ class Law(NamedTuple):
                 describe(rival) | {"member": number}
                 for number, rival in enumerate(self.rivals, len(self.front))
             ],
+            "groups": self._describe_groups(symbols),
+            "loss": self.loss or "squared",
             "noise": self.noise,
             "reduced_chi_square": self.reduced_chi_square,
             "outliers": list(self.outliers),
@@ -196,3 +363,24 @@ class Law(NamedTuple):
             "evaluations": self.evaluations,
             "stopped": self.stopped,
         }
+
+    def _describe_groups(self, symbols: list[str]) -> dict[str, Any]:
+        """By label: the chosen formula with that group's numbers, and its own constants."""
+        chosen = self.chosen
+        return {
+            label: {
+                "formula": to_code(own.model.expression(), symbols),
+                "constants": [own.constants()[index]._asdict() for index in chosen.by_group],
+            }
+            for label, own in zip(self.grouping.labels if self.grouping else (), chosen.groups)
+        }
+
+
+def find_class_chances(log_odds: np.ndarray) -> np.ndarray:
+    """The probability of each class, from a column of log-odds for each, or one for two classes.
+
+    A formula that is undefined on a row leaves its class at even odds there.
+    """
+    log_odds = np.nan_to_num(log_odds).clip(-700, 700)
+    chances = expit(np.column_stack([-log_odds, log_odds]) if log_odds.shape[1] == 1 else log_odds)
+    return chances / chances.sum(axis=1, keepdims=True)

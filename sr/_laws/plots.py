@@ -3,46 +3,96 @@
 from collections.abc import Sequence
 
 import numpy as np
+import sympy
 from matplotlib.axes import Axes
 
+from sr._formula.model import evaluate_expression
 from sr._laws.law import Law
+from sr._laws.uncertainty import CONFIDENCE
 
 _MOST_POINTS = 600
-_POINT_COLOUR, _LINE_COLOUR = "#2b6cb0", "#c05621"
+_MOST_CURVES = 30
+_POINT_COLOUR, _LINE_COLOUR, _TERM_COLOUR = "#2b6cb0", "#c05621", "#5a6678"
 
 
 def draw_fit(
-    panels: Sequence[Axes], law: Law, X: np.ndarray, y: np.ndarray, index: int | None
+    panels: Sequence[Axes],
+    law: Law,
+    X: np.ndarray,
+    y: np.ndarray,
+    index: int | None,
+    groups: np.ndarray | None = None,
 ) -> None:
-    """A formula in one variable is drawn along it; any other, as observed against predicted."""
+    """Draw a formula in one variable along it, and any other as observed against predicted."""
     shown = np.random.default_rng(0).permutation(len(y))[:_MOST_POINTS]
-    X, y = X[shown], y[shown]
-    predicted, used = law.predict(X, index), law.columns(law.member(index))
+    X, y, groups = X[shown], y[shown], None if groups is None else groups[shown]
+    predicted, used = law.predict(X, index, groups), law.columns(law.member(index))
+    fit, residuals = panels
     if len(used) == 1 or len(law.inputs) == 1:
         column = used[0] if used else 0
-        along, label = X[:, column], law.inputs[column]
-        spaced = np.geomspace if _spans_decades(along) else np.linspace
-        line_x = spaced(along.min(), along.max(), 400)
-        line_y = law.predict(np.repeat(line_x[:, None], X.shape[1], axis=1), index)
+        along, label = X[:, column], _label(law, law.inputs[column])
+        line = (np.geomspace if _spans_decades(along) else np.linspace)(
+            along.min(), along.max(), 400
+        )
+        _draw_curves(fit, law, index, line, groups, not _spans_decades(y))
     else:
-        along, label = predicted, f"predicted {law.target}"
-        line_x = line_y = np.array([np.nanmin(along), np.nanmax(along)])
+        along, label = predicted, f"predicted {_label(law, law.target)}"
+        ends = [np.nanmin(along), np.nanmax(along)]
+        fit.plot(ends, ends, color=_LINE_COLOUR, linewidth=1.3, label="formula")
 
-    fit, residuals = panels
-    dots = {"color": _POINT_COLOUR, "linestyle": "", "marker": "o", "markeredgewidth": 0}
-    dots |= {"markersize": 6, "alpha": 0.9} if len(y) < 60 else {"markersize": 3.5, "alpha": 0.55}
-    fit.plot(along, y, label="data", **dots)  # type: ignore[arg-type]
-    fit.plot(line_x, line_y, color=_LINE_COLOUR, linewidth=1.3, label="formula")
-    fit.legend(frameon=False)
-    if _spans_decades(y) and _spans_decades(along):
-        fit.set_yscale("log")
-    residuals.plot(along, y - predicted, **dots)  # type: ignore[arg-type]
+    colours = _POINT_COLOUR if groups is None else [f"C{group % 10}" for group in groups]
+    size, alpha = (36, 0.9) if len(y) < 60 else (12, 0.55)
+    fit.scatter(along, y, size, colours, alpha=alpha, linewidths=0, label="data", zorder=3)
+    residuals.scatter(along, y - predicted, size, colours, alpha=alpha, linewidths=0)
     residuals.axhline(0, color=_LINE_COLOUR, linewidth=1.3)
-    for panel, vertical in ((fit, law.target), (residuals, "residual")):
+    fit.legend(frameon=False, fontsize="small")
+    if _spans_decades(y):
+        fit.set_yscale("log")
+        fit.set_ylim(y.min() / 3, y.max() * 3)
+    for panel, vertical in ((fit, _label(law, law.target)), (residuals, "residual")):
         panel.set_xscale("log" if _spans_decades(along) else "linear")
         panel.set_xlabel(label, parse_math=False)
         panel.set_ylabel(vertical, parse_math=False)
         panel.spines[["top", "right"]].set_visible(False)
+
+
+def _draw_curves(
+    panel: Axes,
+    law: Law,
+    index: int | None,
+    line: np.ndarray,
+    groups: np.ndarray | None,
+    shows_terms: bool,
+) -> None:
+    """The formula with its band and its terms; or with groups, a curve for each."""
+    X, formula = np.repeat(line[:, None], len(law.inputs), axis=1), law.member(index)
+    if groups is not None and formula.by_group:
+        for group in np.unique(groups)[:_MOST_CURVES]:
+            panel.plot(
+                line, law.predict(X, index, np.full(len(X), group)), f"C{group % 10}", linewidth=1
+            )
+        return
+    panel.plot(line, law.predict(X, index), color=_LINE_COLOUR, linewidth=1.3, label="formula")
+    if law.loss == "binomial":
+        return
+    low, high = law.find_intervals(X, CONFIDENCE, None if index == law.choice else index)
+    band = f"{CONFIDENCE:.0%} of new measurements"
+    panel.fill_between(line, low, high, color=_LINE_COLOUR, alpha=0.13, linewidth=0, label=band)
+    # Terms are drawn on the formula's offset, and one that cancels another must not set the scale.
+    terms, limits = sympy.Add.make_args(formula.expression), panel.get_ylim()
+    offset = sum(float(term) for term in terms if term.is_number)
+    curves = [offset + evaluate_expression(term, X) for term in terms if not term.is_number]
+    for place, curve in enumerate(curves if len(curves) > 1 and shows_terms else ()):
+        panel.plot(
+            line, curve, "--", color=_TERM_COLOUR, linewidth=0.8, label=None if place else "terms"
+        )
+        if np.ptp([*limits, np.nanmin(curve), np.nanmax(curve)]) > 2 * np.ptp(limits):
+            panel.set_ylim(limits)
+
+
+def _label(law: Law, name: str) -> str:
+    unit = law.units.get(name, "")
+    return f"{name} ({unit})" if unit and unit not in name[1:] else name
 
 
 def _spans_decades(values: np.ndarray) -> bool:

@@ -18,11 +18,14 @@ from sr._formula.symbolic import (
     columns_read,
     constant_symbols,
     decimal,
+    expand_definitions,
     head_of,
+    is_defined,
     primitive_of,
     rewrite,
     standardise,
 )
+from sr._laws.uncertainty import Constant
 
 _GREEK = re.compile(
     "alpha|beta|epsilon|zeta|eta|iota|kappa|mu|nu|rho|tau|chi|"
@@ -82,6 +85,8 @@ class Calls(Printer):
         if not isinstance(part, sympy.Function):
             return super()._print(part, **options)
         primitive, arguments = primitive_of(part), [self._print(each) for each in part.args]
+        if is_defined(part) and self.dialect != "text":
+            return f"({self._print(expand_definitions(part))})"
         if self.dialect in primitive.code:
             return primitive.code[self.dialect].format(*arguments)
         return f"{self.name_function(primitive)}({', '.join(arguments)})"
@@ -125,7 +130,7 @@ def show_widths(model: Model, digits: int) -> sympy.Expr:
     """A model's expression for display, in which a width stays a number that divides."""
     bases = {power.base for power in model.form.atoms(sympy.Pow)}
     numbers = {
-        symbol: _Verbatim(rounded_text(value, digits))
+        symbol: Verbatim(rounded_text(value, digits))
         if symbol in bases and value > 0
         else decimal(value)
         for symbol, value in zip(constant_symbols(len(model.constants)), model.constants)
@@ -133,8 +138,15 @@ def show_widths(model: Model, digits: int) -> sympy.Expr:
     return rewrite(model.form, numbers)
 
 
-class _Verbatim(sympy.Symbol):
-    """A number that sympy must not merge with its neighbours."""
+class Verbatim(sympy.Symbol):
+    """A name or a number that is printed as it is, and never taken for a column or merged."""
+
+
+def unwrap(expression: sympy.Expr) -> sympy.Expr:
+    """Put an ordinary symbol for each verbatim one."""
+    return rewrite(
+        expression, {each: sympy.Symbol(each.name) for each in expression.atoms(Verbatim)}
+    )
 
 
 def list_constants_in_order(model: Model) -> list[int]:
@@ -147,7 +159,11 @@ def list_constants_in_order(model: Model) -> list[int]:
 
 
 def to_latex(expression: sympy.Expr, digits: int | None = None) -> str:
-    names = {symbol: _typeset_name(symbol.name) for symbol in expression.free_symbols}
+    """Write an expression in LaTeX, with its numbers in full or rounded to so many digits."""
+    names = {
+        symbol: _typeset_name(symbol.name, isinstance(symbol, Verbatim))
+        for symbol in expression.free_symbols
+    }
     if digits:
         expression = rewrite(
             expression, {n: sympy.Float(n, digits) for n in expression.atoms(sympy.Float)}
@@ -155,14 +171,30 @@ def to_latex(expression: sympy.Expr, digits: int | None = None) -> str:
     return sympy.latex(expression, symbol_names=names)
 
 
-def _typeset_name(name: str) -> str:
+def typeset_constant(constant: Constant) -> str:
+    """Write a value with its error and unit in LaTeX."""
+    text = _typeset_number(constant.spell_number().partition(",")[0]).replace("±", r"\pm")
+    return rf"{text}\,{_typeset_text(constant.unit)}" if constant.unit else text
+
+
+def _typeset_number(text: str) -> str:
+    return re.sub(r"e\+?(-?)0*(\d+)$", r" \\cdot 10^{\1\2}", text)
+
+
+def _typeset_text(text: str) -> str:
+    return r"\text{" + "".join(_TEX_ESCAPES.get(c, c) for c in text) + "}"
+
+
+def _typeset_name(name: str, may_be_number: bool = False) -> str:
     """A name as it was typed: sympy's own rules would read kcal as a calligraphic k.
 
     One that is not a plain word is set as text, so that it cannot hold a command.
     """
+    if may_be_number and name[0].isdigit():
+        return _typeset_number(name)
     match = re.fullmatch(r"([A-Za-z]+)(\d+)|([A-Za-z][A-Za-z0-9]*)(?:_([A-Za-z0-9]+))?", name)
     if match is None or not name.isascii():
-        return r"\text{" + "".join(_TEX_ESCAPES.get(c, c) for c in name) + "}"
+        return _typeset_text(name)
     word, *subscript = map(_typeset_word, filter(None, match.groups()))
     return f"{word}_{{{subscript[0]}}}" if subscript else word
 

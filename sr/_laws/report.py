@@ -9,28 +9,39 @@ from typing import Any, NamedTuple
 from xml.dom.minidom import Document
 
 import jinja2
-import numpy as np
 import sympy
 from markupsafe import Markup
 from matplotlib.figure import Figure
 from sympy.printing.mathml import MathMLPresentationPrinter
 
+from sr._data.dataset import Dataset
 from sr._files import atomic
 from sr._formula.primitives import EXPONENTS, PRODUCT, REAL
 from sr._formula.symbolic import standardise
 from sr._laws.law import Decoding, Law
 from sr._laws.plots import draw_fit
-from sr._laws.printing import rounded_text
+from sr._laws.printing import Verbatim, rounded_text
 
 _FAINTEST = 0.03  # a column of the matrix with no likelier edge is not shown
 
 
 class Section(NamedTuple):
+    """One target's part of the page."""
+
     law: Law
-    X: np.ndarray
-    y: np.ndarray
-    #: None for a form of the user's, which no matrix led to.
-    decoding: Decoding | None
+    data: Dataset
+    #: None where no one matrix led to the formula.
+    decoding: Decoding | None = None
+
+
+def write_figure(path: Path, sections: Sequence[Section]) -> None:
+    """Write the chosen formulas' plots alone, a row for each target."""
+    figure = Figure(figsize=(9, 3.3 * len(sections)), layout="constrained")
+    for panels, (law, data, _) in zip(figure.subplots(len(sections), 2, squeeze=False), sections):
+        draw_fit(panels, law, data.X, data.y, None, data.groups)
+    with atomic(path) as scratch, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=200)
 
 
 def write_report(
@@ -53,11 +64,12 @@ def _section(section: Section) -> dict[str, Any]:
             "formula": formula,
             "text": law.equation(formula),
             "typeset": Markup(
-                _MathML(law.inputs, formula.digits).doprint(standardise(formula.expression))
+                _MathML(law.inputs, formula.digits).doprint(standardise(formula.show()))
             ),
-            "plot": _plot(section, index),
+            "groups": law.tabulate_groups(formula),
+            "plots": _plot(section, index),
         }
-        for index, formula in enumerate(law.front)
+        for index, formula in enumerate(law.members)
     ]
     return {
         "law": law,
@@ -66,13 +78,21 @@ def _section(section: Section) -> dict[str, Any]:
     }
 
 
-def _plot(section: Section, index: int) -> str:
-    figure, image = Figure(figsize=(9, 3.1), layout="constrained"), io.BytesIO()
-    draw_fit(figure.subplots(1, 2), section.law, section.X, section.y, index)
+def _plot(section: Section, index: int) -> list[str]:
+    """The fit and the residuals as two images, which a narrow screen can stack."""
+    figures, data = (
+        [Figure(figsize=(4.6, 3.1), layout="constrained") for _ in range(2)],
+        section.data,
+    )
+    draw_fit(
+        [figure.subplots() for figure in figures], section.law, data.X, data.y, index, data.groups
+    )
+    images = [io.BytesIO() for _ in figures]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-        figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
-    return "data:image/svg+xml;base64," + b64encode(image.getvalue()).decode()
+        for figure, image in zip(figures, images):
+            figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
+    return ["data:image/svg+xml;base64," + b64encode(image.getvalue()).decode() for image in images]
 
 
 def _matrix(decoding: Decoding) -> dict[str, Any]:
@@ -113,6 +133,8 @@ class _MathML(MathMLPresentationPrinter):
         return element
 
     def _print_Symbol(self, symbol: sympy.Symbol, style: str = "plain") -> Any:
+        if isinstance(symbol, Verbatim):
+            return self._element("mn" if symbol.name[0].isdigit() else "mi", symbol.name)
         return self._element("mi", self._names[int(symbol.name[1:])])
 
     def _print_Float(self, number: sympy.Float) -> Any:

@@ -8,13 +8,22 @@ from typing import Any
 import numpy as np
 import sympy
 
+from sr._data.dataset import Grouping
 from sr._data.tables.origins import Origin
 from sr._errors import InputError
 from sr._files import atomic
+from sr._formula.definitions import Definition
 from sr._formula.model import Model
-from sr._formula.symbolic import BY_HEAD, column_symbols, constant_symbols, decimal, head_of, power
-from sr._laws.law import Formula, Law, Term
-from sr._laws.printing import to_display
+from sr._formula.symbolic import (
+    BY_HEAD,
+    column_symbols,
+    constant_symbols,
+    decimal,
+    head_of,
+    is_defined,
+    power,
+)
+from sr._laws.law import Formula, Law, Part, Term
 from sr._laws.uncertainty import Uncertainty
 
 FORMAT = 2
@@ -56,20 +65,22 @@ def to_document(laws: Sequence[Law]) -> dict[str, Any]:
     """The laws as plain values, which JSON can hold."""
 
     def write_member(law: Law, formula: Formula) -> dict[str, Any]:
-        uncertainty = formula.uncertainty._asdict()
-        form, constants, _ = uncertainty.pop("model")
         return {
-            "text": to_display(formula.expression, law.inputs, formula.digits),
+            "text": law.equation(formula).removeprefix(f"{law.left_side} = "),
             **formula._asdict(),
             "shapes": [list(term) for term in formula.shapes],
             "expression": _to_lists(formula.expression),
-            "uncertainty": {"form": _to_lists(form), "constants": constants, **uncertainty},
+            "uncertainty": {"form": _to_lists(formula.uncertainty.model.form)}
+            | _write_numbers(formula.uncertainty),
+            "parts": [[name, names, _to_lists(form)] for name, names, form in formula.parts],
+            "groups": list(map(_write_numbers, formula.groups)),
         }
 
     entries = [
         law._asdict()
         | {key: [write_member(law, f) for f in getattr(law, key)] for key in ("front", "rivals")}
         | {"origins": {name: origin._asdict() for name, origin in law.origins.items()}}
+        | {"grouping": law.grouping and law.grouping._asdict()}
         for law in laws
     ]
     return {"sr_model_format": FORMAT, "laws": entries}
@@ -104,16 +115,30 @@ def _law(entry: dict[str, Any]) -> Law:
     )
     if len(ranges) != len(inputs) or not 0 <= entry["choice"] < len(front):
         raise ValueError("the fields disagree")
+    grouping = None
+    if own := entry.get("grouping"):
+        grouping = Grouping(str(own["name"]), tuple(map(str, own["labels"])), int(own["place"]))
+    if {len(formula.groups) for formula in front + rivals} != {
+        len(grouping.labels) if grouping else 0
+    }:
+        raise ValueError("the fields disagree")
     return Law(
         str(entry["target"]), inputs, ranges, int(entry["rows"]), front, int(entry["choice"]),
         str(entry["stopped"]), int(entry["evaluations"]), float(entry["seconds"]), rivals,
         str(entry["noise"]), _optional(entry["reduced_chi_square"]),
         tuple(map(int, entry["outliers"])), tuple(map(str, entry["notes"])),
         tuple(map(str, entry["warnings"])),
-        # Version 1 has neither of these.
+        # Version 1 has none of these.
         {name: str(unit) for name, unit in entry.get("units", {}).items()},
         {name: _origin(origin) for name, origin in entry.get("origins", {}).items()},
+        str(entry.get("loss", "")), grouping, tuple(map(str, entry.get("classes", ()))),
+        str(entry.get("outcome", "")),
     )  # fmt: skip
+
+
+def _write_numbers(uncertainty: Uncertainty) -> dict[str, Any]:
+    fields = uncertainty._asdict()
+    return {"constants": fields.pop("model").constants, **fields}
 
 
 def _origin(entry: dict[str, Any]) -> Origin:
@@ -123,7 +148,13 @@ def _origin(entry: dict[str, Any]) -> Origin:
 
 
 def _formula(member: dict[str, Any], symbols: list[sympy.Symbol]) -> Formula:
-    uncertainty = _uncertainty(member["uncertainty"], symbols)
+    entry = member["uncertainty"]
+    constants = constant_symbols(len(entry["constants"]))
+    form = _expression(entry["form"], symbols + constants)
+    uncertainty = _uncertainty(entry, form)
+    groups = tuple(_uncertainty(own, form) for own in member.get("groups", ()))
+    if any(own.names != uncertainty.names for own in groups):
+        raise ValueError("the fields disagree")
     indices = range(len(uncertainty.names))
     shapes = tuple(
         Term(str(name), {label: indices[index] for label, index in places.items()})
@@ -138,20 +169,29 @@ def _formula(member: dict[str, Any], symbols: list[sympy.Symbol]) -> Formula:
         min(max(int(member["digits"]), 1), 17),
         uncertainty,
         shapes,
-        float(member.get("odds", 1.0)),
+        float(member.get("odds", 0.0)),
+        tuple(indices[index] for index in member.get("by_group", ())),
+        groups,
+        tuple(
+            Part(
+                str(name),
+                tuple(map(str, names)),
+                _expression(body, column_symbols(len(names)) + constants),
+            )
+            for name, names, body in member.get("parts", ())
+        ),
     )
 
 
-def _uncertainty(entry: dict[str, Any], symbols: list[sympy.Symbol]) -> Uncertainty:
+def _uncertainty(entry: dict[str, Any], form: sympy.Expr) -> Uncertainty:
     constants, (fixed, share) = tuple(map(float, entry["constants"])), entry["noise"]
     names, errors = tuple(map(str, entry["names"])), tuple(map(_optional, entry["errors"]))
     root = tuple(tuple(map(float, row)) for row in entry["covariance_root"])
     if {len(part) for part in (names or errors, errors, root, *root)} != {len(constants)}:
         raise ValueError("the fields disagree")
-    form = _expression(entry["form"], symbols + constant_symbols(len(constants)))
     return Uncertainty(
         Model(form, constants), names, errors, root, int(entry["freedom"]),
-        (float(fixed), float(share)),
+        (float(fixed), float(share)), tuple(map(str, entry.get("units", ()))),
     )  # fmt: skip
 
 
@@ -173,6 +213,10 @@ def _to_lists(expression: sympy.Expr) -> Any:
         return ["Rational", expression.p, expression.q]
     if not expression.args:
         return str(expression)
+    if is_defined(expression):
+        own = expression.func.defined
+        heading = [own.name, list(own.arguments), _to_lists(own.body)]
+        return ["Defined", heading, *map(_to_lists, expression.args)]
     return [expression.func.__name__, *map(_to_lists, expression.args)]
 
 
@@ -185,5 +229,11 @@ def _from_lists(lists: Any, atoms: dict[str, sympy.Expr]) -> sympy.Expr:
     if head == "Rational":
         top, bottom = map(int, rest)
         return sympy.Rational(top, bottom)
+    if head == "Defined":
+        (name, names, body), *rest = rest
+        if not all(word.isidentifier() for word in (name, *names)) or len(names) != len(rest):
+            raise ValueError("the definition is damaged")
+        definition = Definition(name, names, _expression(body, column_symbols(len(names))))
+        return head_of(definition.primitive)(*(_from_lists(each, atoms) for each in rest))
     arguments = [_from_lists(argument, atoms) for argument in rest]
     return _HEADS[head](*arguments, evaluate=False)

@@ -18,11 +18,16 @@ class Constant(NamedTuple):
     #: None, like the interval, where the data leaves the constant open.
     standard_error: float | None
     interval: tuple[float, float] | None
+    #: Empty for a pure number, and None if the columns have no units.
+    unit: str | None = None
 
     def text(self) -> str:
         return f"{self.name} = {self.spell()}" if self.name else self.spell()
 
     def spell(self) -> str:
+        return f"{self.spell_number()} {self.unit}" if self.unit else self.spell_number()
+
+    def spell_number(self) -> str:
         """Write the error to two digits, and the value to the same place."""
         value, error = self.value, self.standard_error
         if error is None:
@@ -48,18 +53,20 @@ class Uncertainty(NamedTuple):
     freedom: int
     #: One measurement's standard deviation: a fixed part, and a share of the prediction.
     noise: tuple[float, float]
+    #: Of the constants, if the columns have theirs.
+    units: tuple[str, ...] = ()
 
     def constants(self) -> list[Constant]:
         reach = float(stdtrit(max(self.freedom, 1), (1 + CONFIDENCE) / 2))
-        names = self.names or [None] * len(self.errors)
+        names, units = (known or [None] * len(self.errors) for known in (self.names, self.units))
         return [
-            Constant(name, v, e, None if e is None else (v - reach * e, v + reach * e))
-            for name, v, e in zip(names, self.model.constants, self.errors)
+            Constant(name, v, e, None if e is None else (v - reach * e, v + reach * e), unit)
+            for name, v, e, unit in zip(names, self.model.constants, self.errors, units)
         ]
 
-    def deviations(self, X: np.ndarray) -> np.ndarray:
-        """Of a new measurement on each row: its noise, and the error of the constants."""
+    def find_errors(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """On each row, the standard error of the value, and the noise of a new measurement."""
         values, slopes = self.model.values_and_slopes(X)
         root = np.array(self.covariance_root).reshape(len(self.errors), len(self.errors))
         fixed, share = self.noise
-        return np.hypot.reduce(np.column_stack([slopes @ root, fixed + share * np.abs(values)]), 1)
+        return np.hypot.reduce(slopes @ root, axis=1, initial=0.0), fixed + share * np.abs(values)

@@ -7,10 +7,11 @@ from itertools import groupby, islice
 
 import numpy as np
 
-from sr._fitting.fits import Fit, refit
+from sr._fitting.fits import Fit
+from sr._fitting.refitting import refit
 from sr._fitting.sample import SampleSet
 from sr._formula.length import EXACT
-from sr._formula.tree import ONE, Tree, rooted
+from sr._formula.tree import Tree
 from sr._tuning import TUNING
 
 _SIZE_OF_A_FLUKE = 12  # keeps one tiny formula's gain from setting the prices
@@ -21,8 +22,14 @@ _LEADERS = 4
 class Archive:
     """Holds one fit of each structure, as long as it is good for its size or cheap."""
 
-    def __init__(self, first: Fit, charge: Callable[[Tree], float] = lambda tree: 0.0) -> None:
-        """`charge` gives the nats that a tree pays beside its description."""
+    def __init__(
+        self, first: Fit, charge: Callable[[Tree], float] = lambda tree: 0.0, is_valid: bool = True
+    ) -> None:
+        """`charge` gives the nats that a tree pays beside its description.
+
+        A first fit that breaks a constraint is not valid, and serves only as a parent.
+        """
+        self.first = first = first if is_valid else first._replace(cost=math.inf)
         self._charge = charge
         self._fits = {first.tree.structure: first}
         self._visits: Counter[str] = Counter()
@@ -54,9 +61,10 @@ class Archive:
 
     def refit(self, sample: SampleSet) -> "Archive":
         """A new archive of the same trees, fitted to other rows or scales."""
-        archive = Archive(refit(rooted(ONE), sample), self._charge)
+        archive = Archive(refit(self.first.tree, sample), self._charge, self.first.cost < math.inf)
         for fit in self.fits:
-            archive.add(refit(fit.tree, sample, 20))
+            if fit.cost < math.inf:
+                archive.add(refit(fit.tree, sample, 20))
         return archive
 
     def error_at(self, size: int) -> float:
@@ -74,7 +82,7 @@ class Archive:
         self.members, least = [], math.inf
         ranked = sorted(fits, key=lambda fit: (fit.size, fit.error))
         for candidate in ranked:
-            if (error := max(candidate.error, EXACT)) < least:
+            if (error := max(candidate.error, EXACT)) < least and candidate.cost < math.inf:
                 self.members.append(candidate)
                 least = error
         self.cheapest = sorted(fits, key=lambda fit: fit.cost)[: TUNING.cheapest]

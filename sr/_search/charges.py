@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from sr._fitting.constraints import Constraint
 from sr._formula.normal import signed_columns
 from sr._formula.primitives import FUNCTIONS, PRODUCT
 from sr._formula.tree import ONE, Tree, columns, evaluate, places, rooted, split_terms, walk
@@ -19,7 +20,13 @@ _STEEPEST = 15  # exponent
 _PROBED_ROWS = 400
 
 
-def charge(tree: Tree, view: View) -> float:
+def charge(tree: Tree, view: View, constraint: Constraint) -> float:
+    """The nats that a tree pays for its oddities, and under the user's constraints."""
+    own = 0.0 if view.template else charge_oddities(tree, view)
+    return own + constraint.charge(view.renumber(tree), view.to_candidate(tree))
+
+
+def charge_oddities(tree: Tree, view: View) -> float:
     """The nats for waves that the rows do not show, terms that serve one row, and huge powers."""
     X = view.sample.X[:: math.ceil(len(view.y) / _PROBED_ROWS)]
     waves = [p for _, p in places(tree) if p.head in FUNCTIONS and FUNCTIONS[p.head].period]
@@ -37,7 +44,9 @@ def _charge_wave(wave: Tree, X: np.ndarray, view: View) -> float:
     if cycles * _ROWS_A_CYCLE > len(phases) * len(view.y) / len(X):
         return TUNING.unseen_nats
     if cycles >= 1:
-        return 0.0
+        # Far from the origin, the last digits of the frequency can stand in for a phase.
+        hides_phase = np.abs(phases).min() > 2 * np.ptp(phases) and "sum(1" not in wave.structure
+        return TUNING.slow_wave_nats * hides_phase
     own = view.scaling._replace(target=1.0).restore(argument, signed_columns(view.X))
     rates = np.array([abs(weight) for term, weight in split_terms(own) if term != ONE])
     is_angle = (np.abs(rates[:, None] / _PLAIN_RATES - 1) < 0.03).any(axis=1).all()

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sr._data.trend import shows_trend
+from sr._fitting.losses import Weighing
 from sr._formula.model import evaluate_expression
 from sr._laws.cautions import find_poles
 from sr._laws.law import Formula
@@ -18,12 +19,16 @@ class Finalist(NamedTuple):
     formula: Formula
     #: The description length; infinite if it was fitted with other weights than the best.
     cost: float
+    #: The rows as they were weighed for it, and the correlation of their noise.
+    weighing: Weighing
+    correlation: float = 0.0
 
 
 class Choice(NamedTuple):
     front: tuple[Formula, ...]
     chosen: int
     rivals: tuple[Formula, ...]
+    winner: Finalist
 
 
 def choose(finalists: list[Finalist], X: np.ndarray, y: np.ndarray) -> Choice:
@@ -43,9 +48,9 @@ def choose(finalists: list[Finalist], X: np.ndarray, y: np.ndarray) -> Choice:
         is_contender = finalist.cost < math.inf
         return finalist.cost + TUNING.pole * bool(is_contender and find_poles(expression, X))
 
-    costs = sorted(((price(each), each.formula) for each in finalists), key=lambda pair: pair[0])
-    gaps = [cost - costs[0][0] for cost, _ in costs]
-    ranked = [formula._replace(odds=math.exp(-gap)) for gap, (_, formula) in zip(gaps, costs)]
+    costs = sorted(((price(each), each) for each in finalists), key=lambda pair: pair[0])
+    gaps = [0.0 if cost == costs[0][0] else cost - costs[0][0] for cost, _ in costs]
+    ranked = [each.formula._replace(odds=math.exp(-gap)) for gap, (_, each) in zip(gaps, costs)]
     tied = [formula for gap, formula in zip(gaps, ranked) if gap <= TUNING.tie]
     chosen = min(tied, key=lambda formula: (len(formula.uncertainty.errors), -formula.odds))
     close = [formula for gap, formula in zip(gaps, ranked) if gap <= TUNING.rivalry]
@@ -53,7 +58,7 @@ def choose(finalists: list[Finalist], X: np.ndarray, y: np.ndarray) -> Choice:
         _lay_out_front(chosen, ranked),
         _drop_twins([chosen, *close], X)[1 : 1 + TUNING.rivals],
     )
-    return Choice(front, front.index(chosen), rivals)
+    return Choice(front, front.index(chosen), rivals, costs[ranked.index(chosen)][1])
 
 
 def _lay_out_front(chosen: Formula, formulas: list[Formula]) -> tuple[Formula, ...]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from sr._data.dataset import Dataset
 from sr._data.sampling import root_mean_square
+from sr._errors import InputError
 from sr._formula.model import evaluate_expression
 from sr._laws.conclusion import Outcome, conclude
 from sr._laws.law import Law
@@ -31,10 +32,14 @@ def finish(search: Search, notes: Sequence[str] = ()) -> Law:
     view = replace(track.view.drop_outliers(archive.best.tree), loss=loss)
     finisher = Finisher(problem, view, archive, generator)
     some = view.data.at_most(TUNING.checking_rows, generator)
-    front, chosen, rivals = choose(finisher.list_finalists(search.end), some.X, some.y)
+    if not (finalists := finisher.list_finalists(search.end)):
+        raise InputError(
+            "No formula was found that keeps every constraint. Allow more time, or fewer of them."
+        )
+    front, chosen, rivals, winner = choose(finalists, some.X, some.y)
     outcome = Outcome(
-        front, chosen, finisher.weighing, search.stop_reason, search.evaluations, rivals,
-        (*view.list_notes(), *notes),
+        front, chosen, winner.weighing, search.stop_reason, search.evaluations, rivals,
+        (*view.list_notes(), *notes), loss.name, winner.correlation,
     )  # fmt: skip
     law = conclude(problem.data, outcome, search.began)
     return law._replace(warnings=(*_warn_of_guesses(search, law, view.data), *law.warnings))
@@ -42,7 +47,9 @@ def finish(search: Search, notes: Sequence[str] = ()) -> Law:
 
 def _warn_of_guesses(search: Search, law: Law, data: Dataset) -> Iterator[str]:
     """Name each guess that fits far better than the front, and so cannot have joined it."""
-    for text, guess in zip(search.problem.settings.guesses, search.guesses):
+    for text, guess in zip(
+        search.problem.settings.guesses, search.guesses * search.problem.is_plain
+    ):
         error, *others = (
             root_mean_square(evaluate_expression(expression, data.X) - data.y)
             for expression in (guess, *(formula.expression for formula in law.front))

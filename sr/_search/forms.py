@@ -2,25 +2,40 @@
 
 import math
 import time
+from contextlib import suppress
 
 import numpy as np
 
 from sr._data.dataset import Dataset
 from sr._data.outliers import find_suspects
+from sr._data.sampling import root_mean_square
 from sr._errors import InputError
+from sr._fitting.constraints import Candidate
+from sr._fitting.correlation import find_drift
 from sr._fitting.covariance import Linearisation
-from sr._fitting.fitter import fit_model
+from sr._fitting.dimensions import find_units
+from sr._fitting.fitter import descend_model, fit_model
+from sr._fitting.likelihoods import Likelihood
 from sr._fitting.losses import Loss
 from sr._fitting.sample import SampleSet
-from sr._formula.model import Model
-from sr._formula.symbolic import columns_read
-from sr._laws.assessment import measure_errors
+from sr._fitting.settling import settle
+from sr._fitting.shape_constraints import Through
+from sr._formula.model import Model, Parameter
+from sr._formula.normal import normal_form
+from sr._formula.primitives import SUM
+from sr._formula.symbolic import columns_read, constant_symbols
+from sr._formula.template import Template
+from sr._formula.tree import ONE, Edge, Tree, rooted, variable, vertex
+from sr._laws.assessment import measure_errors, measure_settled_errors
 from sr._laws.conclusion import Outcome, conclude
-from sr._laws.law import Law
+from sr._laws.law import Formula, Law
+from sr._search.choice import Finalist
 from sr._search.problem import Problem
+from sr._tuning import TUNING
 from sr._workers import Deadline, single_threaded
 
 _MOST_REWEIGHINGS = 8
+_TEMPLATE_ROUNDS = 3  # of starts, as the search refits everything anyway
 _SHARE_FOR_STARTS = 0.8  # of the time limit
 _UNDEFINED = (
     "The formula is undefined on some row for all the values tried, as is the logarithm of a "
@@ -30,32 +45,153 @@ _UNDEFINED = (
 
 def solve_form(problem: Problem, form: Model) -> Law:
     """Fit a typed formula to all rows."""
-    began, generator = time.monotonic(), np.random.default_rng(problem.settings.seed)
-    deadline = Deadline(_SHARE_FOR_STARTS * (problem.settings.time_limit or math.inf))
+    settings, began = problem.settings, time.monotonic()
+    generator = np.random.default_rng(settings.seed)
+    deadline = Deadline(_SHARE_FOR_STARTS * (settings.time_limit or math.inf))
     with single_threaded():
         some = problem.draw_searched_rows(generator)
         model = fit_form(form, some, problem.loss, generator, deadline)
-        weighing = problem.loss.weigh_rows(problem.data, model)
-        fit = Linearisation(model, weighing.sample).converge()
-        if not fit.is_defined:
+        finalist = fit_all_rows(model, problem, Deadline(settings.time_limit or math.inf))
+        if finalist is None:
             raise InputError(_UNDEFINED)
-        outcome = Outcome((measure_errors(fit, weighing),), 0, weighing, "form fitted", 1)
+        formula, _, weighing, correlation = finalist
+        if not problem.constraint.holds(to_candidate(formula)):
+            raise InputError(
+                "The fitted form breaks a constraint, or its units do not agree. Change the form, "
+                "bound its parameters, or leave the constraint out."
+            )
+        formula = add_units(formula, problem)
+        outcome = Outcome(
+            (formula,),
+            0,
+            weighing,
+            "form fitted",
+            1,
+            loss=problem.loss.name,
+            correlation=correlation,
+        )
         return conclude(problem.data, outcome, began)
 
 
+def fit_all_rows(model: Model, problem: Problem, deadline: Deadline) -> Finalist | None:
+    """Fit a model to the whole problem, from constants that are close, and measure its errors."""
+    data, loss = problem.data, problem.loss
+    if not problem.is_plain:
+        if not (settled := settle(model, data, loss, deadline)):
+            return None
+        formula = measure_settled_errors(model, settled, data, loss)
+        return Finalist(formula, settled.nats, settled.weighing)
+    weighing = loss.weigh_rows(data, model.values(data.X), len(model.constants))
+    if through := problem.constraint.find(Through):
+        fit = Linearisation(pin(model, weighing.sample, through), weighing.sample)
+    else:
+        fit = Linearisation(model, weighing.sample).converge()
+    if not fit.is_defined:
+        return None
+    # Whoever names the loss expects the textbook's errors, as may one whose rows are merely sorted.
+    is_ours = problem.settings.loss == "auto"
+    correlation = find_drift(fit.model, weighing.sample, not data.origins) if is_ours else 0.0
+    return Finalist(measure_errors(fit, weighing, correlation), 0.0, weighing, correlation)
+
+
+def pin(model: Model, sample: SampleSet, through: Through) -> Model:
+    """Fit a model that must pass through some points, by giving those ever more weight."""
+    some = sample.at_most(TUNING.searched_rows, np.random.default_rng(0))
+    for weight in (1e1, 1e3, 1e6):
+        scales = np.full(len(through.y), weight * some.scales.max() * len(some) ** 0.5)
+        model = descend_model(model, some.join(SampleSet(through.X, through.y, scales)), 40)
+    return model
+
+
+def to_candidate(formula: Formula) -> Candidate:
+    """A finished formula for the constraints, with a row of values for each of its groups."""
+    models = [each.model for each in formula.groups or (formula.uncertainty,)]
+    return Candidate(
+        lambda X: np.array([model.values(X) for model in models]),
+        lambda: formula.expression,
+        formula.uncertainty.model,
+    )
+
+
+def add_units(formula: Formula, problem: Problem) -> Formula:
+    """Give each constant its unit, if the columns have theirs."""
+    units = problem.units
+    if units is None or (powers := find_units(formula.uncertainty.model, units.powers)) is None:
+        return formula
+    texts = tuple(map(units.spell, powers))
+    groups = tuple(own._replace(units=texts) for own in formula.groups)
+    return formula._replace(uncertainty=formula.uncertainty._replace(units=texts), groups=groups)
+
+
 def fit_form(
-    form: Model, data: Dataset, loss: Loss, generator: np.random.Generator, deadline: Deadline
+    form: Model,
+    data: Dataset,
+    loss: Loss,
+    generator: np.random.Generator,
+    deadline: Deadline,
+    rounds: float = math.inf,
 ) -> Model:
     """Fit a typed formula, and again until the rows' weights settle if they depend on the fit."""
-    scales = loss.guess_scales(data)
+    scales, is_squares = loss.guess_scales(data), not isinstance(loss, Likelihood)
+    y = loss.stand_in(data.y) if isinstance(loss, Likelihood) else data.y
     if loss.is_robust:
         scales[find_suspects(data.X[:, columns_read(form.form) or [0]], data.y)] = 0.0
-    model = fit_model(form, SampleSet(data.X, data.y, scales), generator, deadline)
+    model = fit_model(form, SampleSet(data.X, y, scales), generator, deadline, rounds)
     if model is None:
         raise InputError(_UNDEFINED)
-    for _ in range(_MOST_REWEIGHINGS):
-        sample = loss.weigh_rows(data, model).sample
+    for _ in range(
+        _MOST_REWEIGHINGS if is_squares and data.groups is None and rounds == math.inf else 0
+    ):
+        sample = loss.weigh_rows(data, model.values(data.X), len(model.constants)).sample
         if np.allclose(sample.scales / sample.scales.max(), scales / scales.max(), 1e-6, 0):
             break
         model, scales = fit_model(model, sample, generator, deadline) or model, sample.scales
     return model
+
+
+def start_template(
+    template: Template,
+    data: Dataset,
+    loss: Loss,
+    generator: np.random.Generator,
+    deadline: Deadline,
+) -> Tree:
+    """The first candidate under a template, in which each part is a constant or else linear."""
+    model, arities = template.model, {use.part: len(use.arguments) for use in template.uses}
+    some, found = data.at_most(TUNING.screening_rows * 3, generator), []
+    for is_linear in (False, True):
+        places, count = [], len(model.constants)
+        for part in range(len(template.parts)):
+            places.append(range(count, count := count + 1 + is_linear * arities[part]))
+        symbols = constant_symbols(count)
+        calls = {
+            use.call: sum(
+                symbols[i] * term for i, term in zip(places[use.part], (1, *use.call.args))
+            )
+            for use in template.uses
+        }
+        more = count - len(model.constants)
+        trial = Model(
+            model.form.xreplace(calls),
+            model.constants + (math.nan,) * more,
+            model.parameters + (Parameter(),) * more,
+        )
+        with suppress(InputError):
+            fitted = fit_form(
+                trial, some, loss, generator, Deadline(deadline.left / 6), _TEMPLATE_ROUNDS
+            )
+            # A number that is zero would hide every other from the fit.
+            numbers = [number or 1e-3 for number in fitted.constants]
+            terms = [
+                [
+                    Edge(leaf, numbers[i])
+                    for i, leaf in zip(own, (ONE, *map(variable, range(len(own)))))
+                ]
+                for own in places
+            ]
+            parts = [normal_form(rooted(vertex(SUM, each))) for each in terms]
+            error = root_mean_square(fitted.values(some.X) - some.y) * (1.2 if is_linear else 1)
+            found.append((error, template.bundle(parts, fitted.constants[: len(model.constants)])))
+    if not found:
+        raise InputError(_UNDEFINED)
+    return min(found, key=lambda pair: pair[0])[1]

@@ -1,22 +1,38 @@
 """The problem: a table and all that the user said about its law, checked once."""
 
-import math
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import sympy
 
 from sr._data.dataset import Dataset
+from sr._data.sampling import space_rows
 from sr._data.tables.bounds import check_shape
+from sr._data.units import Units
 from sr._errors import InputError
-from sr._fitting.constraints import AllOf, Constraint, MaxSize, Operators
-from sr._fitting.losses import Loss, choose_loss
-from sr._formula.model import Model, Parameter
-from sr._formula.parser import parse_form
+from sr._fitting.constraints import AllOf, Operators, Requires
+from sr._fitting.likelihoods import Binomial, Likelihood, OwnLoss, Poisson, Quantile
+from sr._fitting.losses import AutoLoss, ErrorBarLoss, Loss, RelativeLoss
+from sr._formula.definitions import read_definitions
+from sr._formula.model import Model
 from sr._formula.symbolic import columns_read
+from sr._formula.template import Template, list_open_calls
 from sr._laws.law import Law
+from sr._search.knowledge import find_column_units, list_constraints, read_models
+from sr._search.view import View
 from sr._settings import Settings, check_rows
 from sr._tuning import TUNING
+
+LOSSES = {
+    "auto": AutoLoss(),
+    "squared": Loss(),
+    "relative": RelativeLoss(),
+    "robust": AutoLoss(is_robust=True),
+    "absolute": Quantile(),
+    "poisson": Poisson(),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +44,45 @@ class Problem:
     loss: Loss
     operators: Operators
     #: All of them, the operators included.
-    constraint: Constraint
-    #: A typed formula, which leaves nothing to search for.
-    form: Model | None
+    constraint: AllOf
+    units: Units | None
+    #: A typed formula, which leaves nothing to search for; or one with unknown functions.
+    form: Model | None = None
+    template: Template | None = None
     #: Typed formulas and an earlier result, to search on from.
-    guesses: Sequence[Model]
-    earlier: Law | None
+    guesses: Sequence[Model] = ()
+    earlier: Law | None = None
+    #: That P reads at once.
+    most_columns: int = 0
+
+    def list_views(self, data: Dataset, seeds: Sequence[sympy.Expr] = ()) -> list[View]:
+        """The views of some rows that are worth a try, the likeliest first."""
+        if self.template:
+            view = View.of(data, self.loss, len(data.inputs), keeps_all=True)
+            return [replace(view, template=self.template)]
+        required, is_strict = self.constraint.find(Requires), self.settings.dimensionless
+        known = [
+            *(required.columns if required else ()),
+            *(c for s in seeds for c in columns_read(s)),
+        ]
+        view = View.of(data, self.loss, self.most_columns, list(dict.fromkeys(known)), is_strict)
+        # Laws want temperatures from absolute zero, and pure numbers leave no other origin.
+        absolute = (
+            [replace(view, zeros=self.units.zeros)]
+            if self.units and self.units.zeros[:-1].any()
+            else []
+        )
+        return (absolute or [view]) if is_strict else absolute + view.list_alternatives()
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is least squares on one group of rows with exact inputs."""
+        data = self.data
+        return (
+            data.groups is None
+            and data.input_sigma is None
+            and not isinstance(self.loss, Likelihood)
+        )
 
     def draw_searched_rows(self, generator: np.random.Generator) -> Dataset:
         """The rows of a long table that stand for it until the finalists are fitted."""
@@ -45,47 +94,87 @@ def pose(data: Dataset, settings: Settings, earlier: Sequence[Law] = ()) -> Prob
     """Check the settings against the table. Of `earlier`, the law with the same target is used."""
     check_rows(len(data.y))
     check_shape(*data.X.shape)
-    is_typed = settings.form is not None
-    # Whoever names the form expects the least squares of every other curve fitter.
-    loss = choose_loss("squared" if is_typed and settings.loss == "auto" else settings.loss, data)
-    operators = Operators(settings.operators)
-    constraints = [operators, MaxSize(settings.max_size)] if settings.max_size else [operators]
-    models = _read_models([str(settings.form)] if is_typed else settings.guesses, data, settings)
+    _check_groups(data)
+    definitions = read_definitions(settings.definitions, [*data.inputs, data.target])
+    texts = [str(text) for text in (settings.form, settings.template) if text is not None]
+    models = read_models(texts or settings.guesses, data, settings, definitions)
+    is_typed = bool(texts) and not list_open_calls(models[0].form)
+    loss, operators = (
+        _choose_loss(settings, data, is_typed),
+        Operators(settings.operators, definitions),
+    )
+    units = find_column_units(data, settings)
+    problem = Problem(
+        data,
+        settings,
+        loss,
+        operators,
+        AllOf([operators, *list_constraints(data, settings, units)]),
+        units,
+    )
     if is_typed:
-        return Problem(data, settings, loss, operators, AllOf(constraints), models[0], (), None)
+        return replace(problem, form=models[0])
 
     from sr._search.proposing import load_method  # which imports torch
 
-    load_method(settings)
+    most = load_method(settings)[0].network.max_variables
     law = next((law for law in earlier if law.target == data.target), None)
     if law and not set(law.inputs) <= set(data.inputs):
         raise InputError(
             f"The earlier fit explains {law.target!r} by {', '.join(law.inputs)}. "
             "Give the same columns, or start afresh."
         )
-    return Problem(data, settings, loss, operators, AllOf(constraints), None, models, law)
-
-
-def _read_models(texts: Sequence[str], data: Dataset, settings: Settings) -> list[Model]:
-    starts, models = settings.start or {}, []
-    for text in texts:
-        form, names = parse_form(text, data.inputs, data.target)
-        if not columns_read(form) and names not in ((text.strip(),), ()):
-            raise InputError(
-                f"The formula {text!r} reads no column. Name the inputs as the table does: "
-                f"{', '.join(data.inputs[:20])}."
-            )
-        if len(names) > len(data.y):
-            raise InputError(
-                f"Too few rows: {len(data.y)} cannot settle {len(names)} parameters. "
-                "Add rows, or put numbers in place of some parameters."
-            )
-        constants = tuple(float(starts.get(name, math.nan)) for name in names)
-        models.append(Model(form, constants, tuple(map(Parameter, names))))
-    known = list(dict.fromkeys(str(each.name) for model in models for each in model.known))
-    if unknown := [name for name in starts if name not in known]:
+    problem = replace(problem, most_columns=most)
+    if not texts:
+        return replace(problem, guesses=models, earlier=law)
+    template, required = Template.of(models[0], len(data.inputs)), problem.constraint.find(Requires)
+    if any(len(use.arguments) > most for use in template.uses):
+        raise InputError(f"An unknown function has more than {most} arguments. Split it in two.")
+    if required and not required.columns <= set(columns_read(models[0].form)):
         raise InputError(
-            f"There is a start for {unknown[0]!r}, which is no parameter. "
-            f"Choose among: {', '.join(known)}."
+            "The template lacks a column that is required. Add it, or do not require it."
         )
-    return models
+    return replace(problem, template=template)
+
+
+def _choose_loss(settings: Settings, data: Dataset, is_typed: bool) -> Loss:
+    named = settings.loss
+    loss: Loss
+    if callable(named):
+        loss = OwnLoss(function=named, probe=tuple(data.y[space_rows(len(data.y), 200)]))
+    elif named in ("auto", "binomial") and (data.classes or named == "binomial"):
+        loss = Binomial(smoothing=0.0 if is_typed else 0.5 / (len(data.y) + 10))
+    elif data.classes:
+        raise InputError(
+            f"The target holds labels, which the loss {named!r} cannot fit. Leave it out."
+        )
+    elif match := re.fullmatch(r"quantile:(0?\.\d*[1-9]\d*)", str(named)):
+        loss = Quantile(share=float(match[1]))
+    elif named not in LOSSES:
+        raise InputError(
+            f"There is no loss {named!r}. Choose among {', '.join(LOSSES)}, binomial, "
+            "or a quantile between 0 and 1 such as quantile:0.9."
+        )
+    else:
+        # Whoever names the form expects the least squares of every other curve fitter.
+        loss = LOSSES["squared" if is_typed and named == "auto" else named]
+    with np.errstate(all="ignore"):
+        loss.check(data)
+    if not isinstance(loss, Likelihood):
+        return loss if data.sigma is None else ErrorBarLoss(loss.is_robust)
+    if data.input_sigma is not None:
+        raise InputError("Errors in the inputs need a loss of squares. Leave out one or the other.")
+    return loss
+
+
+def _check_groups(data: Dataset) -> None:
+    if data.grouping is None or data.groups is None:
+        return
+    name, labels, _ = data.grouping
+    counts = np.bincount(data.groups, minlength=len(labels))
+    if counts.min() < 2:
+        rows = "one row only" if counts.min() else "no complete row"
+        raise InputError(
+            f"{name} {labels[counts.argmin()]!r} has {rows}, which cannot settle its constants. "
+            "Correct the label, or leave the row out."
+        )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sr._fitting.constraints import Constraint
+from sr._fitting.parts import Piece
 from sr._fitting.sample import SampleSet
 from sr._formula.graph import PRESENT
 from sr._formula.matrix import from_matrix
@@ -22,7 +23,6 @@ from sr._reconstructors.source import Edited, Probabilities, Source
 from sr._search.moves import make_move
 from sr._search.moves.subproblem import Reading, Situation, Subproblem
 from sr._search.problem import Problem
-from sr._search.view import View
 from sr._settings import Settings
 from sr._tuning import TUNING
 from sr._workers import Deadline, PerProcess, single_threaded
@@ -37,6 +37,8 @@ class Question(NamedTuple):
     sample: SampleSet
     generator: np.random.Generator
     turn: int
+    #: Under a template, the part that the parent and the sample set are of.
+    piece: Piece | None = None
 
 
 class Proposal(NamedTuple):
@@ -44,6 +46,23 @@ class Proposal(NamedTuple):
 
     subproblem: Subproblem
     trees: list[Tree]
+    piece: Piece | None = None
+
+
+class Scope(NamedTuple):
+    """What stays the same for all questions in one view."""
+
+    settings: Settings
+    constraint: Constraint
+    #: The functions that are allowed.
+    functions: Sequence[str]
+    #: The rows for P's first matrix; None under a template, whose parts have their own.
+    table: SampleSet | None
+    #: Whether those rows are the problem itself, rather than a first stand-in for it.
+    is_plain: bool = True
+    #: What the target was divided by.
+    unit: float = 1.0
+    dimensions: np.ndarray | None = None
 
 
 def load_method(settings: Settings) -> tuple[Predictor, Reconstructor]:
@@ -58,26 +77,13 @@ def propose(proposer: "PerProcess[Proposer]", question: Question) -> Proposal:
 
 
 class Proposer:
-    """P and R for one view. `unit` is the target's, and `functions` are those allowed."""
+    """P and R for one view."""
 
-    def __init__(
-        self,
-        settings: Settings,
-        constraint: Constraint,
-        functions: Sequence[str],
-        table: SampleSet,
-        unit: float,
-        deadline: Deadline,
-    ) -> None:
-        self._predictor, self._reconstructor = load_method(settings)
-        self._constraint, self._table, self._unit, self._deadline = (
-            constraint,
-            table,
-            unit,
-            deadline,
-        )
-        self._source = constraint.mask(self._predictor(table.X, table.y))
-        slots = self._source.graph.names
+    def __init__(self, scope: Scope, deadline: Deadline) -> None:
+        self._predictor, self._reconstructor = load_method(scope.settings)
+        self._scope, self._constraint, self._deadline = scope, scope.constraint, deadline
+        self._first = scope.table and self._predict(scope.table)
+        slots, functions = self._predictor.network.slots, scope.functions
         #: The functions without a slot, which borrow those that they are like.
         self._borrowers = [name for name in functions if name not in slots and FUNCTIONS[name].like]
         self._functions = {*self._borrowers, *(name for name in functions if name in slots)}
@@ -86,26 +92,44 @@ class Proposer:
 
     def answer(self, question: Question) -> Proposal:
         """Make a move, and let R decode P's matrix for the subproblem that it poses."""
-        parent, sample, generator, turn = question
+        (parent, sample, generator, turn, piece), scope = question, self._scope
+        # Where the table only stands in for the real problem, the parent's stand-in is nearer.
+        table = scope.table if scope.table and (scope.is_plain or turn < 0) else sample
         if turn < 0:
-            subproblem = Subproblem(self._table, Reading(TUNING.first_trees[turn]))
-            return Proposal(subproblem, self._decode(self._source, subproblem, None))
-        most = self._predictor.network.max_variables
-        subproblem = make_move(
-            Situation(
-                parent, sample, generator, turn, self._table, self._unit,
-                self._functions, most,
+            subproblem = Subproblem(
+                table, Reading(TUNING.first_trees[turn % len(TUNING.first_trees)])
             )
-        )  # fmt: skip
-        rows, source = subproblem.sample, self._source
-        if rows is not self._table:
-            source = self._constraint.mask(self._predictor(rows.X, rows.y))
-        trees = self._decode(_soften(source, subproblem.reading), subproblem, generator)
-        if subproblem.frame is None:
-            # The screening has rows of its own, so these need not travel back.
-            return Proposal(subproblem._replace(sample=rows.take(slice(0))), trees)
-        # The corpus has no constant laws, so P never suspects that a hole holds a mere number.
-        return Proposal(subproblem, [*trees, rooted(ONE)])
+        else:
+            unit = piece.scaling.target if piece else scope.unit
+            most = self._predictor.network.max_variables
+            subproblem = make_move(
+                Situation(
+                    parent,
+                    sample,
+                    generator,
+                    turn,
+                    table,
+                    unit,
+                    self._functions,
+                    most,
+                    scope.dimensions,
+                )
+            )
+        rows = subproblem.sample
+        source = self._first if self._first and rows is scope.table else self._predict(rows)
+        if turn < 0:
+            trees = self._decode(source, subproblem, None)
+        else:
+            trees = self._decode(_soften(source, subproblem.reading), subproblem, generator)
+        if subproblem.frame is not None or piece:
+            # The corpus has no constant laws, so P never suspects that a hole holds a mere number.
+            trees.append(rooted(ONE))
+        elif scope.is_plain:  # the screening has rows of its own, so these need not travel back
+            subproblem = subproblem._replace(sample=rows.take(slice(0)))
+        return Proposal(subproblem, trees, piece)
+
+    def _predict(self, rows: SampleSet) -> Source:
+        return self._constraint.mask(self._predictor(rows.X, rows.y))
 
     def _decode(
         self, source: Source, subproblem: Subproblem, generator: np.random.Generator | None
@@ -150,7 +174,7 @@ def decode_first_tree(problem: Problem) -> Decoding:
     predictor, reconstructor = load_method(problem.settings)
     data = problem.data.at_most(TUNING.described_rows, np.random.default_rng(problem.settings.seed))
     with single_threaded():
-        view = View.of(data, problem.loss, predictor.network.max_variables).list_alternatives()[0]
+        view = problem.list_views(data)[0]
         source = problem.constraint.mask(predictor(view.sample.X, view.sample.y))
         graph = source.graph
         edges = reconstructor.tree(source, graph.no_edges())

@@ -17,12 +17,13 @@ import sympy
 
 from sr._data.repeats import drop_copied_rows
 from sr._fitting.fits import Fit
-from sr._formula.symbolic import columns_read, rewrite
-from sr._formula.tree import columns
-from sr._predictor.checkpoint import load_network
-from sr._search.forms import fit_form
+from sr._fitting.likelihoods import Likelihood
+from sr._fitting.refitting import bring_to_one_scale
+from sr._formula.symbolic import rewrite
+from sr._formula.tree import ONE, columns, rooted
+from sr._search.forms import fit_form, start_template
 from sr._search.problem import Problem
-from sr._search.proposing import Proposal, Proposer
+from sr._search.proposing import Proposal, Proposer, Scope
 from sr._search.track import LAW_FOUND, Track
 from sr._search.view import View
 from sr._tuning import TUNING
@@ -44,23 +45,30 @@ class Search:
     def __init__(self, problem: Problem) -> None:
         self.problem, settings = problem, problem.settings
         self.began, self.end = time.monotonic(), Deadline(settings.time_limit or math.inf)
-        spare = estimate_finishing_time(len(problem.data.y), settings.time_limit or 0)
+        spare = estimate_finishing_time(
+            len(problem.data.y), settings.time_limit or 0, problem.is_plain
+        )
         self.deadline = Deadline(self.end.left - spare)
         self.evaluations = problem.earlier.evaluations if problem.earlier else 0
         self._budget = self.evaluations + (settings.max_evaluations or math.inf)
         self._generator = np.random.default_rng([settings.seed, self.evaluations])
         self._verdict: str | None = None
 
-        data = drop_copied_rows(problem.draw_searched_rows(self._generator))
+        data = problem.draw_searched_rows(self._generator)
+        # Counts and classes recur by chance.
+        data = data if isinstance(problem.loss, Likelihood) else drop_copied_rows(data)
         deadline = Deadline(_SHARE_FOR_GUESSES * self.end.left)
         self.guesses = [
             fit_form(guess, data, problem.loss, self._generator, deadline).expression()
             for guess in problem.guesses
         ]
         seeds = self.guesses + _list_earlier_formulas(problem)
-        known = list(dict.fromkeys(column for seed in seeds for column in columns_read(seed)))
-        view = View.of(data, problem.loss, load_network(settings.checkpoint).max_variables, known)
-        views = view.list_alternatives()[: None if settings.search else 1]
+        views = problem.list_views(data, seeds)[: None if settings.search else 1]
+        self._first = rooted(ONE)
+        if problem.template:
+            self._first = start_template(
+                problem.template, data, problem.loss, self._generator, deadline
+            )
         self._tracks = [self._begin(view, seeds) for view in views]
 
     @property
@@ -93,7 +101,12 @@ class Search:
             if track.turn >= 0 and not self.problem.settings.search:
                 self._verdict = "all trees fitted"
                 return
-            yield track, (track.proposer, track.ask(self._generator))
+            if question := track.ask(self._generator):
+                yield track, (track.proposer, question)
+                continue
+            self.evaluations += 1  # so that a budget of evaluations always runs out
+            if self.evaluations >= self._budget:
+                return
 
     def drop_seen(self, proposals: Iterable[tuple[Track, Proposal]]) -> Iterator[Job]:
         """The jobs of fitting the trees that are new, until the evaluations are spent."""
@@ -101,7 +114,8 @@ class Search:
             proposal, spent = track.drop_seen(proposal, self._budget - self.evaluations)
             self.evaluations += spent
             [generator], widen = self._generator.spawn(1), self.problem.settings.search
-            rows = track.sample if proposal.subproblem.start else track.screening
+            is_detailed = proposal.subproblem.start or track.sample.outcomes
+            rows = track.sample if is_detailed else track.screening
             yield track, (proposal, rows, generator, widen, self.deadline)
             if self.evaluations >= self._budget:
                 return
@@ -136,26 +150,36 @@ class Search:
         view = track.view.revise(track.archive.best.tree)
         if not (self.problem.settings.search and view.differs_from(track.view)):
             return False
-        seeds = [track.view.to_model(fit.tree).expression() for fit in track.archive.leaders]
+        leaders = [fit.tree for fit in track.archive.leaders]
+        seeds = (
+            [] if view.template else [track.view.to_model(tree).expression() for tree in leaders]
+        )
         self._tracks = [self._begin(view, seeds)]
+        for tree in leaders if view.template else ():
+            self._tracks[0].seed(tree)
         return True
 
     def _begin(self, view: View, seeds: Sequence[sympy.Expr]) -> Track:
         problem, rows = self.problem, view.sample.at_most(TUNING.described_rows, self._generator)
-        proposer = partial(
-            Proposer, problem.settings, problem.constraint, problem.operators.names, rows,
-            view.scaling.target, self.deadline,
+        table = None if view.template else rows if rows.is_plain else bring_to_one_scale(rows)
+        dimensions = None
+        if problem.units and problem.settings.dimensionless and not view.template:
+            dimensions = problem.units.dimensions[[*view.columns, -1]]
+        scope = Scope(
+            problem.settings, problem.constraint, problem.operators.names, table, rows.is_plain,
+            view.scaling.target, dimensions,
         )  # fmt: skip
-        track = Track(view, problem, PerProcess(proposer), self._generator)
+        proposer = PerProcess(partial(Proposer, scope, self.deadline))
+        track = Track(view, problem, proposer, self._generator, self._first)
         for seed in seeds:
             with suppress(ValueError):  # no tree holds a power of a negative number
                 track.seed(view.to_tree(seed))
         return track
 
 
-def estimate_finishing_time(rows: int, limit: float) -> float:
+def estimate_finishing_time(rows: int, limit: float, is_plain: bool = True) -> float:
     """The seconds of a time limit that a search must leave over."""
-    for_the_front = min(0.8, 0.2 * limit) + min(2e-5 * rows, 0.4) + 2e-6 * rows
+    for_the_front = min(1.0 if is_plain else 2.0, 0.2 * limit) + min(2e-5 * rows, 0.4) + 2e-6 * rows
     for_the_best = 7e-7 * rows  # it is finished whatever the time, so it may claim more
     return max(min(for_the_front, 0.5 * limit), min(for_the_best, 0.8 * limit))
 

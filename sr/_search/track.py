@@ -6,14 +6,28 @@ from functools import partial
 import numpy as np
 
 from sr._data.sampling import space_rows
-from sr._fitting.fits import Fit, refit
+from sr._fitting.constraints import Requires
+from sr._fitting.fits import Fit
 from sr._fitting.losses import Loss, RelativeLoss
+from sr._fitting.parts import take_out_part
 from sr._fitting.pruning import prune
+from sr._fitting.refitting import linearise, refit
 from sr._fitting.residuals import find_likeliest_scales, hides_a_small_term, is_patternless
 from sr._fitting.sample import plain_scales
 from sr._formula.length import EXACT
 from sr._formula.normal import normal_form
-from sr._formula.tree import ONE, Tree, columns, evaluate, rooted
+from sr._formula.primitives import SUM
+from sr._formula.tree import (
+    ONE,
+    Edge,
+    Tree,
+    columns,
+    evaluate,
+    rooted,
+    split_terms,
+    variable,
+    vertex,
+)
 from sr._search.archive import Archive
 from sr._search.charges import charge
 from sr._search.problem import Problem
@@ -34,14 +48,18 @@ class Track:
         problem: Problem,
         proposer: PerProcess[Proposer],
         generator: np.random.Generator,
+        first: Tree,
     ) -> None:
         self.view, self.proposer, self._constraint = view, proposer, problem.constraint
         self.sample = view.sample.at_most(TUNING.checking_rows, generator)
         self.screening = self.sample.at_most(TUNING.screening_rows, generator)
         self._more_rows = view.sample.at_most(TUNING.checking_rows_in_noise, generator)
-        self.archive = Archive(refit(rooted(ONE), self.sample), partial(charge, view=view))
+        self._charge = partial(charge, view=view, constraint=problem.constraint)
+        fit = refit(first, self.sample)
+        self.archive = Archive(fit, self._charge, self._keeps(fit))
+        self._parts = len(view.template.parts) if view.template else 1
         #: The turns before 0 ask for R's likeliest trees, and the later ones make moves.
-        self.turn = -len(TUNING.first_trees)
+        self.turn = -len(TUNING.first_trees) * self._parts
         self._seen: dict[int, None] = {}
         self._evaluations = self._improved_at = 0
         self._is_noise: tuple[Fit, bool] | None = None
@@ -49,21 +67,34 @@ class Track:
         #: The caps on size only save time, so they give way to the user's guesses and limit.
         self._spare_size = max((problem.settings.max_size or 0) - TUNING.largest, 0)
 
-    def ask(self, generator: np.random.Generator) -> Question:
-        """Take a turn: pick a parent for the next move."""
+    def ask(self, generator: np.random.Generator) -> Question | None:
+        """Take a turn: pick a parent for the next move. None if a template leaves no question."""
         if self.turn >= 0 and self.turn % TUNING.weighing_turns == 0 and self._weigh_noise():
             self.screening = self.sample.at_most(TUNING.screening_rows_in_noise, generator)
+        if (
+            self.turn == 0
+            and self.sample.X.shape[1] > TUNING.curve_columns
+            and not self.view.template
+        ):
+            self._seed_sums()
         parent = self.archive.pick_parent(generator).tree
-        self.turn += 1
-        return Question(parent, self.sample, generator.spawn(1)[0], self.turn - 1)
+        turn, self.turn, rows = self.turn, self.turn + 1, linearise(parent, self.sample)
+        if not self.view.template:
+            return Question(parent, rows, generator.spawn(1)[0], turn)
+        part = turn // len(TUNING.first_trees) % self._parts
+        trusts_others = turn >= 0 and generator.random() < TUNING.trust_in_parts
+        if not (piece := take_out_part(parent, part, rows, trusts_others)):
+            return None
+        return Question(piece.tree, piece.sample, generator.spawn(1)[0], turn, piece)
 
     def drop_seen(self, proposal: Proposal, room: float) -> tuple[Proposal, int]:
         """A proposal's new trees, as many as there is room for, and the evaluations they cost."""
         trees: list[Tree] = []
         if self.turn <= 0:
-            room = min(room, TUNING.first_trees[-1] - self._evaluations)
+            room = min(room, TUNING.first_trees[-1] * self._parts - self._evaluations)
+        around = proposal.subproblem.key + (proposal.piece.key if proposal.piece else "")
         for tree in proposal.trees:
-            key = hash(proposal.subproblem.key + tree.structure)
+            key = hash(around + tree.structure)
             if key not in self._seen and len(trees) < room:
                 self._seen[key] = None
                 trees.append(tree)
@@ -76,13 +107,17 @@ class Track:
 
     def seed(self, tree: Tree) -> None:
         """Take in a guess or an earlier formula, whatever its size."""
-        fit = refit(normal_form(tree, self.sample.signed), self.sample)
+        fit = refit(
+            tree if self.view.template else normal_form(tree, self.sample.signed), self.sample
+        )
         self._spare_size = max(self._spare_size, fit.size + TUNING.room_to_grow - TUNING.largest)
-        self._add(fit, prune(fit, self.sample, TUNING.pruning_trials[0], self._constraint.allows))
+        self._add(fit, prune(fit, self.sample, TUNING.pruning_trials[0], self.admits))
 
     def consider(self, screened: Fit) -> None:
         """Check a promising fit on more rows, most of which it has not seen, and keep it."""
         archive, best = self.archive, self.archive.best
+        if not self.admits(screened.tree):
+            screened = self._add_required(screened)
         is_too_large = screened.size > TUNING.largest + self._spare_size + TUNING.room_to_grow
         if is_too_large and screened.error > 1e-3 * best.error:
             return
@@ -92,7 +127,7 @@ class Track:
         fit = shorter = refit(screened.tree, self.sample, steps)
         if fit.cost < best.cost or fit.error < TUNING.worth_pruning * archive.error_at(fit.size):
             trials = TUNING.pruning_trials[fit.error < TUNING.nearly_exact]
-            shorter = prune(fit, self.sample, trials, self._constraint.allows)
+            shorter = prune(fit, self.sample, trials, self.admits)
         self._add(fit, shorter)
         if archive.best.cost < best.cost - TUNING.progress:
             self._improved_at = self._evaluations
@@ -120,7 +155,7 @@ class Track:
         if view.loses_digits and fit.error > TUNING.exact:
             return math.inf
         shifts = sum(bool(view.origins[column]) for column in set(columns(fit.tree)))
-        return fit.cost + charge(fit.tree, view) + TUNING.shift_nats * shifts
+        return fit.cost + self._charge(fit.tree) + TUNING.shift_nats * shifts
 
     def settle(self) -> tuple[Archive, Loss]:
         """The archive under the noise that suits its formulas best, and the loss to finish with."""
@@ -133,18 +168,46 @@ class Track:
             scales = find_likeliest_scales(self.archive.leaders, rows, loss)
         return self.archive.refit(rows.with_scales(scales)), loss
 
+    def admits(self, tree: Tree) -> bool:
+        """Whether the constraints leave a structure any hope."""
+        return self._constraint.allows(tree) and self._constraint.admits(self.view.renumber(tree))
+
+    def _keeps(self, fit: Fit) -> bool:
+        is_hopeful = fit.cost < math.inf and self.admits(fit.tree)
+        return is_hopeful and self._constraint.holds(self.view.to_candidate(fit.tree))
+
+    def _add_required(self, fit: Fit) -> Fit:
+        """Add a term for each required column that a fit lacks, or else give it up."""
+        required, view = self._constraint.find(Requires), self.view
+        if not required or view.template or fit.error == math.inf:
+            return fit._replace(error=math.inf)
+        lacking = {view.columns.index(column) for column in required.columns} - {*columns(fit.tree)}
+        terms = [*split_terms(fit.tree), *(Edge(variable(column), 1e-9) for column in lacking)]
+        return refit(normal_form(rooted(vertex(SUM, terms)), self.sample.signed), self.screening)
+
+    def _seed_sums(self) -> None:
+        """Add columns to a linear formula while they pay, so that the answer is never worse."""
+        sample = self.sample
+        fit, left = refit(rooted(ONE), sample), list(map(variable, range(sample.X.shape[1])))
+        for _ in range(min(len(left), TUNING.linear_terms)):
+            terms = split_terms(fit.tree)
+            sums = (rooted(vertex(SUM, [*terms, Edge(column, 1e-9)])) for column in left)
+            trials = [refit(total, sample, 10) for total in sums]
+            best = int(np.argmin([trial.error for trial in trials]))
+            if not trials[best].cost < fit.cost:
+                break
+            fit, _ = trials[best], left.pop(best)
+            self.consider(fit)
+
     def _add(self, fit: Fit, shorter: Fit) -> None:
-        """Keep the pruned fit; and the other too, if it is clearly more accurate."""
+        """Keep the pruned fit; and the other too, if it is clearly more accurate or alone valid."""
         is_rougher = shorter.error > 2 * max(fit.error, EXACT)
-        for each in (shorter, fit) if is_rougher else (shorter,):
+        for each in (shorter, fit):
             largest = TUNING.largest_exact if each.error < TUNING.exact else TUNING.largest
-            if (
-                each.size <= largest + self._spare_size
-                and each.cost < math.inf
-                and self._constraint.allows(each.tree)
-                and self._constraint.holds(self.view.to_candidate(each.tree))
-            ):
+            if each.size <= largest + self._spare_size and self._keeps(each):
                 self.archive.add(each)
+                if shorter is fit or not is_rougher:
+                    break
 
     def _weigh_noise(self) -> bool:
         """Once the residuals look like noise, use more rows, weighed by how that noise varies.
@@ -153,14 +216,14 @@ class Track:
         """
         best, loss, rows = self.archive.best, self.view.loss, self._more_rows
         state = best.tree.structure, self.turn >= TUNING.late_turn
-        if best.error <= TUNING.nearly_exact or state == self._weighed_for:
+        if self.sample.outcomes or best.error <= TUNING.nearly_exact or state == self._weighed_for:
             return False
         self._weighed_for = state
         if self.turn >= TUNING.late_turn and self._wants_plain_squares():
             scales = plain_scales(rows.y)
         elif self._leaves_only_noise():
             scales = find_likeliest_scales(self.archive.leaders, rows, loss)
-        elif loss.adapts and hides_a_small_term(best.tree, self.sample):
+        elif loss.adapts and rows.is_plain and hides_a_small_term(best.tree, self.sample):
             scales = RelativeLoss().find_scales(rows, evaluate(best.tree, rows.X))
         else:
             return False
@@ -180,6 +243,8 @@ class Track:
     def _holds_on_all_rows(self) -> bool:
         """Whether the best formula is exact on all rows. If not, the worst join the sample."""
         rows, some = self.view.sample, self.sample
+        if not rows.is_plain:
+            return True  # the finalists' own check on all rows has the last word
         misses = np.abs(evaluate(self.archive.best.tree, rows.X) - rows.y) * rows.scales
         worst = np.argsort(misses)[-TUNING.added_rows :]
         worst = worst[~(misses[worst] <= TUNING.exact_miss)]
@@ -193,6 +258,10 @@ class Track:
     def _leaves_only_noise(self) -> bool:
         best = self.archive.best
         if self._is_noise is None or self._is_noise[0] is not best:
-            values = evaluate(best.tree, self.sample.X)
-            self._is_noise = best, is_patternless(self.sample, values, columns(best.tree))
+            rows, values = linearise(best.tree, self.sample), self.sample.evaluate(best.tree)
+            is_symmetric = self.sample.outcomes is None
+            self._is_noise = (
+                best,
+                is_patternless(rows, values, columns(self.view.fill(best.tree)), is_symmetric),
+            )
         return self._is_noise[1]

@@ -14,9 +14,12 @@ from sr._data.outliers import find_suspects
 from sr._data.relevance import select_columns
 from sr._data.repeats import find_distinct_columns
 from sr._fitting.constraints import Candidate
+from sr._fitting.likelihoods import Likelihood
 from sr._fitting.losses import Loss
+from sr._fitting.refitting import find_values
 from sr._fitting.rounding import anchor
-from sr._fitting.sample import SampleSet, Scaling
+from sr._fitting.sample import Outcomes, SampleSet, Scaling
+from sr._formula.length import measure
 from sr._formula.model import Model
 from sr._formula.normal import signed_columns
 from sr._formula.spelling import collect_constants
@@ -29,7 +32,8 @@ from sr._formula.symbolic import (
     to_number,
     to_sympy,
 )
-from sr._formula.tree import Tree, columns, evaluate, weights, with_weights
+from sr._formula.template import Template
+from sr._formula.tree import Tree, columns, evaluate, substitute, variable, weights, with_weights
 from sr._tuning import TUNING
 
 _MODESTLY_WIDE = 3  # times the columns that P reads
@@ -48,11 +52,29 @@ class View:
     trusted: np.ndarray
     #: Whether narrow columns, such as years, are counted from near their least value.
     shifted: bool = False
+    #: For each column of the table, the value from which it is counted otherwise.
+    zeros: np.ndarray | None = None
+    #: A template is in the table's own columns and units, which its view therefore keeps.
+    template: Template | None = None
 
     @classmethod
-    def of(cls, data: Dataset, loss: Loss, most: int, known: Sequence[int] = ()) -> Self:
-        """The first view. `known` are the columns that an earlier formula or a guess reads."""
-        candidates = find_distinct_columns(data)[0]
+    def of(
+        cls,
+        data: Dataset,
+        loss: Loss,
+        most: int,
+        known: Sequence[int] = (),
+        keeps_all: bool = False,
+    ) -> Self:
+        """The first view. `known` are the columns that an earlier formula or a guess reads.
+
+        With `keeps_all`, a constant or a copy stays, as its unit or its name may matter.
+        """
+        candidates = (
+            list(range(len(data.inputs)))
+            if keeps_all
+            else sorted({*find_distinct_columns(data)[0], *known})
+        )
         view = cls(data, loss, candidates, most, candidates, np.ones(len(data.y), dtype=bool))
         if len(candidates) > most:
             # Among many columns the likeliest would fit by chance, so none is taken unproven.
@@ -75,18 +97,31 @@ class View:
         """Whether a column varies only in its last digits, as a timestamp does."""
         return any(0 < _measure_width(column) < TUNING.too_narrow for column in self.X.T)
 
+    def find_values(self, tree: Tree) -> np.ndarray:
+        """A tree's values on all rows of the data, trusted or not, in the table's units."""
+        if self.data.groups is None:
+            return self.predict(tree, self.data.X)
+        every = replace(self, trusted=np.ones_like(self.trusted)).sample
+        return self.scaling.target * find_values(
+            tree, every.with_scales(every.scales * self.trusted)
+        )
+
     def drop_outliers(self, tree: Tree) -> Self:
         """Trust only the rows that are no outliers to this tree, if the loss is robust."""
         if not self.loss.is_robust:
             return self
-        scales = self.loss.weigh_rows(self.data, self.to_model(tree)).sample.scales
-        return replace(self, trusted=scales > 0)
+        weighing = self.loss.weigh_rows(self.data, self.find_values(tree), measure(tree).numbers)
+        return replace(self, trusted=weighing.sample.scales > 0)
 
     def revise(self, tree: Tree) -> Self:
         """Drop this tree's outliers, and add the columns that its residuals depend on."""
         view = self.drop_outliers(tree)
-        if len(self.candidates) > self.most_columns:
-            misses = np.nan_to_num(self.data.y - self.predict(tree, self.data.X), False, 0, 0, 0)
+        if len(self.candidates) > self.most_columns and not self.template:
+            values = self.find_values(tree)
+            values = (
+                self.loss.to_prediction(values) if isinstance(self.loss, Likelihood) else values
+            )
+            misses = np.nan_to_num(self.data.y - values, False, 0, 0, 0)
             used = sorted({self.columns[column] for column in columns(tree)})
             wanted = view._select(misses * self.loss.guess_scales(self.data), used)
             if not set(wanted) <= set(self.columns):
@@ -96,7 +131,11 @@ class View:
 
     def list_notes(self) -> list[str]:
         """Say which columns were left out."""
-        notes = find_distinct_columns(self.data)[1]
+        notes = (
+            find_distinct_columns(self.data)[1]
+            if len(self.candidates) < len(self.data.inputs)
+            else []
+        )
         if self.columns != self.candidates:
             names = ", ".join(self.data.inputs[column] for column in self.columns)
             notes.append(f"Screened {len(self.candidates)} columns down to: {names}.")
@@ -115,11 +154,12 @@ class View:
 
     @cached_property
     def origins(self) -> list[float]:
+        zeros = np.zeros(len(self.data.inputs)) if self.zeros is None else self.zeros
         return [
             choose_origin(column)
             if self.shifted and 0 < _measure_width(column) < TUNING.narrow
-            else 0.0
-            for column in self.data.X[:, self.columns].T
+            else zero
+            for column, zero in zip(self.data.X[:, self.columns].T, zeros[self.columns].tolist())
         ]
 
     @cached_property
@@ -128,18 +168,29 @@ class View:
 
     @cached_property
     def y(self) -> np.ndarray:
-        return self.data.y[self.trusted]
+        return self._target[self.trusted]
+
+    @cached_property
+    def _target(self) -> np.ndarray:
+        return self.loss.stand_in(self.data.y) if isinstance(self.loss, Likelihood) else self.data.y
 
     @cached_property
     def scaling(self) -> Scaling:
         """That of all rows, so that a tree keeps its meaning when the trusted ones change."""
-        return Scaling.of(self.data.X[:, self.columns] - self.origins, self.data.y)
+        if self.template:
+            return Scaling(np.ones(len(self.columns)), 1.0)
+        return Scaling.of(self.data.X[:, self.columns] - self.origins, self._target)
 
     @cached_property
     def sample(self) -> SampleSet:
         """The trusted rows, in the fit's units."""
-        scales = self.loss.guess_scales(self.data.take(self.trusted)) * self.scaling.target
-        return self.scaling.sample(self.X, self.y).with_scales(scales)
+        data, unit, outcomes = self.data.take(self.trusted), self.scaling.target, None
+        if isinstance(self.loss, Likelihood):
+            outcomes = Outcomes(self.loss, data.y, data.weights, unit)
+        sample, scales = self.scaling.sample(self.X, self.y), self.loss.guess_scales(data) * unit
+        return replace(
+            sample, scales=scales, groups=data.groups, outcomes=outcomes, template=self.template
+        )
 
     def to_tree(self, expression: sympy.Expr) -> Tree:
         """Read an expression in the table's columns. One out of view is held at its median."""
@@ -152,21 +203,31 @@ class View:
         formula = from_sympy(rewrite(expression, replacements), symbols)
         return self.scaling.apply(formula, self.sample.signed)
 
+    def fill(self, tree: Tree) -> Tree:
+        """The whole formula that a tree stands for, in the view's columns."""
+        return self.template.fill(tree) if self.template else tree
+
+    def renumber(self, tree: Tree) -> Tree:
+        """The whole formula's structure in the table's columns."""
+        if self.columns == list(range(len(self.columns))):
+            return self.fill(tree)
+        return substitute(tree, list(map(variable, self.columns)))
+
     def to_model(self, tree: Tree) -> Model:
         """Write a tree in the table's columns and units."""
-        own = self.scaling.restore(tree, signed_columns(self.X))
+        own = self.scaling.restore(self.fill(tree), signed_columns(self.X))
         return self.to_table_columns(to_sympy(own, column_symbols(len(self.columns))))
 
     def predict(self, tree: Tree, X: np.ndarray) -> np.ndarray:
         """A tree's values on rows of the table, in the table's units."""
         columns, target = self.scaling
-        return target * evaluate(tree, (X[:, self.columns] - self.origins) / columns)
+        return target * evaluate(self.fill(tree), (X[:, self.columns] - self.origins) / columns)
 
     def to_candidate(self, tree: Tree) -> Candidate:
         """A tree for the constraints, spelled about as it will be once it is finished."""
 
         def spell() -> sympy.Expr:
-            own = anchor(self.scaling.restore(tree, signed_columns(self.X)))
+            own = anchor(self.scaling.restore(self.fill(tree), signed_columns(self.X)))
             near_one = np.abs(np.abs(weights(own)) - 1) < 0.02
             own = with_weights(own, np.where(near_one, np.sign(weights(own)), weights(own)))
             return self.to_table_columns(

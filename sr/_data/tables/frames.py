@@ -1,6 +1,7 @@
 """Dates and times in the columns of data frames and arrays."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from sr._data.tables.cells import Kind, to_cell
 from sr._data.tables.columns import Column, describe_column
 from sr._data.tables.origins import Origin
 from sr._data.tables.selection import check_kind, find_origin
+from sr._data.tables.table import find_name
 from sr._errors import InputError
 
 _NUMERIC = "biufc"  # NumPy's letters for kinds of numbers
@@ -36,7 +38,31 @@ def count_times(
             counted[name], arrays[place] = origin, origin.count_to(moments)
     if not counted:
         return X, counted
-    return (type(X)(dict(zip(own, arrays))) if own else np.column_stack(arrays)), counted
+    return _join_columns(X, arrays), counted
+
+
+def take_labels(X: Any, by: str | int, names: Sequence[str] = ()) -> tuple[Any, np.ndarray, int]:
+    """X with zeros in place of one column of labels; those labels; and the column's place."""
+    arrays = _split_columns(X, is_needed=True)
+    own = [str(name) for name in getattr(X, "columns", names)] or [
+        f"x{i}" for i in range(len(arrays))
+    ]
+    place = own.index(find_name(by, own, "column")) if isinstance(by, str) else by
+    if not (
+        isinstance(place, Integral) and -len(arrays) <= place < len(arrays) and len(arrays) > 1
+    ):
+        raise InputError(
+            f"X has no column {by!r} beside its inputs. Give by= a name, or an index from 0."
+        )
+    labels, arrays[place] = arrays[place], np.zeros(len(arrays[place]))
+    if any(label is None or label != label for label in labels.tolist()):
+        raise InputError(f"A label is missing in the column {by!r}. Fill it in, or drop the row.")
+    return _join_columns(X, arrays), labels, place % len(arrays)
+
+
+def _join_columns(X: Any, arrays: list[np.ndarray]) -> Any:
+    own = list(getattr(X, "columns", ()))
+    return type(X)(dict(zip(own, arrays))) if own else np.column_stack(arrays)
 
 
 def _split_columns(X: Any, is_needed: bool) -> list[np.ndarray]:

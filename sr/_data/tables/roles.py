@@ -1,7 +1,7 @@
 """Which columns are the targets, the inputs and the error bars."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,13 +28,26 @@ class Roles(NamedTuple):
     targets: list[Column]
     inputs: list[Column]
     sigmas: list[Column]
+    #: The column that tells groups apart, if any.
+    by: Sequence[Column] = ()
+    #: Error bars of inputs, and the input that each belongs to.
+    input_sigmas: Sequence[Column] = ()
+    uncertain: Sequence[Column] = ()
 
 
 def assign_roles(
-    table: Table, targets: Sequence[str], inputs: Sequence[str], sigmas: Sequence[str]
+    table: Table,
+    targets: Sequence[str],
+    inputs: Sequence[str],
+    sigmas: Sequence[str],
+    by: str | None = None,
+    sigma_of: Mapping[str, str] | None = None,
 ) -> Roles:
     """Fill in what the user left open: the last column of measurements, explained by the rest."""
     named = Roles(*(_find_all(table, wanted) for wanted in (targets, inputs, sigmas)))
+    pairs = sigma_of or {}
+    uncertain, bars_of_inputs = (list(map(table.find, names)) for names in (pairs, pairs.values()))
+    named = named._replace(by=[table.find(by)] if by else [], input_sigmas=bars_of_inputs)
     _check_named(named)
     taken = [column for role in named for column in role]
     free = [column for column in table.columns if column not in taken]
@@ -68,7 +81,9 @@ def assign_roles(
         )
     unused = [column for column in free if column not in (*roles.targets, *roles.inputs)]
     _note_unused([c for c in unused if not named.inputs or c.name in bars], bars, roles, table)
-    return roles
+    if strays := [column.name for column in uncertain if column not in roles.inputs]:
+        raise InputError(f"{strays[0]!r} is no input. Give the target's error bars with --sigma.")
+    return roles._replace(uncertain=uncertain)
 
 
 def _find_all(table: Table, wanted: Sequence[str]) -> list[Column]:
@@ -81,9 +96,15 @@ def _find_all(table: Table, wanted: Sequence[str]) -> list[Column]:
 
 
 def _check_named(named: Roles) -> None:
-    if both := [c.name for c in named.sigmas if c in (*named.targets, *named.inputs)]:
+    if both := [
+        c.name for c in (*named.sigmas, *named.input_sigmas) if c in (*named.targets, *named.inputs)
+    ]:
         raise InputError(
             f"{both[0]!r} holds the error bars, so it is no target or input. Name it once."
+        )
+    if both := [column.name for column in named.by if column in (*named.targets, *named.inputs)]:
+        raise InputError(
+            f"{both[0]!r} tells the groups apart, so it is no target or input. Name it once."
         )
     if both := [column.name for column in named.targets if column in named.inputs]:
         raise InputError(f"{both[0]!r} is both a target and an input. Name it once.")

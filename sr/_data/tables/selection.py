@@ -1,16 +1,19 @@
 """From a table to the dataset of each target."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from itertools import cycle
+from typing import cast
 
 import numpy as np
 
-from sr._data.dataset import Dataset
+from sr._data.dataset import Dataset, read_groups
 from sr._data.tables.bounds import check_shape
 from sr._data.tables.cells import Kind
 from sr._data.tables.columns import Column, note_readings
 from sr._data.tables.dates import names_a_zone
+from sr._data.tables.labels import Labels, holds_labels
 from sr._data.tables.notes import Lines, Notes
 from sr._data.tables.origins import Origin, choose_origin
 from sr._data.tables.roles import Roles
@@ -18,32 +21,64 @@ from sr._data.tables.table import Table
 from sr._errors import InputError
 from sr._settings import check_rows
 
+#: Unused columns of labels are kept for a hint at groups: so many, and so many rows of them.
+_MOST_TAGS, _TAGGED_ROWS = 4, 20_000
+
 
 def read_datasets(
     table: Table, roles: Roles, origins: Mapping[str, Origin] | None = None
 ) -> list[Dataset]:
     """Each target's complete rows. Times are counted from `origins`, where that has them."""
-    outputs = roles.targets + roles.sigmas
+    classes = {c.name: Labels(c) for c in roles.targets if holds_labels(c)}
+    by = [Labels(column) for column in roles.by]
+    spare = [
+        c for c in table.columns if holds_labels(c) and c not in (*roles.targets, *roles.inputs)
+    ]
+    tags = [] if by else [Labels(column, _TAGGED_ROWS) for column in spare[:_MOST_TAGS]]
+    numbers = [
+        c for c in (*roles.targets, *roles.sigmas, *roles.input_sigmas) if c.name not in classes
+    ]
+    outputs: list[Column | Labels] = [*numbers, *classes.values(), *by, *tags]
     lines, X, Y = _read_columns(table, roles.inputs, outputs)
-    rows = len(lines) - _count_summaries(table, roles.inputs + outputs, X, Y)
-    lines, X, Y = lines[:rows], X[:rows], Y[:rows]
+    rows = len(lines) - _count_summaries(table, roles.inputs + numbers, X, Y)
+    lines, X, read = (
+        lines[:rows],
+        X[:rows],
+        {c.name: values for c, values in zip(outputs, Y[:rows].T)},
+    )
     counted = {}
     for column, values in zip(roles.inputs, X.T):
         if origin := find_origin(column, values, (origins or {}).get(column.name)):
             counted[column.name], values[:] = origin, origin.count_to(values)
-    for column in roles.inputs + outputs:
+    for column in roles.inputs + numbers:
         note_readings(column, table.notes)
-    bars = list(Y.T[len(roles.targets) :])
-    for column, values in zip(roles.sigmas, bars):
-        _check_error_bars(column, values, lines)
+    for column in (*roles.sigmas, *roles.input_sigmas):
+        _check_error_bars(column, read[column.name], lines, may_be_zero=column not in roles.sigmas)
+    input_sigma = np.zeros_like(X) if roles.uncertain else None
+    for column, bars in zip(roles.uncertain, roles.input_sigmas):
+        cast(np.ndarray, input_sigma)[:, roles.inputs.index(column)] = read[bars.name]
 
     datasets, inputs = [], [column.name for column in roles.inputs]
-    for target, y, sigma in zip(roles.targets, Y.T, cycle(bars or [None])):
+    for target, sigma in zip(roles.targets, cycle([read[c.name] for c in roles.sigmas] or [None])):
         units = {c.name: c.unit for c in (*roles.inputs, target) if c.unit and not c.is_time}
-        whole = Dataset(
-            inputs, X, target.name, np.ascontiguousarray(y), sigma, lines, units, counted, "line"
-        )
-        datasets.append(_keep_complete_rows(whole, lines, table.notes))
+        data = Dataset(
+            inputs, X, target.name, np.ascontiguousarray(read[target.name]), sigma, lines, units,
+            counted, "line", input_sigma, groups=read[by[0].name] if by else None,
+            tags={each.name: read[each.name] for each in tags},
+        )  # fmt: skip
+        data = _keep_complete_rows(data, lines, table.notes)
+        if data.groups is not None:
+            grouping, groups = read_groups(
+                by[0].name, np.array(by[0].texts)[data.groups.astype(int)]
+            )
+            data = replace(data, grouping=grouping, groups=groups)
+        if target.name in classes:
+            names, indices = np.unique(
+                np.array(classes[target.name].texts)[data.y.astype(int)], return_inverse=True
+            )
+            datasets += replace(data, y=indices).split_classes(names.tolist())
+        else:
+            datasets.append(data)
     return datasets
 
 
@@ -70,7 +105,7 @@ def check_kind(column: Column, origin: Origin | None) -> None:
 
 
 def _read_columns(
-    table: Table, inputs: Sequence[Column], outputs: Sequence[Column]
+    table: Table, inputs: Sequence[Column], outputs: Sequence[Column | Labels]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The lines, the inputs and the outputs of all rows."""
     # These grow in place, where joining the blocks would hold the table twice.
@@ -121,19 +156,22 @@ def _sum_up(last: np.ndarray, above: np.ndarray) -> bool:
     return True
 
 
-def _check_error_bars(column: Column, bars: np.ndarray, lines: np.ndarray) -> None:
-    if (bars <= 0).any():
+def _check_error_bars(
+    column: Column, bars: np.ndarray, lines: np.ndarray, may_be_zero: bool
+) -> None:
+    if (is_wrong := bars < 0 if may_be_zero else bars <= 0).any():
         raise InputError(
-            f"The error bar in {column.name!r} is zero or negative in "
-            f"{Lines(lines[bars <= 0]).as_rows()}. "
+            f"The error bar in {column.name!r} is {'' if may_be_zero else 'zero or '}negative in "
+            f"{Lines(lines[is_wrong]).as_rows()}. "
             "Correct it, or empty the cell to leave the row out."
         )
 
 
 def _keep_complete_rows(dataset: Dataset, lines: np.ndarray, notes: Notes) -> Dataset:
     complete = np.isfinite(dataset.X).all(axis=1) & np.isfinite(dataset.y)
-    if dataset.sigma is not None:
-        complete &= np.isfinite(dataset.sigma)
+    for extra in (dataset.sigma, dataset.input_sigma, dataset.groups):
+        if extra is not None:
+            complete &= np.isfinite(extra).reshape(len(extra), -1).all(axis=1)
     if complete.all():
         return dataset
     note = f"Left out {Lines(lines[~complete]).as_rows()} with a missing or infinite value."

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from sr._search.moves.add_parts import add_parts, is_curve_opening
 from sr._search.moves.change_variables import change_variables
 from sr._search.moves.cut_subtree import cut_subtree
+from sr._search.moves.dimensionless import ask_in_groups, remove_dimensions
 from sr._search.moves.redraw import redraw
 from sr._search.moves.separate_variable import separate_variable
 from sr._search.moves.split_ratio import split_ratio
@@ -20,6 +21,7 @@ Move = Callable[[Situation], Subproblem | None]
 
 #: Each move's odds of being tried first.
 MOVES: dict[Move, float] = {
+    ask_in_groups: 80,
     cut_subtree: 27,
     add_parts: 15,
     find_waves: 15,
@@ -40,5 +42,6 @@ def make_move(situation: Situation) -> Subproblem:
     openings = [move for move, is_due in _OPENINGS.items() if move in MOVES and is_due(situation)]
     for move in openings + moves:
         if subproblem := move(situation):
-            return add_waves(subproblem, situation) or subproblem
+            posed = remove_dimensions(subproblem, situation) or add_waves(subproblem, situation)
+            return posed or subproblem
     return Subproblem(situation.table, Reading(32))

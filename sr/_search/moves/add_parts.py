@@ -4,14 +4,17 @@ A kind of part that has worked is added again until it no longer pays, so a spec
 takes one move.
 """
 
+from collections.abc import Collection
+
 import numpy as np
 
-from sr._fitting.fits import Fit, refit
+from sr._fitting.fits import Fit
+from sr._fitting.refitting import refit
 from sr._fitting.residuals import is_patternless
 from sr._fitting.sample import SampleSet, plain_scales
-from sr._fitting.scanning import PARTS, Part, list_parts, scan
-from sr._formula.normal import normal_form
-from sr._formula.primitives import SUM
+from sr._fitting.scanning import PARTS, WAVE, Part, list_parts, scan
+from sr._formula.normal import from_factors, normal_form
+from sr._formula.primitives import PRODUCT, SUM
 from sr._formula.tree import (
     ONE,
     Edge,
@@ -26,26 +29,35 @@ from sr._formula.tree import (
 from sr._search.moves.subproblem import Reading, Situation, Subproblem, solve_for_hole
 from sr._tuning import TUNING
 
+_BASELINE = len("product(x0^2)") + 1  # no term of a baseline has a longer structure
+_TREND = 0.6  # the share of the error that a baseline must leave at most
+_SHORT = 20  # rows, too few for a part beside a trend
 _WIDE = 20  # the ratio of a column's ends, from which its logarithm is an axis too
 
 
 def add_parts(situation: Situation) -> Subproblem | None:
     """Grow the parent or a bare baseline, and cut a hole beside the parts or under them."""
     sample, generator = situation.sample, situation.generator
+    if situation.dimensions is not None and situation.dimensions.any():
+        return None  # the place and the width of a part have units
     rows = sample.at_most(TUNING.checking_rows, generator)
     if generator.random() < (0.9 if rows.y.min() <= 0 else 0.5):
         # Scales that follow y itself would hide the very peaks that are sought.
         rows = rows.with_scales(plain_scales(rows.y))
     is_bare = is_curve_opening(situation) or generator.random() < 0.3
-    start = refit(rooted(ONE) if is_bare else situation.parent, rows, 10)
+    start = _fit_baseline(rows) if is_bare else refit(situation.parent, rows, 10)
     if not (steps := _grow(start, rows, situation)):
         return None
     grown, values = steps[-1], evaluate(steps[-1].tree, rows.X)
     if grown.error > TUNING.exact and not is_patternless(rows, values, columns(grown.tree)):
-        # Enough parts can mimic anything, so many are believed only if they leave mere noise.
-        grown = steps[generator.integers(min(len(steps), 3))]
+        # Enough parts can mimic anything, so those that leave more than noise must be few and big.
+        if not (steps := [step for step in steps[:3] if step.error > TUNING.rough]):
+            return None
+        grown = steps[generator.integers(len(steps))]
     terms = split_terms(grown.tree)
-    lost = [term for term in terms if len(term.child.structure) < 8 or generator.random() < 0.15]
+    lost = [
+        term for term in terms if len(term.child.structure) < _BASELINE or generator.random() < 0.15
+    ]
     lost = lost if len(lost) < len(terms) and generator.random() < 0.5 else []
     frame = rooted(
         vertex(SUM, [*(term for term in terms if term not in lost), Edge(situation.hole)])
@@ -59,6 +71,16 @@ def is_curve_opening(situation: Situation) -> bool:
     """Whether this is one of a curve's first turns, every other of which tries a kind of part."""
     is_curve = situation.sample.X.shape[1] == 1
     return is_curve and situation.turn % 2 == 1 and situation.turn < 2 * len(PARTS)
+
+
+def _fit_baseline(sample: SampleSet) -> Fit:
+    """A constant; or for a curve a line or parabola, if that is most of it."""
+    best, terms = refit(rooted(ONE), sample), [Edge(ONE)]
+    for power in (1.0, 2.0) if sample.X.shape[1] == 1 and len(sample) > _SHORT else ():
+        terms.append(Edge(from_factors({variable(0): power})))
+        fit = refit(normal_form(rooted(vertex(SUM, terms)), sample.signed), sample)
+        best = fit if fit.error < _TREND * best.error else best
+    return best
 
 
 def _grow(fit: Fit, sample: SampleSet, situation: Situation) -> list[Fit]:
@@ -78,13 +100,15 @@ def _grow(fit: Fit, sample: SampleSet, situation: Situation) -> list[Fit]:
         unpaid: list[Fit] = []
         while len(steps) < TUNING.most_parts and len(unpaid) <= TUNING.unpaid_parts:
             last = unpaid[-1] if unpaid else fit
-            grown = _add(parts[index], axis, carrier, last, sample)
+            grown = _add(parts[index], axis, carrier, last, sample, situation.functions)
             if grown.cost < fit.cost and (is_curve or grown.error < (1 - share) * last.error):
                 steps, unpaid, fit = [*steps, grown], [], grown
             elif grown.error < (1 - share) * last.error:
                 unpaid.append(grown)
             else:
                 break
+        if unpaid and not steps and is_curve:  # pruning may yet make it pay
+            return unpaid[:1]
     return steps
 
 
@@ -99,12 +123,26 @@ def _draw_axis(sample: SampleSet, situation: Situation) -> tuple[Tree, Tree]:
     return axis, variable(int(other)) if count > 1 and generator.random() < 0.4 else ONE
 
 
-def _add(part: Part, axis: Tree, carrier: Tree, fit: Fit, sample: SampleSet) -> Fit:
+def _add(
+    part: Part, axis: Tree, carrier: Tree, fit: Fit, sample: SampleSet, functions: Collection[str]
+) -> Fit:
     if not TUNING.exact < fit.error < np.inf or not (
         term := scan(part, axis, carrier, fit.tree, sample)
     ):
         return fit
+    others = [*split_terms(fit.tree), Edge(ONE, 1e-9)]
+    trials = [_fit_with(term, others, sample)]
+    if part is WAVE and "exp" in functions:
+        damped = vertex(PRODUCT, [Edge(term), Edge(vertex("exp", [Edge(axis, -1e-3)]))])
+        trials.append(_fit_with(damped, others, sample))
+    if all(len(other.structure) < _BASELINE for other, _ in others):
+        # The part may be the whole law, which a short table cannot afford beside a baseline.
+        trials += [_fit_with(term, base, sample) for base in ([], others[-1:])]
+    return min(trials, key=lambda each: each.cost)
+
+
+def _fit_with(term: Tree, others: list[Edge], sample: SampleSet) -> Fit:
     # The kernel solves for the coefficients first, so theirs need only be small.
     size = 1e-6 / (np.abs(evaluate(term, sample.X)).max() + 1e-300)
-    total = vertex(SUM, [*split_terms(fit.tree), Edge(ONE, 1e-9), Edge(term, size)])
+    total = vertex(SUM, [*others, Edge(term, size)])
     return refit(normal_form(rooted(total), sample.signed), sample, 40)

@@ -35,6 +35,8 @@ class Situation(NamedTuple):
     #: The functions that may be used, and the most columns that P reads.
     functions: Collection[str]
     most_columns: int
+    #: Of the columns and then the target, if the constants must be pure numbers.
+    dimensions: np.ndarray | None = None
 
     @property
     def hole(self) -> Tree:

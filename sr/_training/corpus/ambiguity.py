@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sr._fitting.fits import refit
 from sr._fitting.pruning import prune
+from sr._fitting.refitting import refit
 from sr._fitting.sample import Scaling
 from sr._formula.primitives import PRODUCT, SUM
 from sr._formula.tree import ONE, Tree, walk

@@ -1,0 +1,251 @@
+"""What the estimators share: fitting laws to a table, and reading, saving and pickling them."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from numbers import Integral
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+from sympy import Expr
+
+from sr._data.dataset import Dataset, read_groups
+from sr._data.tables.frames import count_times, take_labels
+from sr._data.tables.origins import Origin
+from sr._data.tables.table import find_name
+from sr._data.tables.units import split_name
+from sr._errors import InputError
+from sr._laws.export import export
+from sr._laws.law import Law
+from sr._laws.store import from_document, load_laws, mend_pickled_law, save_laws, to_document
+from sr._laws.suggestion import suggest_points
+from sr._search.problem import pose
+from sr._search.solve import solve
+from sr._settings import Settings
+
+Target = str | int | None
+
+
+class LawHolder(BaseEstimator):
+    """An estimator whose result is a law for each target."""
+
+    _laws: list[Law]
+
+    def latex(
+        self, member: int | None = None, target: Target = None, *, equation: bool = False
+    ) -> str:
+        """The formula's right side in full; or an equation for a paper, with justified digits."""
+        return export(self._law(target), "latex-equation" if equation else "latex", member)
+
+    def front(self, target: Target = None) -> list[dict[str, Any]]:
+        """The front as a table of records, which pandas and polars take as it is."""
+        members = self._law(target).summary()["front"]
+        keys = ("formula", "complexity", "rmse", "r2", "chosen")
+        return [{key: member[key] for key in keys} for member in members]
+
+    def summary(self, target: Target = None) -> dict[str, Any]:
+        """What `sr fit --json` prints, with why the search stopped."""
+        return self._law(target).summary()
+
+    def save(self, path: str | Path) -> None:
+        """Write the whole result as JSON, in the format of `sr fit --save`."""
+        check_is_fitted(self)
+        save_laws(Path(path), self._laws)
+
+    @staticmethod
+    def _draw_seed(state: Any) -> int:
+        return int(
+            state if isinstance(state, Integral) else check_random_state(state).randint(2**31 - 1)
+        )
+
+    @contextmanager
+    def _fitting(self) -> Iterator[None]:
+        """Leave the estimator as it was if the fit fails, and pass on its warnings if not."""
+        before = dict(vars(self))
+        try:
+            yield
+        except BaseException:
+            self.__dict__ = before
+            raise
+        for warning in (warning for law in self._laws for warning in law.warnings):
+            warnings.warn(warning, stacklevel=4)
+
+    def _law(self, target: Target) -> Law:
+        check_is_fitted(self)
+        names = [law.target for law in self._laws]
+        if target is None and len(names) > 1:
+            raise InputError(f"There are several targets: {', '.join(names)}. Pass target=.")
+        index = (
+            names.index(find_name(target, names, "target")) if isinstance(target, str) else target
+        )
+        return self._laws[index or 0]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The laws travel as a saved model: sympy's own pickles multiply an origin out."""
+        state = dict(super().__getstate__())
+        if "_laws" in state:
+            state["_laws"] = to_document(state["_laws"])
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        defaults, laws = vars(type(self)()), state.get("_laws")
+        super().__setstate__(defaults | state)
+        if isinstance(laws, dict):
+            self._laws = from_document(laws, "The pickled estimator")
+        elif laws:
+            self._laws = list(map(mend_pickled_law, laws))
+
+    def _repr_latex_(self) -> str | None:
+        if not self.__sklearn_is_fitted__():
+            return None
+        return " ".join(f"$${export(law, 'latex-equation')}$$" for law in self._laws)
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
+        """Once fitted, a notebook shows the formula in place of scikit-learn's diagram."""
+        if typeset := self._repr_latex_():
+            return {"text/plain": repr(self), "text/latex": typeset}
+        return super()._repr_mimebundle_(**options)
+
+    @property
+    def _repr_html_(self) -> Any:
+        """A notebook prefers HTML to LaTeX, so a fitted estimator offers none."""
+        return (lambda: None) if self.__sklearn_is_fitted__() else super()._repr_html_
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_laws")
+
+
+class TableEstimator(LawHolder):
+    """An estimator of laws in the columns of a table X."""
+
+    def sympy(
+        self, member: int | None = None, target: Target = None, *, group: object = None
+    ) -> Expr:
+        """The formula, in a data frame's column names or else in x0, x1, ...
+
+        A constant that differs by group is a symbol, unless one group is named.
+        """
+        law = self._law(target) if group is None else self._law(target).in_group(group)
+        return law.named(law.member(member))
+
+    def export(
+        self, to: str, member: int | None = None, target: Target = None, *, group: object = None
+    ) -> str:
+        """The formula as text in a language of `sr export`, for all groups or one."""
+        law = self._law(target) if group is None else self._law(target).in_group(group)
+        return export(law, to, member)
+
+    def suggest(
+        self,
+        ranges: Mapping[str, tuple[float, float]] | None = None,
+        count: int = 5,
+        target: Target = None,
+    ) -> np.ndarray:
+        """Where to measure next: a row of the law's inputs for each of so many points.
+
+        They best tell the rivals apart, or if there are none best settle the constants. An input
+        that `ranges` does not name stays within the range that was fitted.
+        """
+        return suggest_points(self._law(target), ranges or {}, count)
+
+    @classmethod
+    def load(cls, path: str | Path) -> Self:
+        """A fitted estimator with default options, from a saved model."""
+        model = cls()
+        model._laws = load_laws(Path(path))
+        names = list(dict.fromkeys(name for law in model._laws for name in law.inputs))
+        if grouping := model._laws[0].grouping:
+            names.insert(grouping.place, grouping.name)
+            model.by = grouping.name
+        model.n_features_in_ = len(names)
+        if names != number("x", len(names)):
+            model.feature_names_in_ = np.array(names, dtype=object)
+        return model
+
+    def _read_table(
+        self, X: ArrayLike, y: Any, sample_weight: ArrayLike | None, **checks: Any
+    ) -> tuple[Dataset, np.ndarray]:
+        """The inputs as a dataset that still lacks its target, and the checked y of its rows."""
+        labels, goes_on, place = None, self._goes_on, 0
+        if self.by is not None:
+            X, labels, place = take_labels(X, self.by)
+        X, origins = count_times(X, self._origins if goes_on else None)
+        table, y = validate_data(self, X, y, dtype=np.float64, reset=not goes_on, **checks)
+        data = Dataset(self._columns, table, "y", np.zeros(len(table)), origins=origins)
+        data = _weigh(data, sample_weight)
+        rows = slice(None) if data.labels is None else data.labels
+        if labels is not None:
+            grouping, groups = read_groups(data.inputs[place], labels[rows], place)
+            inputs, table = (
+                [*data.inputs[:place], *data.inputs[place + 1 :]],
+                np.delete(data.X, place, axis=1),
+            )
+            data = replace(data, inputs=inputs, X=table, grouping=grouping, groups=groups)
+        return data, y[rows]
+
+    def _solve(self, datasets: list[Dataset], **fixed: Any) -> None:
+        options = self.get_params(deep=False) | fixed
+        seed, earlier = (
+            self._draw_seed(options.pop("random_state")),
+            self._laws if self._goes_on else [],
+        )
+        del options["by"], options["warm_start"]
+        settings, laws = Settings(seed=seed, **options), []
+        for data in datasets:
+            units = {
+                name: unit for name in (*data.inputs, data.target) if (unit := split_name(name)[1])
+            }
+            laws.append(solve(pose(replace(data, units=units), settings, earlier)))
+        self._laws = laws
+
+    @property
+    def _goes_on(self) -> bool:
+        return bool(self.warm_start) and hasattr(self, "_laws")
+
+    @property
+    def _columns(self) -> list[str]:
+        return list(getattr(self, "feature_names_in_", number("x", self.n_features_in_)))
+
+    @property
+    def _origins(self) -> dict[str, Origin]:
+        return {name: origin for law in self._laws for name, origin in law.origins.items()}
+
+    def _read_inputs(self, X: ArrayLike) -> tuple[list[np.ndarray], np.ndarray | None]:
+        """Each law's columns of X, as those of a resumed model may differ; and each row's group."""
+        check_is_fitted(self)
+        names, groups = self._columns, None
+        if grouping := self._laws[0].grouping:
+            X, labels, _ = take_labels(X, grouping.place)
+            if ((groups := grouping.find(labels)) < 0).any():
+                raise grouping.refuse(labels[groups.argmin()])
+        X, _ = count_times(X, self._origins, names)
+        table = validate_data(self, X, dtype=np.float64, reset=False)
+        return [
+            table if list(law.inputs) == names else table[:, list(map(names.index, law.inputs))]
+            for law in self._laws
+        ], groups
+
+
+def _weigh(table: Dataset, sample_weight: ArrayLike | None) -> Dataset:
+    if sample_weight is None:
+        return table
+    weights = np.asarray(sample_weight, dtype=np.float64)
+    if weights.shape not in ((), table.y.shape):
+        raise InputError(
+            f"sample_weight has the shape {weights.shape}. Give a weight for each row."
+        )
+    weights = np.broadcast_to(weights, table.y.shape)
+    if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
+        raise InputError("Every weight must be finite and not negative, and not all weights zero.")
+    rows = np.flatnonzero(weights)
+    return replace(table.take(rows), sigma=weights[rows] ** -0.5, labels=rows)
+
+
+def number(letter: str, count: int) -> list[str]:
+    return [f"{letter}{index}" for index in range(count)]

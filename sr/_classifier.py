@@ -1,0 +1,108 @@
+"""The scikit-learn classifier."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import ClassifierMixin
+from sklearn.utils.multiclass import check_classification_targets
+
+from sr._base import TableEstimator
+from sr._data.dataset import spell_label
+from sr._errors import InputError
+from sr._estimator import name_targets
+from sr._laws.law import find_class_chances
+from sr._settings import DEFAULT_SECONDS, Names, Pairs
+
+
+class SymbolicClassifier(ClassifierMixin, TableEstimator):
+    """Finds a short formula for the log-odds of a class, in the columns of X.
+
+    Of two classes it is that of the second. With more there is a formula for each class against
+    the rest, each with the whole time limit, and `target` is then the index of a class. The
+    arguments are those of `SymbolicRegressor`.
+    """
+
+    def __init__(
+        self,
+        *,
+        time_limit: float | None = DEFAULT_SECONDS,
+        max_evaluations: int | None = None,
+        random_state: int | np.random.RandomState | None = None,
+        n_jobs: int | None = None,
+        scheduler: str | None = None,
+        checkpoint: str | Path | None = None,
+        warm_start: bool = False,
+        operators: str | Sequence[str] | None = None,
+        max_size: int | None = None,
+        guess: str | Sequence[str] | None = None,
+        form: str | None = None,
+        start: Mapping[str, float] | None = None,
+        by: str | int | None = None,
+        template: str | None = None,
+        define: str | Sequence[str] | None = None,
+        bounds: Pairs = None,
+        fix: Pairs = None,
+        increasing: Names = None,
+        decreasing: Names = None,
+        require: Names = None,
+        max_nesting: int | None = None,
+    ) -> None:
+        self.time_limit = time_limit
+        self.max_evaluations = max_evaluations
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.scheduler = scheduler
+        self.checkpoint = checkpoint
+        self.warm_start = warm_start
+        self.operators = operators
+        self.max_size = max_size
+        self.guess = guess
+        self.form = form
+        self.start = start
+        self.by = by
+        self.template = template
+        self.define = define
+        self.bounds = bounds
+        self.fix = fix
+        self.increasing = increasing
+        self.decreasing = decreasing
+        self.require = require
+        self.max_nesting = max_nesting
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Search for the formulas. A row's weight is the number of cases that it stands for."""
+        with self._fitting():
+            data, labels = self._read_table(X, y, sample_weight)
+            check_classification_targets(labels)
+            self.classes_, indices = np.unique(labels, return_inverse=True)
+            data = replace(data, target=name_targets(y, 1)[0], y=indices)
+            self._solve(data.split_classes(list(map(spell_label, self.classes_))), loss="binomial")
+        return self
+
+    def predict_proba(self, X: ArrayLike, member: int | None = None) -> np.ndarray:
+        """The probability of each class in `classes_`, on each row."""
+        tables, groups = self._read_inputs(X)
+        odds = [
+            law.member(member).evaluate(table, groups)[0] for table, law in zip(tables, self._laws)
+        ]
+        return find_class_chances(np.column_stack(odds))
+
+    def predict(self, X: ArrayLike, member: int | None = None) -> np.ndarray:
+        """The likeliest class on each row."""
+        likeliest = self.predict_proba(X, member).argmax(axis=1)
+        return self.classes_[likeliest]
+
+    @classmethod
+    def load(cls, path: str | Path) -> Self:
+        """A fitted classifier, from a saved model. Labels of digits become numbers."""
+        model = super().load(path)
+        if not (classes := model._laws[0].classes):
+            raise InputError(f"{path} holds no classes. Load it with SymbolicRegressor.")
+        are_whole = all(re.fullmatch(r"0|-?[1-9]\d{0,14}", name) for name in classes)
+        model.classes_ = np.array(list(map(int, classes)) if are_whole else classes)
+        return model

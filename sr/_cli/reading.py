@@ -1,0 +1,105 @@
+"""From the files and columns that a command names to its datasets."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from sr._data.dataset import Dataset, stack_datasets
+from sr._data.tables.bounds import check_file_size
+from sr._data.tables.options import Options
+from sr._data.tables.origins import Origin
+from sr._data.tables.reader import open_table
+from sr._data.tables.roles import assign_roles
+from sr._data.tables.selection import read_datasets
+from sr._data.tables.table import Table
+from sr._errors import InputError
+from sr._laws.law import Law
+
+_ANNOUNCED_INPUTS = 30
+
+
+class Wanted(NamedTuple):
+    """The columns that the user named."""
+
+    targets: Sequence[str]
+    inputs: Sequence[str]
+    sigmas: Sequence[str]
+    by: str | None
+    sigma_of: Mapping[str, str]
+
+
+def read_files(
+    files: Sequence[Path], options: Options, wanted: Wanted, earlier: Sequence[Law]
+) -> tuple[list[Dataset], list[str]]:
+    """Each target's dataset, and the notes on the files. Several files are several groups."""
+    if len(files) > 1 and wanted.by:
+        raise InputError("Several files are already groups. Leave out --by, or join the files.")
+    origins = {name: origin for law in earlier for name, origin in law.origins.items()}
+    found, notes = {}, []
+    for file, label in zip(files, label_files(files)):
+        found[label], own = _read_file(file, options, wanted, earlier, origins)
+        origins = {**found[label][0].origins, **origins}
+        notes += [f"{label}: {note}" if len(files) > 1 else note for note in own]
+    if len(files) == 1:
+        return found[label], notes
+    return [
+        stack_datasets(dict(zip(found, parts)), "file") for parts in zip(*found.values())
+    ], notes
+
+
+def label_files(files: Sequence[Path]) -> list[str]:
+    """Their names without folder and suffix, if those tell them apart."""
+    for labels in ([file.stem for file in files], list(map(str, files))):
+        if len(set(labels)) == len(files):
+            return labels
+    raise InputError("A file is named twice. Name each once.")
+
+
+def _read_file(
+    file: Path,
+    options: Options,
+    wanted: Wanted,
+    earlier: Sequence[Law],
+    origins: Mapping[str, Origin],
+) -> tuple[list[Dataset], list[str]]:
+    if file.is_file():
+        check_file_size(file, file.stat().st_size)
+    with open_table(file, options) as table:
+        roles = assign_roles(table, *(_resume(wanted, earlier, table) if earlier else wanted))
+        datasets = read_datasets(table, roles, origins)
+    return datasets, list(table.notes)
+
+
+def _resume(wanted: Wanted, earlier: Sequence[Law], table: Table) -> Wanted:
+    """Fill in what the user left open from a resumed model."""
+    names = {column.name.casefold() for column in table.columns}
+    present = [law for law in earlier if law.column.casefold() in names] or earlier
+    targets = wanted.targets or list(dict.fromkeys(law.column for law in present))
+    named = {name.strip().casefold() for entry in targets for name in (entry, *entry.split(","))}
+    resumed = [law for law in earlier if law.column.casefold() in named] or earlier[:1]
+    grouping = resumed[0].grouping
+    return wanted._replace(
+        targets=targets,
+        inputs=wanted.inputs or [name for law in resumed for name in law.inputs],
+        by=wanted.by or (grouping.name if grouping and grouping.name.casefold() in names else None),
+    )
+
+
+def announce(dataset: Dataset) -> str:
+    """Say what was understood, so that a wrong default is seen before the search."""
+
+    def label(name: str) -> str:
+        unit = dataset.units.get(name, "")
+        return (
+            f"{name} ({unit})"
+            if unit and not name[:-1].endswith(f"({unit}") and not name.endswith(f"[{unit}]")
+            else name
+        )
+
+    inputs = ", ".join(map(label, dataset.inputs[:_ANNOUNCED_INPUTS]))
+    if (more := len(dataset.inputs) - _ANNOUNCED_INPUTS) > 0:
+        inputs += f" and {more} more"
+    sentence = f"Target: {label(dataset.target)}. Inputs: {inputs}. Rows: {len(dataset.y)}."
+    if dataset.grouping:
+        sentence += f" Groups: {len(dataset.grouping.labels)}, by {dataset.grouping.name}."
+    return " ".join([sentence, *(origin.describe(n) for n, origin in dataset.origins.items())])

@@ -1,0 +1,39 @@
+"""Columns that are read as labels: of groups, or of classes."""
+
+import numpy as np
+
+from sr._data.tables.blocks import Block
+from sr._data.tables.cells import Kind, is_missing, kind_of
+from sr._data.tables.columns import Column
+
+
+class Labels:
+    """Reads a column as the index of each cell among its different cells, up to so many rows."""
+
+    def __init__(self, column: Column, rows: float = np.inf) -> None:
+        self.name, self._place, self._rows_left = column.name, column.place, rows
+        self._indices: dict[str, int] = {}
+
+    @property
+    def texts(self) -> list[str]:
+        """The labels so far, in the order in which they first appeared."""
+        return list(self._indices)
+
+    def read(self, block: Block) -> np.ndarray:
+        """The indices; NaN where a cell is empty."""
+        if self._rows_left <= 0:
+            return np.full(len(block.lines), np.nan)
+        self._rows_left -= len(block.lines)
+        indices, cells = self._indices, block.cells(self._place)
+        # A word such as "none" or "NA" may well be a label.
+        return np.array(
+            [indices.setdefault(c, len(indices)) if c else np.nan for c in cells], dtype=float
+        )
+
+
+def holds_labels(column: Column) -> bool:
+    """Whether a column has only words, so that as a target it names classes."""
+    kinds = {kind_of(cell) for cell in column.first_cells if not is_missing(cell)}
+    return kinds == {Kind.WORD} and not all(
+        any(map(str.isdigit, c[:2])) for c in column.first_cells if c
+    )

@@ -1,0 +1,175 @@
+"""What each unknown function of a template would have to be, for the formula to fit.
+
+The moves and P know nothing of templates. They are given one part at a time, as a plain sample set
+in that part's own arguments.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sr._data.expansion import Expansion
+from sr._data.sampling import root_mean_square
+from sr._fitting.sample import SampleSet, Scaling
+from sr._formula.normal import signed_columns
+from sr._formula.template import Template, replace_part
+from sr._formula.tree import Tree, evaluate, split_root, substitute
+
+_STEPS = 10
+
+
+class Piece(NamedTuple):
+    """One part of a candidate, taken out to be worked on."""
+
+    whole: Tree
+    part: int
+    #: In the fit's units, as is the sample set.
+    tree: Tree
+    sample: SampleSet
+    scaling: Scaling
+    signed: frozenset[int]
+
+    @property
+    def key(self) -> str:
+        """Text that is equal for pieces with the same surroundings."""
+        return f"{self.part}" + "".join(
+            e.child.structure for i, e in enumerate(self.whole.edges) if i != self.part
+        )
+
+    def put_back(self, tree: Tree) -> Tree:
+        """The candidate with this tree for the part."""
+        return replace_part(self.whole, self.part, self.scaling.restore(tree, self.signed))
+
+
+def find_arguments(tree: Tree, part: int, sample: SampleSet) -> np.ndarray:
+    """The values that a part is called with: the rows of each of its uses in turn."""
+    if sample.template is None:
+        return sample.X
+    known = sample.template.list_known(tree)
+    return np.vstack([
+        np.column_stack([evaluate(substitute(each, known), sample.X) for each in use.arguments])
+        for use in sample.template.list_uses(part)
+    ])  # fmt: skip
+
+
+def take_out_part(tree: Tree, part: int, sample: SampleSet, trusts_others: bool) -> Piece | None:
+    """Pose one part as a plain problem. None if too few rows say anything about it.
+
+    Unless the other parts and the constants are trusted, all are first bent together by smooth
+    corrections, so that this part is not blamed for their faults.
+    """
+    template = sample.template
+    assert template is not None
+    frame = _Frame(template, tree, sample)
+    own = [index for index, use in enumerate(template.uses) if use.part == part]
+    if not trusts_others or len(own) > 1:
+        frame.bend_smoothly()
+    if len(own) == 1:
+        frame.solve_rows(own[0])
+    misses, slopes = frame.linearise()
+    X, y, slopes = (
+        find_arguments(tree, part, sample),
+        frame.uses[own].ravel(),
+        np.abs(slopes[-len(frame.uses) :][own]),
+    )
+    is_solved = (slopes > 0) & (np.abs(misses) < (1e-8 if len(own) == 1 else np.inf))
+    rows = np.flatnonzero(is_solved.ravel() & np.isfinite(y + slopes.ravel() + X.sum(axis=1)))
+    if len(rows) < max(0.5 * len(y), 3) or not y[rows].any():
+        return None
+    scaling, signed = Scaling.of(X[rows], y[rows]), signed_columns(X)
+    plain, scales = scaling.sample(X[rows], y[rows]), slopes.ravel()[rows]
+    scales = np.minimum(scales, 20 * np.median(scales))
+    plain = plain.with_scales(scales / root_mean_square(plain.y * scales))
+    return Piece(
+        tree, part, scaling.apply(split_root(tree)[part], plain.signed), plain, scaling, signed
+    )
+
+
+class _Frame:
+    """A template's frame, with the value of each use on each row as a column of its own."""
+
+    def __init__(self, template: Template, tree: Tree, sample: SampleSet) -> None:
+        self._template, self._tree, self._sample = template, tree, sample
+        subtrees = [
+            *template.list_known(tree),
+            *(template.fill_use(tree, use) for use in template.uses),
+        ]
+        self._table = np.array([evaluate(subtree, sample.X) for subtree in subtrees])
+
+    @property
+    def uses(self) -> np.ndarray:
+        return self._table[-len(self._template.uses) :]
+
+    def linearise(self) -> tuple[np.ndarray, np.ndarray]:
+        """The scaled misses, and their slopes by each constant and each use."""
+        misses, slopes = self._find_misses(self._table), []
+        for index in range(self._template.columns, len(self._table)):
+            nudged, sizes = self._table.copy(), np.abs(self._table[index])
+            nudge = 1e-7 * (sizes + (np.median(sizes) or 1.0) / 100)
+            nudged[index] += nudge
+            slopes.append((self._find_misses(nudged) - misses) / nudge)
+        return misses, np.array(slopes)
+
+    def solve_rows(self, use: int) -> None:
+        """Move one use's value on each row until the formula meets y, by Newton's method."""
+        index, damping = use - len(self.uses), np.ones(len(self._sample))
+        for _ in range(2 * _STEPS):
+            misses, slopes = self.linearise()
+            if not (np.abs(misses) > 1e-12).any():
+                break
+            trial = self._table.copy()
+            trial[index] -= damping * misses / slopes[index]
+            better = np.abs(self._find_misses(trial)) < np.abs(misses)
+            self._table[index] = np.where(better, trial[index], self._table[index])
+            damping = np.where(better, np.minimum(3 * damping, 1.0), damping / 3)
+
+    def bend_smoothly(self) -> None:
+        """Add a polynomial to every part, and move the constants, by Gauss-Newton steps."""
+        changes = self._list_changes()
+        for _ in range(_STEPS):
+            misses, slopes = self.linearise()
+            design = np.nan_to_num(
+                np.hstack([(own * slopes[at][..., None]).sum(0) for at, own in changes])
+            )
+            sizes = np.linalg.norm(design, axis=0) + 1e-150
+            gram = (design / sizes).T @ (design / sizes) + 1e-9 * np.eye(len(sizes))
+            weights = np.linalg.solve(gram, -np.nan_to_num(misses) @ design / sizes) / sizes
+            step, ends = (
+                np.zeros_like(self._table),
+                np.cumsum([own.shape[-1] for _, own in changes]),
+            )
+            for (at, own), part in zip(changes, np.split(weights, ends)):
+                step[self._template.columns + at] = own @ part
+            trials = (self._table + share * step for share in (1, 0.5, 0.2, 0.05, 0.01))
+            errors = ((root_mean_square(self._find_misses(trial)), trial) for trial in trials)
+            error, trial = next(
+                (each for each in errors if each[0] < root_mean_square(misses)), (np.inf, step)
+            )
+            if error == np.inf:
+                break
+            self._table = trial
+            if error > 0.97 * root_mean_square(misses):
+                break
+
+    def _list_changes(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each free constant and part: its places among the slopes, and its basis on them."""
+        template, rows = self._template, len(self._sample)
+        free = [i for i, each in enumerate(template.model.parameters) if not each.is_fixed]
+        changes = [(np.array([index]), np.ones((1, rows, 1))) for index in free]
+        for part in range(len(template.parts)):
+            X = np.nan_to_num(find_arguments(self._tree, part, self._sample))
+            at = np.flatnonzero([use.part == part for use in template.uses])
+            share = 0.3 / len(template.uses)
+            basis = Expansion(
+                X.T / np.abs(X.T).max(axis=1, keepdims=True, initial=1e-300),
+                True,
+                np.ones(len(X)),
+                share,
+            )
+            changes.append(
+                (len(template.model.constants) + at, basis.design.T.reshape(len(at), rows, -1))
+            )
+        return changes
+
+    def _find_misses(self, table: np.ndarray) -> np.ndarray:
+        return (evaluate(self._template.frame, table.T) - self._sample.y) * self._sample.scales

@@ -1,0 +1,180 @@
+"""A model's last fit, where there are groups, a likelihood, or errors in the inputs.
+
+All three come down to repeated least squares. Each round finds the rows, target and scales that
+stand for the real problem around the present constants, and takes steps on those.
+"""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from sr._data.dataset import Dataset
+from sr._data.sampling import typical_size
+from sr._fitting.groups import GroupFitter, Split
+from sr._fitting.likelihoods import Likelihood
+from sr._fitting.losses import Loss, Weighing
+from sr._fitting.sample import SampleSet
+from sr._formula.model import Model
+from sr._workers import Deadline
+
+_CHOOSING_ROUNDS = 3
+_LEAST_ROUNDS, _MOST_ROUNDS = 6, 400
+
+
+class Settled(NamedTuple):
+    """A model at its optimum, with all that its errors follow from."""
+
+    split: Split
+    #: By group, in the constants' own units; and the constants that the rows leave open.
+    covariances: np.ndarray
+    is_open: np.ndarray
+    freedom: int
+    #: One group's rows with every group's residuals, in which the typical model can be inspected.
+    weighing: Weighing
+    #: The size of a scaled residual.
+    deviation: float
+    #: Of the residuals and the groups' own constants.
+    nats: float
+
+
+def settle(model: Model, data: Dataset, loss: Loss, deadline: Deadline) -> Settled | None:
+    """Fit a model from its own constants. None if it is undefined on a row."""
+    return _Settler(model, data, loss).run(deadline)
+
+
+class _Settler:
+    def __init__(self, model: Model, data: Dataset, loss: Loss) -> None:
+        self._model, self._data, self._loss = model, data, loss
+        self._groups = np.zeros(len(data.y), dtype=int) if data.groups is None else data.groups
+        self._bounds = np.array([each[1:] for each in model.parameters]).reshape(-1, 2)
+        self._numbers = sum(not each.is_fixed for each in model.parameters)
+        #: The likeliest true inputs.
+        self._X = data.X
+
+    def run(self, deadline: Deadline) -> Settled | None:
+        fitter = self._pose(
+            SampleSet(self._X, self._data.y, self._data.weights, groups=self._groups)
+        )
+        split, bluntness = fitter.start(np.array(self._model.constants)), 0.3
+        for number in range(_MOST_ROUNDS):
+            if split.error == math.inf:
+                return None
+            before, fitter = split, self._pose(self._weigh(split, bluntness).sample)
+            split = fitter.descend(fitter.start(before.constants, before.is_own), 20, 1e-10)
+            if number < _CHOOSING_ROUNDS:
+                split = fitter.choose(split, self._numbers, 30)
+            split, bluntness = self._hold_back(fitter, before, split), max(bluntness * 0.7, 1e-7)
+            is_still = np.allclose(split.constants, before.constants, 1e-9, 0)
+            if number >= _LEAST_ROUNDS and (
+                deadline.has_passed or (is_still and self._is_sharp(bluntness))
+            ):
+                break
+        return self._conclude(split)
+
+    def _is_sharp(self, bluntness: float) -> bool:
+        return bluntness < 1e-6 or not isinstance(self._loss, Likelihood)
+
+    def _pose(self, sample: SampleSet) -> GroupFitter:
+        return GroupFitter(partial(self._evaluate, sample.X), sample, self._bounds)
+
+    def _evaluate(
+        self, X: np.ndarray, constants: np.ndarray, by: str = "c"
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return self._model.values_and_slopes(X, by, constants[self._groups].T)
+
+    def _weigh(self, split: Split, bluntness: float) -> Weighing:
+        """The least squares that stand for the real problem around these constants."""
+        data, loss = self._data, self._loss
+        if isinstance(loss, Likelihood):
+            residuals, weights = loss.linearise(data.y, split.values, bluntness)
+            rows = SampleSet(data.X, split.values + residuals, np.sqrt(weights * data.weights))
+            weighing = Weighing(rows, "absolute", (1.0, 0.0), is_symmetric=False)
+        elif data.input_sigma is not None:
+            weighing = self._move_inputs(split, data.input_sigma)
+        else:
+            weighing = loss.weigh_rows(data, split.values, self._numbers + split.extra)
+        X, y, scales = weighing.sample.X, weighing.sample.y, weighing.sample.scales
+        return weighing._replace(sample=SampleSet(X, y, scales, groups=self._groups))
+
+    def _move_inputs(self, split: Split, input_sigma: np.ndarray) -> Weighing:
+        """Move each row to the nearest point of the curve, as orthogonal distance regression does.
+
+        Weighing the rows by their total error alone would leave the slope biased towards zero.
+        """
+        data, freedom = self._data, max(len(self._X) - self._numbers - split.extra, 1)
+        for _ in range(3):
+            values, slopes = self._evaluate(self._X, split.constants, "x")
+            residuals = data.y - values - (slopes * (data.X - self._X)).sum(axis=1)
+            passed_on = np.square(slopes * input_sigma).sum(axis=1)
+            own = (
+                _find_own_variance(residuals, passed_on, freedom)
+                if data.sigma is None
+                else data.sigma**2
+            )
+            X = data.X + np.square(input_sigma) * slopes * (residuals / (own + passed_on))[:, None]
+            is_defined = np.isfinite(self._evaluate(X, split.constants)[0])
+            self._X = np.where(is_defined[:, None], X, self._X)
+        y = data.y - (slopes * (data.X - self._X)).sum(axis=1)
+        rows = SampleSet(self._X, y, (own + passed_on) ** -0.5)
+        return Weighing(
+            rows, "absolute" if data.sigma is None else "given", (float(np.mean(own)) ** 0.5, 0.0)
+        )
+
+    def _hold_back(self, fitter: GroupFitter, before: Split, after: Split) -> Split:
+        """Shorten a step that the real loss does not like."""
+        if (before.is_own != after.is_own).any() or not isinstance(self._loss, Likelihood):
+            return after
+        least = self._measure(self._loss, before)
+        for _ in range(12):
+            if self._measure(self._loss, after) <= least + 1e-9 * abs(least):
+                return after
+            after = fitter.start((before.constants + after.constants) / 2, after.is_own)
+        return before
+
+    def _measure(self, loss: Likelihood, split: Split) -> float:
+        return float(np.mean(self._data.weights * loss.measure(self._data.y, split.values)))
+
+    def _conclude(self, split: Split) -> Settled | None:
+        data, loss, weighing = self._data, self._loss, self._weigh(split, 0.5)
+        rows = weighing.sample
+        freedom = int(np.count_nonzero(rows.scales)) - self._numbers - split.extra
+        fitter = self._pose(rows)
+        split = fitter.start(split.constants, split.is_own)
+        if isinstance(loss, Likelihood):
+            weights, deviation = loss.find_noise(data.y, split.values, data.weights, freedom)
+            fitter = self._pose(rows.with_scales(np.sqrt(weights)))
+            error = loss.to_error(self._measure(loss, split), typical_size(data.y) or 1.0)
+        else:
+            deviation = math.sqrt(split.error * len(rows) / max(freedom, 1))
+            # Scales that depend on the formula are part of what it says.
+            error = split.error * math.exp(-2 * np.log(rows.scales[rows.scales > 0]).mean())
+            error /= (typical_size(data.y) or 1.0) ** 2
+        if not error < math.inf:
+            return None
+        covariances, is_open = fitter.find_covariances(split)
+        is_fixed = self._bounds[:, 0] == self._bounds[:, 1]
+        covariances *= deviation**2 * np.outer(~is_fixed, ~is_fixed)
+        typical = self._model.with_constants(split.typical).values(rows.X)
+        single = SampleSet(rows.X, typical + rows.y - split.values, rows.scales)
+        return Settled(
+            split._replace(values=self._evaluate(data.X, split.constants)[0]), covariances,
+            is_open & ~is_fixed, freedom, weighing._replace(sample=single), deviation,
+            fitter.price(error, split.extra, self._numbers),
+        )  # fmt: skip
+
+
+def _find_own_variance(residuals: np.ndarray, passed_on: np.ndarray, freedom: int) -> float:
+    """The variance of y that, with what the inputs pass on, leaves a reduced χ² of 1."""
+    squares = np.square(residuals)
+    most = float(squares.sum()) / freedom + 1e-300
+
+    def find_excess(variance: float) -> float:
+        return float((squares / (variance + passed_on)).sum()) - freedom
+
+    least = 1e-3 * most
+    return (
+        brentq(find_excess, least, 2 * most, xtol=1e-9 * most) if find_excess(least) > 0 else least
+    )
