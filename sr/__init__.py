@@ -6,16 +6,18 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from sr._classifier import SymbolicClassifier
     from sr._estimator import SymbolicRegressor
+    from sr._ode import SymbolicODE
     from sr._reconstructors.base import Reconstructor
     from sr._reconstructors.paper import reconstruct
 
 __version__ = "0.1.0"
-__all__ = ["Reconstructor", "SymbolicClassifier", "SymbolicRegressor", "reconstruct"]
+__all__ = ["Reconstructor", "SymbolicClassifier", "SymbolicODE", "SymbolicRegressor", "reconstruct"]
 
 # Imported on first use: torch and scikit-learn take seconds, and not every caller needs them.
 _HOMES = {
     "Reconstructor": "sr._reconstructors.base",
     "SymbolicClassifier": "sr._classifier",
+    "SymbolicODE": "sr._ode",
     "SymbolicRegressor": "sr._estimator",
     "reconstruct": "sr._reconstructors.paper",
 }

@@ -37,27 +37,6 @@ class LawHolder(BaseEstimator):
 
     _laws: list[Law]
 
-    def latex(
-        self, member: int | None = None, target: Target = None, *, equation: bool = False
-    ) -> str:
-        """The formula's right side in full; or an equation for a paper, with justified digits."""
-        return export(self._law(target), "latex-equation" if equation else "latex", member)
-
-    def front(self, target: Target = None) -> list[dict[str, Any]]:
-        """The front as a table of records, which pandas and polars take as it is."""
-        members = self._law(target).summary()["front"]
-        keys = ("formula", "complexity", "rmse", "r2", "chosen")
-        return [{key: member[key] for key in keys} for member in members]
-
-    def summary(self, target: Target = None) -> dict[str, Any]:
-        """What `sr fit --json` prints, with why the search stopped."""
-        return self._law(target).summary()
-
-    def save(self, path: str | Path) -> None:
-        """Write the whole result as JSON, in the format of `sr fit --save`."""
-        check_is_fitted(self)
-        save_laws(Path(path), self._laws)
-
     @staticmethod
     def _draw_seed(state: Any) -> int:
         return int(
@@ -140,6 +119,27 @@ class TableEstimator(LawHolder):
         """The formula as text in a language of `sr export`, for all groups or one."""
         law = self._law(target) if group is None else self._law(target).in_group(group)
         return export(law, to, member)
+
+    def latex(
+        self, member: int | None = None, target: Target = None, *, equation: bool = False
+    ) -> str:
+        """The formula's right side in full; or an equation for a paper, with justified digits."""
+        return export(self._law(target), "latex-equation" if equation else "latex", member)
+
+    def front(self, target: Target = None) -> list[dict[str, Any]]:
+        """The front as a table of records, which pandas and polars take as it is."""
+        members = self._law(target).summary()["front"]
+        keys = ("formula", "complexity", "rmse", "r2", "chosen")
+        return [{key: member[key] for key in keys} for member in members]
+
+    def summary(self, target: Target = None) -> dict[str, Any]:
+        """What `sr fit --json` prints, with why the search stopped."""
+        return self._law(target).summary()
+
+    def save(self, path: str | Path) -> None:
+        """Write the whole result as JSON, in the format of `sr fit --save`."""
+        check_is_fitted(self)
+        save_laws(Path(path), self._laws)
 
     def suggest(
         self,

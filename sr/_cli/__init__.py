@@ -7,7 +7,7 @@ import sys
 import typer
 
 from sr import __version__
-from sr._cli import bench, fit, models, training
+from sr._cli import bench, fit, models, ode, training
 from sr._cli.options import Sectioned
 from sr._errors import InputError
 
@@ -22,6 +22,7 @@ app = typer.Typer(
 )
 for command in (
     fit.fit,
+    ode.ode,
     models.predict,
     models.export,
     models.suggest,

@@ -60,15 +60,22 @@ def export(
     model: Model,
     to: Annotated[
         str,
-        Option(metavar="LANGUAGE", help="sympy, latex, latex-equation, python, torch, c or excel."),
+        Option(
+            metavar="LANGUAGE",
+            help="sympy, latex, latex-equation, python, torch, c, excel; solve_ivp.",
+        ),
     ] = "sympy",
     member: Member = None,
     target: Target = None,
     group: Group = None,
 ) -> None:
     """Print a saved formula in another language."""
+    from sr._dynamics.system import load_dynamics
     from sr._laws.export import export
 
+    if target is None and (dynamics := load_dynamics(model)):
+        print(dynamics.export("solve_ivp" if to == "sympy" else to))
+        return
     law = _load_one_law(model, target, group)
     if not sys.stdout.isatty():  # source files are UTF-8, whatever the console's code page
         sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]

@@ -58,18 +58,19 @@ def prune(
 def _simplify_parts(tree: Tree, sample: SampleSet) -> Iterator[Tree]:
     """Simpler trees in normal form. Under a template, the parts take turns."""
     if sample.template is None:
-        return (normal_form(each, sample.signed) for each in _simplify(tree, sample.X))
+        return (normal_form(each, sample.signed) for each in list_simplifications(tree, sample.X))
 
     def simplify(part: int, formula: Tree) -> Iterator[Tree]:
         X = find_arguments(tree, part, sample)
-        for edited in _simplify(formula, X):
+        for edited in list_simplifications(formula, X):
             yield replace_part(tree, part, normal_form(edited, signed_columns(X)))
 
     turns = zip_longest(*map(simplify, range(len(sample.template.parts)), split_root(tree)))
     return filter(None, chain.from_iterable(turns))
 
 
-def _simplify(formula: Tree, X: np.ndarray) -> Iterator[Tree]:
+def list_simplifications(formula: Tree, X: np.ndarray) -> Iterator[Tree]:
+    """Each tree that is one edit simpler on these rows, the least drastic first."""
     for tolerance in (0.1, 0.01, 1e-4):
         yield round_exponents(formula, tolerance)
     X = X[space_rows(len(X), _PROBE_ROWS)]

@@ -190,13 +190,13 @@ def _find_forms(
         value, precision = float(program.weights[edge]), max(spread * variance**0.5, 1e-14)
         if precision >= TUNING.vague_tie:
             continue
-        for number, nats in _find_near(value, TUNING.rounding_errors * precision * abs(value)):
+        for number, nats in find_near(value, TUNING.rounding_errors * precision * abs(value)):
             saving = -math.log(precision) - nats - TUNING.rounding_nats
             if saving > 0 and (precision < TUNING.vague or (abs(number) == 1 and edge in ties)):
                 yield _Form(saving, edge, number)
 
 
-def _find_near(value: float, tolerance: float) -> Iterator[tuple[sympy.Expr, float]]:
+def find_near(value: float, tolerance: float) -> Iterator[tuple[sympy.Expr, float]]:
     """Short numbers within the tolerance, with the nats that name each."""
     if abs(abs(value) - 1) <= tolerance:
         yield sympy.Integer(math.copysign(1, value)), -3.0

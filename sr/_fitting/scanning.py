@@ -43,14 +43,14 @@ class Part(NamedTuple):
 
 WAVE = Part(vertex("sin", [Edge(_U)]), 3)
 PARTS = (
-    Part(vertex("exp", [Edge(_SQUARE, -1.0)]), 4),
+    Part(vertex("exp", [Edge(_SQUARE, -1.0)]), 7),
     Part(_invert(vertex("exp", [Edge(_U, -1.0)])), 3, is_sided=True),
     Part(vertex("exp", [Edge(_U, -1.0)]), 3, has_centre=False, is_sided=True),
     WAVE,
     Part(_invert(_SQUARE), 2),
     Part(vertex("ramp", [Edge(_U)]), 2, has_width=False, is_sided=True),
-    Part(vertex("erf", [Edge(_U)]), 1),
-    Part(vertex("step", [Edge(_U)]), 1, has_width=False),
+    Part(vertex("erf", [Edge(_U)]), 0.5),
+    Part(vertex("step", [Edge(_U)]), 0.5, has_width=False),
 )
 
 

@@ -110,6 +110,11 @@ def _write_function(law: Law, module: str, lines: list[str], result: str, has_gr
     return "\n".join([*imports, "", "", f"def predict(X{', groups' * has_groups}):", *body])
 
 
+def write_numpy(expression: sympy.Expr) -> str:
+    """Python for an expression in x0, x1, ..., which needs numpy and perhaps scipy.special."""
+    return _NumPy().doprint(expression)
+
+
 def _keep_own(formula: Formula, spelling: str = "own{}") -> sympy.Expr:
     """The expression, with a numbered name for each constant that the groups have their own of."""
     return formula.keep_names([spelling.format(place) for place in range(len(formula.by_group))])
@@ -152,7 +157,7 @@ def _python(law: Law, formula: Formula) -> str:
             code += ".astype(float)"
         lines.append(f"x{index} = {code}  # {comment}")
     lines += _look_up_groups(law, formula, "numpy.array({})")
-    body = _NumPy().doprint(_keep_own(formula))
+    body = write_numpy(_keep_own(formula))
     body = (
         body if law.columns(formula) or formula.by_group else f"numpy.full(len(X), float({body}))"
     )

@@ -18,7 +18,7 @@ from sr._data.dataset import Dataset
 from sr._files import atomic
 from sr._formula.primitives import EXPONENTS, PRODUCT, REAL
 from sr._formula.symbolic import standardise
-from sr._laws.law import Decoding, Law
+from sr._laws.law import Decoding, Formula, Law
 from sr._laws.plots import draw_fit
 from sr._laws.printing import Verbatim, rounded_text
 
@@ -39,22 +39,50 @@ def write_figure(path: Path, sections: Sequence[Section]) -> None:
     figure = Figure(figsize=(9, 3.3 * len(sections)), layout="constrained")
     for panels, (law, data, _) in zip(figure.subplots(len(sections), 2, squeeze=False), sections):
         draw_fit(panels, law, data.X, data.y, None, data.groups)
-    with atomic(path) as scratch, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")
-        figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=200)
+    save_figure(path, figure)
 
 
 def write_report(
     path: Path, source: str, sections: Sequence[Section], notes: Sequence[str]
 ) -> None:
+    write_page(
+        path, "report.html", source=source, notes=notes, sections=list(map(_section, sections))
+    )
+
+
+def write_page(path: Path, template: str, **values: Any) -> None:
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("pages")),
+        autoescape=True,
+        trim_blocks=True,
     )
-    page = environment.get_template("report.html").render(
-        source=source, notes=notes, sections=[_section(section) for section in sections]
-    )
+    page = environment.get_template(template).render(**values)
     with atomic(path) as scratch:
         scratch.write_text(page, encoding="utf-8")
+
+
+def save_figure(path: Path, figure: Figure) -> None:
+    """Write a figure in the format that the path's suffix names."""
+    with atomic(path) as scratch:
+        scratch.write_bytes(_render(figure, path.suffix[1:].lower()))
+
+
+def embed_figure(figure: Figure) -> str:
+    """A figure as an address that holds it."""
+    return "data:image/svg+xml;base64," + b64encode(_render(figure, "svg")).decode()
+
+
+def typeset(law: Law, formula: Formula) -> Markup:
+    """A formula's right side in MathML."""
+    return Markup(_MathML(law.inputs, formula.digits).doprint(standardise(formula.show())))
+
+
+def _render(figure: Figure, kind: str) -> bytes:
+    image, anonymous = io.BytesIO(), {"Date": None, "Creator": None} if kind == "svg" else None
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+        figure.savefig(image, format=kind, metadata=anonymous, dpi=200)
+    return image.getvalue()
 
 
 def _section(section: Section) -> dict[str, Any]:
@@ -63,9 +91,7 @@ def _section(section: Section) -> dict[str, Any]:
         {
             "formula": formula,
             "text": law.equation(formula),
-            "typeset": Markup(
-                _MathML(law.inputs, formula.digits).doprint(standardise(formula.show()))
-            ),
+            "typeset": typeset(law, formula),
             "groups": law.tabulate_groups(formula),
             "plots": _plot(section, index),
         }
@@ -87,12 +113,7 @@ def _plot(section: Section, index: int) -> list[str]:
     draw_fit(
         [figure.subplots() for figure in figures], section.law, data.X, data.y, index, data.groups
     )
-    images = [io.BytesIO() for _ in figures]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-        for figure, image in zip(figures, images):
-            figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None})
-    return ["data:image/svg+xml;base64," + b64encode(image.getvalue()).decode() for image in images]
+    return list(map(embed_figure, figures))
 
 
 def _matrix(decoding: Decoding) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import sympy
@@ -26,6 +26,8 @@ from sr._formula.symbolic import (
 from sr._laws.law import Formula, Law, Part, Term
 from sr._laws.uncertainty import Uncertainty
 
+Result = TypeVar("Result")
+
 FORMAT = 2
 _HEADS: dict[str, Callable[..., sympy.Expr]] = {
     "Add": sympy.Add,
@@ -37,15 +39,24 @@ _ATOMS = {"pi": sympy.pi, "E": sympy.E}
 
 
 def save_laws(path: Path, laws: Sequence[Law]) -> None:
-    text = json.dumps(to_document(laws), ensure_ascii=False)
+    write_document(path, to_document(laws))
+
+
+def load_laws(path: Path) -> list[Law]:
+    return read_document(path, lambda document: from_document(document, str(path)))
+
+
+def write_document(path: Path, document: dict[str, Any]) -> None:
+    text = json.dumps(document, ensure_ascii=False)
     with atomic(path) as scratch:
         scratch.write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
 
 
-def load_laws(path: Path) -> list[Law]:
+def read_document(path: Path, read: Callable[[dict[str, Any]], Result]) -> Result:
+    """Read a saved file, and turn whatever is wrong with it into one message."""
     remedy = "Name a file that `sr fit --save` wrote."
     try:
-        return from_document(json.loads(path.read_bytes()), str(path))
+        return read(json.loads(path.read_bytes()))
     except InputError:
         raise
     except OSError as error:
@@ -130,7 +141,7 @@ def _law(entry: dict[str, Any]) -> Law:
         tuple(map(str, entry["warnings"])),
         # Version 1 has none of these.
         {name: str(unit) for name, unit in entry.get("units", {}).items()},
-        {name: _origin(origin) for name, origin in entry.get("origins", {}).items()},
+        {name: read_origin(origin) for name, origin in entry.get("origins", {}).items()},
         str(entry.get("loss", "")), grouping, tuple(map(str, entry.get("classes", ()))),
         str(entry.get("outcome", "")),
     )  # fmt: skip
@@ -141,7 +152,7 @@ def _write_numbers(uncertainty: Uncertainty) -> dict[str, Any]:
     return {"constants": fields.pop("model").constants, **fields}
 
 
-def _origin(entry: dict[str, Any]) -> Origin:
+def read_origin(entry: dict[str, Any]) -> Origin:
     origin = Origin(str(entry["start"]), str(entry["unit"]), bool(entry["passes_midnight"]))
     origin.count_to(np.zeros(1))  # raises unless the start and the unit are known
     return origin

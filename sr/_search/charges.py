@@ -6,7 +6,7 @@ import numpy as np
 
 from sr._fitting.constraints import Constraint
 from sr._formula.normal import signed_columns
-from sr._formula.primitives import FUNCTIONS, PRODUCT
+from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM
 from sr._formula.tree import ONE, Tree, columns, evaluate, places, rooted, split_terms, walk
 from sr._search.view import View
 from sr._tuning import TUNING
@@ -30,7 +30,7 @@ def charge_oddities(tree: Tree, view: View) -> float:
     """The nats for waves that the rows do not show, terms that serve one row, and huge powers."""
     X = view.sample.X[:: math.ceil(len(view.y) / _PROBED_ROWS)]
     waves = [p for _, p in places(tree) if p.head in FUNCTIONS and FUNCTIONS[p.head].period]
-    spikes = sum(_is_spike(term, X) for term, _ in split_terms(tree))
+    spikes = sum(_is_spike(term, X) for parent, (term, _) in walk(tree) if parent.head == SUM)
     cliffs = sum(v.head == PRODUCT and abs(power) > _STEEPEST for v, (_, power) in walk(tree))
     return TUNING.unseen_nats * (spikes + cliffs) + sum(
         _charge_wave(wave, X, view) for wave in waves
@@ -54,14 +54,12 @@ def _charge_wave(wave: Tree, X: np.ndarray, view: View) -> float:
 
 
 def _is_spike(term: Tree, X: np.ndarray) -> bool:
-    """Whether a term in one column all but vanishes beside one value inside that column's range."""
-    if len(read := set(columns(term))) != 1:
+    """Whether a term in one column all but vanishes beside one value of that column."""
+    if len(read := set(columns(term))) != 1 or term.structure.count("(") <= (term.head == PRODUCT):
         return False
     rows = np.unique(X[:, read.pop()], return_index=True)[1]
     values = evaluate(term, X[rows])
     squares = np.square(values - np.median(values))
-    return (
-        len(rows) > 4
-        and 0 < squares.argmax() < len(rows) - 1
-        and squares.max() > 0.9 * squares.sum()
-    )
+    # A steep trend may well be far larger at its end than anywhere else.
+    share = 0.9 if 0 < squares.argmax() < len(rows) - 1 else 0.999
+    return len(rows) > 4 and squares.max() > share * squares.sum()

@@ -1,6 +1,6 @@
 """From a search, over or not, to its law."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -23,7 +23,8 @@ from sr._tuning import TUNING
 from sr._workers import single_threaded
 
 
-def finish(search: Search, notes: Sequence[str] = ()) -> Law:
+@single_threaded()
+def finish(search: Search) -> Law:
     """Finish the best track's formulas, and choose among them."""
     problem, track = search.problem, search.track
     # Its own randomness, so that an interim law does not change the search.
@@ -39,7 +40,7 @@ def finish(search: Search, notes: Sequence[str] = ()) -> Law:
     front, chosen, rivals, winner = choose(finalists, some.X, some.y)
     outcome = Outcome(
         front, chosen, winner.weighing, search.stop_reason, search.evaluations, rivals,
-        (*view.list_notes(), *notes), loss.name, winner.correlation,
+        (*view.list_notes(), *search.notes), loss.name, winner.correlation,
     )  # fmt: skip
     law = conclude(problem.data, outcome, search.began)
     return law._replace(warnings=(*_warn_of_guesses(search, law, view.data), *law.warnings))

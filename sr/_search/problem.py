@@ -54,6 +54,8 @@ class Problem:
     earlier: Law | None = None
     #: That P reads at once.
     most_columns: int = 0
+    #: Whether a narrow column may be counted from near its least value.
+    may_shift: bool = True
 
     def list_views(self, data: Dataset, seeds: Sequence[sympy.Expr] = ()) -> list[View]:
         """The views of some rows that are worth a try, the likeliest first."""
@@ -72,7 +74,11 @@ class Problem:
             if self.units and self.units.zeros[:-1].any()
             else []
         )
-        return (absolute or [view]) if is_strict else absolute + view.list_alternatives()
+        return (
+            (absolute or [view])
+            if is_strict or not self.may_shift
+            else absolute + view.list_alternatives()
+        )
 
     @property
     def is_plain(self) -> bool:

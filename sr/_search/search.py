@@ -42,8 +42,9 @@ class Search:
     number of workers changes nothing.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem, settings = problem, problem.settings
+    def __init__(self, problem: Problem, notes: Sequence[str] = ()) -> None:
+        """`notes` are the workers', which may still grow."""
+        self.problem, self.notes, settings = problem, notes, problem.settings
         self.began, self.end = time.monotonic(), Deadline(settings.time_limit or math.inf)
         spare = estimate_finishing_time(
             len(problem.data.y), settings.time_limit or 0, problem.is_plain

@@ -8,12 +8,15 @@ sample set D ─ P ─▶ edge probabilities ─ R ─▶ trees ─ fit ─▶ f
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from sr._laws.law import Law
 from sr._search.forms import solve_form
 from sr._search.problem import Problem
 from sr._workers import Deadline, start_workers
+
+if TYPE_CHECKING:
+    from sr._search.search import Search
 
 _SECONDS_AN_INTERIM = 60
 
@@ -26,11 +29,20 @@ class Observer(NamedTuple):
     on_interim: Callable[[Law], None] | None = None
 
 
-def solve(problem: Problem, observer: Observer = Observer()) -> Law:  # noqa: B008
-    """Find the law behind a table. Loading and compiling count towards no time limit."""
+NOBODY = Observer()
+
+
+def solve(problem: Problem, observer: Observer = NOBODY) -> Law:
+    """Find the law behind a table."""
     if problem.form is not None:
         return solve_form(problem, problem.form)
+    from sr._search.finishing import finish
 
+    return finish(run_search(problem, observer))  # choose
+
+
+def run_search(problem: Problem, observer: Observer = NOBODY) -> "Search":
+    """Propose and fit trees until there is a reason to stop. Compiling is not timed."""
     # These import torch, which a typed form does without.
     from sr._search.finishing import finish, warm_up
     from sr._search.proposing import propose
@@ -42,7 +54,7 @@ def solve(problem: Problem, observer: Observer = Observer()) -> Law:  # noqa: B0
     with start_workers(settings.n_jobs, settings.scheduler) as workers:
         if settings.search:
             workers.wake(partial(warm_up, settings.checkpoint))
-        search = Search(problem)  # D
+        search = Search(problem, workers.notes)  # D
         pipeline = partial(workers.pipeline, lead=search.get_lead, deadline=search.deadline)
         with suppress(TimeoutError, *[KeyboardInterrupt] * settings.interruptible):
             proposals = pipeline(propose, search.ask())  # P, then R
@@ -51,6 +63,6 @@ def solve(problem: Problem, observer: Observer = Observer()) -> Law:  # noqa: B0
                     break
                 observer.on_progress(search.describe())
                 if observer.on_interim and interim.has_passed:
-                    observer.on_interim(finish(search, workers.notes))
+                    observer.on_interim(finish(search))
                     interim = Deadline(_SECONDS_AN_INTERIM)
-        return finish(search, workers.notes)  # choose
+    return search

@@ -44,7 +44,7 @@ def assign_roles(
     sigma_of: Mapping[str, str] | None = None,
 ) -> Roles:
     """Fill in what the user left open: the last column of measurements, explained by the rest."""
-    named = Roles(*(_find_all(table, wanted) for wanted in (targets, inputs, sigmas)))
+    named = Roles(*(find_columns(table, wanted) for wanted in (targets, inputs, sigmas)))
     pairs = sigma_of or {}
     uncertain, bars_of_inputs = (list(map(table.find, names)) for names in (pairs, pairs.values()))
     named = named._replace(by=[table.find(by)] if by else [], input_sigmas=bars_of_inputs)
@@ -86,7 +86,7 @@ def assign_roles(
     return roles._replace(uncertain=uncertain)
 
 
-def _find_all(table: Table, wanted: Sequence[str]) -> list[Column]:
+def find_columns(table: Table, wanted: Sequence[str]) -> list[Column]:
     """Each entry is one name, or several with commas between them."""
     known = {column.name.casefold() for column in table.columns}
     parts = (

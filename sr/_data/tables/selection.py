@@ -39,7 +39,7 @@ def read_datasets(
         c for c in (*roles.targets, *roles.sigmas, *roles.input_sigmas) if c.name not in classes
     ]
     outputs: list[Column | Labels] = [*numbers, *classes.values(), *by, *tags]
-    lines, X, Y = _read_columns(table, roles.inputs, outputs)
+    lines, X, Y = read_columns(table, roles.inputs, outputs)
     rows = len(lines) - _count_summaries(table, roles.inputs + numbers, X, Y)
     lines, X, read = (
         lines[:rows],
@@ -104,7 +104,7 @@ def check_kind(column: Column, origin: Origin | None) -> None:
         )
 
 
-def _read_columns(
+def read_columns(
     table: Table, inputs: Sequence[Column], outputs: Sequence[Column | Labels]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The lines, the inputs and the outputs of all rows."""

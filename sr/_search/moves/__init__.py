@@ -23,7 +23,7 @@ Move = Callable[[Situation], Subproblem | None]
 MOVES: dict[Move, float] = {
     ask_in_groups: 80,
     cut_subtree: 27,
-    add_parts: 15,
+    add_parts: 25,
     find_waves: 15,
     change_variables: 13,
     separate_variable: 11,

@@ -45,7 +45,7 @@ def add_parts(situation: Situation) -> Subproblem | None:
         # Scales that follow y itself would hide the very peaks that are sought.
         rows = rows.with_scales(plain_scales(rows.y))
     is_bare = is_curve_opening(situation) or generator.random() < 0.3
-    start = _fit_baseline(rows) if is_bare else refit(situation.parent, rows, 10)
+    start = _fit_baseline(rows, situation) if is_bare else refit(situation.parent, rows, 10)
     if not (steps := _grow(start, rows, situation)):
         return None
     grown, values = steps[-1], evaluate(steps[-1].tree, rows.X)
@@ -73,10 +73,13 @@ def is_curve_opening(situation: Situation) -> bool:
     return is_curve and situation.turn % 2 == 1 and situation.turn < 2 * len(PARTS)
 
 
-def _fit_baseline(sample: SampleSet) -> Fit:
-    """A constant; or for a curve a line or parabola, if that is most of it."""
+def _fit_baseline(sample: SampleSet, situation: Situation) -> Fit:
+    """A constant; or for a curve a line or parabola if that is most of it, or at times a decay."""
+    is_long_curve = sample.X.shape[1] == 1 and len(sample) > _SHORT
+    if is_long_curve and "exp" in situation.functions and situation.generator.random() < 0.35:
+        return refit(rooted(vertex("exp", [Edge(variable(0), -0.1)])), sample)
     best, terms = refit(rooted(ONE), sample), [Edge(ONE)]
-    for power in (1.0, 2.0) if sample.X.shape[1] == 1 and len(sample) > _SHORT else ():
+    for power in (1.0, 2.0) if is_long_curve else ():
         terms.append(Edge(from_factors({variable(0): power})))
         fit = refit(normal_form(rooted(vertex(SUM, terms)), sample.signed), sample)
         best = fit if fit.error < _TREND * best.error else best

@@ -1,0 +1,1 @@
+"""Differential equations from time series. Start at solve.py."""

@@ -1,0 +1,133 @@
+"""The measured trajectories, and the states and slopes that are estimated from them."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.interpolate import BSpline, make_interp_spline
+from scipy.linalg import solveh_banded
+from scipy.sparse import diags_array
+
+from sr._data.sampling import root_mean_square
+from sr._data.tables.origins import Origin
+from sr._errors import InputError
+from sr._fitting.losses import AutoLoss
+
+LEAST_ROWS = 6
+_DEGREE = 5
+_CLEAN = 2e-4  # noise against a column's range, below which the rows are joined exactly
+_SMOOTHINGS = np.geomspace(1e-4, 1e7, 23)
+
+
+class Trajectory(NamedTuple):
+    """One run. A value that was not measured is NaN."""
+
+    label: str
+    t: np.ndarray
+    #: A column for each state, and then for each driving input.
+    values: np.ndarray
+
+
+class Series(NamedTuple):
+    """All runs of one system."""
+
+    time: str
+    states: tuple[str, ...]
+    inputs: tuple[str, ...]
+    runs: tuple[Trajectory, ...]
+    units: Mapping[str, str] = {}
+    #: If the times were dates or clock times.
+    origin: Origin | None = None
+
+
+class Curve(NamedTuple):
+    """A smooth estimate of one column of one run."""
+
+    spline: BSpline
+    #: A second estimate, whose distance from the first says how far to trust its slopes.
+    other: BSpline
+    #: How many independent numbers it holds.
+    freedom: float
+    is_clean: bool
+
+
+def check_series(series: Series) -> None:
+    """Refuse runs that no equation can be fitted to."""
+    for label, t, values in series.runs:
+        where = f" in {label}" if len(series.runs) > 1 else ""
+        if not np.isfinite(t).all() or np.isinf(values).any():
+            raise InputError(
+                f"A time is missing or a value infinite{where}. Correct it, or drop the row."
+            )
+        if len(wrong := np.flatnonzero(np.diff(t) <= 0)):
+            fault = "is repeated" if t[wrong[0]] in t[wrong[0] + 1 :] else "comes after a later one"
+            time = t[wrong[0] + (fault != "is repeated")]
+            raise InputError(
+                f"The time {time:.10g} {fault}{where}. Sort the rows by time, and tell several "
+                "runs apart (--by)."
+            )
+        for name, count in zip(series.states + series.inputs, np.isfinite(values).sum(axis=0)):
+            if count < LEAST_ROWS:
+                raise InputError(
+                    f"Too few rows: {count} values of {name!r}{where} cannot show a rate. "
+                    f"Give at least {LEAST_ROWS}."
+                )
+
+
+def estimate_curve(t: np.ndarray, values: np.ndarray) -> Curve:
+    """Join clean rows exactly, and smooth noisy ones as far as cross-validation allows."""
+    t, values = t[np.isfinite(values)], values[np.isfinite(values)]
+    if len(t) >= 12:
+        # A rough stretch, such as a fast start, must not be taken for noise.
+        misses = make_interp_spline(t[::2], values[::2], _DEGREE)(t[1::2]) - values[1::2]
+        if np.quantile(np.abs(misses), 0.3) <= _CLEAN * root_mean_square(values) / 3:
+            spline, other = (make_interp_spline(t, values, degree) for degree in (7, 5))
+            return Curve(spline, other, len(t), True)
+    weights = np.ones(len(t))
+    curve = _smooth(t, values, weights)
+    floor = AutoLoss().find_floor(values, curve.spline(t))
+    if floor < math.inf:
+        weights = 1 / (np.abs(curve.spline(t)) + max(floor, 0.02 * np.abs(values).max()))
+        curve = _smooth(t, values, weights / root_mean_square(weights))
+    return curve
+
+
+def _smooth(t: np.ndarray, values: np.ndarray, weights: np.ndarray) -> Curve:
+    """A penalised spline, whose knots follow the rows. The work grows only as they do."""
+    degree, order = (_DEGREE, 3) if len(t) >= 15 else (3, 2)
+    inner = np.interp(
+        np.linspace(0, len(t) - 1, max(len(t) // 2, min(len(t), 20))), np.arange(len(t)), t
+    )
+    before, after = (np.diff(inner)[end] * np.arange(1, degree + 1) for end in (0, -1))
+    knots = np.concatenate([inner[0] - before[::-1], inner, inner[-1] + after])
+    design = diags_array(weights) @ BSpline.design_matrix(t, knots, degree, extrapolate=True)
+    size, target = design.shape[1], weights * values
+    steps = np.diff(np.eye(order + 1), order)[:, 0]
+    roughness = diags_array(steps, offsets=range(order + 1), shape=(size - order, size))
+    gram, penalty = (
+        np.array([np.pad(matrix.diagonal(k), (k, 0)) for k in range(degree, -1, -1)])
+        for matrix in (design.T @ design, roughness.T @ roughness)
+    )
+    # Random probes estimate the smoother's trace, and for a short table they span every row.
+    probes = (
+        np.eye(len(t))
+        if len(t) <= 200
+        else np.random.default_rng(0).choice([-0.25, 0.25], (len(t), 16))
+    )
+    sides, trials = design.T @ np.column_stack([target, probes]), []
+    for strength in _SMOOTHINGS:
+        solved = solveh_banded(gram + strength * penalty, sides)
+        freedom = float((sides[:, 1:] * solved[:, 1:]).sum())
+        error = root_mean_square(design @ solved[:, 0] - target)
+        # Slopes want a little more smoothing than values do.
+        trials.append((error / max(len(t) - 1.2 * freedom, 0.3), freedom, solved[:, 0]))
+    best = int(np.argmin([trial[0] for trial in trials]))
+    spline, other = (BSpline(knots, trials[index][2], degree) for index in (best, max(best - 2, 0)))
+    return Curve(spline, other, trials[best][1], False)
+
+
+def interpolate(times: np.ndarray, values: np.ndarray, at: Any) -> np.ndarray:
+    """Columns of measurements at one time or at several, along straight lines over any gaps."""
+    columns = [np.interp(at, times[np.isfinite(c)], c[np.isfinite(c)]) for c in values.T]
+    return np.moveaxis(np.reshape(columns, (len(columns), *np.shape(at))), 0, -1)

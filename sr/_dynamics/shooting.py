@@ -1,0 +1,159 @@
+"""Fitting a system's constants and starting states to the measurements, by multiple shooting.
+
+A long or chaotic run is cut into stretches, each with starting states of its own. To the fitter the
+stretches are groups, which share the constants.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from sr._data.sampling import root_mean_square
+from sr._dynamics.estimates import Estimates
+from sr._dynamics.integration import compile_system, integrate
+from sr._fitting.groups import GroupFitter, Split
+from sr._fitting.sample import SampleSet
+from sr._formula.tree import Tree, rooted, variable
+
+_TURNS_A_STRETCH = 3
+#: A step times the fastest rate in the data, for clean and for noisy measurements.
+_STEP_SIZES = 0.05, 0.25
+_MOST_STEPS_A_ROW = 16
+#: A miss, against a state's size, that the integration's own error may cause.
+_FLOOR = 1e-6
+
+
+class Shot(NamedTuple):
+    """A fitted system."""
+
+    #: The system's constants, followed by each stretch's starting states.
+    split: Split
+    #: The nats of the residuals, and their root mean square for each measured state.
+    nats: float
+    errors: np.ndarray
+
+    @property
+    def constants(self) -> np.ndarray:
+        return self.split.constants[0, ~self.split.is_own]
+
+    @property
+    def starts(self) -> np.ndarray:
+        return self.split.constants[:, self.split.is_own]
+
+
+class Shooter:
+    """Fits systems to one set of runs. `coarseness` lengthens the stretches, and `fineness` cuts
+    the steps."""
+
+    def __init__(self, estimates: Estimates, coarseness: float = 1, fineness: int = 1) -> None:
+        self._estimates, self._states = estimates, len(estimates.states)
+        self.coarseness, self.columns = coarseness, len(estimates.columns)
+        self.stretches = [
+            (run, slice(first, last))
+            for run, turns in enumerate(estimates.count_turns())
+            for first, last in pairwise(_cut(len(estimates.series.runs[run].t), turns / coarseness))
+        ]
+        times = [estimates.series.runs[run].t[rows] for run, rows in self.stretches]
+        longest = _STEP_SIZES[not estimates.is_clean] / estimates.find_fastest_rate()
+        self._lay_steps(times, longest, fineness)
+        self.starts = np.array(
+            [
+                estimates.at(run, t[:1])[0, : self._states]
+                for (run, _), t in zip(self.stretches, times)
+            ]
+        )
+        measured = len(estimates.series.states)
+        values = np.vstack([run.values[:, :measured] for run in estimates.series.runs])
+        self._seen = np.nonzero(np.isfinite(values))
+        groups = np.repeat(np.arange(len(times)), list(map(len, times)))[self._seen[0]]
+        scales = estimates.find_scales()[self._seen]
+        self.sample = SampleSet(
+            np.empty((len(groups), 0)), values[self._seen], scales, groups=groups
+        )
+        self._floors = _FLOOR * self._by_state(self.sample.y * scales)
+
+    def fit(
+        self,
+        sides: Sequence[Tree],
+        constants: np.ndarray,
+        steps: int,
+        starts: np.ndarray | None = None,
+        to_beat: float = math.inf,
+    ) -> Shot:
+        """Descend from these constants. One that stays far above `to_beat` is given up early."""
+        fitter = self.pose(sides, len(constants))
+        table = np.hstack(
+            [np.tile(constants, (len(self.starts), 1)), self.starts if starts is None else starts]
+        )
+        split = fitter.descend(
+            fitter.start(table, np.arange(table.shape[1]) >= len(constants)), min(steps, 4)
+        )
+        if (shot := self._judge(split)).nats < to_beat + len(self.sample) and steps > 4:
+            shot = self._judge(fitter.descend(split, steps - 4, 0.3 / len(self.sample)))
+        return shot
+
+    def pose(self, sides: Sequence[Tree], count: int) -> GroupFitter:
+        """The fitter for right-hand sides that have so many constants."""
+        # A position's rate is its velocity, which is the state after all the positions.
+        velocities = [rooted(variable(index)) for index in range(len(sides), self._states)]
+        program, outputs = compile_system([*velocities, *sides], self.columns + count)
+        rows, states = self._seen
+        sizes = np.append(np.full(count, 1e-200), 0.01 * self._estimates.sizes[: self._states])
+
+        def evaluate(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            nudges = 1e-7 * (np.abs(table) + sizes)
+            copies = table[:, None] + np.eye(len(sizes) + 1, len(sizes), -1) * nudges[:, None]
+            columns = np.ascontiguousarray(copies.reshape(-1, len(sizes)).T)
+            found = integrate(program, outputs, columns[count:], columns[:count], *self._plan)[
+                rows, states
+            ]
+            return found[:, 0], (found[:, 1:] - found[:, :1]) / nudges[
+                self.sample.partition.indices
+            ]
+
+        return GroupFitter(evaluate, self.sample)
+
+    def _judge(self, split: Split) -> Shot:
+        misses, counts = self.sample.y - split.values, np.bincount(self._seen[1])
+        variances = self._by_state(misses * self.sample.scales) ** 2 + self._floors**2 + 1e-300
+        if self._estimates.is_short:  # one state could be met exactly, at the others' cost
+            variances = (variances + variances.mean()) / 2
+        nats = float(counts @ np.log(variances)) / 2
+        return Shot(split, nats if nats < math.inf else math.inf, self._by_state(misses))
+
+    def _by_state(self, values: np.ndarray) -> np.ndarray:
+        states = self._seen[1]
+        return np.array(
+            [root_mean_square(values[states == state]) for state in range(states.max() + 1)]
+        )
+
+    def _lay_steps(self, times: list[np.ndarray], longest: float, fineness: int) -> None:
+        """Cut each gap between rows into steps, and fill short stretches up with steps of zero."""
+        usual = np.median(np.concatenate([np.diff(t) for t in times]))
+        longest, grids, marks = max(longest, usual / _MOST_STEPS_A_ROW), [], []
+        for t in times:
+            counts = fineness * np.ceil(np.diff(t) / longest).clip(
+                1, 20 * _MOST_STEPS_A_ROW
+            ).astype(int)
+            marks.append(np.append(0, counts.cumsum()))
+            grids.append(np.interp(np.arange(2 * marks[-1][-1] + 1), 2 * marks[-1], t))
+        length, first = max(map(len, grids)), 0
+        grids = [np.pad(grid, (0, length - len(grid)), mode="edge") for grid in grids]
+        places = np.full((length // 2 + 1, len(times)), -1)
+        for stretch, own in enumerate(marks):
+            places[own, stretch], first = first + np.arange(len(own)), first + len(own)
+        drives = [
+            self._estimates.at(run, grid)[:, self._states :]
+            for (run, _), grid in zip(self.stretches, grids)
+        ]
+        steps = np.diff(np.column_stack(grids)[::2], axis=0)
+        self._plan = steps, np.ascontiguousarray(np.stack(drives, axis=-1)), places, first
+
+
+def _cut(rows: int, turns: float) -> list[int]:
+    """The ends of the stretches of a run that turns so often."""
+    count = min(max(round(turns / _TURNS_A_STRETCH), 1), max(rows // 8, 1))
+    return np.linspace(0, rows, count + 1).round().astype(int).tolist()

@@ -1,0 +1,257 @@
+"""From measured trajectories to a system of differential equations.
+
+The search proposes right-hand sides for the slopes of smoothed curves. Such slopes have smooth
+errors, which look like signal; so the choice among the proposals, and their constants, rest on
+integrating them and comparing with the measurements themselves.
+"""
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from sr._data.sampling import root_mean_square
+from sr._data.tables.table import find_name
+from sr._dynamics.estimates import Estimates
+from sr._dynamics.finishing import (
+    Finished,
+    finish_system,
+    is_accurate,
+    join_stretches,
+    list_formulas,
+)
+from sr._dynamics.polynomials import list_polynomials
+from sr._dynamics.selection import Selection, System
+from sr._dynamics.series import Series, Trajectory, check_series
+from sr._dynamics.shooting import Shooter
+from sr._dynamics.system import Dynamics, Frame
+from sr._errors import InputError
+from sr._fitting.constraints import Candidate
+from sr._fitting.rounding import anchor
+from sr._formula.length import measure
+from sr._formula.normal import normal_form, signed_columns
+from sr._formula.primitives import SUM
+from sr._formula.symbolic import column_symbols, to_sympy
+from sr._formula.tree import ONE, Edge, Tree, evaluate, rooted, substitute, variable, vertex
+from sr._laws.law import Formula, Law
+from sr._search.finishing import warm_up
+from sr._search.forms import add_units, to_candidate
+from sr._search.problem import Problem, pose
+from sr._search.search import Search
+from sr._search.solve import NOBODY, Observer, run_search
+from sr._settings import Settings, read_pairs
+from sr._tuning import TUNING
+from sr._workers import Deadline, single_threaded
+
+#: The shares of the time limit by which the searches, the choice and the rivals are to be done.
+_SEARCHED, _CHOSEN, _FINISHED = 0.5, 0.85, 0.93
+_CANDIDATES_A_FIT = 20  # of an evaluation limit, for each system that is integrated
+_MOST_STATES = 10
+_VAGUE = 0.5  # a constant's relative error
+
+
+class Posed(NamedTuple):
+    """A series' estimates, and a problem for each state's estimated rate."""
+
+    estimates: Estimates
+    problems: list[Problem]
+
+
+def pose_system(series: Series, settings: Settings, order: int, uses_time: bool) -> Posed:
+    """Check the settings against a series, and estimate its rates."""
+    check_series(series)
+    if order not in (1, 2) or order * len(series.states) > _MOST_STATES:
+        raise InputError(
+            f"A system may be of order 1 or 2, with at most {_MOST_STATES} states. "
+            "Change the order, or name fewer columns."
+        )
+    with single_threaded():
+        estimates = Estimates(series, order, uses_time)
+        return Posed(
+            estimates, [_pose_equation(estimates, s, settings) for s in range(len(series.states))]
+        )
+
+
+def solve_system(posed: Posed, settings: Settings, observer: Observer = NOBODY) -> Dynamics:
+    """Find the system behind some trajectories. The limits are for all its equations together."""
+    warm_up(settings.checkpoint)
+    _warm_up_shooting()
+    (estimates, problems), count = posed, len(posed.problems)
+    began, limit = time.monotonic(), settings.time_limit or math.inf
+    searched, chosen, end = (Deadline(share * limit) for share in (_SEARCHED, _CHOSEN, _FINISHED))
+    with single_threaded():
+        candidates, evaluations = [], 0
+        for state, problem in enumerate(problems):
+            share = replace(
+                problem.settings,
+                # A search keeps a fifth of its time for a finish that is not wanted here.
+                time_limit=settings.time_limit and max(searched.left, 1e-3) / (count - state) / 0.8,
+                max_evaluations=settings.max_evaluations
+                and max(settings.max_evaluations // count, 1),
+            )
+            search = run_search(replace(problem, settings=share), observer)
+            candidates.append(_rank_candidates(search, estimates.count_independent_rows(state)))
+            evaluations += search.evaluations
+        fits = (settings.max_evaluations or math.inf) / _CANDIDATES_A_FIT + 10
+        selection = Selection(estimates, partial(_keeps, problems), chosen, fits)
+        selection.run(candidates)
+        return _conclude(selection, problems, estimates, end, evaluations, began)
+
+
+def _pose_equation(estimates: Estimates, state: int, settings: Settings) -> Problem:
+    series, data = estimates.series, estimates.make_dataset(state)
+    given = read_pairs(settings.units, "t=s,x=m")
+    names = (series.time, *series.states, *series.inputs)
+    units = {
+        **series.units,
+        **{find_name(name, names, "column"): text for name, text in given.items()},
+    }
+    units |= {series.time: series.origin.unit} if series.origin else {}
+    if lacking := [name for name in names if name not in units]:
+        if given or settings.dimensionless:
+            raise InputError(
+                f"{lacking[0]!r} has no unit. Give one for the time and every column, "
+                "with 1 for a pure number."
+            )
+        return replace(pose(data, settings), may_shift=False)
+    per_time = f"/({units[series.time]})"
+    units |= {f"{name}_dot": f"({units[name]}){per_time}" for name in series.states}
+    units[data.target] = f"({units[series.states[state]]}){per_time * estimates.order}"
+    units = {name: units[name] for name in (*data.inputs, data.target)}
+    settings = replace(settings, units=units if given else None)
+    return replace(pose(replace(data, units=units), settings), may_shift=False)
+
+
+def _rank_candidates(search: Search, rows: float) -> list[Tree]:
+    """The archive's trees and short polynomials, in the table's units and the likeliest first.
+
+    Their slopes count as only so many independent rows.
+    """
+    problem, view = search.problem, search.track.view
+    signed, found = signed_columns(problem.data.X), []
+    columns = [
+        vertex(SUM, [Edge(variable(column)), Edge(ONE, -origin)])
+        for column, origin in zip(view.columns, view.origins)
+    ]
+    for fit in search.track.archive.fits:
+        found.append(substitute(view.scaling.restore(fit.tree, signed_columns(view.X)), columns))
+    found += list_polynomials(problem.data)
+    data, prices = problem.data, dict[str, tuple[float, Tree]]()
+    for tree in (normal_form(tree, signed) for tree in found):
+        error, length = (
+            np.mean(np.square((evaluate(tree, data.X) - data.y) / data.sigma)),
+            measure(tree),
+        )
+        price = rows / 2 * math.log(error + 0.1) + length.nats + length.numbers * math.log(rows) / 2
+        if (
+            price < prices.get(tree.structure, (math.inf,))[0]
+            and length.symbols <= TUNING.small + 6
+        ):
+            prices[tree.structure] = price, tree
+    ranked = [tree for _, tree in sorted(prices.values()) if _keeps([problem], 0, tree)]
+    # The best of each length come first, as the slopes cannot be trusted to say how long it is.
+    lengths = [measure(tree).nats for tree in ranked]
+    shorter = [
+        sum(other <= length for other in lengths[:place]) for place, length in enumerate(lengths)
+    ]
+    return [ranked[place] for place in np.argsort(shorter, kind="stable")] or [rooted(ONE, 1e-12)]
+
+
+def _keeps(problems: Sequence[Problem], state: int, side: Tree) -> bool:
+    constraint, symbols = (
+        problems[state].constraint,
+        column_symbols(len(problems[state].data.inputs)),
+    )
+    candidate = Candidate(partial(evaluate, side), lambda: to_sympy(anchor(side), symbols))
+    return constraint.allows(side) and constraint.admits(side) and constraint.holds(candidate)
+
+
+def _conclude(
+    selection: Selection,
+    problems: list[Problem],
+    estimates: Estimates,
+    end: Deadline,
+    evaluations: int,
+    began: float,
+) -> Dynamics:
+    """Finish the best system that shorter steps bear out, and its rivals."""
+    ranked = sorted(
+        (each for each in selection.systems.values() if each.cost < math.inf),
+        key=lambda each: each.cost,
+    )
+    found: list[tuple[System, Finished, list[Formula]]] = []
+    for system in ranked:
+        is_far = found and system.cost > found[0][0].cost + TUNING.rivalry
+        if is_far or len(found) > TUNING.rivals or (found and end.has_passed):
+            break
+        finished = finish_system(system.sides, selection.shooter, system.shot.starts, estimates)
+        if finished.shot.nats < math.inf and is_accurate(finished, estimates):
+            finished = finished if found else join_stretches(finished, estimates)
+            formulas = list(map(add_units, list_formulas(finished, estimates), problems))
+            if all(p.constraint.holds(to_candidate(f)) for p, f in zip(problems, formulas)):
+                found.append((system, finished, formulas))
+    if not found:
+        raise InputError(
+            "No system was found that keeps the constraints and can be integrated. "
+            "Allow more time, or fewer of them."
+        )
+    (best, finished, formulas), *others = found
+    laws = []
+    for state, (problem, formula) in enumerate(zip(problems, formulas)):
+        rivals = {
+            system.sides[state].structure: own[state]._replace(
+                odds=math.exp(best.cost - system.cost)
+            )
+            for system, _, own in others[::-1]
+            if own[state].uncertainty.model.form != formula.uncertainty.model.form
+        }
+        ranges = tuple((float(column.min()), float(column.max())) for column in estimates.table.T)
+        law = Law(
+            problem.data.target, tuple(estimates.columns), ranges, len(estimates.table),
+            (formula._replace(odds=1.0),), 0, "trajectories fitted", evaluations,
+            time.monotonic() - began,
+            tuple(rivals.values())[::-1], "absolute", None, (), (), (), problem.data.units,
+        )  # fmt: skip
+        laws.append(law)
+    laws[0] = laws[0]._replace(warnings=tuple(_warn(laws, finished, estimates)))
+    series, shooter = estimates.series, finished.shooter
+    stretches = tuple(
+        (series.runs[run].label, float(series.runs[run].t[rows.start]), tuple(start.tolist()))
+        for (run, rows), start in zip(shooter.stretches, finished.shot.starts)
+    )
+    frame = Frame(
+        series.time,
+        tuple(estimates.states),
+        series.inputs,
+        estimates.order,
+        stretches,
+        series.origin,
+    )
+    return Dynamics(frame, tuple(laws))
+
+
+def _warn(laws: list[Law], finished: Finished, estimates: Estimates) -> Iterator[str]:
+    constants = [each for law in laws for each in law.chosen.uncertainty.constants()]
+    is_vague = any(
+        c.standard_error is None or c.standard_error > _VAGUE * abs(c.value) for c in constants
+    )
+    if is_vague or any(law.rivals for law in laws):
+        runs = "One trajectory" if len(estimates.series.runs) == 1 else "These trajectories"
+        yield f"{runs} cannot decide the system: others fit as well. Add a run from another start."
+    scaled = (
+        finished.shooter.sample.y - finished.shot.split.values
+    ) * finished.shooter.sample.scales
+    if root_mean_square(scaled) > (1e-3 if estimates.is_clean else 2.5):
+        yield "The system misses the data by more than its noise, so it is only an approximation."
+
+
+@lru_cache(maxsize=1)
+def _warm_up_shooting() -> None:
+    t = np.linspace(0, 1, 12)
+    series = Series("t", ("x",), (), (Trajectory("", t, np.exp(t)[:, None]),))
+    with single_threaded():
+        Shooter(Estimates(series, 1, False)).fit([rooted(variable(0))], np.empty(0), 1)

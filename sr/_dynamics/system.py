@@ -1,0 +1,167 @@
+"""A system of differential equations as users keep it: simulated, saved and exported."""
+
+from collections.abc import Callable, Mapping
+from itertools import count
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy
+
+from sr._data.tables.origins import Origin
+from sr._errors import InputError
+from sr._laws.export import write_numpy
+from sr._laws.law import Law
+from sr._laws.printing import to_latex
+from sr._laws.store import from_document, read_document, read_origin, to_document, write_document
+
+_CALLS_A_POINT, _LEAST_CALLS = 200, 200_000
+
+
+class Frame(NamedTuple):
+    """What a system is beside its right-hand sides."""
+
+    time: str
+    #: Of a second-order system, the positions and then their velocities.
+    states: tuple[str, ...]
+    inputs: tuple[str, ...]
+    order: int
+    #: For each stretch that was integrated: its run, its first time, and its fitted states there.
+    stretches: tuple[tuple[str, float, tuple[float, ...]], ...]
+    origin: Origin | None = None
+
+    def to_entry(self) -> dict[str, Any]:
+        return self._asdict() | {"origin": self.origin and self.origin._asdict()}
+
+    @classmethod
+    def from_entry(cls, entry: Mapping[str, Any]) -> "Frame":
+        states, inputs = (tuple(map(str, entry[key])) for key in ("states", "inputs"))
+        stretches = tuple(
+            (str(run), float(t), tuple(map(float, x))) for run, t, x in entry["stretches"]
+        )
+        origin = entry["origin"] and read_origin(entry["origin"])
+        return cls(str(entry["time"]), states, inputs, int(entry["order"]), stretches, origin)
+
+
+class Dynamics(NamedTuple):
+    """A law for the highest derivative of each measured state."""
+
+    frame: Frame
+    #: They read the states, then the inputs, and perhaps last the time.
+    laws: tuple[Law, ...]
+
+    def simulate(
+        self, start: np.ndarray, t: np.ndarray, drive: Callable[[float], np.ndarray]
+    ) -> np.ndarray:
+        """The states at these times, from those at the first; NaN from where the solution fails."""
+        from scipy.integrate import solve_ivp  # slow to import, and an export does without it
+
+        models, calls = [law.chosen.uncertainty.model for law in self.laws], count()
+        most = _LEAST_CALLS + _CALLS_A_POINT * len(t)
+
+        def find_rates(time: float, states: np.ndarray) -> np.ndarray:
+            row = np.concatenate([states, drive(time), [time]])[None]
+            rates = np.concatenate(
+                [states[len(models) :], *(model.values(row) for model in models)]
+            )
+            # NaN makes the solver give up, and keep what it has.
+            return rates if next(calls) < most else rates * np.nan
+
+        result = np.full((len(t), len(start)), np.nan)
+        result[0] = start
+        if len(t) > 1:
+            floor = 1e-12 * (np.abs(self.laws[0].ranges[: len(start)]).max(axis=1) + 1e-30)
+            # A driving input may change while the states rest, and long steps would miss that.
+            longest = np.abs(np.diff(t)).max() if len(self.laws[0].inputs) > len(start) else np.inf
+            with np.errstate(all="ignore"):
+                found = solve_ivp(
+                    find_rates,
+                    t[[0, -1]],
+                    start,
+                    "DOP853",
+                    t,
+                    rtol=1e-9,
+                    atol=floor,
+                    max_step=longest,
+                )
+            result[: len(found.t)] = np.reshape(found.y, (len(start), -1)).T
+        return result
+
+    def summary(self) -> dict[str, Any]:
+        """What `sr ode --json` prints."""
+        frame, first = self.frame, self.laws[0].summary()
+        keys = ("target", "formula", "variables", "complexity", "rmse", "r2", "constants", "rivals")
+        starts = {run: dict(zip(frame.states, states)) for run, _, states in frame.stretches[::-1]}
+        return {
+            **{key: getattr(frame, key) for key in ("time", "order")},
+            "states": list(frame.states),
+            "inputs": list(frame.inputs),
+            "origin": frame.origin and frame.origin._asdict(),
+            "equations": [{key: law.summary()[key] for key in keys} for law in self.laws],
+            "starts": dict(reversed(starts.items())),
+            **{key: first[key] for key in ("rows", "warnings", "seconds", "evaluations")},
+        }
+
+    def export(self, language: str) -> str:
+        """Write the whole system as "solve_ivp" or "latex"."""
+        if language.lower() in ("solve_ivp", "python"):
+            return self._write_python()
+        if language.lower() in ("latex", "latex-equation"):
+            return self._write_latex()
+        raise InputError(f"A system has no export to {language!r}. Choose solve_ivp or latex.")
+
+    def _write_python(self) -> str:
+        frame, names = self.frame, self.laws[0].inputs
+        states, inputs = len(frame.states), len(frame.inputs)
+        sources = [
+            *(f"y[{i}]" for i in range(states)),
+            *(f"inputs(t)[{i}]" for i in range(inputs)),
+            "t",
+        ]
+        sides = [f"x{index}" for index in range(len(self.laws), states)]
+        sides += [write_numpy(law.chosen.expression) for law in self.laws]
+        lines = [
+            "import numpy",
+            *(["import scipy.special"] if "scipy." in "".join(sides) else []),
+            "\n",
+            f"def rates(t, y{', inputs' * bool(inputs)}):",
+            f"    # For solve_ivp(rates, span, start{', args=(inputs,)' * bool(inputs)})",
+            *(
+                f"    x{i} = {source}  # {name!a}"
+                for i, (name, source) in enumerate(zip(names, sources))
+            ),
+            "    return [",
+            *(f"        {side}," for side in sides),
+            "    ]",
+        ]
+        return "\n".join(lines)
+
+    def _write_latex(self) -> str:
+        frame, lines = self.frame, []
+        power, time = "^{2}" * (frame.order == 2), to_latex(sympy.Symbol(frame.time))
+        for name, law in zip(frame.states, self.laws):
+            left = rf"\frac{{d{power} {to_latex(sympy.Symbol(name))}}}{{d {time}{power}}}"
+            lines.append(f"{left} &= {to_latex(law.named(law.chosen), law.chosen.digits)}")
+        return "\n".join([r"\begin{aligned}", " \\\\\n".join(lines), r"\end{aligned}"])
+
+
+def save_dynamics(path: Path, dynamics: Dynamics) -> None:
+    write_document(path, to_document(dynamics.laws) | {"system": dynamics.frame.to_entry()})
+
+
+def load_dynamics(path: Path) -> Dynamics | None:
+    """None if the file holds plain laws."""
+
+    def read(document: dict[str, Any]) -> Dynamics | None:
+        laws = tuple(from_document(document, str(path)))
+        if "system" not in document:
+            return None
+        frame = Frame.from_entry(document["system"])
+        if (
+            len(laws) * frame.order != len(frame.states)
+            or laws[0].inputs[: len(frame.states)] != frame.states
+        ):
+            raise ValueError("the fields disagree")
+        return Dynamics(frame, laws)
+
+    return read_document(path, read)
