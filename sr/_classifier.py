@@ -12,11 +12,13 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 
 from sr._base import TableEstimator
-from sr._data.dataset import spell_label
+from sr._data.dataset import Dataset, spell_label
 from sr._errors import InputError
 from sr._estimator import name_targets
 from sr._laws.law import find_class_chances
 from sr._settings import DEFAULT_SECONDS, Names, Pairs
+
+_MOST_CASES = 100_000
 
 
 class SymbolicClassifier(ClassifierMixin, TableEstimator):
@@ -80,7 +82,7 @@ class SymbolicClassifier(ClassifierMixin, TableEstimator):
             data, labels = self._read_table(X, y, sample_weight)
             check_classification_targets(labels)
             self.classes_, indices = np.unique(labels, return_inverse=True)
-            data = replace(data, target=name_targets(y, 1)[0], y=indices)
+            data = _list_cases(replace(data, target=name_targets(y, 1)[0], y=indices))
             self._solve(data.split_classes(list(map(spell_label, self.classes_))), loss="binomial")
         return self
 
@@ -106,3 +108,11 @@ class SymbolicClassifier(ClassifierMixin, TableEstimator):
         are_whole = all(re.fullmatch(r"0|-?[1-9]\d{0,14}", name) for name in classes)
         model.classes_ = np.array(list(map(int, classes)) if are_whole else classes)
         return model
+
+
+def _list_cases(data: Dataset) -> Dataset:
+    """A row for each case, in an order of their own, so that weights and repeats give one law."""
+    counts = data.weights.round()
+    if np.allclose(counts, data.weights) and counts.sum() <= _MOST_CASES:
+        data = replace(data, sigma=None).take(np.repeat(np.arange(len(counts)), counts.astype(int)))
+    return data.take(np.lexsort((data.y, *data.X.T)))

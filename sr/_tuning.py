@@ -45,6 +45,16 @@ class Tuning:
     #: huge power.
     unseen_nats: float = 20
 
+    # Prices in the right-hand side of a differential equation
+
+    #: Of a term or a number, and of each factor in a product of states.
+    term_nats: float = 2
+    degree_nats: float = 0.7
+    #: Of a term that an earlier equation has too.
+    shared_term_nats: float = 2.5
+    #: Of saying that a constant is ±1.
+    one_nats: float = 1
+
     # Errors
 
     #: Only the floats' own rounding is left.
@@ -183,6 +193,8 @@ class Tuning:
     pruned_contenders: int = 4
     #: Those of them that are spelled out, once their rounding has been priced.
     spelled: int = 7
+    #: Of reweighted least squares, for a contender and for a mere member of the front.
+    settling_rounds: tuple[int, int] = (14, 6)
     #: The members of the front; fewer beside an exact law, where they are of little use.
     members: int = 12
     members_beside_a_law: int = 5

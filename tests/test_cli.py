@@ -80,7 +80,7 @@ def test_bad_input_gets_one_line(sr):
     Path("text.csv").write_text("x,y\n1,2\n2,two\n3,4\n4,5\n")
     assert sr("fit", "absent.csv").refused("absent.csv", "Check the path")
     assert sr("fit", PLANETS, "--target", "periods").refused("Did you mean 'period'")
-    assert sr("fit", PLANETS, "--target", "planet").refused("Line 2", "'Mercury'")
+    assert sr("fit", PLANETS, "--target", "planet").refused("'planet'", "8 classes")
     assert sr("fit", "text.csv").refused("Line 3", "'two'")
     assert sr("fit", "short.csv").refused("Too few rows", "line 3")
     assert sr("fit", PLANETS, "--checkpoint", "text.csv").refused("damaged")

@@ -92,7 +92,7 @@ def test_predict_json_and_the_saved_model(case):
         save_laws(Path(folder, "model.json"), [law])
         [loaded] = load_laws(Path(folder, "model.json"))
     agree(loaded.predict(X), values)
-    agree(*(each.chosen.uncertainty.deviations(X) for each in (loaded, law)))
+    agree(*(each.chosen.uncertainty.find_errors(X)[0] for each in (loaded, law)))
     assert loaded._replace(front=()) == law._replace(front=())
 
 

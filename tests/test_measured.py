@@ -38,7 +38,8 @@ def test_errors_intervals_and_held_out_rows_are_those_of_linear_regression(norma
     assert model.summary()["held_out_rmse"] == pytest.approx(np.sqrt(np.mean(misses**2)))
     variance = np.sum((values - line.slope * t - line.intercept) ** 2) / 23
     expected = np.sqrt(variance * (1 + 1 / 25 + (20 - t.mean()) ** 2 / (25 * t.var())))
-    assert model.predict([[20.0]], return_std=True)[1] == pytest.approx(expected)
+    chosen = [member["chosen"] for member in model.front()].index(True)
+    assert model.predict([[20.0]], chosen, return_std=True)[1] == pytest.approx(expected)
 
 
 def test_error_bars_give_weighted_least_squares(sr, normal):
@@ -109,7 +110,7 @@ def test_a_pole_among_the_rows_gets_a_warning(pole, is_inside):
 def test_a_few_rows_get_a_warning_and_rivals(sr):
     run = sr("fit", save(t=[10, 11, 12, 13], v=[10.5, 12.2, 13.5, 15.6]), "--evaluations", 200)
     assert "4 rows are too few to decide" in run.err
-    assert "The data cannot tell it from v =" in run.out
+    assert "The data cannot tell it from member 3: v =" in run.out
 
 
 def test_a_wrong_form_is_called_an_approximation():

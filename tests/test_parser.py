@@ -99,7 +99,7 @@ def test_any_text_is_read_or_refused(pieces):
 @given(formulas)
 def test_slopes_are_those_of_sympy(formula):
     expression, X = to_sympy(formula, SYMBOLS), points()
-    assume(not expression.has(sympy.zoo, sympy.nan, sympy.I, sympy.Abs, sympy.re))
+    assume(not expression.has(sympy.zoo, sympy.nan, sympy.I) and "abs" not in formula.structure)
     model = Model.of(expression)
     values, slopes = model.values_and_slopes(X)
     constants = sympy.symbols(f"c:{len(model.constants)}")

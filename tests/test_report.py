@@ -33,9 +33,17 @@ def test_the_report_works_offline_in_a_browser(sr):
         top, bottom = (part.bounding_box() for part in shown.locator("mfrac > *").all())
         assert top["y"] + top["height"] <= bottom["y"] + 1
         assert "1.2345678e-07" in shown.inner_text()
-        assert shown.locator("img").evaluate("image => image.naturalWidth") > 0
+        fit, residuals = shown.locator("img").all()
+        assert all(image.evaluate("image => image.naturalWidth") > 0 for image in (fit, residuals))
         assert page.locator(".matrix .in-tree").count() == 3
 
+        assert fit.bounding_box()["y"] == residuals.bounding_box()["y"]
+        page.set_viewport_size({"width": 360, "height": 700})
+        assert fit.bounding_box()["y"] < residuals.bounding_box()["y"]
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+        curve = fit.get_attribute("src")
         page.locator(".front label").first.click()
+        assert fit.get_attribute("src") != curve
         assert shown.count() == 1
         assert shown.locator("mi").all_text_contents() == ["<i>y"]

@@ -62,6 +62,9 @@ def recovery(
     suite: Annotated[Path, Argument(help="A JSON object on each line: name, formula, variables.")],
     noise: Annotated[float, Option(min=0, help="Against the target's root mean square.")] = 0.0,
     rows: Annotated[int, Option(min=3, help="For each problem.")] = 1000,
+    units: Annotated[
+        bool, Option("--units", help="Give the suite's units, and allow only pure numbers.")
+    ] = False,
     time: options.Time = None,
     evaluations: options.Evaluations = None,
     seed: options.Seed = 0,
@@ -80,7 +83,13 @@ def recovery(
 
     seconds = terminal.time_limit(time, evaluations)
     settings = Settings(
-        seconds, evaluations, seed, predictor=predictor, search=search, checkpoint=checkpoint
+        seconds,
+        evaluations,
+        seed,
+        predictor=predictor,
+        search=search,
+        checkpoint=checkpoint,
+        dimensionless=units,
     )
     check_writable([save], inputs=[suite, checkpoint])
     problems = read_suite(suite)

@@ -46,3 +46,9 @@ def root_mean_square(values: np.ndarray) -> float:
 def split_rows(rows: int) -> Iterator[slice]:
     """Blocks of rows that are short enough to work on at once."""
     return (slice(start, start + BLOCK_ROWS) for start in range(0, rows, BLOCK_ROWS))
+
+
+def round_down(column: np.ndarray) -> float:
+    """A round number at or just below a column's least value, from which to count it."""
+    place = math.floor(math.log10(np.ptp(column) / 3 or 1.0))
+    return min(float(f"{math.floor(column.min() / 10.0**place)}e{place}"), float(column.min()))

@@ -30,6 +30,8 @@ class Units(NamedTuple):
     dimensions: np.ndarray
     #: The value of each column at which the quantity is zero, such as -273.15 in degrees Celsius.
     zeros: np.ndarray
+    #: For each input, a round value from which a formula may count it.
+    origins: tuple[float, ...] = ()
 
     def spell(self, powers: np.ndarray) -> str:
         """Write a product of the user's units, such as m/s^2; empty for a pure number."""

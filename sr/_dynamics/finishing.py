@@ -9,6 +9,7 @@ import sympy
 
 from sr._dynamics.estimates import Estimates
 from sr._dynamics.shooting import Shooter, Shot
+from sr._fitting.covariance import Covariance
 from sr._fitting.rounding import anchor, find_near
 from sr._formula.model import Model
 from sr._formula.normal import signed_columns
@@ -38,15 +39,6 @@ class Finished(NamedTuple):
     shooter: Shooter
     shot: Shot
 
-    def find_covariance(self) -> tuple[np.ndarray, np.ndarray]:
-        """That of all constants; and which of them are open."""
-        count, split, shooter = len(self.shot.constants), self.shot.split, self.shooter
-        covariances, is_open = shooter.pose(
-            _to_trees(self.models, shooter), count
-        ).find_covariances(split)
-        variance = max(split.error, 1e-14) * len(shooter.sample) / self.freedom
-        return variance * covariances[0, :count, :count], is_open[0, :count]
-
     @property
     def freedom(self) -> int:
         return max(len(self.shooter.sample) - len(self.shot.constants) - self.shot.starts.size, 1)
@@ -65,7 +57,7 @@ def finish_system(
     )
     if free.shot.nats == math.inf:
         return free
-    errors, models = iter(np.sqrt(np.abs(free.find_covariance()[0].diagonal())).tolist()), []
+    errors, models = iter(np.sqrt(np.abs(free.shot.covariance.diagonal())).tolist()), []
     for model in free.models:
         numbers = [_round(value, next(errors)) for value in model.constants]
         expression = rewrite(model.form, dict(zip(constant_symbols(len(numbers)), numbers)))
@@ -82,16 +74,9 @@ def join_stretches(finished: Finished, estimates: Estimates) -> Finished:
         earlier, shooter = finished.shooter, Shooter(estimates, coarseness)
         if len(shooter.starts) == len(earlier.starts):
             continue
-        known = {
-            (run, rows.start): start
-            for (run, rows), start in zip(earlier.stretches, finished.shot.starts)
-        }
-        starts = [
-            known.get((run, rows.start), own)
-            for (run, rows), own in zip(shooter.stretches, shooter.starts)
-        ]
-        joined = _fit(finished.models, shooter, np.array(starts))
-        if not joined.shot.nats < finished.shot.nats + len(shooter.sample) * math.log(1.6):
+        starts = shooter.carry_starts(earlier, finished.shot.starts)
+        joined = _fit(finished.models, shooter, starts)
+        if not joined.shot.nats < finished.shot.nats + shooter.evidence * math.log(1.6):
             break
         finished = joined
     return finished
@@ -99,23 +84,21 @@ def join_stretches(finished: Finished, estimates: Estimates) -> Finished:
 
 def list_formulas(finished: Finished, estimates: Estimates) -> list[Formula]:
     """A formula for each side. Its errors of fit are those of its state's trajectory."""
-    covariance, is_open = finished.find_covariance()
+    covariance, is_open = finished.shot.covariance, finished.shot.is_open
     formulas, first = [], 0
     for state, model in enumerate(finished.models):
         own = slice(first, first := first + len(model.constants))
-        sizes = np.sqrt(np.abs(covariance.diagonal()[own])) + 1e-300
-        spreads, directions = np.linalg.eigh(
-            np.nan_to_num(covariance[own, own] / sizes / sizes[:, None])
-        )
+        block = Covariance.from_matrix(covariance[own, own], is_open[own])
         uncertainty = Uncertainty(
             model,
             tuple(f"c{index + 1}" for index in range(own.start, own.stop)),
-            tuple(None if o else e for e, o in zip(sizes.tolist(), is_open[own])),
-            tuple(map(tuple, (sizes[:, None] * directions * np.sqrt(spreads.clip(0))).tolist())),
+            tuple(None if error == math.inf else error for error in block.errors.tolist()),
+            tuple(map(tuple, block.root.tolist())),
             finished.freedom,
             (0.0, 0.0),
         )
-        precision = float((sizes / (np.abs(model.constants) + 1e-300)).min(initial=1.0))
+        shares = block.errors / (np.abs(model.constants) + 1e-300)
+        precision = max(float(shares.min(initial=1.0)), 1e-9)
         expression, rmse = model.expression(), float(finished.shot.errors[state])
         spread = float(
             np.nanstd(np.concatenate([run.values[:, state] for run in estimates.series.runs]))

@@ -11,30 +11,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sr._dynamics.estimates import Estimates
+from sr._dynamics.pricing import Prices, price_digits
 from sr._dynamics.shooting import Shooter, Shot
+from sr._dynamics.sums import list_sums, spread_terms
 from sr._fitting.program import FREE, flatten
 from sr._fitting.pruning import list_simplifications
 from sr._formula.length import measure
 from sr._formula.normal import normal_form, signed_columns
-from sr._formula.primitives import PRODUCT, SUM
+from sr._formula.primitives import PRODUCT
 from sr._formula.tree import (
     ONE,
     Edge,
     Tree,
     rooted,
-    split_terms,
     variable,
     vertex,
     weights,
     with_weights,
 )
-from sr._tuning import TUNING
 from sr._workers import Deadline
 
 _STEPS = 20
 _BATCH = 4  # candidates for one equation, before the next has its turn
 _PRUNINGS = 8
+_TAKEN_OVER = 10
+_COMBINED = 6  # of the cheapest systems
 
 
 class System(NamedTuple):
@@ -49,20 +50,23 @@ class Selection:
     """Keeps every system that it has fitted. `keeps` says if a side obeys a state's constraints."""
 
     def __init__(
-        self,
-        estimates: Estimates,
-        keeps: Callable[[int, Tree], bool],
-        deadline: Deadline,
-        fits: float,
+        self, shooter: Shooter, keeps: Callable[[int, Tree], bool], deadline: Deadline, fits: float
     ) -> None:
-        self._estimates, self._keeps, self._deadline, self._fits_left = (
-            estimates,
-            keeps,
-            deadline,
-            fits,
-        )
-        self.shooter, self._signed = Shooter(estimates), signed_columns(estimates.table)
+        self.shooter, self._keeps, self._deadline, self._fits_left = shooter, keeps, deadline, fits
+        self._prices, self._signed = Prices(shooter.table), signed_columns(shooter.table)
         self.systems: dict[tuple[str, ...], System] = {}
+        #: The systems around which the terms have been combined anew.
+        self._combined: list[System] = []
+
+    def list_cheapest(self) -> list[System]:
+        found = (system for system in self.systems.values() if system.cost < math.inf)
+        return sorted(found, key=lambda system: system.cost)
+
+    def take_over(self, earlier: "Selection") -> None:
+        """Fit the cheapest systems of a selection that had shorter stretches."""
+        for sides, shot, _ in earlier.list_cheapest()[:_TAKEN_OVER]:
+            if not (self.systems and self._is_over):
+                self._try(sides, self.shooter.carry_starts(earlier.shooter, shot.starts))
 
     @property
     def best(self) -> System:
@@ -70,6 +74,7 @@ class Selection:
 
     def run(self, candidates: Sequence[Sequence[Tree]]) -> None:
         """Improve on the likeliest candidates until none is left, or no time."""
+        candidates = [list(map(self._spread, own)) for own in candidates]
         for rank in range(3):
             self._try([own[min(rank, len(own) - 1)] for own in candidates])
         self._try([min(own[:12], key=lambda side: measure(side).nats) for own in candidates])
@@ -77,61 +82,64 @@ class Selection:
             self._try([rooted(ONE, 1e-12)] * len(candidates))
         has_news = True
         while has_news and not self._is_over:
-            has_news = False
+            has_news = self._combine_terms(candidates)
             for state, own in enumerate(candidates):
-                for side in islice(self._list_untried(state, own), _BATCH):
-                    has_news, sides = True, self.best.sides
-                    self._try([*sides[:state], side, *sides[state + 1 :]])
+                for sides in islice(self._list_untried(state, own), _BATCH):
+                    has_news = True
+                    self._try(sides)
 
     @property
     def _is_over(self) -> bool:
         return self._deadline.has_passed or self._fits_left <= 0
 
-    def _list_untried(self, state: int, candidates: Sequence[Tree]) -> Iterator[Tree]:
-        """Sides to try for one state beside the best system's others; simpler ones come between."""
-        present, others = self.best.sides[state], self.best.sides
-        simpler = (
-            normal_form(s, self._signed)
-            for s in list_simplifications(present, self._estimates.table)
-        )
-        pruned = list(
-            islice(
-                {s.structure: s for s in simpler if s.structure != present.structure}.values(),
-                _PRUNINGS,
-            )
-        )
-        # A term of another equation may be a flow between the two.
-        flows = [
-            normal_form(
-                rooted(vertex(SUM, [*split_terms(present), Edge(term, -1e-3 * weight)])),
-                self._signed,
-            )
-            for side in others
-            for term, weight in split_terms(side)
-        ]
-        for side in chain(
-            pruned[:2], candidates[:4], pruned[2:], candidates[4:12], flows, candidates[12:]
-        ):
-            sides = self.best.sides
-            key = tuple(each.structure for each in (*sides[:state], side, *sides[state + 1 :]))
-            if key not in self.systems and not self._is_over and self._keeps(state, side):
-                yield side
+    def _combine_terms(self, candidates: Sequence[Sequence[Tree]]) -> bool:
+        """Try new sums around the cheapest system that has not had them, and any better one."""
+        before = len(self.systems)
+        while not self._is_over:
+            best, cheapest = self.best, self.list_cheapest()[:_COMBINED]
+            fresh = [each for each in cheapest if not any(each is c for c in self._combined)]
+            if not fresh:
+                break
+            self._combined.append(fresh[0])
+            offers = list_sums(*fresh[0][:2], candidates, self.shooter, self._prices)
+            for count, offer in enumerate(offers):
+                sides = list(map(self._spread, offer))
+                if self._is_over or (count > len(sides) and self.best is not best):
+                    break
+                if all(map(self._keeps, range(len(sides)), sides)):
+                    self._try(sides)
+            if self.best is best:
+                break
+        return len(self.systems) > before
 
-    def _try(self, sides: Sequence[Tree]) -> None:
+    def _list_untried(self, state: int, candidates: Sequence[Tree]) -> Iterator[list[Tree]]:
+        """The best system with another side for one state; simpler ones come between."""
+        present = self.best.sides[state]
+        simpler = map(self._spread, list_simplifications(present, self.shooter.table))
+        pruned = list({side.structure: side for side in simpler}.values())[:_PRUNINGS]
+        for side in chain(pruned[:2], candidates[:4], pruned[2:], candidates[4:]):
+            sides = [*self.best.sides[:state], side, *self.best.sides[state + 1 :]]
+            is_new = tuple(each.structure for each in sides) not in self.systems
+            if is_new and not self._is_over and self._keeps(state, side):
+                yield sides
+
+    def _spread(self, side: Tree) -> Tree:
+        return spread_terms(normal_form(side, self._signed))
+
+    def _try(self, sides: Sequence[Tree], starts: np.ndarray | None = None) -> None:
         key, best = tuple(side.structure for side in sides), self.best if self.systems else None
         if key in self.systems:
             return
         self._fits_left -= 1
-        columns, trees, places, constants = len(self._estimates.columns), [], [], list[float]()
+        columns, trees, places, constants = self.shooter.columns, [], [], list[float]()
         for side in sides:
             program = flatten(side, columns)
             places.append(np.flatnonzero(program.roles[program.own] >= FREE))
             trees.append(_lift_weights(side, places[-1], columns + len(constants)))
             constants += weights(side)[places[-1]].tolist()
-        is_found = best is not None and best.cost < math.inf
-        starts, to_beat = (
-            (best.shot.starts, best.shot.nats) if best and is_found else (None, math.inf)
-        )
+        to_beat = math.inf
+        if best and best.cost < math.inf and starts is None:
+            starts, to_beat = best.shot.starts, best.shot.nats
         shot = self.shooter.fit(trees, np.array(constants), _STEPS, starts, to_beat)
         fitted, found = [], iter(shot.constants.tolist())
         for side, own in zip(sides, places):
@@ -139,22 +147,17 @@ class Selection:
             numbers[own] = list(islice(found, len(own)))
             fitted.append(with_weights(side, numbers))
         is_valid = shot.nats < math.inf and all(map(self._keeps, range(len(sides)), fitted))
-        self.systems[key] = System(
-            tuple(fitted), shot, shot.nats + self._price(sides) if is_valid else math.inf
-        )
+        cost = self._price(fitted, places, shot) if is_valid else math.inf
+        self.systems[key] = System(tuple(fitted), shot, cost)
 
-    def _price(self, sides: Sequence[Tree]) -> float:
-        """The nats of the equations. A term that an earlier one has too costs only its number."""
-        rows, nats, seen = len(self.shooter.sample), 0.0, set[str]()
-        for side in sides:
-            length = measure(side)
-            nats += length.nats + length.numbers * (math.log(rows) / 2 + 1)
-            terms = {term.structure: term for term, _ in split_terms(side) if term.edges}
-            for structure in seen & terms.keys():
-                nats -= max(measure(rooted(terms[structure])).nats - 2 * TUNING.symbol_nats, 0.0)
-            seen |= terms.keys()
-        numbers = sum(measure(side).numbers for side in sides) + self.shooter.starts.size
-        return nats + numbers**2 / (2 * (rows - numbers)) if rows > numbers + 1 else math.inf
+    def _price(self, sides: Sequence[Tree], places: list[np.ndarray], shot: Shot) -> float:
+        """The nats of the residuals, the equations and their numbers."""
+        rows, numbers = len(self.shooter.sample), len(shot.constants) + shot.starts.size
+        # With few rows to spare, some one of many systems fits them by chance.
+        luck = numbers**2 / (2 * (rows - numbers)) if rows > numbers + 1 else math.inf
+        widths = np.array([*chain(*map(self._prices.find_widths, sides, places))])
+        digits = price_digits(shot.constants, widths, shot.covariance)
+        return shot.nats + self._prices.price_sides(sides) + digits + luck
 
 
 def _lift_weights(side: Tree, places: np.ndarray, first: int) -> Tree:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sr._data.sampling import root_mean_square
+from sr._data.sampling import root_mean_square, space_rows
 from sr._dynamics.estimates import Estimates
 from sr._dynamics.integration import compile_system, integrate
 from sr._fitting.groups import GroupFitter, Split
@@ -19,9 +19,12 @@ from sr._fitting.sample import SampleSet
 from sr._formula.tree import Tree, rooted, variable
 
 _TURNS_A_STRETCH = 3
+_LEAST_ROWS, _LEAST_TURNS, _USUAL_STRETCHES = 6, 0.5, 15  # of the shortest stretches
 #: A step times the fastest rate in the data, for clean and for noisy measurements.
 _STEP_SIZES = 0.05, 0.25
 _MOST_STEPS_A_ROW = 16
+_PROBED_ROWS = 400
+_CLEAN_ROWS = 15  # that a clean state counts as
 #: A miss, against a state's size, that the integration's own error may cause.
 _FLOOR = 1e-6
 
@@ -34,6 +37,9 @@ class Shot(NamedTuple):
     #: The nats of the residuals, and their root mean square for each measured state.
     nats: float
     errors: np.ndarray
+    #: Of the system's constants; and which of them the trajectories leave open.
+    covariance: np.ndarray
+    is_open: np.ndarray
 
     @property
     def constants(self) -> np.ndarray:
@@ -45,16 +51,20 @@ class Shot(NamedTuple):
 
 
 class Shooter:
-    """Fits systems to one set of runs. `coarseness` lengthens the stretches, and `fineness` cuts
-    the steps."""
+    """Fits systems to one set of runs.
+
+    The stretches are as short as can be at a `coarseness` of 0, hold a few turns at 1, and grow
+    with it. `fineness` cuts the steps.
+    """
 
     def __init__(self, estimates: Estimates, coarseness: float = 1, fineness: int = 1) -> None:
         self._estimates, self._states = estimates, len(estimates.states)
         self.coarseness, self.columns = coarseness, len(estimates.columns)
+        self.table = estimates.table[space_rows(len(estimates.table), _PROBED_ROWS)]
         self.stretches = [
             (run, slice(first, last))
             for run, turns in enumerate(estimates.count_turns())
-            for first, last in pairwise(_cut(len(estimates.series.runs[run].t), turns / coarseness))
+            for first, last in pairwise(_cut(len(estimates.series.runs[run].t), turns, coarseness))
         ]
         times = [estimates.series.runs[run].t[rows] for run, rows in self.stretches]
         longest = _STEP_SIZES[not estimates.is_clean] / estimates.find_fastest_rate()
@@ -73,7 +83,15 @@ class Shooter:
         self.sample = SampleSet(
             np.empty((len(groups), 0)), values[self._seen], scales, groups=groups
         )
+        #: How many independent misses there are. On clean rows they are smooth, and so are few.
+        self.evidence = min(len(groups), _CLEAN_ROWS * measured if estimates.is_clean else math.inf)
         self._floors = _FLOOR * self._by_state(self.sample.y * scales)
+
+    def carry_starts(self, earlier: "Shooter", starts: np.ndarray) -> np.ndarray:
+        """The starts of these stretches, from those that were fitted to shorter ones."""
+        known = {(run, rows.start): start for (run, rows), start in zip(earlier.stretches, starts)}
+        ours = zip(self.stretches, self.starts)
+        return np.array([known.get((run, rows.start), own) for (run, rows), own in ours])
 
     def fit(
         self,
@@ -84,24 +102,53 @@ class Shooter:
         to_beat: float = math.inf,
     ) -> Shot:
         """Descend from these constants. One that stays far above `to_beat` is given up early."""
-        fitter = self.pose(sides, len(constants))
-        table = np.hstack(
-            [np.tile(constants, (len(self.starts), 1)), self.starts if starts is None else starts]
-        )
-        split = fitter.descend(
-            fitter.start(table, np.arange(table.shape[1]) >= len(constants)), min(steps, 4)
-        )
-        if (shot := self._judge(split)).nats < to_beat + len(self.sample) and steps > 4:
-            shot = self._judge(fitter.descend(split, steps - 4, 0.3 / len(self.sample)))
-        return shot
+        fitter = self._pose(sides, np.full(len(constants), 1e-200))
+        split = self._start(fitter, constants, self.starts if starts is None else starts)
+        split = fitter.descend(split, min(steps, 4))
+        if (
+            self._judge(split) < to_beat + self.evidence * (1 + 3 * self._estimates.is_clean)
+            and steps > 4
+        ):
+            split = fitter.descend(split, steps - 4, 0.3 / len(self.sample))
+        count, errors = len(constants), self._by_state(self.sample.y - split.values)
+        if (nats := self._judge(split)) == math.inf:
+            return Shot(split, nats, errors, np.zeros((count, count)), np.ones(count, dtype=bool))
+        covariances, is_open = fitter.find_covariances(split)
+        freedom = max(len(self.sample) - count - self.starts.size, 1)
+        variance = (split.error + float(np.mean(self._floors**2))) * len(self.sample) / freedom
+        covariance = variance * covariances[0, :count, :count]
+        return Shot(split, nats, errors, covariance, is_open[0, :count])
 
-    def pose(self, sides: Sequence[Tree], count: int) -> GroupFitter:
-        """The fitter for right-hand sides that have so many constants."""
+    def linearise(
+        self, sides: Sequence[Tree], sizes: np.ndarray, starts: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The slopes by constants that are zero but might be of these sizes; and the misses.
+
+        Both are in units of each state's scatter, and without what other starts could explain.
+        """
+        split = self._start(self._pose(sides, sizes), np.zeros(len(sizes)), starts)
+        misses = self.sample.y - split.values
+        scales = self.sample.scales / np.sqrt(self._find_variances(misses))[self._seen[1]]
+        table = np.column_stack([np.nan_to_num(split.slopes, True, 0, 0, 0), misses])
+        table *= scales[:, None]
+        if np.isfinite(table).all():
+            for rows in np.split(table, self.sample.partition.bounds[1:-1]):
+                own = rows[:, len(sizes) : -1]
+                rows -= own @ np.linalg.lstsq(own, rows)[0]
+        return table[:, : len(sizes)], table[:, -1]
+
+    def _start(self, fitter: GroupFitter, constants: np.ndarray, starts: np.ndarray) -> Split:
+        table = np.hstack([np.tile(constants, (len(starts), 1)), starts])
+        return fitter.start(table, np.arange(table.shape[1]) >= len(constants))
+
+    def _pose(self, sides: Sequence[Tree], least_sizes: np.ndarray) -> GroupFitter:
+        """The fitter for some right-hand sides. A constant of zero is nudged by its least size."""
+        count = len(least_sizes)
         # A position's rate is its velocity, which is the state after all the positions.
         velocities = [rooted(variable(index)) for index in range(len(sides), self._states)]
         program, outputs = compile_system([*velocities, *sides], self.columns + count)
         rows, states = self._seen
-        sizes = np.append(np.full(count, 1e-200), 0.01 * self._estimates.sizes[: self._states])
+        sizes = np.append(least_sizes, 0.01 * self._estimates.sizes[: self._states])
 
         def evaluate(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             nudges = 1e-7 * (np.abs(table) + sizes)
@@ -116,13 +163,16 @@ class Shooter:
 
         return GroupFitter(evaluate, self.sample)
 
-    def _judge(self, split: Split) -> Shot:
-        misses, counts = self.sample.y - split.values, np.bincount(self._seen[1])
+    def _judge(self, split: Split) -> float:
+        """The nats of the residuals."""
+        variances = self._find_variances(self.sample.y - split.values)
+        nats = self.evidence / 2 * float(np.log(variances)[self._seen[1]].mean())
+        return nats if nats < math.inf else math.inf
+
+    def _find_variances(self, misses: np.ndarray) -> np.ndarray:
         variances = self._by_state(misses * self.sample.scales) ** 2 + self._floors**2 + 1e-300
-        if self._estimates.is_short:  # one state could be met exactly, at the others' cost
-            variances = (variances + variances.mean()) / 2
-        nats = float(counts @ np.log(variances)) / 2
-        return Shot(split, nats if nats < math.inf else math.inf, self._by_state(misses))
+        # In a short series one state could be met exactly, at the others' cost.
+        return (variances + variances.mean()) / 2 if self._estimates.is_short else variances
 
     def _by_state(self, values: np.ndarray) -> np.ndarray:
         states = self._seen[1]
@@ -153,7 +203,8 @@ class Shooter:
         self._plan = steps, np.ascontiguousarray(np.stack(drives, axis=-1)), places, first
 
 
-def _cut(rows: int, turns: float) -> list[int]:
-    """The ends of the stretches of a run that turns so often."""
-    count = min(max(round(turns / _TURNS_A_STRETCH), 1), max(rows // 8, 1))
-    return np.linspace(0, rows, count + 1).round().astype(int).tolist()
+def _cut(rows: int, turns: int, coarseness: float) -> list[int]:
+    """The ends of the stretches of a run that turns so often. Long ones end where short ones do."""
+    most = max(min(rows // _LEAST_ROWS, max(round(turns / _LEAST_TURNS), _USUAL_STRETCHES)), 1)
+    count = min(max(round(turns / coarseness / _TURNS_A_STRETCH), 1), most) if coarseness else most
+    return (np.linspace(0, most, count + 1).round() * rows // most).astype(int).tolist()

@@ -24,10 +24,10 @@ from sr._dynamics.finishing import (
     join_stretches,
     list_formulas,
 )
-from sr._dynamics.polynomials import list_polynomials
 from sr._dynamics.selection import Selection, System
 from sr._dynamics.series import Series, Trajectory, check_series
 from sr._dynamics.shooting import Shooter
+from sr._dynamics.sums import list_polynomials
 from sr._dynamics.system import Dynamics, Frame
 from sr._errors import InputError
 from sr._fitting.constraints import Candidate
@@ -47,8 +47,9 @@ from sr._settings import Settings, read_pairs
 from sr._tuning import TUNING
 from sr._workers import Deadline, single_threaded
 
-#: The shares of the time limit by which the searches, the choice and the rivals are to be done.
-_SEARCHED, _CHOSEN, _FINISHED = 0.5, 0.85, 0.93
+#: The shares of the time limit by which the searches, a rough choice, the choice and the rivals
+#: are to be done.
+_SHARES = 0.4, 0.65, 0.88, 0.94
 _CANDIDATES_A_FIT = 20  # of an evaluation limit, for each system that is integrated
 _MOST_STATES = 10
 _VAGUE = 0.5  # a constant's relative error
@@ -82,7 +83,7 @@ def solve_system(posed: Posed, settings: Settings, observer: Observer = NOBODY) 
     _warm_up_shooting()
     (estimates, problems), count = posed, len(posed.problems)
     began, limit = time.monotonic(), settings.time_limit or math.inf
-    searched, chosen, end = (Deadline(share * limit) for share in (_SEARCHED, _CHOSEN, _FINISHED))
+    searched, roughly, chosen, end = (Deadline(share * limit) for share in _SHARES)
     with single_threaded():
         candidates, evaluations = [], 0
         for state, problem in enumerate(problems):
@@ -97,7 +98,12 @@ def solve_system(posed: Posed, settings: Settings, observer: Observer = NOBODY) 
             candidates.append(_rank_candidates(search, estimates.count_independent_rows(state)))
             evaluations += search.evaluations
         fits = (settings.max_evaluations or math.inf) / _CANDIDATES_A_FIT + 10
-        selection = Selection(estimates, partial(_keeps, problems), chosen, fits)
+        selection = Selection(Shooter(estimates), partial(_keeps, problems), chosen, fits)
+        if not estimates.is_clean:
+            # Over a short stretch even a poor system stays near the data, and can be mended.
+            rough = Selection(Shooter(estimates, 0), partial(_keeps, problems), roughly, fits)
+            rough.run(candidates)
+            selection.take_over(rough)
         selection.run(candidates)
         return _conclude(selection, problems, estimates, end, evaluations, began)
 
@@ -179,12 +185,8 @@ def _conclude(
     began: float,
 ) -> Dynamics:
     """Finish the best system that shorter steps bear out, and its rivals."""
-    ranked = sorted(
-        (each for each in selection.systems.values() if each.cost < math.inf),
-        key=lambda each: each.cost,
-    )
     found: list[tuple[System, Finished, list[Formula]]] = []
-    for system in ranked:
+    for system in selection.list_cheapest():
         is_far = found and system.cost > found[0][0].cost + TUNING.rivalry
         if is_far or len(found) > TUNING.rivals or (found and end.has_passed):
             break

@@ -24,25 +24,25 @@ def verdict(found: sympy.Expr, problem: Problem, noise: float) -> str:
         return "inaccurate"
     if complexity(found) > _LONGEST * complexity(problem.law) + 4:
         return "too long"
-    model = _refitted(Model.of(_loosened(found) if noise else found), X, y)
+    model = _refitted(Model.of(loosen(found) if noise else found), X, y)
     X, y = problem.table(_ROWS, seed=2**31 + 1, reach=_REACH)
     misses = np.abs(model.values(X) - y) / (np.abs(y) + (typical_size(y) or 1.0))
     # Two spellings of one law may differ in where they are defined, or lose digits at a pole.
     return "recovered" if np.mean(misses < _SAME) >= 0.95 else "approximation"
 
 
-def _loosened(formula: sympy.Expr) -> sympy.Expr:
-    """With a decimal for each number that noise may have rounded: all but signs and exponents."""
+def loosen(formula: sympy.Expr) -> sympy.Expr:
+    """Put a decimal for each number that noise may have rounded: all but signs and exponents."""
     parts = list(sympy.preorder_traversal(formula))
     powers = {part for part in parts if part.is_Pow and part.exp.is_Rational and part.free_symbols}
 
-    def loosen(part: sympy.Expr) -> sympy.Expr:
+    def visit(part: sympy.Expr) -> sympy.Expr:
         if part.is_number:
             return part if part == -1 else decimal(float(part))
         arguments = part.args[:1] if part in powers else part.args
-        return rewrite(part, {argument: loosen(argument) for argument in arguments})
+        return rewrite(part, {argument: visit(argument) for argument in arguments})
 
-    return loosen(formula)
+    return visit(formula)
 
 
 def _refitted(model: Model, X: np.ndarray, y: np.ndarray) -> Model:

@@ -28,7 +28,15 @@ class Protocol(NamedTuple):
 
     def as_dict(self) -> dict[str, Any]:
         plain = json.loads(json.dumps(asdict(self.settings), default=str))
-        keys = ("time_limit", "max_evaluations", "seed", "predictor", "search", "checkpoint")
+        keys: tuple[str, ...] = (
+            "time_limit",
+            "max_evaluations",
+            "seed",
+            "predictor",
+            "search",
+            "checkpoint",
+        )
+        keys += ("dimensionless",) * self.settings.dimensionless
         return {key: plain[key] for key in keys} | {"rows": self.rows, "noise": self.noise}
 
 
@@ -62,7 +70,8 @@ def recover(
 def _attempt(protocol: Protocol, problem: Problem) -> Result:
     X, y = problem.measured(protocol.rows, protocol.settings.seed, protocol.noise)
     names = [f"x{index + 1}" for index in range(X.shape[1])]
-    law = solve(pose(Dataset(names, X, "y", y), protocol.settings))
+    units = dict(zip([*names, "y"], problem.units)) if protocol.settings.dimensionless else {}
+    law = solve(pose(Dataset(names, X, "y", y, units=units), protocol.settings))
     found = law.chosen.expression
     outcome = verdict(found, problem, protocol.noise)
     tidy = outcome == "recovered" and complexity(found) <= _TIDY * complexity(problem.law)

@@ -40,6 +40,8 @@ class Problem(NamedTuple):
     #: In x0, x1, ...
     law: sympy.Expr
     ranges: list[Range]
+    #: Of each variable and then of the target, if the suite gives them all.
+    units: tuple[str, ...] = ()
 
     def table(self, rows: int, seed: int, reach: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """Rows on which the law is finite."""
@@ -94,7 +96,10 @@ def _problem(entry: dict[str, Any]) -> Problem:
     form = parse_form(entry["formula"], [f"x{index + 1}" for index in range(len(ranges))])
     if form.parameters:
         raise InputError(f"{form.parameters[0]} is none of the variables. Put a number for it.")
-    problem = Problem(str(entry["name"]), form.expression, ranges)
+    units = tuple(str(each["unit"]) for each in (*entry["variables"], entry) if "unit" in each)
+    problem = Problem(
+        str(entry["name"]), form.expression, ranges, units * (len(units) > len(ranges))
+    )
     if len(problem.table(20, 0)[1]) < 5:
         raise InputError("The formula is undefined almost everywhere. Change the ranges.")
     return problem

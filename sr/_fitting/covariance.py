@@ -35,6 +35,17 @@ class Covariance(NamedTuple):
             root, (np.abs(directions[is_null]) > 1e-6).any(axis=0), count - int(is_null.sum())
         )
 
+    @classmethod
+    def from_matrix(cls, matrix: np.ndarray, is_open: np.ndarray) -> "Covariance":
+        """A constant whose entries have overflowed counts as open."""
+        is_open = is_open | ~np.isfinite(matrix.diagonal())
+        sizes = np.where(is_open, 0.0, np.sqrt(np.abs(matrix.diagonal())))
+        with np.errstate(all="ignore"):
+            correlations = np.nan_to_num(matrix / sizes / sizes[:, None], True, 0, 0, 0)
+        spreads, directions = np.linalg.eigh(correlations.clip(-1, 1))
+        root = sizes[:, None] * directions * np.sqrt(spreads.clip(0))
+        return cls(root, is_open, int(np.count_nonzero(~is_open)))
+
     @property
     def errors(self) -> np.ndarray:
         """The standard errors; infinite for an open constant."""

@@ -37,7 +37,8 @@ class Dimensions(Constraint):
     def holds(self, candidate: Candidate) -> bool:
         if candidate.model is None:
             return True
-        return find_units(candidate.model, self.units.dimensions, self.is_strict) is not None
+        model = drop_origins(candidate.model, self.units, self.is_strict)
+        return find_units(model, self.units.dimensions, self.is_strict) is not None
 
 
 def list_mismatches(formula: Tree, dimensions: np.ndarray) -> list[np.ndarray]:
@@ -110,6 +111,21 @@ def find_groups(
         lcm(*(Fraction(each).limit_denominator(12).denominator for each in g)) for g in groups
     ]
     return scale, [(group * whole).round() for group, whole in zip(groups, wholes)]
+
+
+def drop_origins(model: Model, units: Units, is_strict: bool = False) -> Model:
+    """Take out each number from which a column is counted, as it has that column's unit."""
+    shifts = [
+        *enumerate(units.zeros[:-1].tolist()),
+        *(() if is_strict else enumerate(units.origins)),
+    ]
+    bare = {
+        total: sympy.Add(*(term for term in total.args if not term.is_number))
+        for total in model.form.atoms(sympy.Add)
+        for column, origin in shifts
+        if sympy.Symbol(f"x{column}") in total.args and float(total.as_coeff_Add()[0]) == -origin
+    }
+    return model._replace(form=model.form.xreplace(bare))
 
 
 def find_units(model: Model, powers: np.ndarray, are_pure: bool = False) -> np.ndarray | None:

@@ -10,11 +10,12 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from sr._formula.normal import factors_of, times
-from sr._formula.primitives import CONSTANT, PRODUCT, ROOT, SUM
+from sr._formula.primitives import CONSTANT, FUNCTIONS, PRODUCT, ROOT, SUM
 from sr._formula.tree import ONE, Edge, Tree, columns, evaluate, places, rooted, variable, vertex
 
 _DEGREES = range(1, 11)
 _NEGLIGIBLE = 1e-3  # of the largest term
+_HOMOGENEOUS = {name for name, function in FUNCTIONS.items() if function.degree is not None}
 
 #: A vertex's stand-in, after a rough measure of the change.
 Edit = tuple[float, Tree]
@@ -76,13 +77,15 @@ def _fix_parts(tree: Tree, levels: dict[Tree, float]) -> Tree:
 
 
 def _of_product(product: Tree, X: np.ndarray) -> Iterator[Edit]:
-    for base, exponent in product.edges:  # x·(x² + ε)^(-1/3) mimics the real cube root
-        if exponent == 1 and base.column is not None and X[:, base.column].min() < 0:
-            others = [
-                edge for edge in product.edges if set(columns(rooted(edge.child))) != {base.column}
-            ]
-            if any(power % 1 for _, power in set(product.edges) - set(others)):
-                yield 0.1, vertex(PRODUCT, [*others, Edge(vertex("cbrt", [Edge(base)]))])
+    for base, exponent in product.edges:
+        if base.column is not None and X[:, base.column].min() < 0:
+            own = [e for e in product.edges if set(columns(rooted(e.child))) == {base.column}]
+            # x·(x² + ε)^(-1/3) mimics the real cube root, and x²·ramp(1/x) is a plain ramp.
+            heads = {"cbrt"} if exponent == 1 and any(power % 1 for _, power in own) else set()
+            heads |= {factor.head for factor, _ in own} & _HOMOGENEOUS
+            others = [edge for edge in product.edges if edge not in own]
+            for head in sorted(heads):
+                yield 0.1, vertex(PRODUCT, [*others, Edge(vertex(head, [Edge(base)]))])
     for index, (base, exponent) in enumerate(product.edges):
         others = without(product, index)
         if limit := _limit_of_power(base, exponent):

@@ -95,7 +95,7 @@ class SampleSet:
     def landmarks(self) -> np.ndarray:
         """Pairs of rows: one where a peak or step may be, and one a likely width away from it."""
         generator, count = np.random.default_rng(len(self)), _LANDMARKS
-        odds = np.square((self.y - np.median(self.y)) * self.scales)
+        odds = np.square(np.fmin(np.abs((self.y - np.median(self.y)) * self.scales), 1e9))
         odds = odds + 0.3 * odds.mean() + 1e-300
         centres = generator.choice(len(self), count, p=odds / odds.sum())
         others = generator.integers(len(self), size=(count, 16))

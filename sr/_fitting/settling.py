@@ -21,7 +21,8 @@ from sr._formula.model import Model
 from sr._workers import Deadline
 
 _CHOOSING_ROUNDS = 3
-_LEAST_ROUNDS, _MOST_ROUNDS = 6, 400
+_LEAST_ROUNDS, MOST_ROUNDS = 4, 400
+_SHARPENING_ROUNDS = 42  # in which the corners of a loss go from blunt to sharp
 
 
 class Settled(NamedTuple):
@@ -40,9 +41,11 @@ class Settled(NamedTuple):
     nats: float
 
 
-def settle(model: Model, data: Dataset, loss: Loss, deadline: Deadline) -> Settled | None:
+def settle(
+    model: Model, data: Dataset, loss: Loss, deadline: Deadline, rounds: int = MOST_ROUNDS
+) -> Settled | None:
     """Fit a model from its own constants. None if it is undefined on a row."""
-    return _Settler(model, data, loss).run(deadline)
+    return _Settler(model, data, loss).run(deadline, rounds)
 
 
 class _Settler:
@@ -54,19 +57,23 @@ class _Settler:
         #: The likeliest true inputs.
         self._X = data.X
 
-    def run(self, deadline: Deadline) -> Settled | None:
+    def run(self, deadline: Deadline, rounds: int) -> Settled | None:
         fitter = self._pose(
             SampleSet(self._X, self._data.y, self._data.weights, groups=self._groups)
         )
         split, bluntness = fitter.start(np.array(self._model.constants)), 0.3
-        for number in range(_MOST_ROUNDS):
+        sharpening, steps = 3e-7 ** (1 / min(rounds, _SHARPENING_ROUNDS)), min(rounds // 2, 20)
+        for number in range(rounds):
             if split.error == math.inf:
                 return None
             before, fitter = split, self._pose(self._weigh(split, bluntness).sample)
-            split = fitter.descend(fitter.start(before.constants, before.is_own), 20, 1e-10)
+            split = fitter.descend(fitter.start(before.constants, before.is_own), steps, 1e-10)
             if number < _CHOOSING_ROUNDS:
                 split = fitter.choose(split, self._numbers, 30)
-            split, bluntness = self._hold_back(fitter, before, split), max(bluntness * 0.7, 1e-7)
+            split, bluntness = (
+                self._hold_back(fitter, before, split),
+                max(bluntness * sharpening, 1e-7),
+            )
             is_still = np.allclose(split.constants, before.constants, 1e-9, 0)
             if number >= _LEAST_ROUNDS and (
                 deadline.has_passed or (is_still and self._is_sharp(bluntness))

@@ -38,6 +38,7 @@ _CALLS: dict[str, Callable[..., sympy.Expr]] = {
     "sqrt": sympy.sqrt,
     "root": _take_root,
     "sign": lambda u: 2 * _CALLS["step"](u) - 1,
+    "cot": lambda u: sympy.cos(u) / sympy.sin(u),
     "log10": lambda u: sympy.log(u, 10),
     "log2": lambda u: sympy.log(u, 2),
     "arccos": lambda u: sympy.pi / 2 - sympy.asin(u),

@@ -7,7 +7,7 @@ import numpy as np
 from sr._data.dataset import Dataset
 from sr._data.sampling import root_mean_square, space_rows, split_rows
 from sr._fitting.correlation import widen_covariance
-from sr._fitting.covariance import Linearisation
+from sr._fitting.covariance import Covariance, Linearisation
 from sr._fitting.likelihoods import Likelihood
 from sr._fitting.losses import Loss, Weighing
 from sr._fitting.sample import SampleSet
@@ -91,11 +91,8 @@ def measure_settled_errors(model: Model, settled: Settled, data: Dataset, loss: 
     noise = (rmse, 0.0) if isinstance(loss, Likelihood) else (fixed * deviation, share * deviation)
 
     def gather(constants: np.ndarray, covariance: np.ndarray, is_open: np.ndarray) -> Uncertainty:
-        sizes = np.sqrt(np.abs(covariance.diagonal()))
-        errors = [None if o or settled.freedom < 1 else e for e, o in zip(sizes.tolist(), is_open)]
-        known = np.where(is_open | (sizes == 0), np.inf, sizes)
-        spreads, directions = np.linalg.eigh(covariance / known / known[:, None])
-        root = sizes[:, None] * directions * np.sqrt(spreads.clip(0))
+        own = Covariance.from_matrix(covariance, is_open | (settled.freedom < 1))
+        errors, root = [None if e == math.inf else e for e in own.errors.tolist()], own.root
         return Uncertainty(
             model.with_constants(constants), names, tuple(errors), tuple(map(tuple, root.tolist())),
             settled.freedom, noise,

@@ -1,6 +1,7 @@
 """The data with the fit, and the residuals."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import sympy
@@ -28,22 +29,29 @@ def draw_fit(
     X, y, groups = X[shown], y[shown], None if groups is None else groups[shown]
     predicted, used = law.predict(X, index, groups), law.columns(law.member(index))
     fit, residuals = panels
-    if len(used) == 1 or len(law.inputs) == 1:
-        column = used[0] if used else 0
-        along, label = X[:, column], _label(law, law.inputs[column])
-        line = (np.geomspace if _spans_decades(along) else np.linspace)(
-            along.min(), along.max(), 400
-        )
-        _draw_curves(fit, law, index, line, groups, not _spans_decades(y))
-    else:
-        along, label = predicted, f"predicted {_label(law, law.target)}"
+    column = (used or [0])[0] if len(used) == 1 or len(law.inputs) == 1 else None
+    along = predicted if column is None else X[:, column]
+    size, alpha = (6, 0.9) if len(y) < 60 else (3.5, 0.55)
+    for place, group in enumerate([None] if groups is None else np.unique(groups)):
+        rows = slice(None) if groups is None else groups == group
+        colour = _POINT_COLOUR if group is None else f"C{group % 10}"
+        style: dict[str, Any] = {
+            "color": colour,
+            "markersize": size,
+            "alpha": alpha,
+            "markeredgewidth": 0,
+        }
+        fit.plot(along[rows], y[rows], "o", label=None if place else "data", zorder=3, **style)
+        residuals.plot(along[rows], (y - predicted)[rows], "o", **style)
+    if column is None:
+        label = f"predicted {_label(law, law.target)}"
         ends = [np.nanmin(along), np.nanmax(along)]
         fit.plot(ends, ends, color=_LINE_COLOUR, linewidth=1.3, label="formula")
-
-    colours = _POINT_COLOUR if groups is None else [f"C{group % 10}" for group in groups]
-    size, alpha = (36, 0.9) if len(y) < 60 else (12, 0.55)
-    fit.scatter(along, y, size, colours, alpha=alpha, linewidths=0, label="data", zorder=3)
-    residuals.scatter(along, y - predicted, size, colours, alpha=alpha, linewidths=0)
+    else:
+        label = _label(law, law.inputs[column])
+        space = np.geomspace if _spans_decades(along) else np.linspace
+        line = space(along.min(), along.max(), 400)
+        _draw_curves(fit, law, index, line, groups, not _spans_decades(y))
     residuals.axhline(0, color=_LINE_COLOUR, linewidth=1.3)
     fit.legend(frameon=False, fontsize="small")
     if _spans_decades(y):

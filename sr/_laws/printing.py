@@ -141,6 +141,11 @@ def show_widths(model: Model, digits: int) -> sympy.Expr:
 class Verbatim(sympy.Symbol):
     """A name or a number that is printed as it is, and never taken for a column or merged."""
 
+    @classmethod
+    def class_key(cls) -> tuple[int, int, str]:
+        """It is a constant, so in a product it stands before the columns."""
+        return 2, 0, "Constant"
+
 
 def unwrap(expression: sympy.Expr) -> sympy.Expr:
     """Put an ordinary symbol for each verbatim one."""

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from sr._fitting.constraints import Constraint
+from sr._fitting.sample import Scaling
 from sr._formula.normal import signed_columns
 from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM
 from sr._formula.tree import ONE, Tree, columns, evaluate, places, rooted, split_terms, walk
@@ -22,32 +23,35 @@ _PROBED_ROWS = 400
 
 def charge(tree: Tree, view: View, constraint: Constraint) -> float:
     """The nats that a tree pays for its oddities, and under the user's constraints."""
-    own = 0.0 if view.template else charge_oddities(tree, view)
+    own = 0.0 if view.template else charge_oddities(tree, view.sample.X, view.scaling)
     return own + constraint.charge(view.renumber(tree), view.to_candidate(tree))
 
 
-def charge_oddities(tree: Tree, view: View) -> float:
-    """The nats for waves that the rows do not show, terms that serve one row, and huge powers."""
-    X = view.sample.X[:: math.ceil(len(view.y) / _PROBED_ROWS)]
+def charge_oddities(tree: Tree, rows: np.ndarray, scaling: Scaling) -> float:
+    """The nats for waves that the rows do not show, terms that serve one row, and huge powers.
+
+    The tree and the rows are in the units that `scaling` gives.
+    """
+    X = rows[:: math.ceil(len(rows) / _PROBED_ROWS)]
     waves = [p for _, p in places(tree) if p.head in FUNCTIONS and FUNCTIONS[p.head].period]
     spikes = sum(_is_spike(term, X) for parent, (term, _) in walk(tree) if parent.head == SUM)
     cliffs = sum(v.head == PRODUCT and abs(power) > _STEEPEST for v, (_, power) in walk(tree))
     return TUNING.unseen_nats * (spikes + cliffs) + sum(
-        _charge_wave(wave, X, view) for wave in waves
+        _charge_wave(wave, X, len(rows), scaling) for wave in waves
     )
 
 
-def _charge_wave(wave: Tree, X: np.ndarray, view: View) -> float:
+def _charge_wave(wave: Tree, X: np.ndarray, rows: int, scaling: Scaling) -> float:
     argument = rooted(*wave.edges[0])
     phases = np.unique(evaluate(argument, X))
     cycles = np.ptp(phases) / math.tau
-    if cycles * _ROWS_A_CYCLE > len(phases) * len(view.y) / len(X):
+    if cycles * _ROWS_A_CYCLE > len(phases) * rows / len(X):
         return TUNING.unseen_nats
     if cycles >= 1:
         # Far from the origin, the last digits of the frequency can stand in for a phase.
         hides_phase = np.abs(phases).min() > 2 * np.ptp(phases) and "sum(1" not in wave.structure
         return TUNING.slow_wave_nats * hides_phase
-    own = view.scaling._replace(target=1.0).restore(argument, signed_columns(view.X))
+    own = scaling._replace(target=1.0).restore(argument, signed_columns(X * scaling.columns))
     rates = np.array([abs(weight) for term, weight in split_terms(own) if term != ONE])
     is_angle = (np.abs(rates[:, None] / _PLAIN_RATES - 1) < 0.03).any(axis=1).all()
     return 0.0 if is_angle else TUNING.slow_wave_nats * min(2.5 - 2 * cycles, 1.0)

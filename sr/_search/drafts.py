@@ -142,8 +142,12 @@ class Drafter:
         is_exact = self._archive.best.error <= TUNING.exact
         least = sorted(gains)[-(TUNING.members_beside_a_law if is_exact else TUNING.members) :][:1]
         for gain, fit in zip(gains, members[1:]):
-            is_odd = not view.template and charge_oddities(fit.tree, view) >= TUNING.unseen_nats
-            if gain >= least[0] and not is_odd and (draft := self._draft(fit.tree, False)):
+            oddity = 0 if view.template else charge_oddities(fit.tree, view.sample.X, view.scaling)
+            if (
+                gain >= least[0]
+                and oddity < TUNING.unseen_nats
+                and (draft := self._draft(fit.tree, False))
+            ):
                 yield draft
 
     def _gather(self, sample: SampleSet, weighing: Weighing | None) -> Rows:

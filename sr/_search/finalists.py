@@ -106,7 +106,8 @@ class Finisher:
 
     def _settle(self, named: Named, draft: Draft, deadline: Deadline) -> Finalist | None:
         """Fit to the real problem. The cost is then that of the model as it is spelled."""
-        if not (finalist := fit_all_rows(named.model, self._problem, deadline)):
+        rounds = TUNING.settling_rounds[math.isinf(draft.cost)]
+        if not (finalist := fit_all_rows(named.model, self._problem, deadline, rounds)):
             return None
         digits = len(named.model.constants) * math.log(len(self._problem.data.y)) / 2
         cost = finalist.cost + digits + measure(draft.tree).nats + draft.charge

@@ -13,12 +13,12 @@ from sr._errors import InputError
 from sr._fitting.constraints import Candidate
 from sr._fitting.correlation import find_drift
 from sr._fitting.covariance import Linearisation
-from sr._fitting.dimensions import find_units
+from sr._fitting.dimensions import drop_origins, find_units
 from sr._fitting.fitter import descend_model, fit_model
 from sr._fitting.likelihoods import Likelihood
 from sr._fitting.losses import Loss
 from sr._fitting.sample import SampleSet
-from sr._fitting.settling import settle
+from sr._fitting.settling import MOST_ROUNDS, settle
 from sr._fitting.shape_constraints import Through
 from sr._formula.model import Model, Parameter
 from sr._formula.normal import normal_form
@@ -73,11 +73,13 @@ def solve_form(problem: Problem, form: Model) -> Law:
         return conclude(problem.data, outcome, began)
 
 
-def fit_all_rows(model: Model, problem: Problem, deadline: Deadline) -> Finalist | None:
+def fit_all_rows(
+    model: Model, problem: Problem, deadline: Deadline, rounds: int = MOST_ROUNDS
+) -> Finalist | None:
     """Fit a model to the whole problem, from constants that are close, and measure its errors."""
     data, loss = problem.data, problem.loss
     if not problem.is_plain:
-        if not (settled := settle(model, data, loss, deadline)):
+        if not (settled := settle(model, data, loss, deadline, rounds)):
             return None
         formula = measure_settled_errors(model, settled, data, loss)
         return Finalist(formula, settled.nats, settled.weighing)
@@ -115,8 +117,9 @@ def to_candidate(formula: Formula) -> Candidate:
 
 def add_units(formula: Formula, problem: Problem) -> Formula:
     """Give each constant its unit, if the columns have theirs."""
-    units = problem.units
-    if units is None or (powers := find_units(formula.uncertainty.model, units.powers)) is None:
+    if (units := problem.units) is None:
+        return formula
+    if (powers := find_units(drop_origins(formula.uncertainty.model, units), units.powers)) is None:
         return formula
     texts = tuple(map(units.spell, powers))
     groups = tuple(own._replace(units=texts) for own in formula.groups)

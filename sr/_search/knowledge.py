@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import stdtr
 
 from sr._data.dataset import Dataset
-from sr._data.sampling import space_rows
+from sr._data.sampling import round_down, space_rows
 from sr._data.tables.table import find_name
 from sr._data.units import Units, read_units
 from sr._errors import InputError
@@ -98,10 +98,13 @@ def find_column_units(data: Dataset, settings: Settings) -> Units | None:
                 f"{lacking[0]!r} has no unit. Give one for every input and the target, "
                 "with 1 for a pure number."
             )
-        return read_units(texts, names)
+    elif lacking:
+        return None
     try:
-        return None if lacking else read_units(texts, names)
+        return read_units(texts, names)._replace(origins=tuple(map(round_down, data.X.T)))
     except InputError:
+        if settings.units or settings.dimensionless:
+            raise
         return None
 
 

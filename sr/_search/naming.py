@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
+from sr._data.sampling import round_down
 from sr._fitting.parts import find_arguments
 from sr._fitting.rounding import anchor
 from sr._formula.catalogue import Match, match_shapes
@@ -30,7 +31,8 @@ from sr._laws.law import Part, Term
 from sr._laws.printing import list_constants_in_order
 from sr._search.drafts import Draft
 from sr._search.problem import Problem
-from sr._search.view import View, choose_origin
+from sr._search.view import View
+from sr._tuning import TUNING
 
 _HUGE = 1e5  # an amplitude at x = 0, against the largest that the rows show
 
@@ -54,8 +56,9 @@ class Speller:
         problem, plain = self._problem, self.spell(draft)
         has_limits = problem.settings.operators is not None
         shaped = None if problem.template or has_limits else self._spell_shapes(draft)
-        # A shape's usual constants must not undo the rounding of an exact law.
-        if shaped and len(shaped.model.constants) <= len(plain.model.constants):
+        # A measured height or phase is only near a round number, but an exact law's is one.
+        is_measured = draft.error > TUNING.rounded_digits
+        if shaped and (is_measured or len(shaped.model.constants) <= len(plain.model.constants)):
             yield shaped
         yield plain
         # A number may be round only in the groups' median, or break a constraint once it is.
@@ -192,6 +195,6 @@ def _place(match: Match, view: View) -> tuple[dict[str, float], sympy.Expr]:
     if size and "rate" in constants and "phase" not in constants:
         rate = constants["rate"] * (1 if "growth" in match.shape.name else -1)
         if min(abs(rate * values)) > math.log(_HUGE):
-            shift = choose_origin(values)
+            shift = round_down(values)
             constants[size], origin = constants[size] * math.exp(rate * shift), origin + shift
     return constants, column - to_number(origin)

@@ -71,11 +71,7 @@ class Track:
         """Take a turn: pick a parent for the next move. None if a template leaves no question."""
         if self.turn >= 0 and self.turn % TUNING.weighing_turns == 0 and self._weigh_noise():
             self.screening = self.sample.at_most(TUNING.screening_rows_in_noise, generator)
-        if (
-            self.turn == 0
-            and self.sample.X.shape[1] > TUNING.curve_columns
-            and not self.view.template
-        ):
+        if self.turn == 0 and self.sample.X.shape[1] > 1 and not self.view.template:
             self._seed_sums()
         parent = self.archive.pick_parent(generator).tree
         turn, self.turn, rows = self.turn, self.turn + 1, linearise(parent, self.sample)

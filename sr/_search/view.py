@@ -13,6 +13,7 @@ from sr._data.dataset import Dataset
 from sr._data.outliers import find_suspects
 from sr._data.relevance import select_columns
 from sr._data.repeats import find_distinct_columns
+from sr._data.sampling import round_down
 from sr._fitting.constraints import Candidate
 from sr._fitting.likelihoods import Likelihood
 from sr._fitting.losses import Loss
@@ -156,7 +157,7 @@ class View:
     def origins(self) -> list[float]:
         zeros = np.zeros(len(self.data.inputs)) if self.zeros is None else self.zeros
         return [
-            choose_origin(column)
+            round_down(column)
             if self.shifted and 0 < _measure_width(column) < TUNING.narrow
             else zero
             for column, zero in zip(self.data.X[:, self.columns].T, zeros[self.columns].tolist())
@@ -249,9 +250,3 @@ class View:
 def _measure_width(column: np.ndarray) -> float:
     low, high = column.min(), column.max()
     return float((high - low) / min(abs(low), abs(high))) if low > 0 or high < 0 else math.inf
-
-
-def choose_origin(column: np.ndarray) -> float:
-    """A round number at or just below a column's least value."""
-    place = math.floor(math.log10(np.ptp(column) / 3))
-    return min(float(f"{math.floor(column.min() / 10.0**place)}e{place}"), float(column.min()))

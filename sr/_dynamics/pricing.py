@@ -1,0 +1,88 @@
+"""The nats that name a system. Rates have other habits than curves have.
+
+Most terms of a rate are products of a few states, as in mass action. Many coefficients are ±1, and
+a term that leaves one equation often enters another.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from sr._data.sampling import root_mean_square
+from sr._fitting.sample import Scaling
+from sr._formula.length import measure
+from sr._formula.normal import factors_of
+from sr._formula.primitives import EXPONENTS, PRODUCT
+from sr._formula.tree import (
+    Tree,
+    evaluate,
+    rooted,
+    split_terms,
+    variable,
+    walk,
+    weights,
+    with_weights,
+)
+from sr._search.charges import charge_oddities
+from sr._tuning import TUNING
+
+_NUDGE = 1e-6
+_FINEST = 1e-3  # against its width, a constant is named no more closely
+
+
+class Prices:
+    """For right-hand sides in the columns of one table."""
+
+    def __init__(self, table: np.ndarray) -> None:
+        self._table, self._scaling = table, Scaling(np.ones(table.shape[1]), 1.0)
+
+    def price_term(self, term: Tree, state: int) -> float:
+        """The nats of one term of a state's rate, without the digits of its numbers."""
+        factors, count = factors_of(term), self._table.shape[1]
+        if all(base.column is not None and power in (1, 2, 3) for base, power in factors.items()):
+            degree = round(sum(factors.values()))
+            # What is lost or bred is most often in proportion to what is there.
+            others = degree - (variable(state) in factors)
+            monomials = math.comb(count + others - 1, others) * (1 + (others == degree))
+            return TUNING.term_nats + TUNING.degree_nats * others + math.log(monomials)
+        tree = rooted(term)
+        real = sum(v.head == PRODUCT and power not in EXPONENTS for v, (_, power) in walk(tree))
+        return (
+            measure(tree).nats
+            + TUNING.term_nats * (measure(tree).numbers + 2 * real)
+            + charge_oddities(tree, self._table, self._scaling)
+        )
+
+    def price_sides(self, sides: Sequence[Tree]) -> float:
+        """The nats of the equations. A term that an earlier one has too is cheap."""
+        nats, seen = 0.0, set[str]()
+        for state, side in enumerate(sides):
+            terms = [term for term, _ in split_terms(side)]
+            for term in terms:
+                own = self.price_term(term, state)
+                nats += min(own, TUNING.shared_term_nats) if term.structure in seen else own
+            seen |= {term.structure for term in terms}
+        return nats
+
+    def find_widths(self, side: Tree, places: np.ndarray) -> Iterator[float]:
+        """How large each of these weights might have been: enough to matter, or as it is."""
+        values = evaluate(side, self._table)
+        for place in places:
+            numbers = weights(side)
+            size, numbers[place] = abs(numbers[place]), numbers[place] * (1 + _NUDGE)
+            change = root_mean_square(evaluate(with_weights(side, numbers), self._table) - values)
+            share = change / _NUDGE / (root_mean_square(values) or 1.0)
+            yield size / min(max(share, 1e-9), 1.0) if share < math.inf else size
+
+
+def price_digits(constants: np.ndarray, widths: np.ndarray, covariance: np.ndarray) -> float:
+    """The nats that name fitted constants as closely as the trajectories settle them."""
+    widths = widths + 1e-300
+    relative = np.nan_to_num(covariance / widths / widths[:, None]).clip(-1e30, 1e30)
+    nats = float(np.log1p(1 / np.linalg.eigvalsh(relative).clip(_FINEST**2)).sum()) / 2
+    errors = np.sqrt(relative.diagonal().clip(_FINEST**2))
+    # One that is 1 within its error needs no digits, only the mention.
+    misses = (np.abs(constants) - 1) / widths / errors
+    savings = -np.log(errors) - np.square(misses) / 2 - TUNING.one_nats
+    return nats - float(savings.clip(0).sum())

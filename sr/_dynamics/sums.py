@@ -1,0 +1,195 @@
+"""Right-hand sides that are short sums of usual terms and of terms that the search has found.
+
+Along one trajectory the states move together, which hides from P what it sees in a filled box. So
+the terms are also combined anew, by linear regression: first on the estimated rates, and then on
+how each term would move a fitted trajectory.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+
+from sr._data.dataset import Dataset
+from sr._data.sampling import root_mean_square
+from sr._dynamics.pricing import Prices
+from sr._dynamics.shooting import Shooter, Shot
+from sr._formula.normal import factors_of, from_factors, times
+from sr._formula.primitives import PRODUCT, SUM
+from sr._formula.tree import ONE, Edge, Tree, evaluate, rooted, split_terms, variable, vertex
+
+_MOST_TERMS = 5
+_BEAM, _KEPT = 30, 3
+_MOST_RADIANS = 50
+_FOUND_TERMS = 8  # of the search's, for each equation
+#: The share of the squared misses that is left however well a linearised fit seems to do.
+_TRUST = 1e-4
+
+
+class _Subset(NamedTuple):
+    nats: float
+    chosen: list[int]
+    weights: np.ndarray
+
+
+def spread_terms(side: Tree) -> Tree:
+    """Multiply out the powers of variables that the normal form has taken out of a sum."""
+    terms = []
+    for term, weight in split_terms(side):
+        factors = factors_of(term)
+        match [(base, power) for base, power in factors.items() if base.edges]:
+            case [(total, 1.0)] if total.head == SUM:
+                del factors[total]
+                terms += [Edge(times(inner, factors), weight * own) for inner, own in total.edges]
+            case _:
+                terms.append(Edge(term, weight))
+    return rooted(vertex(SUM, sorted(terms, key=lambda edge: edge.child.structure)))
+
+
+def list_polynomials(data: Dataset) -> Iterator[Tree]:
+    """The sums of each number of terms that fit estimated rates best, for each highest degree."""
+    scales = data.weights**0.5
+    for degree in (1, 2, 3):
+        terms = _list_monomials(len(data.inputs), degree)
+        design = np.column_stack([evaluate(term, data.X) * scales for term in terms])
+        for subset in _search_subsets(design, data.y * scales, np.zeros(len(terms)), 0.0):
+            yield _add_up(terms, subset)
+
+
+def list_sums(
+    sides: Sequence[Tree],
+    shot: Shot,
+    candidates: Sequence[Sequence[Tree]],
+    shooter: Shooter,
+    prices: Prices,
+) -> list[list[Tree]]:
+    """The systems that promise the shortest description, judged around a fitted one."""
+    pools = [
+        _pool_terms([side, *sides, *own], len(split_terms(side)), shooter.table)
+        for side, own in zip(sides, candidates)
+    ]
+    effects, misses = _find_effects(sides, shot, pools, shooter)
+    if not np.isfinite(misses).all():
+        return []
+    rows, floor = len(misses), _TRUST * float(misses @ misses)
+    used = [effect[:, : len(split_terms(side))] for effect, side in zip(effects, sides)]
+    offers, fresh = [], []
+    for state, (side, terms, effect) in enumerate(zip(sides, pools, effects)):
+        target = misses + used[state] @ [weight for _, weight in split_terms(side)]
+        nats = np.array([prices.price_term(term, state) + math.log(rows) / 2 for term in terms])
+        present = rows / 2 * math.log(misses @ misses) + nats[: used[state].shape[1]].sum()
+        # The other equations may keep their terms; or take any, in case they are wrong too.
+        for others in (used, effects)[: 1 + (len(sides) > 1)]:
+            free = np.hstack([np.empty((rows, 0)), *others[:state], *others[state + 1 :]])
+            cleared = _clear(np.column_stack([effect, target]), free)
+            subsets = sorted(_search_subsets(cleared[:, :-1], cleared[:, -1], nats, floor))
+            if others is effects:
+                fresh.append([_add_up(terms, subset) for subset in subsets[:3]] or [side])
+                continue
+            for subset in subsets[: 2 * _KEPT]:
+                changed = [*sides[:state], _add_up(terms, subset), *sides[state + 1 :]]
+                offers.append((subset.nats - present, len(offers), changed))
+    together = [[own[0] for own in fresh]] * bool(fresh)
+    together += [
+        [*together[0][:state], side, *together[0][state + 1 :]]
+        for state, own in enumerate(fresh)
+        for side in own[1:]
+    ]
+    alone = [changed for *_, changed in sorted(offers)]
+    return together[:1] + alone[: 2 * len(sides)] + together[1:] + alone[2 * len(sides) :]
+
+
+def _list_monomials(count: int, degree: int) -> list[Tree]:
+    """Up to this degree, or up to squares where there are many variables."""
+    degrees = range(min(degree, 3 if count <= 4 else 2) + 1)
+    factors = (own for d in degrees for own in combinations_with_replacement(range(count), d))
+    return [from_factors({variable(c): float(own.count(c)) for c in own}) for own in factors]
+
+
+def _list_bends(table: np.ndarray) -> Iterator[Tree]:
+    """For each column that suits them: the waves of an angle, saturation, and quadratic drag."""
+    for column, values in enumerate(table.T):
+        x, middle = variable(column), float(np.median(values))
+        if 1 < np.ptp(values) < _MOST_RADIANS:
+            yield from (vertex(wave, [Edge(x)]) for wave in ("sin", "cos"))
+        if values.min() < 0 < values.max():
+            yield from_factors({x: 1.0, vertex("abs", [Edge(x)]): 1.0})
+        for power in (1.0, 2.0) if values.min() >= 0 < middle else ():
+            below = vertex(SUM, [Edge(ONE, middle**power), Edge(from_factors({x: power}))])
+            yield from_factors({x: power, below: -1.0})
+
+
+def _pool_terms(sides: Sequence[Tree], present: int, table: np.ndarray) -> list[Tree]:
+    """The first side's terms, then the usual ones, then some other terms of the other sides."""
+    found = [term for side in sides for term, _ in split_terms(side)]
+    pool = {term.structure: term for term in _list_monomials(table.shape[1], 3)}
+    pool |= {term.structure: term for term in _list_bends(table)}
+    most = len(pool) + _FOUND_TERMS
+    for term in found[present:]:
+        if len(pool) < most and root_mean_square(evaluate(term, table)) < math.inf:
+            pool.setdefault(term.structure, term)
+    taken = {term.structure for term in found[:present]}
+    return found[:present] + [term for key, term in pool.items() if key not in taken]
+
+
+def _find_effects(
+    sides: Sequence[Tree], shot: Shot, pools: list[list[Tree]], shooter: Shooter
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """For each side, the scaled trajectory's slope by each term's weight; and the misses."""
+    widened, sizes = [], list[float]()
+    for side, terms in zip(sides, pools):
+        first, rate = shooter.columns + len(sizes), root_mean_square(evaluate(side, shooter.table))
+        more = [
+            Edge(vertex(PRODUCT, [Edge(term), Edge(variable(place))]))
+            for place, term in enumerate(terms, first)
+        ]
+        widened.append(rooted(vertex(SUM, [*split_terms(side), *more])))
+        sizes += [
+            (rate or 1.0) / (root_mean_square(evaluate(term, shooter.table)) or 1.0)
+            for term in terms
+        ]
+    slopes, misses = shooter.linearise(widened, np.array(sizes), shot.starts)
+    return np.split(slopes, np.cumsum([len(terms) for terms in pools])[:-1], axis=1), misses
+
+
+def _clear(columns: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """What is left of some columns once the free ones have explained all that they can."""
+    if not free.size:
+        return columns
+    basis, sizes, _ = np.linalg.svd(free / (np.linalg.norm(free, axis=0) + 1e-300), False)
+    basis = basis[:, sizes > 1e-5 * sizes[0]]
+    return columns - basis @ (basis.T @ columns)
+
+
+def _add_up(terms: Sequence[Tree], subset: _Subset) -> Tree:
+    edges = [Edge(terms[i], weight) for i, weight in zip(subset.chosen, subset.weights.tolist())]
+    return rooted(vertex(SUM, edges))
+
+
+def _search_subsets(
+    design: np.ndarray, target: np.ndarray, nats: np.ndarray, floor: float
+) -> Iterator[_Subset]:
+    """The cheapest few subsets of each size, by a beam search that adds one column at a time."""
+    rows, sizes = len(target), np.linalg.norm(design, axis=0) + 1e-300
+    # The triangle has the same sums of squares in far fewer rows.
+    whole = np.asarray(np.linalg.qr(np.column_stack([design / sizes, target]), mode="r"))
+    beam = {frozenset[int](): whole}
+    for _ in range(min(_MOST_TERMS, design.shape[1], rows // 2)):
+        offers = {}
+        for chosen, rest in beam.items():
+            lengths, misses = np.square(rest[:, :-1]).sum(axis=0), rest[:, -1]
+            errors = misses @ misses - np.square(misses @ rest[:, :-1]) / (lengths + 1e-300)
+            costs = rows / 2 * np.log(errors.clip(1e-300) + floor) + nats + nats[[*chosen]].sum()
+            for column in np.flatnonzero(lengths > 1e-16).tolist():
+                offers[chosen | {column}] = costs[column], column, rest
+        beam = {}
+        for grown in sorted(offers, key=lambda key: offers[key][0])[:_BEAM]:
+            _, column, rest = offers[grown]
+            direction = rest[:, column] / np.linalg.norm(rest[:, column])
+            beam[grown] = rest - np.outer(direction, direction @ rest)
+        for grown in list(beam)[:_KEPT]:
+            kept = sorted(grown)
+            weights = np.linalg.lstsq(whole[:, kept], whole[:, -1])[0] / sizes[kept]
+            yield _Subset(float(offers[grown][0]), kept, weights)

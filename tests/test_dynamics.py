@@ -1,0 +1,131 @@
+"""Differential equations from time series."""
+
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import sympy
+from scipy.integrate import solve_ivp
+
+from sr import SymbolicODE
+from sr._dynamics.estimates import Estimates
+from sr._dynamics.series import Series, Trajectory
+from sr._dynamics.shooting import Shooter
+from sr._errors import InputError
+from sr._formula.symbolic import from_sympy
+
+x0, x1, u0 = sympy.symbols("x0 x1 u0")
+T = np.linspace(0, 10, 100)
+
+
+def run(rates, start, t=T, noise=0.0):
+    X = solve_ivp(rates, t[[0, -1]], start, t_eval=t, rtol=1e-11, atol=1e-12).y.T
+    return X + noise * np.random.default_rng(len(t)).normal(size=X.shape)
+
+
+def ode(**options):
+    return SymbolicODE(None, 0, max_evaluations=400).set_params(**options)
+
+
+def terms_of(side):
+    return {term: float(number) for term, number in side.expand().as_coefficients_dict().items()}
+
+
+def hunt(_, y):
+    return [y[0] * (1.1 - 0.4 * y[1]), y[1] * (0.3 * y[0] - 0.9)]
+
+
+@pytest.fixture(scope="module")
+def model():
+    return ode().fit(T, run(hunt, [5, 1], noise=0.03))
+
+
+def test_a_noisy_system_is_found_with_errors_that_cover(model):
+    prey, hunters = map(terms_of, model.sympy())
+    assert prey == pytest.approx({x0: 1.1, x0 * x1: -0.4}, rel=0.02)
+    assert hunters == pytest.approx({x1: -0.9, x0 * x1: 0.3}, rel=0.02)
+    constants = [c for equation in model.summary()["equations"] for c in equation["constants"]]
+    assert all(0 < c["standard_error"] < 0.02 * abs(c["value"]) for c in constants)
+    np.testing.assert_allclose(model.simulate([2, 2], T), run(hunt, [2, 2]), atol=0.1)
+
+
+def test_a_system_is_saved_pickled_and_exported(model, tmp_path):
+    model.save(tmp_path / "m.json")
+    for copy in (SymbolicODE.load(tmp_path / "m.json"), pickle.loads(pickle.dumps(model))):
+        assert copy.summary() == model.summary()
+    exec(model.export("solve_ivp"), scope := {})
+    np.testing.assert_allclose(run(scope["rates"], [2, 2]), model.simulate([2, 2], T), atol=1e-6)
+    assert r"\frac{d x_{1}}{d t} &= " in model.latex()
+
+
+def test_the_integrator_is_scipys_and_survives_an_explosion():
+    series = Series("t", ("a", "b"), (), (Trajectory("", T, run(hunt, [5, 1])),))
+    shooter = Shooter(Estimates(series, 1, False))
+    sides = [from_sympy(side, [x0, x1]) for side in hunt(0, [x0, x1])]
+    assert shooter.fit(sides, np.empty(0), 3).errors.max() < 1e-5
+    with np.errstate(all="ignore"):
+        assert shooter.fit([from_sympy(x0**5, [x0, x1])] * 2, np.empty(0), 3).nats == np.inf
+
+
+def test_a_second_order_equation_from_positions_alone():
+    X = run(lambda _, y: [y[1], -4.3 * y[0] - 0.35 * y[1]], [1, 0], noise=0.005)[:, :1]
+    model = ode(order=2).fit(T, X)
+    assert terms_of(model.sympy()[0]) == pytest.approx(
+        {x0: -4.3, sympy.Symbol("x0_dot"): -0.35}, rel=0.02
+    )
+    assert model.simulate([1, 0], T).shape == (100, 2)
+
+
+def test_inputs_uneven_times_gaps_and_several_runs():
+    times = [np.sort(np.random.default_rng(seed).uniform(0, 10, 70)) for seed in (0, 1)]
+    Xs = [run(lambda t, y: -0.7 * y + 2 * np.sin(1.3 * t), [3 * i], t) for i, t in enumerate(times)]
+    Xs[0][20:24] = np.nan
+    model = ode().fit(times, Xs, [np.sin(1.3 * t) for t in times])
+    assert terms_of(model.sympy()[0]) == pytest.approx({x0: -0.7, u0: 2}, rel=1e-3)
+    assert model.simulate([1], [0, 50], np.ones(2))[-1] == pytest.approx(2 / 0.7, rel=1e-3)
+
+
+def test_time_itself_may_stand_on_the_right():
+    model = ode(uses_time=True).fit(T / 3, np.exp(-0.4 * (T / 3) ** 2))
+    assert terms_of(model.sympy()[0]) == pytest.approx({sympy.Symbol("t") * x0: -0.8}, rel=1e-4)
+
+
+def test_a_trajectory_that_cannot_decide_gets_a_warning():
+    X = np.column_stack([np.exp(-0.3 * T), 2 * np.exp(-0.3 * T)])
+    with pytest.warns(UserWarning, match="One trajectory cannot decide"):
+        ode(max_evaluations=200).fit(T, X + np.random.default_rng(0).normal(0, 0.01, X.shape))
+
+
+def test_the_command_reads_dates_and_runs_and_writes_its_files(sr):
+    days = np.arange(20.0)
+    frames = [
+        pd.DataFrame({
+            "flask": name,
+            "date": pd.Timestamp("2024-03-01") + pd.to_timedelta(days, "D"),
+            "mass": start * np.exp(-0.15 * days),
+        })
+        for name, start in (("a", 5), ("b", 9))
+    ]  # fmt: skip
+    pd.concat(frames).to_csv("t.csv", index=False)
+    command = ["ode", "t.csv", "--time-column", "date", "--evaluations", 100]
+    assert sr(*command).refused("is repeated", "--by")
+    files = ["--save", "m.json", "--report", "r.html", "--plot", "p.pdf", "--units", "mass=g"]
+    result = json.loads(sr(*command, "--by", "flask", "--json", *files).out)
+    [rate] = result["equations"][0]["constants"]
+    assert (abs(rate["value"]), rate["unit"]) == (pytest.approx(0.15), "1/d")
+    assert result["starts"]["b"]["mass"] == pytest.approx(9)
+    assert "def rates(t, y):" in sr("export", "m.json", "--to", "solve_ivp").out
+    assert Path("r.html").read_text("utf-8").count("<img") == 2
+    assert Path("p.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize(
+    ("t", "words"),
+    [(T[::-1], "comes after a later one"), (T // 1, "is repeated"), (T[:4], "Too few rows")],
+)
+def test_bad_times_are_refused(t, words):
+    with pytest.raises(InputError, match=words):
+        ode().fit(t, np.exp(-t))

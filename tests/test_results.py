@@ -1,0 +1,75 @@
+"""What a result offers for a paper, and for the next measurement."""
+
+import csv
+import io
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from strategies import fitted
+
+T = np.linspace(1, 4, 12)
+Y = 2 + 3 * T + np.random.default_rng(0).normal(0, 0.3, 12)
+
+
+@pytest.fixture(scope="module")
+def doubtful():
+    """A saturating curve, measured only before it levels off."""
+    return fitted(
+        T, 10 * T / (4 + T) + np.random.default_rng(1).normal(0, 0.1, 12), max_evaluations=500
+    )
+
+
+def test_a_lines_interval_is_the_textbooks():
+    theirs = sm.OLS(Y, sm.add_constant(T)).fit().get_prediction([[1, 2], [1, 9]])
+    ours = fitted(T, Y, form="a + b*x0").predict_interval([[2], [9]], 0.9)
+    np.testing.assert_allclose(np.transpose(ours), theirs.conf_int(obs=True, alpha=0.1))
+
+
+def test_intervals_widen_where_the_rivals_part(doubtful):
+    chosen = next(i for i, member in enumerate(doubtful.front()) if member["chosen"])
+    mixed, alone = (
+        np.ptp(doubtful.predict_interval([[2.5], [30]], member=m), axis=0) for m in (None, chosen)
+    )
+    assert mixed[0] == pytest.approx(alone[0], rel=0.2)
+    assert mixed[1] > 2 * alone[1]
+
+
+def test_points_are_suggested_where_the_rivals_part_or_a_line_is_settled(doubtful):
+    assert doubtful.suggest({"x0": (1, 30)}, 1)[0] == pytest.approx(30)
+    line = fitted(T, Y, form="a + b*x0")
+    assert set(line.suggest({"x0": (-5, 10)}, 4).ravel()) == {-5, 10}
+
+
+def test_found_constants_are_named_in_the_formulas_order():
+    X = np.random.default_rng(0).uniform(1, 3, (60, 2))
+    result = fitted(
+        X,
+        7.3117 * X[:, 0] - 0.41377 * X[:, 1] ** 2 + 1e-3 * np.sin(1e4 * X[:, 0]),
+        max_evaluations=200,
+    ).summary()
+    printed = [float(number) for number in re.findall(r"\d+\.\d+", result["formula"])]
+    assert [(c["name"], abs(c["value"])) for c in result["constants"]] == list(
+        zip(["c1", "c2"], printed)
+    )
+
+
+def test_the_commands_give_an_equation_intervals_points_and_a_figure(sr):
+    Path("t.csv").write_text("t,speed\n" + "".join(f"{t},{y}\n" for t, y in zip(T, Y)))
+    sr("fit", "t.csv", "--form", "v0 + alpha*t", "--save", "m.json", "--plot", "fit.pdf")
+    assert Path("fit.pdf").read_bytes().startswith(b"%PDF")
+    equation = sr("export", "m.json", "--to", "latex-equation").out
+    value = r"-?\d\.\d+ \\pm 0\.\d+"
+    assert re.fullmatch(
+        rf"\\mathrm{{speed}} = \\alpha t \+ v_{{0}}, \\quad v_{{0}} = {value}, "
+        rf"\\quad \\alpha = {value}\n",
+        equation,
+    )
+    row = next(csv.DictReader(io.StringIO(sr("predict", "m.json", "t.csv", "--interval").out)))
+    assert float(row["speed_low"]) < float(row["speed_predicted"]) < float(row["speed_high"])
+    points = sr("suggest", "m.json", "--range", "t=0:20", "--count", 1).out.splitlines()
+    assert (points[0], points[1].split(",")[0]) == ("t,speed_predicted", "20")
+    assert sr("suggest", "m.json", "--range", "t=5:1").refused("empty")
+    assert sr("fit", "t.csv", "--plot", "fit.doc").refused("fit.doc")
