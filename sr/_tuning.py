@@ -108,8 +108,12 @@ class Tuning:
 
     #: R's likeliest trees, in two batches. An easy law is in the first; the second is the paper's.
     first_trees: tuple[int, int] = (8, 100)
-    #: A table of more columns than a curve has also starts from sums of its best few.
-    linear_terms: int = 10
+    #: The search also starts from sums of the columns. A square must gain more than a column by
+    #: the inverse of this share, and so many terms in a row may fail to pay.
+    square_share: float = 0.6
+    unpaid_terms: int = 6
+    #: The most columns of such a sum, where a table has more than P reads.
+    widest: int = 40
     #: The share of moves that take a template's other parts to be right.
     trust_in_parts: float = 0.4
     #: Transforms of the target that are asked about in the first turns. The rest seldom help.
@@ -124,6 +128,9 @@ class Tuning:
 
     # Screening
 
+    #: The share of a fit's starts whose numbers are ±1 in the table's units. A curve has none, as
+    #: the unit of its one column is arbitrary.
+    plain_starts: float = 0.3
     #: The fillings of a hole that go on to be fitted with their frame.
     fillings: int = 7
     #: The same for whole trees that were fitted to a stand-in for the real loss or groups.
@@ -149,6 +156,11 @@ class Tuning:
     #: every part must remove the second, since any part helps an approximation a little.
     part_share: tuple[float, float] = (0.08, 0.6)
     curve_columns: int = 2
+
+    #: The products of parts that one move may add to a sum, and the share of the error that each
+    #: must remove.
+    most_terms: int = 5
+    term_share: float = 0.15
 
     # The archive
 

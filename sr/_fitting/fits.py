@@ -74,7 +74,10 @@ def _draw(
     if program.shifts.max() >= 0:
         is_local, landmarks = kinds >= 0.5, sample.landmarks
         rows[is_local] = landmarks[((2 * kinds[is_local] - 1) * len(landmarks)).astype(int)]
-    return kernel.Draws(generator.random((starts, len(program.roles), 2)), rows)
+    plain = (
+        0 if sample.units is None or sample.X.shape[1] < 2 else int(TUNING.plain_starts * starts)
+    )
+    return kernel.Draws(generator.random((starts, len(program.roles), 2)), rows, plain)
 
 
 def _fit_reciprocal(tree: Tree, sample: SampleSet, generator: np.random.Generator) -> Tree | None:

@@ -35,6 +35,8 @@ class Rows(NamedTuple):
     spread: float
     #: How uncertain a weight is before the data, against its own size.
     prior_width: float
+    #: What each column is multiplied by to be in the table's own units.
+    units: np.ndarray
 
 
 class Draws(NamedTuple):
@@ -45,6 +47,8 @@ class Draws(NamedTuple):
     #: (starts, 2): the row at which each shifted sum is to be zero, and the row at which each
     #: function is to bend; or -1 for none.
     rows: np.ndarray
+    #: So many of the first starts have plain numbers, mostly ±1, in the table's own units.
+    plain: int = 0
 
 
 @compiled
@@ -61,7 +65,11 @@ def fit(
     starts, errors = np.empty((len(draws.rows), edges)), np.empty(len(draws.rows))
     linear, free = _with_role(program, LINEAR), _with_role(program, FREE)
     for start in range(len(errors)):
-        _draw_start(program, space, draws, start, starts[start])
+        if start < draws.plain:
+            _draw_plain_start(program, rows.units, draws.numbers[start], starts[start])
+            forward(program, space, starts[start])
+        else:
+            _draw_start(program, space, draws, start, starts[start])
         errors[start] = _solve_linear(program, space, rows, linear, starts[start])
     # A start's first error says little, so many get a few steps before the best get them all.
     for count, allowed in ((4 * (runs - 1), _FIRST_STEPS), (runs, steps)):
@@ -93,6 +101,28 @@ def _with_role(program: Program, least_role: int) -> np.ndarray:
             edges[count] = edge
             count += 1
     return edges[:count]
+
+
+@inlined
+def _draw_plain_start(
+    program: Program, units: np.ndarray, numbers: np.ndarray, weights: np.ndarray
+) -> None:
+    """Weights that are ±1 in the table's units, as those of exact laws often are, or near it."""
+    worth = np.ones(len(program.kinds))  # of each vertex's value, in the table's units
+    for column in range(len(units)):
+        worth[column] = units[column]
+    for edge in range(len(weights)):
+        parent, below = program.parents[edge], worth[program.children[edge]]
+        size, sign = numbers[edge, 0], numbers[edge, 1]
+        if program.roles[edge] == FIXED or program.kinds[parent] == MULTIPLIES:
+            weights[edge] = program.weights[edge]
+        elif program.leaders[edge] != edge:
+            weights[edge] = weights[program.leaders[edge]]
+        else:
+            factor = 1.0 if size < 0.75 or program.roles[edge] < FREE else np.exp(16 * size - 14)
+            weights[edge] = factor * below * (-1 if sign < 0.35 else 1)
+        if program.kinds[parent] == MULTIPLIES:
+            worth[parent] *= below ** weights[edge]
 
 
 @in_place

@@ -49,6 +49,8 @@ class SampleSet:
     outcomes: Outcomes | None = None
     #: If there is one, the trees that are fitted are its parts and constants.
     template: Template | None = None
+    #: What the columns were divided by, if they are a table's own.
+    units: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.y)
@@ -89,6 +91,7 @@ class SampleSet:
             scales,
             min(max(spread, 1e-3), 1.0),
             TUNING.prior_width[len(columns) > 1],
+            np.ones(len(columns)) if self.units is None else np.abs(self.units),
         )
 
     @cached_property
@@ -125,7 +128,7 @@ class SampleSet:
         return replace(self, X=X, y=y, scales=scales, groups=groups, outcomes=outcomes)
 
     def with_columns(self, X: np.ndarray) -> "SampleSet":
-        return replace(self, X=X, signed=signed_columns(X))
+        return replace(self, X=X, signed=signed_columns(X), units=None)
 
     def with_scales(self, scales: np.ndarray) -> "SampleSet":
         return replace(self, scales=scales)
@@ -175,7 +178,7 @@ class Scaling(NamedTuple):
 
     def sample(self, X: np.ndarray, y: np.ndarray) -> SampleSet:
         X, y = X / self.columns, y / self.target
-        return SampleSet(X, y, residual_scales(y, y, 1.0), signed_columns(X))
+        return SampleSet(X, y, residual_scales(y, y, 1.0), signed_columns(X), units=self.columns)
 
     def restore(self, formula: Tree, signed: frozenset[int]) -> Tree:
         """The formula in the table's own units, where the columns in `signed` can be negative."""

@@ -71,7 +71,7 @@ def list_parts(functions: Collection[str]) -> list[Part]:
 def scan(part: Part, axis: Tree, carrier: Tree, formula: Tree, sample: SampleSet) -> Tree | None:
     """The best term of this kind to add to a fitted formula: `carrier` times the part on `axis`."""
     places, strengths = evaluate(axis, sample.X), evaluate(carrier, sample.X) * sample.scales
-    levels, basis = np.unique(places), _span_slopes(formula, sample)
+    levels, basis = np.unique(places), span_slopes(formula, sample)
     if len(levels) < 5 or basis is None or not np.isfinite(places + strengths).all():
         return None
     residuals = (sample.y - evaluate(formula, sample.X)) * sample.scales
@@ -82,18 +82,22 @@ def scan(part: Part, axis: Tree, carrier: Tree, formula: Tree, sample: SampleSet
         centres, widths = _lay_grid(part, levels)
     distances = (places - centres[:, None]) / widths[:, None]
     curves = evaluate(part.curve, distances.reshape(-1, 1)).reshape(distances.shape) * strengths
-    lengths = np.einsum("ij,ij->i", curves, curves)
-    lengths = lengths * (1 + 1e-9) - np.square(curves @ basis).sum(axis=1)
-    overlaps = curves @ residuals
     # A rising step and a falling one with an offset fit alike, and the positive one needs less.
-    gains = np.nan_to_num(np.square(overlaps) / lengths) * np.where(overlaps > 0, 1.0, 0.999)
+    gains = measure_gains(curves, residuals, basis) * np.where(curves @ residuals > 0, 1.0, 0.999)
     best = int(gains.argmax())
     shifted = vertex(SUM, [Edge(axis, 1 / widths[best]), Edge(ONE, -centres[best] / widths[best])])
     term = vertex(PRODUCT, [Edge(substitute(part.curve, [shifted])), Edge(carrier)])
     return term if gains[best] > 0 else None
 
 
-def _span_slopes(formula: Tree, sample: SampleSet) -> np.ndarray | None:
+def measure_gains(curves: np.ndarray, residuals: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """The squared error that each curve would remove beside the basis, of which it is cleared."""
+    lengths = np.einsum("ij,ij->i", curves, curves) * (1 + 1e-9) + 1e-300
+    lengths -= np.square(curves @ basis).sum(axis=1)
+    return np.nan_to_num(np.square(curves @ residuals) / lengths)
+
+
+def span_slopes(formula: Tree, sample: SampleSet) -> np.ndarray | None:
     """An orthonormal basis of the changes that the formula's numbers and an offset can make."""
     slopes = find_jacobian(sample.flatten(formula), sample)
     slopes = np.column_stack([slopes, sample.scales])

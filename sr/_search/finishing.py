@@ -26,9 +26,10 @@ from sr._workers import single_threaded
 @single_threaded()
 def finish(search: Search) -> Law:
     """Finish the best track's formulas, and choose among them."""
-    problem, track = search.problem, search.track
+    problem = search.problem
     # Its own randomness, so that an interim law does not change the search.
     generator = np.random.default_rng(problem.settings.seed)
+    track = search.pick_track(generator)
     archive, loss = track.settle()
     view = replace(track.view.drop_outliers(archive.best.tree), loss=loss)
     finisher = Finisher(problem, view, archive, generator)

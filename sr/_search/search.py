@@ -77,6 +77,20 @@ class Search:
         """The best so far."""
         return min(self._tracks, key=Track.price) if len(self._tracks) > 1 else self._tracks[0]
 
+    def pick_track(self, generator: np.random.Generator) -> Track:
+        """The best track; or one in more columns than P reads, if their plain terms pay."""
+        track, view = self.track, self.track.view
+        is_complete = view.columns == view.candidates or track.archive.best.error <= TUNING.exact
+        if is_complete or not self.problem.settings.search:
+            return track
+        wide = Track(view.widen(), self.problem, track.proposer, generator, self._first)
+        for fit in track.archive.leaders:
+            with suppress(ValueError):
+                wide.seed(wide.view.to_tree(view.to_model(fit.tree).expression()))
+        for start in (wide.archive.best.tree, self._first):
+            wide.seed_sums(start)
+        return wide if wide.price() < track.price() - TUNING.progress else track
+
     @property
     def stop_reason(self) -> str:
         if self._verdict:
@@ -98,6 +112,8 @@ class Search:
         """The questions for P and R. Without the search, only those on the whole table."""
         while not self.deadline.has_passed:
             self._review()
+            if self._verdict:
+                return
             track = min(self._tracks, key=lambda track: track.turn)
             if track.turn >= 0 and not self.problem.settings.search:
                 self._verdict = "all trees fitted"
@@ -142,8 +158,14 @@ class Search:
         if len(self._tracks) > 1:
             if turn == TUNING.trial_turns:
                 self._tracks = [self.track]
+        elif turn == first and (wide := self._find_wide_law()):
+            self._tracks, self._verdict = [wide], LAW_FOUND
         elif self.problem.settings.search and turn >= 0 and (turn == first or turn % gap == 0):
             self._revise()
+
+    def _find_wide_law(self) -> Track | None:
+        track = self.pick_track(np.random.default_rng(self.problem.settings.seed))
+        return track if track is not self.track and track.holds_exactly() else None
 
     def _revise(self) -> bool:
         """Start a new track if the best formula calls for another view. Returns whether it did."""

@@ -28,6 +28,7 @@ from sr._formula.tree import (
     variable,
     vertex,
 )
+from sr._search.additive import add_columns
 from sr._search.archive import Archive
 from sr._search.charges import charge
 from sr._search.problem import Problem
@@ -72,7 +73,7 @@ class Track:
         if self.turn >= 0 and self.turn % TUNING.weighing_turns == 0 and self._weigh_noise():
             self.screening = self.sample.at_most(TUNING.screening_rows_in_noise, generator)
         if self.turn == 0 and self.sample.X.shape[1] > 1 and not self.view.template:
-            self._seed_sums()
+            self.seed_sums(rooted(ONE))
         parent = self.archive.pick_parent(generator).tree
         turn, self.turn, rows = self.turn, self.turn + 1, linearise(parent, self.sample)
         if not self.view.template:
@@ -109,6 +110,14 @@ class Track:
         self._spare_size = max(self._spare_size, fit.size + TUNING.room_to_grow - TUNING.largest)
         self._add(fit, prune(fit, self.sample, TUNING.pruning_trials[0], self.admits))
 
+    def seed_sums(self, start: Tree) -> None:
+        """Take in a tree with more and more plain terms beside it."""
+        fits = list(add_columns(start, self.sample))
+        for fit in fits[:-1]:
+            self.consider(fit)
+        if fits and fits[-1].cost < self.archive.best.cost:
+            self.seed(fits[-1].tree)
+
     def consider(self, screened: Fit) -> None:
         """Check a promising fit on more rows, most of which it has not seen, and keep it."""
         archive, best = self.archive, self.archive.best
@@ -133,7 +142,7 @@ class Track:
         best, idle = self.archive.best, self._evaluations - self._improved_at
         shrinking = TUNING.shrinking_a_symbol * (best.size - TUNING.short_enough)
         if best.error < TUNING.exact and idle >= shrinking:
-            return LAW_FOUND if self._holds_on_all_rows() else None
+            return LAW_FOUND if self.holds_exactly() else None
         patience = min(
             TUNING.patience,
             TUNING.patience_a_row * (len(self.sample) + 10),
@@ -168,6 +177,21 @@ class Track:
         """Whether the constraints leave a structure any hope."""
         return self._constraint.allows(tree) and self._constraint.admits(self.view.renumber(tree))
 
+    def holds_exactly(self) -> bool:
+        """Whether the best formula is exact on all rows. If not, the worst join the sample."""
+        rows, some = self.view.sample, self.sample
+        if (is_off := self.archive.best.error >= TUNING.exact) or not rows.is_plain:
+            return not is_off  # the finalists' own check on all rows has the last word
+        misses = np.abs(evaluate(self.archive.best.tree, rows.X) - rows.y) * rows.scales
+        worst = np.argsort(misses)[-TUNING.added_rows :]
+        worst = worst[~(misses[worst] <= TUNING.exact_miss)]
+        if len(some) >= len(rows) or not len(worst):
+            return True
+        added = rows.take(worst)
+        self.sample, self._more_rows = some.join(added), self._more_rows.join(added)
+        self.archive = self.archive.refit(self.sample)
+        return False
+
     def _keeps(self, fit: Fit) -> bool:
         is_hopeful = fit.cost < math.inf and self.admits(fit.tree)
         return is_hopeful and self._constraint.holds(self.view.to_candidate(fit.tree))
@@ -180,20 +204,6 @@ class Track:
         lacking = {view.columns.index(column) for column in required.columns} - {*columns(fit.tree)}
         terms = [*split_terms(fit.tree), *(Edge(variable(column), 1e-9) for column in lacking)]
         return refit(normal_form(rooted(vertex(SUM, terms)), self.sample.signed), self.screening)
-
-    def _seed_sums(self) -> None:
-        """Add columns to a linear formula while they pay, so that the answer is never worse."""
-        sample = self.sample
-        fit, left = refit(rooted(ONE), sample), list(map(variable, range(sample.X.shape[1])))
-        for _ in range(min(len(left), TUNING.linear_terms)):
-            terms = split_terms(fit.tree)
-            sums = (rooted(vertex(SUM, [*terms, Edge(column, 1e-9)])) for column in left)
-            trials = [refit(total, sample, 10) for total in sums]
-            best = int(np.argmin([trial.error for trial in trials]))
-            if not trials[best].cost < fit.cost:
-                break
-            fit, _ = trials[best], left.pop(best)
-            self.consider(fit)
 
     def _add(self, fit: Fit, shorter: Fit) -> None:
         """Keep the pruned fit; and the other too, if it is clearly more accurate or alone valid."""
@@ -235,21 +245,6 @@ class Track:
         low, high = np.quantile(np.abs(self.sample.y), [0.1, 0.9])
         is_rough = self.archive.best.error > TUNING.rough and not self._leaves_only_noise()
         return self.view.loss.adapts and is_rough and not 0 < low < high / TUNING.wide
-
-    def _holds_on_all_rows(self) -> bool:
-        """Whether the best formula is exact on all rows. If not, the worst join the sample."""
-        rows, some = self.view.sample, self.sample
-        if not rows.is_plain:
-            return True  # the finalists' own check on all rows has the last word
-        misses = np.abs(evaluate(self.archive.best.tree, rows.X) - rows.y) * rows.scales
-        worst = np.argsort(misses)[-TUNING.added_rows :]
-        worst = worst[~(misses[worst] <= TUNING.exact_miss)]
-        if len(some) >= len(rows) or not len(worst):
-            return True
-        added = rows.take(worst)
-        self.sample, self._more_rows = some.join(added), self._more_rows.join(added)
-        self.archive = self.archive.refit(self.sample)
-        return False
 
     def _leaves_only_noise(self) -> bool:
         best = self.archive.best

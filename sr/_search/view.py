@@ -130,6 +130,13 @@ class View:
                 view = replace(view, columns=sorted(kept))
         return view
 
+    def widen(self) -> Self:
+        """The view with more columns than P reads, in which only sums can be extended."""
+        wide = replace(self, most_columns=TUNING.widest, columns=self.candidates)
+        if len(self.candidates) > TUNING.widest:
+            wide = replace(wide, columns=wide._select(self.data.y, self.columns))
+        return wide
+
     def list_notes(self) -> list[str]:
         """Say which columns were left out."""
         notes = (

@@ -119,5 +119,7 @@ def solve_for_hole(frame: Tree, start: np.ndarray, sample: SampleSet) -> Subprob
     unit, size = typical_size(values), root_mean_square(values * slopes)
     if not (unit and size):
         return None
-    rows = SampleSet(sample.X[solved], values / unit, slopes * unit / size, sample.signed)
+    rows = SampleSet(
+        sample.X[solved], values / unit, slopes * unit / size, sample.signed, units=sample.units
+    )
     return Subproblem(rows, frame=frame, unit=unit)
