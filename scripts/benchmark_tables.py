@@ -4,7 +4,8 @@ The index has a JSON object on each line: the CSV `file`, its `target`, any colu
 groups, and the expert's `law` in c1, c2, ... with its `law_constants`. Without a law, R² is
 measured on a quarter of the rows, beside that of ridge regression.
 
-the law   other constants turn the answer into the law, and it has at most one more of them
+the law   other constants turn the answer into the law, and it has at most one more of them;
+          with groups, no more
 as good   its BIC is at most 6 above the law's, and it is at most about twice as long; with groups,
           it is no longer, and the law too may share each constant or not
 odd       it is as good, but has a wave that the law lacks, or strays from it between the rows
@@ -90,7 +91,10 @@ def judge(found: Formula, data: Dataset, entry: dict) -> dict:
         sympy.sin, sympy.cos
     )
     longest = law.complexity if entry.get("by") else 2 * law.complexity + 2
-    if numbers <= theirs + 1 and root_mean_square(bent.values(X) - truth) < 1e-7 * spread:
+    if (
+        numbers <= theirs + (not entry.get("by"))
+        and root_mean_square(bent.values(X) - truth) < 1e-7 * spread
+    ):
         outcome = "the law"
     elif excess > 6 or complexity(found.expression) > longest:
         outcome = "worse"

@@ -1,4 +1,4 @@
-"""Simulations of what a fit says of itself: its intervals, its warning, and its robust loss."""
+"""Simulations of what a fit says of itself: its intervals, its advice, and its robust loss."""
 
 import argparse
 import warnings
@@ -6,6 +6,7 @@ from functools import partial
 from itertools import islice
 
 import numpy as np
+from simulation import is_shape_of
 
 from sr import SymbolicRegressor
 from sr._config import load_config
@@ -22,6 +23,15 @@ LAWS = {
     "b*x1*exp(-a*x0/5)": lambda x, a, b: b * x[1] * np.exp(-a * x[0] / 5),
     "a*x0^2 + b*x1": lambda x, a, b: a * x[0] ** 2 + b * x[1],
 }
+#: Curves for short tables, in x from 1 to 10. Each has two constants, of which b is near 1.
+CURVES = [
+    lambda x, a, b: a * x ** (0.7 * b),
+    lambda x, a, b: a * x ** (-1.3 * b),
+    lambda x, a, b: a * x / (3 * b + x),
+    lambda x, a, b: a * np.exp(-0.25 * b * x),
+    lambda x, a, b: a * (1 - np.exp(-0.35 * b * x)),
+    lambda x, a, b: a * (x + 3 * b),
+]
 
 
 def fit(X: np.ndarray, y: np.ndarray, **options) -> SymbolicRegressor:
@@ -29,35 +39,68 @@ def fit(X: np.ndarray, y: np.ndarray, **options) -> SymbolicRegressor:
     return SymbolicRegressor(random_state=0, **options).fit(X, y)
 
 
-def coverage(is_given: bool, seed: int) -> tuple[list[bool], list[bool]]:
-    """Whether each constant's interval holds the truth, and each of 20 new measurements'."""
+def covers_constants(is_given: bool, seed: int) -> list[bool]:
+    """Whether each constant's interval holds the truth."""
     generator = np.random.default_rng(seed)
     form, law = list(LAWS.items())[seed % len(LAWS)]
     rows, truth = generator.choice([20, 50, 200]), generator.uniform([0.6, 4], [3, 12])
-    X = generator.uniform(0.2, 8, (rows + 20, 2))
+    X = generator.uniform(0.2, 8, (rows, 2))
     clean = law(X.T, *truth)
-    y = generator.normal(clean, 0.02 * clean.std())
     options = {"form": form} if is_given else {"max_evaluations": 100, "time_limit": None}
-    model = fit(X[:rows], y[:rows], **options)
-    values, deviations = model.predict(X[rows:], return_std=True)
-    new_ones = (np.abs(y[rows:] - values) < 1.96 * deviations).tolist()
+    model = fit(X, generator.normal(clean, 0.02 * clean.std()), **options)
     constants = sorted(model.summary()["constants"], key=lambda constant: abs(constant["value"]))
     if "exp" in form and not is_given:
         truth[0] /= 5
     # A formula of another shape, or with a rounded number, counts as missing both.
     intervals = [np.abs(each["interval"] or [0, 0]) for each in constants]
     if len(intervals) != 2:
-        return [False, False], new_ones
-    return [min(ends) <= value <= max(ends) for ends, value in zip(intervals, truth)], new_ones
+        return [False, False]
+    return [min(ends) <= value <= max(ends) for ends, value in zip(intervals, truth)]
 
 
-def is_called_noise(seed: int) -> bool:
+def draw_curve(seed: int) -> tuple:
+    """A law, a way to measure it with 5 % noise, and the inputs of 10 to 30 rows."""
     generator = np.random.default_rng(seed)
-    rows, columns = generator.choice([15, 30, 100, 1000]), generator.integers(1, 6)
-    X = generator.uniform(generator.choice([-5, 1]), 5, (rows, columns))
-    model = fit(X, generator.normal(generator.choice([0, 10]), 1, rows))
-    warned = any("Nothing found" in warning for warning in model.summary()["warnings"])
-    return model.sympy().is_number and warned
+    a, b = np.exp(generator.normal([1.5, 0], [1, 0.2]))
+    law = partial(CURVES[seed % len(CURVES)], a=a, b=b)
+    x = generator.uniform(1, 10, generator.integers(10, 31))
+    return law, lambda x: law(x) * generator.normal(1, 0.05, len(x)), x
+
+
+def judge_curve(seed: int) -> dict[str, float]:
+    """The shares of new measurements that the intervals hold, and where the true shape stands."""
+    law, measure, x = draw_curve(seed)
+    model, shares = fit(x[:, None], measure(x)), {}
+    found = model._laws[0]
+    beyond = x.max() + np.ptp(x) * np.linspace(0.05, 0.3, 100)
+    cases = {
+        "inside": (np.linspace(x.min(), x.max(), 100), None),
+        "beyond": (beyond, None),
+        "beyond, without the rivals": (beyond, found.choice),
+    }
+    for name, (points, member) in cases.items():
+        (low, high), y = model.predict_interval(points[:, None], member=member), measure(points)
+        shares[name] = np.mean((low <= y) & (y <= high))
+    is_true = [is_shape_of(each, law, x, 2) for each in (found.chosen, *found.rivals)]
+    return shares | {"chosen": is_true[0], "chosen or a rival": any(is_true)}
+
+
+def settles_shape(seed: int) -> list[bool]:
+    """From ten rows: whether five suggested points lead to the true shape, and five random ones."""
+    law, measure, x = draw_curve(seed)
+    x, y, options = x[:10], measure(x[:10]), {"max_evaluations": 300, "time_limit": None}
+    suggested = fit(x[:, None], y, **options).suggest({"x0": (0.3, 20)})[:, 0]
+    found = (
+        fit(np.append(x, more)[:, None], np.append(y, measure(more)), **options)._laws[0].chosen
+        for more in (suggested, np.random.default_rng([seed, 1]).uniform(0.3, 20, 5))
+    )
+    return [is_shape_of(each, law, x, 2) for each in found]
+
+
+def is_called_noise(rows: int, seed: int) -> bool:
+    generator = np.random.default_rng([rows, seed])
+    X = generator.uniform(generator.choice([-5, 1]), 5, (rows, generator.integers(1, 3)))
+    return fit(X, generator.normal(generator.choice([0, 10]), 1, rows)).sympy().is_number
 
 
 def recovered_with_and_without_outliers(pair) -> list[bool]:
@@ -79,24 +122,34 @@ def recovered_with_and_without_outliers(pair) -> list[bool]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "parts", nargs="+", choices=("constants", "curves", "suggest", "noise", "outliers")
+    )
     parser.add_argument("--tables", type=int, default=100)
     parser.add_argument("--jobs", type=int, default=-1)
     arguments = parser.parse_args()
-    tables = arguments.tables
-    with start_workers(arguments.jobs) as helpers:
-        for name, is_given in (("a given form", True), ("the search", False)):
-            results = list(helpers.map(partial(coverage, is_given), range(4 * tables)))
-            constants, new_ones = ([hit for each in part for hit in each] for part in zip(*results))
-            shares = f"constants {Share.of(constants)}, new rows {Share.of(new_ones)}"
-            print(f"Coverage with {name}: {shares}", flush=True)
-        called = sum(helpers.map(is_called_noise, range(tables)))
-        print(f"Pure noise: a constant and the warning for {called} of {tables}", flush=True)
-        stream = Corpus(**load_config("generate")["corpus"]).test_pairs(1)
-        pairs = islice((pair for pair in stream if len(pair.y) >= 100 and not pair.noise), tables)
-        clean, wild = np.array(list(helpers.map(recovered_with_and_without_outliers, pairs))).T
-        print(
-            f"Of {clean.sum()} laws recovered without outliers, {(clean & wild).sum()} are with 5 %"
-        )
+    parts, seeds = arguments.parts, range(arguments.tables)
+    with start_workers(arguments.jobs) as workers:
+        for is_given in (True, False) * ("constants" in parts):
+            hits = np.ravel(list(workers.map(partial(covers_constants, is_given), seeds)))
+            print(
+                f"Constants covered with {'a form' if is_given else 'a search'}: {Share.of(hits)}"
+            )
+        if "curves" in parts:
+            results = list(workers.map(judge_curve, seeds))
+            for name in results[0]:
+                print(f"{name}: {np.mean([each[name] for each in results]):.3f}")
+        if "suggest" in parts:
+            ours, random = np.sum(list(workers.map(settles_shape, seeds)), axis=0)
+            print(f"The true shape after suggested points: {ours}; after random ones: {random}")
+        for rows in (6, 10, 30, 200) * ("noise" in parts):
+            called = sum(workers.map(partial(is_called_noise, rows), seeds))
+            print(f"Pure noise on {rows} rows: a constant for {called}", flush=True)
+        if "outliers" in parts:
+            stream = Corpus(**load_config("generate")["corpus"]).test_pairs(1)
+            pairs = islice((p for p in stream if len(p.y) >= 100 and not p.noise), len(seeds))
+            clean, wild = np.array(list(workers.map(recovered_with_and_without_outliers, pairs))).T
+            print(f"Of {clean.sum()} laws recovered, {(clean & wild).sum()} are with 5 % outliers")
 
 
 if __name__ == "__main__":

@@ -31,6 +31,11 @@ class Tuning:
     offset_nats: float = 0.6
     #: Of each group's own value of a constant, apart from its digits.
     group_nats: float = 0.6
+    #: By how much of y's size such a constant moves the groups apart, which sets its digits.
+    group_spread: float = 0.1
+    #: Past the price of an ordinary curve, many groups multiply that of a shape by up to this.
+    ordinary_nats: float = 11
+    group_doubt: float = 5
     #: Of a constant that has a unit, and of each power of a base unit in it.
     unit_nats: tuple[float, float] = (2, 0.5)
     #: Of missing a point that the user named, by the whole range of y.
@@ -134,7 +139,7 @@ class Tuning:
     #: The fillings of a hole that go on to be fitted with their frame.
     fillings: int = 7
     #: The same for whole trees that were fitted to a stand-in for the real loss or groups.
-    stand_ins: int = 20
+    stand_ins: int = 12
     #: Above this size, freeing the exponents is dear, and only so many fits get it.
     large: int = 28
     large_refined: int = 3
@@ -229,6 +234,10 @@ class Tuning:
     #: Within this, which is odds of 50 to 1, a formula is a rival.
     rivalry: float = 4
     rivals: int = 5
+    #: Where a formula of several columns only approximates, and is longer than this, each symbol
+    #: must lower the RMSE by this share.
+    short_approximation: int = 20
+    symbol_share: float = 0.02
     #: The share of tables of pure noise that are taken to show a trend.
     false_trends: float = 0.02
     #: The best of thousands of candidates fits pure noise a little, and so must beat a constant

@@ -79,7 +79,7 @@ def pose_system(series: Series, settings: Settings, order: int, uses_time: bool)
 
 def solve_system(posed: Posed, settings: Settings, observer: Observer = NOBODY) -> Dynamics:
     """Find the system behind some trajectories. The limits are for all its equations together."""
-    warm_up(settings.checkpoint)
+    warm_up(settings.checkpoint, True)
     _warm_up_shooting()
     (estimates, problems), count = posed, len(posed.problems)
     began, limit = time.monotonic(), settings.time_limit or math.inf

@@ -1,7 +1,6 @@
 """Least squares over several groups of rows, where each constant is shared or a group's own.
 
-Each group's own constants are eliminated from the normal equations before the shared ones are
-solved for, so the work grows only as the number of groups. A table without groups is one group.
+A table without groups is one group.
 """
 
 import math
@@ -11,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sr._fitting.elimination import gather_equations, invert, solve_steps
 from sr._fitting.sample import SampleSet
 from sr._formula.length import EXACT
 from sr._tuning import TUNING
@@ -33,8 +33,9 @@ class Split(NamedTuple):
 
     @property
     def typical(self) -> np.ndarray:
-        """One value for each constant."""
-        return np.median(self.constants, axis=0)
+        """The median of each constant."""
+        ordered, count = np.sort(self.constants, axis=0), len(self.constants)
+        return (ordered[count // 2] + ordered[(count - 1) // 2]) / 2
 
     @property
     def extra(self) -> int:
@@ -57,7 +58,8 @@ class GroupFitter:
         if self._bounds is not None:
             constants = constants.clip(*self._bounds.T)
         values, slopes = self._evaluate(constants)
-        error = float(np.mean(np.square((self._sample.y - values) * self._sample.scales)))
+        misses = (self._sample.y - values) * self._sample.scales
+        error = float(misses @ misses) / len(misses)
         is_own = np.zeros(constants.shape[1], dtype=bool) if is_own is None else is_own
         return Split(constants, is_own, values, slopes, error if error < math.inf else math.inf)
 
@@ -65,9 +67,9 @@ class GroupFitter:
         """Take Levenberg-Marquardt steps until they gain less than this share."""
         damping = 1e-6
         for _ in range(steps if split.constants.size and split.error < math.inf else 0):
-            system, trial = self._linearise(split), split
+            (*system, sizes), trial = self._linearise(split), split
             while not trial.error < split.error and damping < 1e4:
-                step = _solve(*system, split.is_own[None], damping)[0]
+                step = solve_steps(*system, split.is_own[None], damping)[0] / sizes
                 trial = self.start(split.constants + step, split.is_own)
                 damping *= 0.02 if trial.error < split.error else 30
             if not trial.error < split.error:
@@ -109,37 +111,30 @@ class GroupFitter:
         if rows <= numbers + extra + 1 or not error < math.inf:
             return math.inf
         variance = max(error * rows / (rows - numbers - extra), EXACT * 1e4)
-        each = math.log(rows / self._groups) / 2 + TUNING.group_nats
+        sharpness = max(TUNING.group_spread**2 / variance, 1.0)
+        each = math.log(sharpness * rows / self._groups) / 2 + TUNING.group_nats
         return rows / 2 * math.log(variance) + extra * each
 
     def find_covariances(self, split: Split) -> tuple[np.ndarray, np.ndarray]:
         """Each group's covariance for residuals of size 1; and which constants are open."""
         curvatures, _, sizes = self._linearise(split)
-        inverse, passing, shared = _eliminate(curvatures, split.is_own[None], _LEAST_DAMPING / 100)
-        scaled = (inverse + passing @ np.linalg.inv(shared)[:, None] @ passing.mT)[0]
-        is_open = scaled.diagonal(axis1=1, axis2=2) > 1 / _LEAST_DAMPING
+        scaled = invert(curvatures, split.is_own, _LEAST_DAMPING / 100)
+        is_open = np.abs(scaled.diagonal(axis1=1, axis2=2)) > 1 / _LEAST_DAMPING
         return scaled / sizes / sizes[:, None], is_open
 
     def _linearise(self, split: Split) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """By group JᵀJ and Jᵀr, for constants in units of `sizes`; and those sizes."""
         sample = self._sample
-        residuals = (sample.y - split.values) * sample.scales
-        slopes = np.nan_to_num(split.slopes * sample.scales[:, None], True, 0, 0, 0)
+        curvatures, gradients, sizes = gather_equations(
+            np.ascontiguousarray(split.slopes), sample.y - split.values,
+            np.ascontiguousarray(sample.scales), sample.partition.indices, self._groups,
+        )  # fmt: skip
         if self._bounds is not None:  # a constant that is pushed against its bound stays there
-            pushes, (low, high) = residuals @ slopes, self._bounds.T
-            at_low, at_high = (
-                (split.constants <= low).all(axis=0),
-                (split.constants >= high).all(axis=0),
-            )
-            slopes[:, (at_low & (pushes <= 0)) | (at_high & (pushes >= 0))] = 0.0
-        sizes = np.abs(slopes).max(axis=0, initial=1e-150)
-        slopes /= sizes
-        total = sample.partition.total
-        return (
-            total(slopes[:, :, None] * slopes[:, None]),
-            total(slopes * residuals[:, None]),
-            sizes,
-        )
+            pushes, (low, high) = gradients.sum(axis=0), self._bounds.T
+            at_low = (split.constants <= low).all(axis=0) & (pushes <= 0)
+            is_held = at_low | ((split.constants >= high).all(axis=0) & (pushes >= 0))
+            curvatures[:, is_held] = curvatures[:, :, is_held] = gradients[:, is_held] = 0.0
+        return curvatures, gradients, sizes
 
     def _share(self, split: Split, mask: np.ndarray) -> Split:
         return self.start(np.where(mask, split.constants, split.typical), mask)
@@ -151,7 +146,7 @@ class GroupFitter:
         curvatures, gradients, sizes = self._linearise(split)
         offsets = (split.constants - split.typical) * sizes
         pulls = gradients + (curvatures @ offsets[..., None])[..., 0]
-        steps = _solve(curvatures, pulls, sizes, masks, 1e-7)
+        steps = solve_steps(curvatures, pulls, masks, 1e-7) / sizes
         moves = steps * sizes - offsets
         gains = (moves * (2 * gradients - (curvatures @ moves[..., None])[..., 0])).sum(axis=(1, 2))
         errors = np.maximum(split.error - gains / len(self._sample), 1e-3 * split.error)
@@ -177,35 +172,3 @@ def _list_masks(is_own: np.ndarray, most: int) -> list[np.ndarray]:
     flips = np.eye(len(is_own), dtype=bool)
     masks = [is_own ^ flip for flip in (*flips, *(a | b for a, b in combinations(flips, 2)))]
     return [mask for mask in masks if mask.sum() <= most] + [np.ones_like(is_own)]
-
-
-def _eliminate(
-    curvatures: np.ndarray, masks: np.ndarray, damping: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each mask of own constants, the normal equations without them.
-
-    Gives by group the inverse of the own constants' block, and the matrix that passes a step of
-    the shared constants on to all; and then the shared constants' curvature.
-    """
-    identity = np.eye(masks.shape[1])
-    own = identity * masks[:, None, None, :]  # (masks, 1, constants, constants)
-    damped = curvatures + damping * identity * (curvatures + curvatures.mean(axis=0) + 1e-9)
-    inverse = own @ np.linalg.inv(own @ damped @ own + identity - own)
-    passing = (identity - inverse @ damped) @ (identity - own)
-    return inverse, passing, (passing.mT @ damped @ passing).sum(axis=1) + own[:, 0]
-
-
-def _solve(
-    curvatures: np.ndarray,
-    gradients: np.ndarray,
-    sizes: np.ndarray,
-    masks: np.ndarray,
-    damping: float,
-) -> np.ndarray:
-    """The step (masks, groups, constants) for each mask."""
-    try:
-        inverse, passing, shared = _eliminate(curvatures, masks, damping)
-        common = np.linalg.solve(shared, (passing.mT @ gradients[..., None]).sum(axis=1))
-    except np.linalg.LinAlgError:
-        return np.zeros((len(masks), *gradients.shape))
-    return (inverse @ gradients[..., None] + passing @ common[:, None])[..., 0] / sizes

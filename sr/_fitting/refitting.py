@@ -6,6 +6,7 @@ set that stands for the real problem around one tree, and `refit` judges what th
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ def refit(tree: Tree, sample: SampleSet, steps: int = 60) -> Fit:
 
 def find_values(tree: Tree, sample: SampleSet) -> np.ndarray:
     """A fitted tree's value on each row, with its group's own constants."""
-    return sample.evaluate(tree) if sample.groups is None else _fit(tree, sample, 30).values
+    return sample.evaluate(tree) if sample.groups is None else _fit(tree, sample, 30).values.copy()
 
 
 def linearise(tree: Tree, sample: SampleSet) -> SampleSet:
@@ -61,6 +62,7 @@ def bring_to_one_scale(sample: SampleSet) -> SampleSet:
     return SampleSet(sample.X, y * factors, sample.scales / factors, sample.signed)
 
 
+@lru_cache(maxsize=16)
 def _fit(tree: Tree, sample: SampleSet, steps: int) -> _Result:
     if sample.outcomes is None:
         return _fit_squares(tree, sample, steps)

@@ -6,6 +6,7 @@ import numpy as np
 
 from sr._fitting.constraints import Constraint
 from sr._fitting.sample import Scaling
+from sr._formula.length import measure
 from sr._formula.normal import signed_columns
 from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM
 from sr._formula.tree import ONE, Tree, columns, evaluate, places, rooted, split_terms, walk
@@ -24,6 +25,11 @@ _PROBED_ROWS = 400
 def charge(tree: Tree, view: View, constraint: Constraint) -> float:
     """The nats that a tree pays for its oddities, and under the user's constraints."""
     own = 0.0 if view.template else charge_oddities(tree, view.sample.X, view.scaling)
+    if view.data.grouping:
+        # Groups share their quirks too, such as a season, so each is less than a new witness.
+        length, groups = measure(tree), len(view.data.grouping.labels)
+        excess = own + length.nats + TUNING.symbol_nats * length.numbers - TUNING.ordinary_nats
+        own += (min(math.sqrt(groups), TUNING.group_doubt) - 1) * max(excess, 0.0)
     return own + constraint.charge(view.renumber(tree), view.to_candidate(tree))
 
 

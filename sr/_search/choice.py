@@ -31,10 +31,12 @@ class Choice(NamedTuple):
     winner: Finalist
 
 
-def choose(finalists: list[Finalist], X: np.ndarray, y: np.ndarray) -> Choice:
+def choose(finalists: list[Finalist], X: np.ndarray, y: np.ndarray, approximate: bool) -> Choice:
     """Choose the shortest description. X and y are some rows of the table.
 
     Whether there is anything but noise is asked first, and apart from which formula it is.
+    Misses that are no noise are far fewer witnesses than they seem, so if the formulas only
+    `approximate`, a shorter one is preferred.
     """
     has_curve = any(
         each.cost < math.inf and each.formula.expression.free_symbols for each in finalists
@@ -54,11 +56,23 @@ def choose(finalists: list[Finalist], X: np.ndarray, y: np.ndarray) -> Choice:
     tied = [formula for gap, formula in zip(gaps, ranked) if gap <= TUNING.tie]
     chosen = min(tied, key=lambda formula: (len(formula.uncertainty.errors), -formula.odds))
     close = [formula for gap, formula in zip(gaps, ranked) if gap <= TUNING.rivalry]
-    front, rivals = (
-        _lay_out_front(chosen, ranked),
-        _drop_twins([chosen, *close], X)[1 : 1 + TUNING.rivals],
-    )
+    if approximate and (shorter := _shorten(chosen, ranked)) is not chosen:
+        chosen, close = shorter, []
+    front = _lay_out_front(chosen, ranked)
+    rivals = _drop_twins([chosen, *close], X)[1 : 1 + TUNING.rivals]
     return Choice(front, front.index(chosen), rivals, costs[ranked.index(chosen)][1])
+
+
+def _shorten(chosen: Formula, formulas: list[Formula]) -> Formula:
+    """The approximation whose every symbol earns its place. A curve's parts may all be real."""
+
+    def price(formula: Formula) -> float:
+        size = max(formula.complexity, TUNING.short_approximation)
+        return math.log(formula.rmse + 1e-300) + TUNING.symbol_share * size
+
+    if chosen.complexity <= TUNING.short_approximation or len(chosen.expression.free_symbols) < 2:
+        return chosen
+    return min([chosen, *(f for f in formulas if f.complexity < chosen.complexity)], key=price)
 
 
 def _lay_out_front(chosen: Formula, formulas: list[Formula]) -> tuple[Formula, ...]:

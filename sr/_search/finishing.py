@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sr._data.dataset import Dataset
+from sr._data.dataset import Dataset, Grouping
 from sr._data.sampling import root_mean_square
 from sr._errors import InputError
 from sr._formula.model import evaluate_expression
@@ -38,7 +38,7 @@ def finish(search: Search) -> Law:
         raise InputError(
             "No formula was found that keeps every constraint. Allow more time, or fewer of them."
         )
-    front, chosen, rivals, winner = choose(finalists, some.X, some.y)
+    front, chosen, rivals, winner = choose(finalists, some.X, some.y, track.approximates)
     outcome = Outcome(
         front, chosen, winner.weighing, search.stop_reason, search.evaluations, rivals,
         (*view.list_notes(), *search.notes), loss.name, winner.correlation,
@@ -63,10 +63,13 @@ def _warn_of_guesses(search: Search, law: Law, data: Dataset) -> Iterator[str]:
             )
 
 
-@lru_cache(maxsize=1)
-def warm_up(checkpoint: Path | str | None) -> None:
-    """Pass a tiny table through every compiled function."""
+@lru_cache(maxsize=2)
+def warm_up(checkpoint: Path | str | None, is_plain: bool = True) -> None:
+    """Pass a tiny table through every compiled function that a plain or other problem needs."""
     X, settings = np.linspace(1.0, 2.0, 8)[:, None], Settings(checkpoint=checkpoint)
+    data = Dataset(["x"], X, "y", np.exp(X[:, 0]))
+    if not is_plain:
+        data = replace(data, grouping=Grouping("run", ("a", "b")), groups=np.arange(8) // 4)
     with single_threaded():
-        load_method(settings)[0](X, np.exp(X[:, 0])).matrix()
-        finish(Search(pose(Dataset(["x"], X, "y", np.exp(X[:, 0])), settings)))
+        load_method(settings)[0](X, data.y).matrix()
+        finish(Search(pose(data, settings)))

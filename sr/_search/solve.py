@@ -50,10 +50,10 @@ def run_search(problem: Problem, observer: Observer = NOBODY) -> "Search":
     from sr._search.search import Search
 
     settings, interim = problem.settings, Deadline(_SECONDS_AN_INTERIM)
-    warm_up(settings.checkpoint)
+    warm_up(settings.checkpoint, problem.is_plain)
     with start_workers(settings.n_jobs, settings.scheduler) as workers:
         if settings.search:
-            workers.wake(partial(warm_up, settings.checkpoint))
+            workers.wake(partial(warm_up, settings.checkpoint, problem.is_plain))
         search = Search(problem, workers.notes)  # D
         pipeline = partial(workers.pipeline, lead=search.get_lead, deadline=search.deadline)
         with suppress(TimeoutError, *[KeyboardInterrupt] * settings.interruptible):

@@ -68,6 +68,11 @@ class Track:
         #: The caps on size only save time, so they give way to the user's guesses and limit.
         self._spare_size = max((problem.settings.max_size or 0) - TUNING.largest, 0)
 
+    @property
+    def approximates(self) -> bool:
+        """Whether the best formula leaves more than noise or a file's rounding."""
+        return self.archive.best.error > TUNING.rounded_digits and not self._leaves_only_noise()
+
     def ask(self, generator: np.random.Generator) -> Question | None:
         """Take a turn: pick a parent for the next move. None if a template leaves no question."""
         if self.turn >= 0 and self.turn % TUNING.weighing_turns == 0 and self._weigh_noise():
@@ -170,7 +175,9 @@ class Track:
         if self._wants_plain_squares():
             scales, loss = plain_scales(rows.y), loss if loss.is_robust else Loss()
         else:
-            scales = find_likeliest_scales(self.archive.leaders, rows, loss)
+            scales = find_likeliest_scales(self._list_judges(), rows, loss)
+        if len(rows) == len(self.sample) and np.allclose(scales, self.sample.scales):
+            return self.archive, loss
         return self.archive.refit(rows.with_scales(scales)), loss
 
     def admits(self, tree: Tree) -> bool:
@@ -228,7 +235,7 @@ class Track:
         if self.turn >= TUNING.late_turn and self._wants_plain_squares():
             scales = plain_scales(rows.y)
         elif self._leaves_only_noise():
-            scales = find_likeliest_scales(self.archive.leaders, rows, loss)
+            scales = find_likeliest_scales(self._list_judges(), rows, loss)
         elif loss.adapts and rows.is_plain and hides_a_small_term(best.tree, self.sample):
             scales = RelativeLoss().find_scales(rows, evaluate(best.tree, rows.X))
         else:
@@ -236,6 +243,10 @@ class Track:
         self.sample = rows.with_scales(scales)
         self.archive = self.archive.refit(self.sample)
         return True
+
+    def _list_judges(self) -> list[Fit]:
+        """The fits that say what kind of noise there is. With groups, each takes long."""
+        return self.archive.leaders[: None if self.sample.groups is None else 2]
 
     def _wants_plain_squares(self) -> bool:
         """Whether the best formula is so rough that its residuals say little of the noise.
