@@ -75,7 +75,7 @@ def list_sums(
         return []
     rows, floor = len(misses), _TRUST * float(misses @ misses)
     used = [effect[:, : len(split_terms(side))] for effect, side in zip(effects, sides)]
-    offers, fresh = [], []
+    offers, fresh = list[tuple[float, int, list[Tree]]](), []
     for state, (side, terms, effect) in enumerate(zip(sides, pools, effects)):
         target = misses + used[state] @ [weight for _, weight in split_terms(side)]
         nats = np.array([prices.price_term(term, state) + math.log(rows) / 2 for term in terms])

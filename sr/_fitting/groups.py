@@ -67,9 +67,9 @@ class GroupFitter:
         """Take Levenberg-Marquardt steps until they gain less than this share."""
         damping = 1e-6
         for _ in range(steps if split.constants.size and split.error < math.inf else 0):
-            (*system, sizes), trial = self._linearise(split), split
+            (curvatures, gradients, sizes), trial = self._linearise(split), split
             while not trial.error < split.error and damping < 1e4:
-                step = solve_steps(*system, split.is_own[None], damping)[0] / sizes
+                step = solve_steps(curvatures, gradients, split.is_own[None], damping)[0] / sizes
                 trial = self.start(split.constants + step, split.is_own)
                 damping *= 0.02 if trial.error < split.error else 30
             if not trial.error < split.error:

@@ -4,6 +4,8 @@ Vertices are described by their primitive and their kinship to that row, never b
 so the answer is the same whichever slots a tree happens to use.
 """
 
+from collections.abc import Hashable
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +31,21 @@ class Context(NamedTuple):
     #: (Q, columns): the column that each of the network's outputs is about, or -1 for none.
     #: A primitive's n-th output is about its n-th slot that is still free.
     columns: np.ndarray
+
+
+def name_vertices(graph: Graph) -> list[tuple[str, int]]:
+    """Each function vertex and then the constant, as a primitive and the number of its slot."""
+    names = graph.names[: graph.rows + 1]
+    return [(name, index - int(graph.kinds[index])) for index, name in enumerate(names)]
+
+
+def name_features(graph: Graph) -> tuple[list[Hashable], list[Hashable]]:
+    """A name for each row feature and each variable feature, which is the same in any graph."""
+    primitives = list(dict.fromkeys(graph.names[: graph.rows]))
+    of_kin = [*product(("full", "empty"), primitives), *range(CLASSES + 2)]
+    row: list[Hashable] = [*product(range(_KINSHIPS), of_kin), *name_vertices(graph)[:-1]]
+    row += [*primitives, *range(2 * _MOST_TWINS + 2)]
+    return row, [*range(3 * _KINSHIPS + GROUPS * CLASSES), *primitives, "is absent"]
 
 
 def widths(graph: Graph) -> tuple[int, int]:

@@ -22,6 +22,7 @@ from torch.utils.data import DataLoader
 from sr._errors import InputError
 from sr._files import check_folder
 from sr._predictor.checkpoint import load_checkpoint
+from sr._predictor.growth import can_grow, grow
 from sr._predictor.network import Network
 from sr._training.batches import Batch, Batches, collate, example
 from sr._training.callbacks import Progress, Saving, saved_step
@@ -145,13 +146,13 @@ def _trainer(theirs: dict[str, Any], **ours: Any) -> Trainer:
 
 def _take_weights(network: Network, source: str) -> None:
     earlier = load_checkpoint(None if source == "shipped" else source).network
-    shape = (list(earlier.slots.items()), earlier.max_variables, earlier.sizes)
-    if shape != (list(network.slots.items()), network.max_variables, network.sizes):
+    if not can_grow(earlier, network):
         raise InputError(
             f"start_from={source} has the network {earlier.sizes}, corpus.slots={earlier.slots} "
-            f"and corpus.max_variables={earlier.max_variables}. Use those, or start_from=null."
+            f"and corpus.max_variables={earlier.max_variables}. Keep the widths and lower none "
+            "of the others, or set start_from=null."
         )
-    network.load_state_dict(earlier.state_dict())
+    grow(earlier, network)
 
 
 def _checked_shards(folder: Path, corpus: dict[str, Any]) -> list[Path]:

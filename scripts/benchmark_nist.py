@@ -1,0 +1,43 @@
+"""Fit NIST's nonlinear reference problems as forms, and count the certified digits that agree."""
+
+import argparse
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from sr import SymbolicRegressor
+
+
+def count_digits(path: Path, has_starts: bool) -> tuple[float, float]:
+    """The fewest right digits among the constants, and among their standard errors."""
+    text = path.read_text("utf-8")
+    left, form = re.search(r"^\s+(y|log\[y\])\s+=(.*?)\+\s+e\s*$", text, re.M | re.S).groups()
+    form = re.sub(r"\bx(\d?)\b", lambda x: f"x{int(x[1] or 1) - 1}", " ".join(form.split()))
+    lines = re.findall(r"^\s+(b\d+)\s+=\s+(\S+)\s+\S+\s+(\S+)\s+(\S+)", text, re.M)
+    table = np.loadtxt(text.rpartition("Data:")[2].splitlines()[1:])
+    start = {name: float(value) for name, value, *_ in lines} if has_starts else None
+    model = SymbolicRegressor(form=form, start=start, random_state=0)
+    result = model.fit(table[:, 1:], table[:, 0] if left == "y" else np.log(table[:, 0])).summary()
+    if not has_starts:  # equal terms may swap their constants, so the minimum itself is compared
+        least = float(re.search(r"Residual Sum of Squares:\s+(\S+)", text)[1])
+        miss = (len(table) * result["rmse"] ** 2 - least) / (least + 1e-14 * table[:, 0].var())
+        return -np.log10(abs(miss) + 1e-16), np.nan
+    ours = {c["name"]: (c["value"], c["standard_error"] or 0) for c in result["constants"]}
+    misses = [np.divide(ours[name], np.array(theirs, float)) - 1 for name, _, *theirs in lines]
+    return tuple(-np.log10(np.abs(misses).max(axis=0) + 1e-16))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("files", nargs="+", type=Path)
+    warnings.simplefilter("ignore")
+    print("problem    constants  errors  the minimum, with no starts")
+    for path in parser.parse_args().files:
+        (values, errors), (least, _) = (count_digits(path, each) for each in (True, False))
+        print(f"{path.stem:10} {values:9.1f} {errors:7.1f} {least:12.1f}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
