@@ -162,11 +162,6 @@ class Tuning:
     part_share: tuple[float, float] = (0.08, 0.6)
     curve_columns: int = 2
 
-    #: The products of parts that one move may add to a sum, and the share of the error that each
-    #: must remove.
-    most_terms: int = 5
-    term_share: float = 0.15
-
     # The archive
 
     #: The cheapest descriptions are kept, whatever their sizes.

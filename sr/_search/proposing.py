@@ -11,7 +11,7 @@ from sr._fitting.sample import SampleSet
 from sr._formula.graph import PRESENT
 from sr._formula.matrix import from_matrix
 from sr._formula.normal import normal_form
-from sr._formula.primitives import FUNCTIONS
+from sr._formula.primitives import FUNCTIONS, SUM
 from sr._formula.tree import ONE, Tree, places, replace_subtree, rooted, vertex
 from sr._laws.law import Decoding
 from sr._predictor.checkpoint import load_network
@@ -141,18 +141,25 @@ class Proposer:
             key = np.asarray(edges).tobytes(), signed
             if key not in known:
                 tree = from_matrix(check_tree(edges, graph, self._reconstructor), graph)
-                variants = [normal_form(each, signed) for each in (tree, *self._lend_slots(tree))]
+                variants = [
+                    normal_form(each, signed) for each in (tree, *self._lend_slots(tree, signed))
+                ]
                 known[key] = list(filter(self._constraint.allows, variants))
             trees += known[key]
             if self._deadline.has_passed:
                 break
         return trees
 
-    def _lend_slots(self, tree: Tree) -> Iterator[Tree]:
+    def _lend_slots(self, tree: Tree, signed: frozenset[int]) -> Iterator[Tree]:
         """The tree with each function that has no slot in the places that it is like."""
         for name in self._borrowers:
             for path, part in places(tree):
-                if part.head in FUNCTIONS[name].like:
+                if part.head not in FUNCTIONS[name].like:
+                    continue
+                # A kink, a step or a real root matters only where its argument crosses zero.
+                argument = part.edges[0].child
+                may_cross = argument.head == SUM or argument.column in signed
+                if may_cross or FUNCTIONS[name].degree is None:
                     yield replace_subtree(tree, path, vertex(name, part.edges))
 
 

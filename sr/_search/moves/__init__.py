@@ -7,7 +7,6 @@ add one, write its file and give it a line in `MOVES`.
 from collections.abc import Callable
 
 from sr._search.moves.add_parts import add_parts, is_curve_opening
-from sr._search.moves.add_terms import add_terms
 from sr._search.moves.change_variables import change_variables
 from sr._search.moves.cut_subtree import cut_subtree
 from sr._search.moves.dimensionless import ask_in_groups, remove_dimensions
@@ -26,7 +25,6 @@ MOVES: dict[Move, float] = {
     cut_subtree: 27,
     add_parts: 25,
     find_waves: 15,
-    add_terms: 15,
     change_variables: 13,
     separate_variable: 11,
     split_ratio: 9,
