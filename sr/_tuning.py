@@ -40,6 +40,8 @@ class Tuning:
     unit_nats: tuple[float, float] = (2, 0.5)
     #: Of missing a point that the user named, by the whole range of y.
     missed_point_nats: float = 100
+    #: Of a user's own function, which must be cheaper than any shape that its body may have.
+    defined_nats: float = -1.5
     #: Of a function inside a function, and more if one of them is a wave.
     nesting_nats: tuple[float, float] = (2, 4)
     #: Whether the catalogue's shapes have their own lower prices.
@@ -229,8 +231,9 @@ class Tuning:
     #: Within this, which is odds of 50 to 1, a formula is a rival.
     rivalry: float = 4
     rivals: int = 5
-    #: Where a formula of several columns only approximates, and is longer than this, each symbol
-    #: must lower the RMSE by this share.
+    #: Where a formula only approximates, and is longer than this, each symbol must lower the RMSE
+    #: by this share. A curve's parts may all be real, so a shorter curve must reach this R².
+    shorter_curve: float = 0.98
     short_approximation: int = 20
     symbol_share: float = 0.02
     #: The share of tables of pure noise that are taken to show a trend.

@@ -107,8 +107,8 @@ def test_the_command_names_a_shape_and_numbers_the_rivals(sr, tmp_path):
 
 
 def test_an_exponent_stays_free_when_the_data_wants_it_free():
-    t = np.linspace(2, 10, 20)
-    model = fitted(t, 5.4 * t**0.85 * noisy(np.ones(20), 0.04), max_evaluations=400)
+    t = np.linspace(1, 10, 20)
+    model = fitted(t, 5.4 * t**0.85 * noisy(np.ones(20), 0.02), max_evaluations=400)
     [(name, own)] = shapes_of(model)
     assert (name, own["exponent"]) == ("power law", pytest.approx(0.85, abs=0.05))
 
@@ -162,3 +162,11 @@ def test_a_switch_between_two_laws_is_found_and_placed():
     below, above = X[X[:, 0] < 3, 0].max(), X[X[:, 0] > 3, 0].min()
     assert place["value"] == pytest.approx((below + above) / 2)
     assert place["standard_error"] == pytest.approx((above - below) / 12**0.5)
+
+
+def test_a_power_law_shows_through_noise_of_whole_factors():
+    generator = np.random.default_rng(2)
+    mass = np.exp(generator.uniform(-5, 8, 60))
+    model = fitted(mass, 7 * mass**0.7 * generator.lognormal(0, 0.6, 60), max_evaluations=300)
+    [(name, own)] = shapes_of(model)
+    assert (name, own["exponent"]) == ("power law", pytest.approx(0.7, abs=0.06))

@@ -8,7 +8,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import statsmodels.api as sm
+import sympy
 from strategies import fitted
+
+from sr._formula.model import Model
+from sr._laws.printing import list_constants_in_order
 
 T = np.linspace(1, 4, 12)
 Y = 2 + 3 * T + np.random.default_rng(0).normal(0, 0.3, 12)
@@ -61,9 +65,9 @@ def test_the_commands_give_an_equation_intervals_points_and_a_figure(sr):
     sr("fit", "t.csv", "--form", "v0 + alpha*t", "--save", "m.json", "--plot", "fit.pdf")
     assert Path("fit.pdf").read_bytes().startswith(b"%PDF")
     equation = sr("export", "m.json", "--to", "latex-equation").out
-    value = r"-?\d\.\d+ \\pm 0\.\d+"
+    value = r"\d\.\d+ \\pm 0\.\d+"
     assert re.fullmatch(
-        rf"\\mathrm{{speed}} = \\alpha t \+ v_{{0}}, \\quad v_{{0}} = {value}, "
+        rf"\\mathrm{{speed}} = \\alpha t \+ v_\{{0\}}, \\quad v_\{{0\}} = {value}, "
         rf"\\quad \\alpha = {value}\n",
         equation,
     )
@@ -73,3 +77,7 @@ def test_the_commands_give_an_equation_intervals_points_and_a_figure(sr):
     assert (points[0], points[1].split(",")[0]) == ("t,speed_predicted", "20")
     assert sr("suggest", "m.json", "--range", "t=5:1").refused("empty")
     assert sr("fit", "t.csv", "--plot", "fit.doc").refused("fit.doc")
+
+
+def test_a_whole_number_beside_a_constant_does_not_upset_their_order():
+    assert list_constants_in_order(Model(sympy.sympify("(c0 + 3)*x0"), (1.5,))) == [0]

@@ -148,3 +148,11 @@ def test_definitions_may_build_on_each_other_and_take_several_arguments():
 def test_what_makes_no_sense_is_refused(options, words):
     with pytest.raises(InputError, match=words):
         fitted(X, X[:, 0], **options)
+
+
+@pytest.mark.parametrize("law", ["3*sigmoid(2*x0 - 3)", "x1*sigmoid(-x0)"])
+def test_a_defined_function_is_preferred_to_its_own_body(law):
+    names = {"sigmoid": sympy.Lambda(y, 1 / (1 + sympy.exp(-y)))}
+    values = sympy.lambdify(sympy.symbols("x0 x1"), sympy.sympify(law, names))(*X[:, :2].T)
+    found = fitted(X[:, :2], values, define=SIGMOID)._laws[0]
+    assert found.equation(found.chosen) == f"y = {law}"

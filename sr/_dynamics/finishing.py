@@ -65,7 +65,8 @@ def finish_system(
     if all(new is old for new, old in zip(models, free.models)):
         return free
     rounded = _fit(models, shooter, free.shot.starts)
-    return rounded if rounded.shot.nats < free.shot.nats + TUNING.refuted / 2 else free
+    rise = (rounded.shot.nats - free.shot.nats) * free.shot.independence
+    return rounded if rise < TUNING.refuted / 2 else free
 
 
 def join_stretches(finished: Finished, estimates: Estimates) -> Finished:
@@ -76,7 +77,7 @@ def join_stretches(finished: Finished, estimates: Estimates) -> Finished:
             continue
         starts = shooter.carry_starts(earlier, finished.shot.starts)
         joined = _fit(finished.models, shooter, starts)
-        if not joined.shot.nats < finished.shot.nats + shooter.evidence * math.log(1.6):
+        if not joined.shot.nats < finished.shot.nats + len(shooter.sample) * math.log(1.6):
             break
         finished = joined
     return finished

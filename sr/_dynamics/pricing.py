@@ -45,7 +45,8 @@ class Prices:
             # What is lost or bred is most often in proportion to what is there.
             others = degree - (variable(state) in factors)
             monomials = math.comb(count + others - 1, others) * (1 + (others == degree))
-            return TUNING.term_nats + TUNING.degree_nats * others + math.log(monomials)
+            steps = others + 2 * max(degree - 2, 0)  # three things seldom meet at once
+            return TUNING.term_nats + TUNING.degree_nats * steps + math.log(monomials)
         tree = rooted(term)
         real = sum(v.head == PRODUCT and power not in EXPONENTS for v, (_, power) in walk(tree))
         return (

@@ -43,7 +43,8 @@ class System(NamedTuple):
 
     sides: tuple[Tree, ...]
     shot: Shot
-    cost: float
+    #: The nats of the equations and their numbers; infinite if it breaks a constraint or fails.
+    price: float
 
 
 class Selection:
@@ -57,10 +58,17 @@ class Selection:
         self.systems: dict[tuple[str, ...], System] = {}
         #: The systems around which the terms have been combined anew.
         self._combined: list[System] = []
+        self._closest: Shot | None = None
 
     def list_cheapest(self) -> list[System]:
-        found = (system for system in self.systems.values() if system.cost < math.inf)
-        return sorted(found, key=lambda system: system.cost)
+        found = (system for system in self.systems.values() if system.price < math.inf)
+        return sorted(found, key=self.find_cost)
+
+    def find_cost(self, system: System) -> float:
+        """The length of the whole description. The closest fit says what its misses count for."""
+        return system.price + system.shot.nats * (
+            self._closest.independence if self._closest else 1
+        )
 
     def take_over(self, earlier: "Selection") -> None:
         """Fit the cheapest systems of a selection that had shorter stretches."""
@@ -70,7 +78,7 @@ class Selection:
 
     @property
     def best(self) -> System:
-        return min(self.systems.values(), key=lambda system: system.cost)
+        return min(self.systems.values(), key=self.find_cost)
 
     def run(self, candidates: Sequence[Sequence[Tree]]) -> None:
         """Improve on the likeliest candidates until none is left, or no time."""
@@ -78,7 +86,7 @@ class Selection:
         for rank in range(3):
             self._try([own[min(rank, len(own) - 1)] for own in candidates])
         self._try([min(own[:12], key=lambda side: measure(side).nats) for own in candidates])
-        if self.best.cost == math.inf:  # all states standing still is at least a start
+        if self.best.price == math.inf:  # all states standing still is at least a start
             self._try([rooted(ONE, 1e-12)] * len(candidates))
         has_news = True
         while has_news and not self._is_over:
@@ -138,7 +146,7 @@ class Selection:
             trees.append(_lift_weights(side, places[-1], columns + len(constants)))
             constants += weights(side)[places[-1]].tolist()
         to_beat = math.inf
-        if best and best.cost < math.inf and starts is None:
+        if best and best.price < math.inf and starts is None:
             starts, to_beat = best.shot.starts, best.shot.nats
         shot = self.shooter.fit(trees, np.array(constants), _STEPS, starts, to_beat)
         fitted, found = [], iter(shot.constants.tolist())
@@ -147,17 +155,18 @@ class Selection:
             numbers[own] = list(islice(found, len(own)))
             fitted.append(with_weights(side, numbers))
         is_valid = shot.nats < math.inf and all(map(self._keeps, range(len(sides)), fitted))
-        cost = self._price(fitted, places, shot) if is_valid else math.inf
-        self.systems[key] = System(tuple(fitted), shot, cost)
+        price = self._price(fitted, places, shot) if is_valid else math.inf
+        self.systems[key] = System(tuple(fitted), shot, price)
+        if price < math.inf and not (self._closest and self._closest.nats < shot.nats):
+            self._closest = shot
 
     def _price(self, sides: Sequence[Tree], places: list[np.ndarray], shot: Shot) -> float:
-        """The nats of the residuals, the equations and their numbers."""
         rows, numbers = len(self.shooter.sample), len(shot.constants) + shot.starts.size
         # With few rows to spare, some one of many systems fits them by chance.
         luck = numbers**2 / (2 * (rows - numbers)) if rows > numbers + 1 else math.inf
         widths = np.array([*chain(*map(self._prices.find_widths, sides, places))])
         digits = price_digits(shot.constants, widths, shot.covariance)
-        return shot.nats + self._prices.price_sides(sides) + digits + luck
+        return self._prices.price_sides(sides) + digits + luck
 
 
 def _lift_weights(side: Tree, places: np.ndarray, first: int) -> Tree:

@@ -24,7 +24,8 @@ _LEAST_ROWS, _LEAST_TURNS, _USUAL_STRETCHES = 6, 0.5, 15  # of the shortest stre
 _STEP_SIZES = 0.05, 0.25
 _MOST_STEPS_A_ROW = 16
 _PROBED_ROWS = 400
-_CLEAN_ROWS = 15  # that a clean state counts as
+#: What the misses of a state count as however smooth they are, for clean and for noisy rows.
+_FEWEST_WITNESSES = 12, 6
 #: A miss, against a state's size, that the integration's own error may cause.
 _FLOOR = 1e-6
 
@@ -40,6 +41,8 @@ class Shot(NamedTuple):
     #: Of the system's constants; and which of them the trajectories leave open.
     covariance: np.ndarray
     is_open: np.ndarray
+    #: The share of the misses that count as independent. Those that drift are fewer witnesses.
+    independence: float = 1.0
 
     @property
     def constants(self) -> np.ndarray:
@@ -83,8 +86,6 @@ class Shooter:
         self.sample = SampleSet(
             np.empty((len(groups), 0)), values[self._seen], scales, groups=groups
         )
-        #: How many independent misses there are. On clean rows they are smooth, and so are few.
-        self.evidence = min(len(groups), _CLEAN_ROWS * measured if estimates.is_clean else math.inf)
         self._floors = _FLOOR * self._by_state(self.sample.y * scales)
 
     def carry_starts(self, earlier: "Shooter", starts: np.ndarray) -> np.ndarray:
@@ -105,10 +106,8 @@ class Shooter:
         fitter = self._pose(sides, np.full(len(constants), 1e-200))
         split = self._start(fitter, constants, self.starts if starts is None else starts)
         split = fitter.descend(split, min(steps, 4))
-        if (
-            self._judge(split) < to_beat + self.evidence * (1 + 3 * self._estimates.is_clean)
-            and steps > 4
-        ):
+        slack = len(self.sample) * (4 if self._estimates.is_clean else 1)
+        if self._judge(split) < to_beat + slack and steps > 4:
             split = fitter.descend(split, steps - 4, 0.3 / len(self.sample))
         count, errors = len(constants), self._by_state(self.sample.y - split.values)
         if (nats := self._judge(split)) == math.inf:
@@ -116,8 +115,9 @@ class Shooter:
         covariances, is_open = fitter.find_covariances(split)
         freedom = max(len(self.sample) - count - self.starts.size, 1)
         variance = (split.error + float(np.mean(self._floors**2))) * len(self.sample) / freedom
-        covariance = variance * covariances[0, :count, :count]
-        return Shot(split, nats, errors, covariance, is_open[0, :count])
+        independence = self._measure_independence(self.sample.y - split.values)
+        covariance = variance / independence * covariances[0, :count, :count]
+        return Shot(split, nats, errors, covariance, is_open[0, :count], independence)
 
     def linearise(
         self, sides: Sequence[Tree], sizes: np.ndarray, starts: np.ndarray
@@ -166,13 +166,23 @@ class Shooter:
     def _judge(self, split: Split) -> float:
         """The nats of the residuals."""
         variances = self._find_variances(self.sample.y - split.values)
-        nats = self.evidence / 2 * float(np.log(variances)[self._seen[1]].mean())
+        nats = float(np.log(variances)[self._seen[1]].sum()) / 2
         return nats if nats < math.inf else math.inf
 
     def _find_variances(self, misses: np.ndarray) -> np.ndarray:
         variances = self._by_state(misses * self.sample.scales) ** 2 + self._floors**2 + 1e-300
         # In a short series one state could be met exactly, at the others' cost.
         return (variances + variances.mean()) / 2 if self._estimates.is_short else variances
+
+    def _measure_independence(self, misses: np.ndarray) -> float:
+        states, witnesses = self._seen[1], 0.0
+        for state in range(states.max() + 1):
+            own = (misses * self.sample.scales)[states == state]
+            # Less what chance gives, so that independent noise counts in full.
+            alike = max(own[1:] @ own[:-1] / (own @ own + 1e-300) - len(own) ** -0.5, 0.0)
+            count = 0.0 if self._estimates.is_clean else len(own) * (1 - alike) / (1 + alike)
+            witnesses += max(count, min(len(own), _FEWEST_WITNESSES[not self._estimates.is_clean]))
+        return float(witnesses / len(misses))
 
     def _by_state(self, values: np.ndarray) -> np.ndarray:
         states = self._seen[1]

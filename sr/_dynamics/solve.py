@@ -27,7 +27,7 @@ from sr._dynamics.finishing import (
 from sr._dynamics.selection import Selection, System
 from sr._dynamics.series import Series, Trajectory, check_series
 from sr._dynamics.shooting import Shooter
-from sr._dynamics.sums import list_polynomials
+from sr._dynamics.sums import list_starts
 from sr._dynamics.system import Dynamics, Frame
 from sr._errors import InputError
 from sr._fitting.constraints import Candidate
@@ -98,12 +98,11 @@ def solve_system(posed: Posed, settings: Settings, observer: Observer = NOBODY) 
             candidates.append(_rank_candidates(search, estimates.count_independent_rows(state)))
             evaluations += search.evaluations
         fits = (settings.max_evaluations or math.inf) / _CANDIDATES_A_FIT + 10
+        # Over a short stretch even a poor system stays near the data, and can be mended.
+        rough = Selection(Shooter(estimates, 0), partial(_keeps, problems), roughly, fits)
+        rough.run(candidates)
         selection = Selection(Shooter(estimates), partial(_keeps, problems), chosen, fits)
-        if not estimates.is_clean:
-            # Over a short stretch even a poor system stays near the data, and can be mended.
-            rough = Selection(Shooter(estimates, 0), partial(_keeps, problems), roughly, fits)
-            rough.run(candidates)
-            selection.take_over(rough)
+        selection.take_over(rough)
         selection.run(candidates)
         return _conclude(selection, problems, estimates, end, evaluations, began)
 
@@ -133,7 +132,7 @@ def _pose_equation(estimates: Estimates, state: int, settings: Settings) -> Prob
 
 
 def _rank_candidates(search: Search, rows: float) -> list[Tree]:
-    """The archive's trees and short polynomials, in the table's units and the likeliest first.
+    """The archive's trees and short sums, in the table's units and the likeliest first.
 
     Their slopes count as only so many independent rows.
     """
@@ -145,7 +144,7 @@ def _rank_candidates(search: Search, rows: float) -> list[Tree]:
     ]
     for fit in search.track.archive.fits:
         found.append(substitute(view.scaling.restore(fit.tree, signed_columns(view.X)), columns))
-    found += list_polynomials(problem.data)
+    found += list_starts(problem.data)
     data, prices = problem.data, dict[str, tuple[float, Tree]]()
     for tree in (normal_form(tree, signed) for tree in found):
         error, length = (
@@ -186,8 +185,9 @@ def _conclude(
 ) -> Dynamics:
     """Finish the best system that shorter steps bear out, and its rivals."""
     found: list[tuple[System, Finished, list[Formula]]] = []
+    find_cost = selection.find_cost
     for system in selection.list_cheapest():
-        is_far = found and system.cost > found[0][0].cost + TUNING.rivalry
+        is_far = found and find_cost(system) > find_cost(found[0][0]) + TUNING.rivalry
         if is_far or len(found) > TUNING.rivals or (found and end.has_passed):
             break
         finished = finish_system(system.sides, selection.shooter, system.shot.starts, estimates)
@@ -206,7 +206,7 @@ def _conclude(
     for state, (problem, formula) in enumerate(zip(problems, formulas)):
         rivals = {
             system.sides[state].structure: own[state]._replace(
-                odds=math.exp(best.cost - system.cost)
+                odds=math.exp(find_cost(best) - find_cost(system))
             )
             for system, _, own in others[::-1]
             if own[state].uncertainty.model.form != formula.uncertainty.model.form

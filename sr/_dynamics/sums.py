@@ -48,11 +48,10 @@ def spread_terms(side: Tree) -> Tree:
     return rooted(vertex(SUM, sorted(terms, key=lambda edge: edge.child.structure)))
 
 
-def list_polynomials(data: Dataset) -> Iterator[Tree]:
-    """The sums of each number of terms that fit estimated rates best, for each highest degree."""
-    scales = data.weights**0.5
-    for degree in (1, 2, 3):
-        terms = _list_monomials(len(data.inputs), degree)
+def list_starts(data: Dataset) -> Iterator[Tree]:
+    """The sums of each number of terms that fit estimated rates best, from ever more terms."""
+    scales, pools = data.weights**0.5, [_list_monomials(len(data.inputs), d) for d in (1, 2, 3)]
+    for terms in (*pools, [*pools[1], *_list_bends(data.X)]):
         design = np.column_stack([evaluate(term, data.X) * scales for term in terms])
         for subset in _search_subsets(design, data.y * scales, np.zeros(len(terms)), 0.0):
             yield _add_up(terms, subset)

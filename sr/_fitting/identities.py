@@ -23,6 +23,8 @@ Edit = tuple[float, Tree]
 
 def rewrite_vertex(tree: Tree, X: np.ndarray) -> Iterator[Edit]:
     """Each other way to write a vertex, exactly or nearly."""
+    if tree.edges and tree.head != "step" and (jump := _as_step(tree, X)):
+        yield 0.01, jump
     if tree.head == SUM:
         yield from _of_sum(tree, X)
     elif tree.head == PRODUCT:
@@ -48,6 +50,23 @@ def _of_sum(total: Tree, X: np.ndarray) -> Iterator[Edit]:
     for column in sorted(set(columns(total))):
         if centred := _centred(total, variable(column), X):
             yield 0.02, centred
+
+
+def _as_step(tree: Tree, X: np.ndarray) -> Tree | None:
+    """A step, for a part in one column that is so steep that it takes only two values."""
+    if tree.head == ROOT or len(read := set(columns(tree))) != 1 or "step" in tree.structure:
+        return None
+    column = read.pop()
+    x, rows = np.unique(X[:, column], return_index=True)
+    values = evaluate(tree, X[rows])
+    rises = np.diff(values)
+    if len(x) < 6 or not np.abs(rises).max() > 0.98 * np.abs(rises).sum():
+        return None
+    gap = int(np.abs(rises).argmax())
+    if not 1 <= gap < len(x) - 2:  # a pole or a steep trend at the end is no step
+        return None
+    place = vertex(SUM, [Edge(ONE, -float(x[gap : gap + 2].mean())), Edge(variable(column))])
+    return vertex(SUM, [Edge(ONE, values[0]), Edge(vertex("step", [Edge(place)]), rises[gap])])
 
 
 def _split_at_step(formula: Tree, X: np.ndarray) -> Iterator[Edit]:

@@ -5,7 +5,7 @@ and each trial curve are first cleared of all that the fit's own numbers can alr
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from sr._formula.tree import ONE, Edge, Tree, evaluate, substitute, variable, ve
 
 _MOST_CENTRES = 48
 _WIDTHS = 7
+_RUNNER_UP = 0.3  # the share of the best gain that it must have
 _LEAST_CYCLES, _TRIALS_A_CYCLE = 0.8, 4
 
 _U = variable(0)
@@ -68,12 +69,15 @@ def list_parts(functions: Collection[str]) -> list[Part]:
     ]
 
 
-def scan(part: Part, axis: Tree, carrier: Tree, formula: Tree, sample: SampleSet) -> Tree | None:
-    """The best term of this kind to add to a fitted formula: `carrier` times the part on `axis`."""
+def scan(part: Part, axis: Tree, carrier: Tree, formula: Tree, sample: SampleSet) -> Iterator[Tree]:
+    """The best term of this kind to add to a fitted formula: `carrier` times the part on `axis`.
+
+    Two close peaks look like one with a dip, so a dip is followed by the best peak.
+    """
     places, strengths = evaluate(axis, sample.X), evaluate(carrier, sample.X) * sample.scales
     levels, basis = np.unique(places), span_slopes(formula, sample)
     if len(levels) < 5 or basis is None or not np.isfinite(places + strengths).all():
-        return None
+        return
     residuals = (sample.y - evaluate(formula, sample.X)) * sample.scales
     residuals -= basis @ (residuals @ basis)
     if part is WAVE:
@@ -82,12 +86,14 @@ def scan(part: Part, axis: Tree, carrier: Tree, formula: Tree, sample: SampleSet
         centres, widths = _lay_grid(part, levels)
     distances = (places - centres[:, None]) / widths[:, None]
     curves = evaluate(part.curve, distances.reshape(-1, 1)).reshape(distances.shape) * strengths
+    gains, is_upward = measure_gains(curves, residuals, basis), curves @ residuals > 0
     # A rising step and a falling one with an offset fit alike, and the positive one needs less.
-    gains = measure_gains(curves, residuals, basis) * np.where(curves @ residuals > 0, 1.0, 0.999)
-    best = int(gains.argmax())
-    shifted = vertex(SUM, [Edge(axis, 1 / widths[best]), Edge(ONE, -centres[best] / widths[best])])
-    term = vertex(PRODUCT, [Edge(substitute(part.curve, [shifted])), Edge(carrier)])
-    return term if gains[best] > 0 else None
+    best, highest = ((gains * np.where(is_upward, 1.0, share)).argmax() for share in (0.999, 0.0))
+    has_other = best != highest and gains[highest] > _RUNNER_UP * gains[best]
+    for pick in (best, highest)[: int(gains[best] > 0) + int(has_other and not part.is_sided)]:
+        width, centre = widths[pick], centres[pick]
+        shifted = vertex(SUM, [Edge(axis, 1 / width), Edge(ONE, -centre / width)])
+        yield vertex(PRODUCT, [Edge(substitute(part.curve, [shifted])), Edge(carrier)])
 
 
 def measure_gains(curves: np.ndarray, residuals: np.ndarray, basis: np.ndarray) -> np.ndarray:

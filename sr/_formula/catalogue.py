@@ -36,6 +36,7 @@ class Shape(NamedTuple):
     model: Model
     spellings: list[_Spelling]
     nats: float = math.inf
+    nats_alone: float = math.inf
     positive: Sequence[str] = ()
     place: str | None = None
     phase: str | None = None
@@ -59,12 +60,14 @@ def anonymise(structure: str) -> str:
 
 @cache
 def load_prices() -> Mapping[str, float]:
-    """The nats of each shape of one term, by its anonymous structure."""
-    return {
-        anonymise(shape.spellings[0].terms[0].child.structure): shape.nats
-        for shape in _load_shapes()
-        if shape.nats < math.inf
-    }
+    """The nats of each shape of one term, by its anonymous structure as a term or as a formula."""
+    prices = {}
+    for shape in _load_shapes():
+        term = shape.spellings[0].terms[0].child
+        for tree, nats in ((term, shape.nats), (rooted(term), shape.nats_alone)):
+            if nats < math.inf:
+                prices[anonymise(tree.structure)] = nats
+    return prices
 
 
 def match_shapes(tree: Tree, X: np.ndarray) -> tuple[list[Match], list[Edge]]:

@@ -30,7 +30,6 @@ from sr._formula.tree import Tree
 
 #: A user's function is tried wherever P expects any of these.
 _LIKE = ("exp", "log", "sin", "cos", "tanh", "arctan", "arcsin", "abs")
-_FREQUENCY = 30  # whoever defines a function expects it
 _MOST_OPERATIONS = 200
 _HEADING = re.compile(r"\s*([A-Za-z]\w*)\s*\(([^()=]+)\)\s*=(.+)", re.DOTALL | re.ASCII)
 
@@ -49,7 +48,7 @@ class Definition(Defined):
         self.name, self.arguments, self.body = name, tuple(arguments), body
         self.tree = from_sympy(body, column_symbols(len(arguments)))
         self.primitive = Primitive(
-            self, self._substitute, self._evaluate, self._differentiate, (1, 7), _FREQUENCY, _LIKE
+            self, self._substitute, self._evaluate, self._differentiate, (1, 7), like=_LIKE
         )
         return self
 
@@ -63,7 +62,8 @@ class Definition(Defined):
         return rewrite(self.body, dict(zip(column_symbols(len(values)), values)))
 
     def _evaluate(self, *values: Any) -> np.ndarray:
-        return Model(self.body, ()).values(np.column_stack(values)).reshape(np.shape(values[0]))
+        table = np.column_stack(list(map(np.ravel, values)))
+        return Model(self.body, ()).values(table).reshape(np.shape(values[0]))
 
     def _differentiate(self, argument: np.ndarray, _: np.ndarray) -> np.ndarray:
         return Model(self.body, ()).values_and_slopes(argument[:, None], "x")[1][:, 0]

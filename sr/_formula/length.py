@@ -10,7 +10,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from sr._formula.catalogue import anonymise, load_prices
-from sr._formula.primitives import EXPONENTS, FUNCTIONS, PRODUCT, ROOT, SUM
+from sr._formula.primitives import EXPONENTS, FUNCTIONS, PRODUCT, ROOT, SUM, Defined
 from sr._formula.tree import ONE, Tree, columns, walk
 from sr._tuning import TUNING
 
@@ -79,12 +79,9 @@ def _price(
         nats = TUNING.offset_nats
     if tree.head in FUNCTIONS:
         has_wave = tree.head in _WAVES or around in _WAVES
-        symbols, nats = (
-            2,
-            2
-            + math.log(100 / FUNCTIONS[tree.head].frequency)
-            + TUNING.nesting_nats[has_wave] * bool(around),
-        )
+        own = 2 + math.log(100 / FUNCTIONS[tree.head].frequency)
+        own = TUNING.defined_nats if isinstance(tree.head, Defined) else own
+        symbols, nats = 2, own + TUNING.nesting_nats[has_wave] * bool(around)
         around = tree.head
     earlier: dict[str, str] = {}
     for child, weight in tree.edges:
@@ -98,12 +95,14 @@ def _price(
         )
         if child.structure.count("(") > (child.head == PRODUCT):  # it is more than a monomial
             shape = anonymise(child.structure)
-            if shape in earlier and tree.head != ROOT:
+            # Equal factors only raise a degree, which is no habit of laws.
+            is_degree = tree.head == PRODUCT and earlier.get(shape) == child.structure
+            if shape in earlier and tree.head != ROOT and not is_degree:
                 mentions = len(columns(child)) * (earlier[shape] != child.structure)
                 below = min(below, (1 + mentions, TUNING.symbol_nats * (1 + mentions)))
             earlier[shape] = child.structure
         symbols, nats = symbols + below[0], nats + below[1]
-    if is_term and TUNING.prices_shapes and len(set(columns(tree))) == 1:
+    if (is_term or tree.head == ROOT) and TUNING.prices_shapes and len(set(columns(tree))) == 1:
         nats = min(nats, load_prices().get(anonymise(tree.structure), math.inf))
     return symbols, nats
 

@@ -160,7 +160,8 @@ def list_constants_in_order(model: Model) -> list[int]:
     marks = [math.copysign(index + 0.123456, value) for index, value in enumerate(model.constants)]
     shown = show_widths(model._replace(constants=tuple(marks)), 17)
     found = map(int, re.findall(r"(\d+)\.12345[56]", _Display(17).doprint(shown)))
-    return list(dict.fromkeys([*found, *range(len(marks))]))
+    # sympy may have added a whole number to a mark.
+    return [index for index in dict.fromkeys([*found, *range(len(marks))]) if index < len(marks)]
 
 
 def to_latex(expression: sympy.Expr, digits: int | None = None) -> str:

@@ -18,7 +18,7 @@ _PLAIN_RATES = np.array(
     [0.5, 1, 2, 3, 4, math.pi / 2, math.pi, math.tau, math.pi / 180, math.pi / 90]
 )
 _ROWS_A_CYCLE = 2.5
-_STEEPEST = 15  # exponent
+_STEEP, _ABSURD = 15, 60  # exponents
 _PROBED_ROWS = 400
 
 
@@ -41,7 +41,8 @@ def charge_oddities(tree: Tree, rows: np.ndarray, scaling: Scaling) -> float:
     X = rows[:: math.ceil(len(rows) / _PROBED_ROWS)]
     waves = [p for _, p in places(tree) if p.head in FUNCTIONS and FUNCTIONS[p.head].period]
     spikes = sum(_is_spike(term, X) for parent, (term, _) in walk(tree) if parent.head == SUM)
-    cliffs = sum(v.head == PRODUCT and abs(power) > _STEEPEST for v, (_, power) in walk(tree))
+    powers = [abs(power) for parent, (_, power) in walk(tree) if parent.head == PRODUCT]
+    cliffs = math.inf if max(powers, default=0) > _ABSURD else sum(p > _STEEP for p in powers)
     return TUNING.unseen_nats * (spikes + cliffs) + sum(
         _charge_wave(wave, X, len(rows), scaling) for wave in waves
     )

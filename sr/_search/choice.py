@@ -12,6 +12,9 @@ from sr._laws.cautions import find_poles
 from sr._laws.law import Formula
 from sr._tuning import TUNING
 
+_BASELINE = 3  # constants
+_NOISE = 1e-7  # of the variance, above which it is more than a file's rounding
+
 
 class Finalist(NamedTuple):
     """A finished formula that may be chosen."""
@@ -56,23 +59,33 @@ def choose(finalists: list[Finalist], X: np.ndarray, y: np.ndarray, approximate:
     tied = [formula for gap, formula in zip(gaps, ranked) if gap <= TUNING.tie]
     chosen = min(tied, key=lambda formula: (len(formula.uncertainty.errors), -formula.odds))
     close = [formula for gap, formula in zip(gaps, ranked) if gap <= TUNING.rivalry]
-    if approximate and (shorter := _shorten(chosen, ranked)) is not chosen:
+    if (approximate or _is_patchwork(chosen)) and (
+        shorter := _shorten(chosen, ranked)
+    ) is not chosen:
         chosen, close = shorter, []
     front = _lay_out_front(chosen, ranked)
     rivals = _drop_twins([chosen, *close], X)[1 : 1 + TUNING.rivals]
     return Choice(front, front.index(chosen), rivals, costs[ranked.index(chosen)][1])
 
 
+def _is_patchwork(formula: Formula) -> bool:
+    """Whether it is a noisy curve that is more than two kinds of known shape on a baseline."""
+    unnamed = len(formula.uncertainty.errors) - sum(len(each.constants) for each in formula.shapes)
+    is_mixed = len({each.name for each in formula.shapes}) > 2 or unnamed > _BASELINE
+    return is_mixed and len(formula.expression.free_symbols) == 1 and formula.r2 < 1 - _NOISE
+
+
 def _shorten(chosen: Formula, formulas: list[Formula]) -> Formula:
-    """The approximation whose every symbol earns its place. A curve's parts may all be real."""
+    """The approximation whose every symbol earns its place."""
 
     def price(formula: Formula) -> float:
         size = max(formula.complexity, TUNING.short_approximation)
         return math.log(formula.rmse + 1e-300) + TUNING.symbol_share * size
 
-    if chosen.complexity <= TUNING.short_approximation or len(chosen.expression.free_symbols) < 2:
-        return chosen
-    return min([chosen, *(f for f in formulas if f.complexity < chosen.complexity)], key=price)
+    least = TUNING.shorter_curve if len(chosen.expression.free_symbols) < 2 else -math.inf
+    shorter = (f for f in formulas if f.complexity < chosen.complexity and f.r2 > least)
+    is_long = chosen.complexity > TUNING.short_approximation
+    return min([chosen, *shorter], key=price) if is_long else chosen
 
 
 def _lay_out_front(chosen: Formula, formulas: list[Formula]) -> tuple[Formula, ...]:

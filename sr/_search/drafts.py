@@ -135,7 +135,7 @@ class Drafter:
                     drafts.setdefault(draft.tree.structure, draft)
         return sorted(drafts.values(), key=_cost)
 
-    def draft_front(self) -> Iterator[Draft]:
+    def draft_front(self, contends: bool) -> Iterator[Draft]:
         """The archive's members that gain most on the one before them, the shortest first."""
         view, members = self._view, self._archive.members
         gains = [max(a.error, EXACT) / max(b.error, EXACT) for a, b in pairwise(members)]
@@ -146,7 +146,7 @@ class Drafter:
             if (
                 gain >= least[0]
                 and oddity < TUNING.unseen_nats
-                and (draft := self._draft(fit.tree, False))
+                and (draft := self._draft(fit.tree, contends))
             ):
                 yield draft
 

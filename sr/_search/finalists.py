@@ -53,7 +53,8 @@ class Finisher:
                 is_close = draft.cost < drafts[0].cost + TUNING.rivalry + TUNING.pole
                 if not finished or (is_close and len(finished) < TUNING.spelled):
                     yield draft
-            yield from self._drafter.draft_front()
+            # If none has survived, the front must do, as anything is better than the constant.
+            yield from self._drafter.draft_front(contends=not finished)
 
         for draft in queue():
             began = time.monotonic()

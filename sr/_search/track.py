@@ -7,7 +7,7 @@ import numpy as np
 
 from sr._data.sampling import space_rows
 from sr._fitting.constraints import Requires
-from sr._fitting.fits import Fit
+from sr._fitting.fits import Fit, score
 from sr._fitting.losses import Loss, RelativeLoss
 from sr._fitting.parts import take_out_part
 from sr._fitting.pruning import prune
@@ -16,7 +16,7 @@ from sr._fitting.residuals import find_likeliest_scales, hides_a_small_term, is_
 from sr._fitting.sample import plain_scales
 from sr._formula.length import EXACT
 from sr._formula.normal import normal_form
-from sr._formula.primitives import SUM
+from sr._formula.primitives import SUM, Defined
 from sr._formula.tree import (
     ONE,
     Edge,
@@ -28,11 +28,12 @@ from sr._formula.tree import (
     variable,
     vertex,
 )
-from sr._search.additive import add_columns
 from sr._search.archive import Archive
 from sr._search.charges import charge
+from sr._search.definitions import list_uses
 from sr._search.problem import Problem
 from sr._search.proposing import Proposal, Proposer, Question
+from sr._search.regression import add_columns, fit_logarithms
 from sr._search.view import View
 from sr._tuning import TUNING
 from sr._workers import PerProcess
@@ -58,6 +59,8 @@ class Track:
         self._charge = partial(charge, view=view, constraint=problem.constraint)
         fit = refit(first, self.sample)
         self.archive = Archive(fit, self._charge, self._keeps(fit))
+        names = () if view.template else problem.operators.names
+        self._defined = [name for name in names if isinstance(name, Defined)]
         self._parts = len(view.template.parts) if view.template else 1
         #: The turns before 0 ask for R's likeliest trees, and the later ones make moves.
         self.turn = -len(TUNING.first_trees) * self._parts
@@ -139,6 +142,10 @@ class Track:
             trials = TUNING.pruning_trials[fit.error < TUNING.nearly_exact]
             shorter = prune(fit, self.sample, trials, self.admits)
         self._add(fit, shorter)
+        if archive.best is not best and self._defined:
+            for use in sorted(set(list_uses(archive.best.tree, self._defined, self.sample))):
+                used = refit(use, self.sample, steps)
+                self._add(used, prune(used, self.sample, TUNING.pruning_trials[0], self.admits))
         if archive.best.cost < best.cost - TUNING.progress:
             self._improved_at = self._evaluations
 
@@ -172,13 +179,18 @@ class Track:
         loss, rows = self.view.loss, self._more_rows
         if self.archive.best.error <= TUNING.exact:
             return self.archive, loss
+        powers = fit_logarithms(rows)
+        plain = [score(powers, math.inf, len(rows))] if powers and self.admits(powers) else []
         if self._wants_plain_squares():
             scales, loss = plain_scales(rows.y), loss if loss.is_robust else Loss()
         else:
-            scales = find_likeliest_scales(self._list_judges(), rows, loss)
-        if len(rows) == len(self.sample) and np.allclose(scales, self.sample.scales):
+            scales = find_likeliest_scales(self._list_judges() + plain, rows, loss)
+        if not plain and len(rows) == len(self.sample) and np.allclose(scales, self.sample.scales):
             return self.archive, loss
-        return self.archive.refit(rows.with_scales(scales)), loss
+        archive = self.archive.refit(rows := rows.with_scales(scales))
+        for fit in filter(self._keeps, (refit(each.tree, rows) for each in plain)):
+            archive.add(fit)
+        return archive, loss
 
     def admits(self, tree: Tree) -> bool:
         """Whether the constraints leave a structure any hope."""

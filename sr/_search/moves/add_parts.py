@@ -45,9 +45,10 @@ def add_parts(situation: Situation) -> Subproblem | None:
         # Scales that follow y itself would hide the very peaks that are sought.
         rows = rows.with_scales(plain_scales(rows.y))
     is_bare = is_curve_opening(situation) or generator.random() < 0.3
-    start = _fit_baseline(rows, situation) if is_bare else refit(situation.parent, rows, 10)
-    if not (steps := _grow(start, rows, situation)):
+    starts = _fit_baselines(rows, situation) if is_bare else [refit(situation.parent, rows, 10)]
+    if not (trials := [steps for start in starts if (steps := _grow(start, rows, situation))]):
         return None
+    steps = min(trials, key=lambda steps: steps[-1].cost)
     grown, values = steps[-1], evaluate(steps[-1].tree, rows.X)
     if grown.error > TUNING.exact and not is_patternless(rows, values, columns(grown.tree)):
         # Enough parts can mimic anything, so those that leave more than noise must be few and big.
@@ -73,17 +74,20 @@ def is_curve_opening(situation: Situation) -> bool:
     return is_curve and situation.turn % 2 == 1 and situation.turn < 2 * len(PARTS)
 
 
-def _fit_baseline(sample: SampleSet, situation: Situation) -> Fit:
-    """A constant; or for a curve a line or parabola if that is most of it, or at times a decay."""
+def _fit_baselines(sample: SampleSet, situation: Situation) -> list[Fit]:
+    """A constant; or for a curve a line or parabola if that is most of it, and perhaps a decay."""
     is_long_curve = sample.X.shape[1] == 1 and len(sample) > _SHORT
-    if is_long_curve and "exp" in situation.functions and situation.generator.random() < 0.35:
-        return refit(rooted(vertex("exp", [Edge(variable(0), -0.1)])), sample)
     best, terms = refit(rooted(ONE), sample), [Edge(ONE)]
     for power in (1.0, 2.0) if is_long_curve else ():
         terms.append(Edge(from_factors({variable(0): power})))
         fit = refit(normal_form(rooted(vertex(SUM, terms)), sample.signed), sample)
         best = fit if fit.error < _TREND * best.error else best
-    return best
+    if not (is_long_curve and "exp" in situation.functions):
+        return [best]
+    decay = refit(rooted(vertex("exp", [Edge(variable(0), -0.1)])), sample)
+    if is_curve_opening(situation):  # the first turn is that of the commonest part
+        return [best, decay] if situation.turn == 1 else [best]
+    return [decay if situation.generator.random() < 0.35 else best]
 
 
 def _grow(fit: Fit, sample: SampleSet, situation: Situation) -> list[Fit]:
@@ -129,19 +133,18 @@ def _draw_axis(sample: SampleSet, situation: Situation) -> tuple[Tree, Tree]:
 def _add(
     part: Part, axis: Tree, carrier: Tree, fit: Fit, sample: SampleSet, functions: Collection[str]
 ) -> Fit:
-    if not TUNING.exact < fit.error < np.inf or not (
-        term := scan(part, axis, carrier, fit.tree, sample)
-    ):
+    if not TUNING.exact < fit.error < np.inf:
         return fit
-    others = [*split_terms(fit.tree), Edge(ONE, 1e-9)]
-    trials = [_fit_with(term, others, sample)]
-    if part is WAVE and "exp" in functions:
-        damped = vertex(PRODUCT, [Edge(term), Edge(vertex("exp", [Edge(axis, -1e-3)]))])
-        trials.append(_fit_with(damped, others, sample))
-    if all(len(other.structure) < _BASELINE for other, _ in others):
-        # The part may be the whole law, which a short table cannot afford beside a baseline.
-        trials += [_fit_with(term, base, sample) for base in ([], others[-1:])]
-    return min(trials, key=lambda each: each.cost)
+    others, trials = [*split_terms(fit.tree), Edge(ONE, 1e-9)], []
+    for term in scan(part, axis, carrier, fit.tree, sample):
+        trials.append(_fit_with(term, others, sample))
+        if part is WAVE and "exp" in functions:
+            damped = vertex(PRODUCT, [Edge(term), Edge(vertex("exp", [Edge(axis, -1e-3)]))])
+            trials.append(_fit_with(damped, others, sample))
+        if all(len(other.structure) < _BASELINE for other, _ in others):
+            # The part may be the whole law, which a short table cannot afford beside a baseline.
+            trials += [_fit_with(term, base, sample) for base in ([], others[-1:])]
+    return min(trials, key=lambda each: each.cost, default=fit)
 
 
 def _fit_with(term: Tree, others: list[Edge], sample: SampleSet) -> Fit:

@@ -1,4 +1,4 @@
-"""Sums of the columns and their squares, so that no answer is worse than such a model."""
+"""The models of plain regression, so that no answer is worse than they are."""
 
 from collections.abc import Iterator
 
@@ -38,3 +38,13 @@ def add_columns(start: Tree, sample: SampleSet) -> Iterator[Fit]:
         if fit.cost < best.cost:
             best, unpaid = fit, 0
             yield fit
+
+
+def fit_logarithms(sample: SampleSet) -> Tree | None:
+    """The product of powers that is linear in logarithms, which suits noise of whole factors."""
+    if not (sample.is_plain and sample.y.min() > 0 and sample.X.min() > 0):
+        return None
+    design = np.column_stack([np.ones(len(sample)), np.log(sample.X)])
+    level, *powers = np.linalg.lstsq(design, np.log(sample.y))[0].clip(-50, 50).tolist()
+    factors = {variable(column): power for column, power in enumerate(powers)}
+    return normal_form(rooted(from_factors(factors), float(np.exp(level))))
