@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from sr._reconstructors.base import Reconstructor
     from sr._reconstructors.paper import reconstruct
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["Reconstructor", "SymbolicClassifier", "SymbolicODE", "SymbolicRegressor", "reconstruct"]
 
 # Imported on first use: torch and scikit-learn take seconds, and not every caller needs them.

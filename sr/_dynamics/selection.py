@@ -31,8 +31,8 @@ from sr._formula.tree import (
 )
 from sr._workers import Deadline
 
-_STEPS = 20
-_BATCH = 4  # candidates for one equation, before the next has its turn
+_STEPS = 12
+_BATCH = 3  # candidates for one equation, before the next has its turn
 _PRUNINGS = 8
 _TAKEN_OVER = 10
 _COMBINED = 6  # of the cheapest systems
@@ -90,11 +90,12 @@ class Selection:
             self._try([rooted(ONE, 1e-12)] * len(candidates))
         has_news = True
         while has_news and not self._is_over:
-            has_news = self._combine_terms(candidates)
+            has_news = False
             for state, own in enumerate(candidates):
                 for sides in islice(self._list_untried(state, own), _BATCH):
                     has_news = True
                     self._try(sides)
+            has_news |= self._combine_terms(candidates)
 
     @property
     def _is_over(self) -> bool:
@@ -125,7 +126,7 @@ class Selection:
         present = self.best.sides[state]
         simpler = map(self._spread, list_simplifications(present, self.shooter.table))
         pruned = list({side.structure: side for side in simpler}.values())[:_PRUNINGS]
-        for side in chain(pruned[:2], candidates[:4], pruned[2:], candidates[4:]):
+        for side in chain(candidates[:3], pruned[:2], candidates[3:6], pruned[2:], candidates[6:]):
             sides = [*self.best.sides[:state], side, *self.best.sides[state + 1 :]]
             is_new = tuple(each.structure for each in sides) not in self.systems
             if is_new and not self._is_over and self._keeps(state, side):

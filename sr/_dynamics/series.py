@@ -16,7 +16,7 @@ from sr._fitting.losses import AutoLoss
 
 LEAST_ROWS = 6
 _DEGREE = 5
-_CLEAN = 2e-4  # noise against a column's range, below which the rows are joined exactly
+_CLEAN = 1e-4  # noise against a value, below which the rows are joined exactly
 _SMOOTHINGS = np.geomspace(1e-4, 1e7, 23)
 
 
@@ -81,7 +81,10 @@ def estimate_curve(t: np.ndarray, values: np.ndarray) -> Curve:
     if len(t) >= 12:
         # A rough stretch, such as a fast start, must not be taken for noise.
         misses = make_interp_spline(t[::2], values[::2], _DEGREE)(t[1::2]) - values[1::2]
-        if np.quantile(np.abs(misses), 0.3) <= _CLEAN * root_mean_square(values) / 3:
+        # Noise may vanish with the value, so the rows near zero say nothing of it.
+        sizes = np.minimum(np.abs(values[1::2]), root_mean_square(values))
+        shares = (np.abs(misses) / (sizes + 1e-300))[sizes >= 1e-3 * sizes.max()]
+        if np.quantile(shares, 0.3) <= _CLEAN:
             spline, other = (make_interp_spline(t, values, degree) for degree in (7, 5))
             return Curve(spline, other, len(t), True)
     weights = np.ones(len(t))

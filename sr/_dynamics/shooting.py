@@ -21,13 +21,13 @@ from sr._formula.tree import Tree, rooted, variable
 _TURNS_A_STRETCH = 3
 _LEAST_ROWS, _LEAST_TURNS, _USUAL_STRETCHES = 6, 0.5, 15  # of the shortest stretches
 #: A step times the fastest rate in the data, for clean and for noisy measurements.
-_STEP_SIZES = 0.05, 0.25
-_MOST_STEPS_A_ROW = 16
+_STEP_SIZES = 0.1, 0.3
+_MOST_STEPS_A_ROW = 8
 _PROBED_ROWS = 400
 #: What the misses of a state count as however smooth they are, for clean and for noisy rows.
 _FEWEST_WITNESSES = 12, 6
 #: A miss, against a state's size, that the integration's own error may cause.
-_FLOOR = 1e-6
+_FLOOR = 3e-6
 
 
 class Shot(NamedTuple):
@@ -106,7 +106,7 @@ class Shooter:
         fitter = self._pose(sides, np.full(len(constants), 1e-200))
         split = self._start(fitter, constants, self.starts if starts is None else starts)
         split = fitter.descend(split, min(steps, 4))
-        slack = len(self.sample) * (4 if self._estimates.is_clean else 1)
+        slack = len(self.sample) * (2 if self._estimates.is_clean else 1)
         if self._judge(split) < to_beat + slack and steps > 4:
             split = fitter.descend(split, steps - 4, 0.3 / len(self.sample))
         count, errors = len(constants), self._by_state(self.sample.y - split.values)

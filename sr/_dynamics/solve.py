@@ -7,7 +7,7 @@ integrating them and comparing with the measurements themselves.
 
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import NamedTuple
@@ -16,6 +16,7 @@ import numpy as np
 
 from sr._data.sampling import root_mean_square
 from sr._data.tables.table import find_name
+from sr._dynamics.candidates import keeps_constraints, list_candidates
 from sr._dynamics.estimates import Estimates
 from sr._dynamics.finishing import (
     Finished,
@@ -27,21 +28,13 @@ from sr._dynamics.finishing import (
 from sr._dynamics.selection import Selection, System
 from sr._dynamics.series import Series, Trajectory, check_series
 from sr._dynamics.shooting import Shooter
-from sr._dynamics.sums import list_starts
 from sr._dynamics.system import Dynamics, Frame
 from sr._errors import InputError
-from sr._fitting.constraints import Candidate
-from sr._fitting.rounding import anchor
-from sr._formula.length import measure
-from sr._formula.normal import normal_form, signed_columns
-from sr._formula.primitives import SUM
-from sr._formula.symbolic import column_symbols, to_sympy
-from sr._formula.tree import ONE, Edge, Tree, evaluate, rooted, substitute, variable, vertex
+from sr._formula.tree import rooted, variable
 from sr._laws.law import Formula, Law
 from sr._search.finishing import warm_up
 from sr._search.forms import add_units, to_candidate
 from sr._search.problem import Problem, pose
-from sr._search.search import Search
 from sr._search.solve import NOBODY, Observer, run_search
 from sr._settings import Settings, read_pairs
 from sr._tuning import TUNING
@@ -85,7 +78,7 @@ def solve_system(posed: Posed, settings: Settings, observer: Observer = NOBODY) 
     began, limit = time.monotonic(), settings.time_limit or math.inf
     searched, roughly, chosen, end = (Deadline(share * limit) for share in _SHARES)
     with single_threaded():
-        candidates, evaluations = [], 0
+        searches = []
         for state, problem in enumerate(problems):
             share = replace(
                 problem.settings,
@@ -94,14 +87,15 @@ def solve_system(posed: Posed, settings: Settings, observer: Observer = NOBODY) 
                 max_evaluations=settings.max_evaluations
                 and max(settings.max_evaluations // count, 1),
             )
-            search = run_search(replace(problem, settings=share), observer)
-            candidates.append(_rank_candidates(search, estimates.count_independent_rows(state)))
-            evaluations += search.evaluations
+            searches.append(run_search(replace(problem, settings=share), observer))
+        candidates = list_candidates(searches, estimates)
+        evaluations = sum(search.evaluations for search in searches)
+        keeps = partial(keeps_constraints, problems)
         fits = (settings.max_evaluations or math.inf) / _CANDIDATES_A_FIT + 10
         # Over a short stretch even a poor system stays near the data, and can be mended.
-        rough = Selection(Shooter(estimates, 0), partial(_keeps, problems), roughly, fits)
+        rough = Selection(Shooter(estimates, 0), keeps, roughly, fits)
         rough.run(candidates)
-        selection = Selection(Shooter(estimates), partial(_keeps, problems), chosen, fits)
+        selection = Selection(Shooter(estimates), keeps, chosen, fits)
         selection.take_over(rough)
         selection.run(candidates)
         return _conclude(selection, problems, estimates, end, evaluations, began)
@@ -129,50 +123,6 @@ def _pose_equation(estimates: Estimates, state: int, settings: Settings) -> Prob
     units = {name: units[name] for name in (*data.inputs, data.target)}
     settings = replace(settings, units=units if given else None)
     return replace(pose(replace(data, units=units), settings), may_shift=False)
-
-
-def _rank_candidates(search: Search, rows: float) -> list[Tree]:
-    """The archive's trees and short sums, in the table's units and the likeliest first.
-
-    Their slopes count as only so many independent rows.
-    """
-    problem, view = search.problem, search.track.view
-    signed, found = signed_columns(problem.data.X), []
-    columns = [
-        vertex(SUM, [Edge(variable(column)), Edge(ONE, -origin)])
-        for column, origin in zip(view.columns, view.origins)
-    ]
-    for fit in search.track.archive.fits:
-        found.append(substitute(view.scaling.restore(fit.tree, signed_columns(view.X)), columns))
-    found += list_starts(problem.data)
-    data, prices = problem.data, dict[str, tuple[float, Tree]]()
-    for tree in (normal_form(tree, signed) for tree in found):
-        error, length = (
-            np.mean(np.square((evaluate(tree, data.X) - data.y) / data.sigma)),
-            measure(tree),
-        )
-        price = rows / 2 * math.log(error + 0.1) + length.nats + length.numbers * math.log(rows) / 2
-        if (
-            price < prices.get(tree.structure, (math.inf,))[0]
-            and length.symbols <= TUNING.small + 6
-        ):
-            prices[tree.structure] = price, tree
-    ranked = [tree for _, tree in sorted(prices.values()) if _keeps([problem], 0, tree)]
-    # The best of each length come first, as the slopes cannot be trusted to say how long it is.
-    lengths = [measure(tree).nats for tree in ranked]
-    shorter = [
-        sum(other <= length for other in lengths[:place]) for place, length in enumerate(lengths)
-    ]
-    return [ranked[place] for place in np.argsort(shorter, kind="stable")] or [rooted(ONE, 1e-12)]
-
-
-def _keeps(problems: Sequence[Problem], state: int, side: Tree) -> bool:
-    constraint, symbols = (
-        problems[state].constraint,
-        column_symbols(len(problems[state].data.inputs)),
-    )
-    candidate = Candidate(partial(evaluate, side), lambda: to_sympy(anchor(side), symbols))
-    return constraint.allows(side) and constraint.admits(side) and constraint.holds(candidate)
 
 
 def _conclude(

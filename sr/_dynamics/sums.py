@@ -48,10 +48,15 @@ def spread_terms(side: Tree) -> Tree:
     return rooted(vertex(SUM, sorted(terms, key=lambda edge: edge.child.structure)))
 
 
-def list_starts(data: Dataset) -> Iterator[Tree]:
-    """The sums of each number of terms that fit estimated rates best, from ever more terms."""
+def list_starts(data: Dataset, found: Sequence[Tree]) -> Iterator[Tree]:
+    """The sums of each number of terms that fit estimated rates best, from ever more terms.
+
+    `found` are right-hand sides that the searches have given, for this state or another.
+    """
     scales, pools = data.weights**0.5, [_list_monomials(len(data.inputs), d) for d in (1, 2, 3)]
-    for terms in (*pools, [*pools[1], *_list_bends(data.X)]):
+    pools.append([*pools[1], *_list_bends(data.X)])
+    pools.append(_pool_terms(list(map(spread_terms, found)), 0, data.X, pools[1]))
+    for terms in pools:
         design = np.column_stack([evaluate(term, data.X) * scales for term in terms])
         for subset in _search_subsets(design, data.y * scales, np.zeros(len(terms)), 0.0):
             yield _add_up(terms, subset)
@@ -65,8 +70,9 @@ def list_sums(
     prices: Prices,
 ) -> list[list[Tree]]:
     """The systems that promise the shortest description, judged around a fitted one."""
+    usual = [*_list_monomials(shooter.columns, 3), *_list_bends(shooter.table)]
     pools = [
-        _pool_terms([side, *sides, *own], len(split_terms(side)), shooter.table)
+        _pool_terms([side, *sides, *own], len(split_terms(side)), shooter.table, usual)
         for side, own in zip(sides, candidates)
     ]
     effects, misses = _find_effects(sides, shot, pools, shooter)
@@ -120,11 +126,12 @@ def _list_bends(table: np.ndarray) -> Iterator[Tree]:
             yield from_factors({x: power, below: -1.0})
 
 
-def _pool_terms(sides: Sequence[Tree], present: int, table: np.ndarray) -> list[Tree]:
-    """The first side's terms, then the usual ones, then some other terms of the other sides."""
+def _pool_terms(
+    sides: Sequence[Tree], present: int, table: np.ndarray, usual: Sequence[Tree]
+) -> list[Tree]:
+    """So many of the sides' first terms, then the usual ones, then some of the sides' others."""
     found = [term for side in sides for term, _ in split_terms(side)]
-    pool = {term.structure: term for term in _list_monomials(table.shape[1], 3)}
-    pool |= {term.structure: term for term in _list_bends(table)}
+    pool = {term.structure: term for term in usual}
     most = len(pool) + _FOUND_TERMS
     for term in found[present:]:
         if len(pool) < most and root_mean_square(evaluate(term, table)) < math.inf:

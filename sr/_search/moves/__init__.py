@@ -21,7 +21,7 @@ Move = Callable[[Situation], Subproblem | None]
 
 #: Each move's odds of being tried first.
 MOVES: dict[Move, float] = {
-    ask_in_groups: 80,
+    ask_in_groups: 25,
     cut_subtree: 27,
     add_parts: 25,
     find_waves: 15,
@@ -42,6 +42,6 @@ def make_move(situation: Situation) -> Subproblem:
     openings = [move for move, is_due in _OPENINGS.items() if move in MOVES and is_due(situation)]
     for move in openings + moves:
         if subproblem := move(situation):
-            posed = remove_dimensions(subproblem, situation) or add_waves(subproblem, situation)
+            posed = add_waves(subproblem, situation) or remove_dimensions(subproblem, situation)
             return posed or subproblem
     return Subproblem(situation.table, Reading(32))

@@ -40,7 +40,8 @@ def remove_dimensions(hole: Subproblem, situation: Situation) -> Subproblem | No
     powers, groups = min(found, key=lambda basis: np.abs([basis[0], *basis[1]]).sum())
     scale = _multiply(powers)
     # With no group only a number is left, and P is asked about a column that cannot matter.
-    inputs = [_multiply(group * generator.choice([1, -1])) for group in groups] or [variable(0)]
+    signs = [generator.choice([1, -1]) if np.count_nonzero(group) > 1 else 1 for group in groups]
+    inputs = [_multiply(sign * group) for sign, group in zip(signs, groups)] or [variable(0)]
     X, sizes = (
         np.column_stack([evaluate(each, sample.X) for each in inputs]),
         evaluate(scale, sample.X),
