@@ -16,6 +16,7 @@ from sr._fitting import evaluator
 from sr._fitting.fits import descend
 from sr._fitting.program import FREE, flatten
 from sr._formula.primitives import FUNCTIONS, PRODUCT
+from sr._formula.symbolic import head_of
 from sr._formula.tree import Tree
 from sr._workers import single_threaded
 
@@ -54,7 +55,7 @@ def infix(tree: Tree) -> str:
     terms = (
         text if w == 1 else f"({w!r})" if text == "1" else f"({w!r}) * {text}" for text, w in parts
     )
-    name = FUNCTIONS[tree.head].sympy_name.lower() if tree.head in FUNCTIONS else ""
+    name = head_of(FUNCTIONS[tree.head]).__name__.lower() if tree.head in FUNCTIONS else ""
     return f"{name}({' + '.join(terms)})"
 
 

@@ -6,6 +6,7 @@ import sys
 import tempfile
 import threading
 import time
+import tracemalloc
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -15,7 +16,7 @@ import numpy as np
 from pyarrow import csv, table
 from scipy.special import jv
 
-from sr import SymbolicRegressor
+from sr import SymbolicODE, SymbolicRegressor
 from sr._fitting.constraints import Constraint
 from sr._fitting.fits import screen
 from sr._fitting.sample import Scaling
@@ -161,8 +162,28 @@ def rows() -> None:
         print(f"{extra / (48 * count):.1f} times the table; {found}", flush=True)
 
 
+def series() -> None:
+    def measured(count: int) -> tuple[float, int]:
+        t = np.linspace(0, 20, count)
+        X = np.exp(-0.1 * t)[:, None] * np.column_stack([np.cos(t), np.sin(t)])
+        model = SymbolicODE(None, 0, max_evaluations=200)
+        spent = seconds(lambda: model.fit(t, np.random.default_rng(0).normal(X, 0.01)), 1)
+        tracemalloc.start()
+        model.fit(t, np.random.default_rng(0).normal(X, 0.01))
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return spent, peak
+
+    spent, peak = np.divide(measured(10_000), measured(1000))
+    print(
+        f"Ten times the rows of a series: {spent:.1f} times the time, {peak:.1f} times the memory"
+    )
+
+
 if __name__ == "__main__":
-    benchmarks = {each.__name__: each for each in (start, jobs, matrix, rows, predict, memory)}
+    benchmarks = {
+        each.__name__: each for each in (start, jobs, matrix, rows, predict, series, memory)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="+", choices=benchmarks)
     warnings.simplefilter("ignore")

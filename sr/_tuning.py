@@ -27,6 +27,8 @@ class Tuning:
     real_exponent_nats: float = 1.0
     #: More for a root or a high power in a formula of one variable, where it is seldom exact.
     odd_exponent_nats: float = 1.5
+    #: The most for a formula that is one power of one variable, as a real power is cheap there.
+    lone_power_nats: float = 4.5
     #: Of a sum that only puts a whole formula on an offset.
     offset_nats: float = 0.6
     #: Of each group's own value of a constant, apart from its digits.
@@ -194,6 +196,10 @@ class Tuning:
     patience: int = 3000
     patience_a_row: int = 50
     patience_a_symbol: int = 150
+    #: On many rows, noise below this share of y hides little. The patience is then so many
+    #: candidates times the square of the size, and it grows with the noise.
+    faint_noise: float = 0.015
+    patience_in_faint_noise: float = 2.5
     #: An exact formula may be a short one in disguise, so it gets a while for each symbol above
     #: this size to shrink.
     shrinking_a_symbol: int = 40

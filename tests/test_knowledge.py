@@ -92,6 +92,6 @@ def test_options_that_make_no_sense_are_refused(sr):
     assert undefined.err.splitlines()[-1].startswith("sr: The formula is undefined")
     assert sr("fit", "t.csv", "--form", "a+b+c+d+f+g+h*day").refused("Too few rows")
     assert sr("fit", "t.csv", "--start", "a=1").refused("need a form")
-    assert sr("fit", "t.csv", "--operators", "erf").refused("erf", "tanh")
+    assert sr("fit", "t.csv", "--operators", "zeta").refused("zeta", "tanh")
     assert sr("fit", "t.csv", "--max-size", 0).refused("above zero")
     assert sr("fit", "t.csv", "--loss", "hinge").refused("robust")

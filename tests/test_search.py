@@ -116,7 +116,7 @@ def test_a_formula_that_fails_on_an_unseen_row_gives_way_to_the_next():
     front.add(score(from_sympy(sympy.sqrt(x), SYMBOLS), 1e-10, 50))
     with np.errstate(all="ignore"):
         finisher = Finisher(problem, view, front, np.random.default_rng(0))
-        formulas, choice, *_ = choose(finisher.list_finalists(Deadline()), X, values)
+        formulas, choice, *_ = choose(finisher.list_finalists(Deadline()), X, values, False)
     assert formulas[choice].r2 > 0.8
 
 

@@ -26,8 +26,9 @@ _MOST_STEPS_A_ROW = 8
 _PROBED_ROWS = 400
 #: What the misses of a state count as however smooth they are, for clean and for noisy rows.
 _FEWEST_WITNESSES = 12, 6
-#: A miss, against a state's size, that the integration's own error may cause.
-_FLOOR = 3e-6
+#: A miss, against a state's size, that the integration's own error may cause; and that of joining
+#: the rows of a driving input.
+_FLOORS = 3e-6, 1e-4
 
 
 class Shot(NamedTuple):
@@ -86,7 +87,9 @@ class Shooter:
         self.sample = SampleSet(
             np.empty((len(groups), 0)), values[self._seen], scales, groups=groups
         )
-        self._floors = _FLOOR * self._by_state(self.sample.y * scales)
+        self._floors = _FLOORS[bool(estimates.series.inputs)] * self._by_state(
+            self.sample.y * scales
+        )
 
     def carry_starts(self, earlier: "Shooter", starts: np.ndarray) -> np.ndarray:
         """The starts of these stretches, from those that were fitted to shorter ones."""

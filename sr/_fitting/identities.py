@@ -101,7 +101,7 @@ def _of_product(product: Tree, X: np.ndarray) -> Iterator[Edit]:
             own = [e for e in product.edges if set(columns(rooted(e.child))) == {base.column}]
             # x·(x² + ε)^(-1/3) mimics the real cube root, and x²·ramp(1/x) is a plain ramp.
             heads = {"cbrt"} if exponent == 1 and any(power % 1 for _, power in own) else set()
-            heads |= {factor.head for factor, _ in own} & _HOMOGENEOUS
+            heads |= {part.head for factor, _ in own for _, part in places(factor)} & _HOMOGENEOUS
             others = [edge for edge in product.edges if edge not in own]
             for head in sorted(heads):
                 yield 0.1, vertex(PRODUCT, [*others, Edge(vertex(head, [Edge(base)]))])

@@ -104,6 +104,8 @@ def _price(
         symbols, nats = symbols + below[0], nats + below[1]
     if (is_term or tree.head == ROOT) and TUNING.prices_shapes and len(set(columns(tree))) == 1:
         nats = min(nats, load_prices().get(anonymise(tree.structure), math.inf))
+    if tree.head == ROOT and tree.structure.count("(") == 2 and len(columns(tree)) == 1:
+        nats = min(nats, TUNING.lone_power_nats) if tree.edges[0].child.head == PRODUCT else nats
     return symbols, nats
 
 

@@ -61,6 +61,7 @@ class Track:
         self.archive = Archive(fit, self._charge, self._keeps(fit))
         names = () if view.template else problem.operators.names
         self._defined = [name for name in names if isinstance(name, Defined)]
+        self._searches = problem.settings.search
         self._parts = len(view.template.parts) if view.template else 1
         #: The turns before 0 ask for R's likeliest trees, and the later ones make moves.
         self.turn = -len(TUNING.first_trees) * self._parts
@@ -160,6 +161,9 @@ class Track:
             TUNING.patience_a_row * (len(self.sample) + 10),
             TUNING.patience_a_symbol * (best.size + 2),
         )
+        if len(self.sample) >= TUNING.checking_rows:
+            noise = max(math.sqrt(best.error) / TUNING.faint_noise, 1.0)
+            patience = min(patience, int(TUNING.patience_in_faint_noise * noise * best.size**2))
         if best.error < TUNING.rounded_digits:
             patience = TUNING.shrinking_a_symbol * (best.size - TUNING.short_enough // 2)
         return ONLY_NOISE if idle >= patience and self._leaves_only_noise() else None
@@ -179,7 +183,7 @@ class Track:
         loss, rows = self.view.loss, self._more_rows
         if self.archive.best.error <= TUNING.exact:
             return self.archive, loss
-        powers = fit_logarithms(rows)
+        powers = fit_logarithms(rows) if self._searches else None
         plain = [score(powers, math.inf, len(rows))] if powers and self.admits(powers) else []
         if self._wants_plain_squares():
             scales, loss = plain_scales(rows.y), loss if loss.is_robust else Loss()
