@@ -79,8 +79,9 @@ class Prices:
 
 def price_digits(constants: np.ndarray, widths: np.ndarray, covariance: np.ndarray) -> float:
     """The nats that name fitted constants as closely as the trajectories settle them."""
-    widths = widths + 1e-300
-    relative = np.nan_to_num(covariance / widths / widths[:, None]).clip(-1e30, 1e30)
+    # An error far above its width would drown the small eigenvalues of the others.
+    widths = np.fmax(widths, np.sqrt(np.abs(covariance.diagonal())) / 100) + 1e-300
+    relative = np.nan_to_num(covariance / widths / widths[:, None], True, 0, 0, 0)
     nats = float(np.log1p(1 / np.linalg.eigvalsh(relative).clip(_FINEST**2)).sum()) / 2
     errors = np.sqrt(relative.diagonal().clip(_FINEST**2))
     # One that is 1 within its error needs no digits, only the mention.
