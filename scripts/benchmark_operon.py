@@ -63,11 +63,9 @@ def theirs(case: Case) -> Calls:
     start, sample = case
     dataset = pyoperon.Dataset(np.asfortranarray(np.column_stack([sample.X, sample.y])))
     *inputs, target = sorted(dataset.Variables, key=lambda variable: variable.Index)
-    problem, rows, table = (
-        pyoperon.Problem(dataset),
-        pyoperon.Range(0, len(sample)),
-        pyoperon.DispatchTable(),
-    )
+    problem = pyoperon.Problem(dataset)
+    rows = pyoperon.Range(0, len(sample))
+    table = pyoperon.DispatchTable()
     problem.TrainingRange, problem.TestRange, problem.Target = rows, rows, target
     problem.InputHashes = [variable.Hash for variable in inputs]
     nodes = pyoperon.InfixParser.Parse(infix(start), {v.Name: v.Hash for v in inputs}).Nodes

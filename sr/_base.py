@@ -182,19 +182,15 @@ class TableEstimator(LawHolder):
         rows = slice(None) if data.labels is None else data.labels
         if labels is not None:
             grouping, groups = read_groups(data.inputs[place], labels[rows], place)
-            inputs, table = (
-                [*data.inputs[:place], *data.inputs[place + 1 :]],
-                np.delete(data.X, place, axis=1),
-            )
+            inputs = [*data.inputs[:place], *data.inputs[place + 1 :]]
+            table = np.delete(data.X, place, axis=1)
             data = replace(data, inputs=inputs, X=table, grouping=grouping, groups=groups)
         return data, y[rows]
 
     def _solve(self, datasets: list[Dataset], **fixed: Any) -> None:
         options = self.get_params(deep=False) | fixed
-        seed, earlier = (
-            self._draw_seed(options.pop("random_state")),
-            self._laws if self._goes_on else [],
-        )
+        seed = self._draw_seed(options.pop("random_state"))
+        earlier = self._laws if self._goes_on else []
         del options["by"], options["warm_start"]
         settings, laws = Settings(seed=seed, **options), []
         for data in datasets:

@@ -46,10 +46,8 @@ def test_a_poisson_form_is_statsmodels_regression():
 
 
 def test_a_binomial_form_is_statsmodels_regression():
-    theirs, model = (
-        sm.Logit(CHOICES, DESIGN).fit(disp=0),
-        fitted(X, CHOICES, form=LINE, loss="binomial"),
-    )
+    theirs = sm.Logit(CHOICES, DESIGN).fit(disp=0)
+    model = fitted(X, CHOICES, form=LINE, loss="binomial")
     np.testing.assert_allclose(constants_of(model), [theirs.params, theirs.bse], rtol=1e-6)
     np.testing.assert_allclose(model.predict(X), theirs.predict(), rtol=1e-6)
 

@@ -153,10 +153,8 @@ def test_every_reconstructor_finds_a_law(name):
 def test_a_hole_holds_what_makes_the_formula_right():
     X = points(rows=100)
     values = sympy_values(x * sympy.exp(y) / (1 + z**2), X)
-    sample, formula = (
-        SampleSet(X, values, plain_scales(values), frozenset()),
-        from_sympy(x / (1 + z), SYMBOLS),
-    )
+    sample = SampleSet(X, values, plain_scales(values), frozenset())
+    formula = from_sympy(x / (1 + z), SYMBOLS)
     situation = situation_of(sample, formula)
     with np.errstate(all="ignore"):
         holes = list(filter(None, (cut_subtree(situation) for _ in range(20))))

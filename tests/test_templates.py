@@ -60,10 +60,8 @@ def test_the_kernel_ties_what_a_template_and_a_definition_repeat(seed):
     form, names = parse_form("k*f(x0) - f(k*x1)", ["x0", "x1"], has_parts=True)
     template = Template.of(Model(form, (1.0,) * len(names)), 2)
     part = from_sympy(parse_form("1.5*h(0.7*v) + v^1.3", ["v"], calls={"h": own.to_call()})[0], [x])
-    tree, sample = (
-        template.bundle([part], [1.2]),
-        SampleSet(X[:9, :2], X[:9, 0], X[:9, 0], template=template),
-    )
+    tree = template.bundle([part], [1.2])
+    sample = SampleSet(X[:9, :2], X[:9, 0], X[:9, 0], template=template)
     numbers = weights(tree) * np.random.default_rng(seed).uniform(0.8, 1.2, len(weights(tree)))
     tree = with_weights(tree, numbers)
     program = sample.flatten(tree)

@@ -114,5 +114,7 @@ def _count_turns(values: np.ndarray) -> int:
         if (value - extreme) * direction > 0:
             extreme = value
         elif abs(value - extreme) > least:
-            turns, direction, extreme = turns + bool(direction), 1 if value > extreme else -1, value
+            turns = turns + bool(direction)
+            direction = 1 if value > extreme else -1
+            extreme = value
     return turns

@@ -19,11 +19,9 @@ def read_series(
     table: Table, time: str | None, states: Sequence[str], inputs: Sequence[str], by: str | None
 ) -> Series:
     """By default the time is the first column of dates or numbers, and the states all others."""
-    labels, drives, named = (
-        [Labels(table.find(by))] if by else [],
-        find_columns(table, inputs),
-        find_columns(table, states),
-    )
+    labels = [Labels(table.find(by))] if by else []
+    drives = find_columns(table, inputs)
+    named = find_columns(table, states)
     free = [
         c
         for c in table.columns

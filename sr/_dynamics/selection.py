@@ -53,7 +53,10 @@ class Selection:
     def __init__(
         self, shooter: Shooter, keeps: Callable[[int, Tree], bool], deadline: Deadline, fits: float
     ) -> None:
-        self.shooter, self._keeps, self._deadline, self._fits_left = shooter, keeps, deadline, fits
+        self.shooter = shooter
+        self._keeps = keeps
+        self._deadline = deadline
+        self._fits_left = fits
         self._prices, self._signed = Prices(shooter.table), signed_columns(shooter.table)
         self.systems: dict[tuple[str, ...], System] = {}
         #: The systems around which the terms have been combined anew.
@@ -140,7 +143,10 @@ class Selection:
         if key in self.systems:
             return
         self._fits_left -= 1
-        columns, trees, places, constants = self.shooter.columns, [], [], list[float]()
+        columns = self.shooter.columns
+        trees = []
+        places = []
+        constants = list[float]()
         for side in sides:
             program = flatten(side, columns)
             places.append(np.flatnonzero(program.roles[program.own] >= FREE))
@@ -172,10 +178,8 @@ class Selection:
 
 def _lift_weights(side: Tree, places: np.ndarray, first: int) -> Tree:
     """Put a variable for each of these weights, so that every copy of the system has its own."""
-    numbers, counter = (
-        {place: variable(first + i) for i, place in enumerate(places.tolist())},
-        iter(range(10**6)),
-    )
+    numbers = {place: variable(first + i) for i, place in enumerate(places.tolist())}
+    counter = iter(range(10**6))
 
     def lift(tree: Tree) -> Tree:
         edges = []

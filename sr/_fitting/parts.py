@@ -67,11 +67,9 @@ def take_out_part(tree: Tree, part: int, sample: SampleSet, trusts_others: bool)
     if len(own) == 1:
         frame.solve_rows(own[0])
     misses, slopes = frame.linearise()
-    X, y, slopes = (
-        find_arguments(tree, part, sample),
-        frame.uses[own].ravel(),
-        np.abs(slopes[-len(frame.uses) :][own]),
-    )
+    X = find_arguments(tree, part, sample)
+    y = frame.uses[own].ravel()
+    slopes = np.abs(slopes[-len(frame.uses) :][own])
     is_solved = (slopes > 0) & (np.abs(misses) < (1e-8 if len(own) == 1 else np.inf))
     rows = np.flatnonzero(is_solved.ravel() & np.isfinite(y + slopes.ravel() + X.sum(axis=1)))
     if len(rows) < max(0.5 * len(y), 3) or not y[rows].any():
@@ -134,10 +132,8 @@ class _Frame:
             sizes = np.linalg.norm(design, axis=0) + 1e-150
             gram = (design / sizes).T @ (design / sizes) + 1e-9 * np.eye(len(sizes))
             weights = np.linalg.solve(gram, -np.nan_to_num(misses) @ design / sizes) / sizes
-            step, ends = (
-                np.zeros_like(self._table),
-                np.cumsum([own.shape[-1] for _, own in changes]),
-            )
+            step = np.zeros_like(self._table)
+            ends = np.cumsum([own.shape[-1] for _, own in changes])
             for (at, own), part in zip(changes, np.split(weights, ends)):
                 step[self._template.columns + at] = own @ part
             trials = (self._table + share * step for share in (1, 0.5, 0.2, 0.05, 0.01))

@@ -70,10 +70,8 @@ class _Settler:
             split = fitter.descend(fitter.start(before.constants, before.is_own), steps, 1e-10)
             if number < _CHOOSING_ROUNDS:
                 split = fitter.choose(split, self._numbers, 30)
-            split, bluntness = (
-                self._hold_back(fitter, before, split),
-                max(bluntness * sharpening, 1e-7),
-            )
+            split = self._hold_back(fitter, before, split)
+            bluntness = max(bluntness * sharpening, 1e-7)
             is_still = np.allclose(split.constants, before.constants, 1e-9, 0)
             if number >= _LEAST_ROUNDS and (
                 deadline.has_passed or (is_still and self._is_sharp(bluntness))

@@ -71,7 +71,10 @@ def find_jumps(model: Model, X: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
 
 def _estimate_sizes(model: Model, sample: SampleSet, local: bool) -> np.ndarray:
     """With `local`, a column less a constant is taken to be the distance from a place in it."""
-    form, count, X, y = expand_definitions(model.form), len(model.constants), sample.X, sample.y
+    form = expand_definitions(model.form)
+    count = len(model.constants)
+    X = sample.X
+    y = sample.y
     # A size is its logarithm's coefficient for each parameter's, then a constant.
     units, equations = np.eye(count + 1), list[np.ndarray]()
 
@@ -89,10 +92,8 @@ def _estimate_sizes(model: Model, sample: SampleSet, local: bool) -> np.ndarray:
             return first + sum(others)
         if part.is_Add:
             equations.extend(first - other for other in others)
-            read, is_shift = (
-                columns_read(part),
-                part.count_ops() == 1 and len(part.free_symbols) == 2,
-            )
+            read = columns_read(part)
+            is_shift = part.count_ops() == 1 and len(part.free_symbols) == 2
             if local and is_shift and len(read) == 1:
                 return known(np.ptp(X[:, read[0]]) / _WIDTHS_A_RANGE)
             return first

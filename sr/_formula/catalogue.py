@@ -97,10 +97,8 @@ def _find_matches(shape: Shape, terms: list[Edge], X: np.ndarray) -> Iterator[Ma
             constants = np.array([evaluate_expression(each, row)[0] for each in conversions])
             named = dict(zip((str(each.name) for each in shape.model.known), constants.tolist()))
             # Comparing the values checks all that the structure cannot, such as tied numbers.
-            ours, theirs = (
-                shape.model.with_constants(constants).values(X[:, [column]]),
-                evaluate(total, X),
-            )
+            ours = shape.model.with_constants(constants).values(X[:, [column]])
+            theirs = evaluate(total, X)
             is_same = np.allclose(ours, theirs, 1e-6, 1e-9 * np.abs(theirs).max())
             if (
                 is_same

@@ -83,10 +83,8 @@ def measure_settled_errors(model: Model, settled: Settled, data: Dataset, loss: 
     values = loss.to_prediction(split.values) if isinstance(loss, Likelihood) else split.values
     rows = SampleSet(data.X, data.y, weighing.sample.scales)
     counted = rows.scales > 0
-    rmse, spread = (
-        root_mean_square((data.y - values)[counted]),
-        _spread(rows) / math.sqrt(counted.sum()),
-    )
+    rmse = root_mean_square((data.y - values)[counted])
+    spread = _spread(rows) / math.sqrt(counted.sum())
     fixed, share = weighing.noise
     noise = (rmse, 0.0) if isinstance(loss, Likelihood) else (fixed * deviation, share * deviation)
 

@@ -62,7 +62,9 @@ def find_cautions(
     formula: Formula, table: Dataset, weighing: Weighing, residuals: Residuals, is_given: bool
 ) -> Iterator[str]:
     """The warnings on a formula. `is_given` says that the form is the user's own."""
-    rows, uncertainty, used = len(table.y), formula.uncertainty, columns_read(formula.expression)
+    rows = len(table.y)
+    uncertainty = formula.uncertainty
+    used = columns_read(formula.expression)
     is_exact = residuals is Residuals.NONE
     explains_nothing = not is_exact and (formula.r2 <= 0 if is_given else not used)
     if explains_nothing and not formula.by_group and not (is_given and not weighing.is_symmetric):
@@ -94,14 +96,10 @@ def suggest_groups(formula: Formula, table: Dataset, weighing: Weighing) -> Iter
     sample, chances = weighing.sample, dict[str, float]()
     for name, tag in table.tags.items():
         rows = np.flatnonzero(np.isfinite(tag) & (sample.scales > 0))[:_COPIED_ROWS]
-        groups, values = (
-            np.unique(tag[rows], return_inverse=True)[1],
-            formula.uncertainty.model.values(sample.X[rows]),
-        )
-        count, misses = (
-            int(groups.max(initial=0)) + 1,
-            (sample.y[rows] - values) * sample.scales[rows],
-        )
+        groups = np.unique(tag[rows], return_inverse=True)[1]
+        values = formula.uncertainty.model.values(sample.X[rows])
+        count = int(groups.max(initial=0)) + 1
+        misses = (sample.y[rows] - values) * sample.scales[rows]
         # Each group may differ by an offset or by a factor.
         for basis in (
             (sample.scales[rows], sample.scales[rows] * values)

@@ -106,10 +106,8 @@ def _section(section: Section) -> dict[str, Any]:
 
 def _plot(section: Section, index: int) -> list[str]:
     """The fit and the residuals as two images, which a narrow screen can stack."""
-    figures, data = (
-        [Figure(figsize=(4.6, 3.1), layout="constrained") for _ in range(2)],
-        section.data,
-    )
+    figures = [Figure(figsize=(4.6, 3.1), layout="constrained") for _ in range(2)]
+    data = section.data
     draw_fit(
         [figure.subplots() for figure in figures], section.law, data.X, data.y, index, data.groups
     )

@@ -233,7 +233,9 @@ class _Description:
 
     def ranges(self) -> list[np.ndarray]:
         ordered = np.sort(self.columns)
-        low, middle, high = ordered[:, 0], ordered[:, ordered.shape[1] // 2], ordered[:, -1]
+        low = ordered[:, 0]
+        middle = ordered[:, ordered.shape[1] // 2]
+        high = ordered[:, -1]
         levels = 1 + (ordered[:, 1:] > ordered[:, :-1]).sum(axis=1)
         decades = np.where(low > 0, np.log(np.log(high / low) + 1e-3), 0.0)
         return [low, low > 0, decades, (middle - low) / (high - low), 8 / (levels + 4)]

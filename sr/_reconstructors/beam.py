@@ -122,7 +122,9 @@ class _Step:
         self, parents: np.ndarray, moves: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         fixed, turns, used = (field[parents] for field in self.states[:3])
-        each, rows, offers = np.arange(len(parents)), self.rows[parents], self.offers[parents]
+        each = np.arange(len(parents))
+        rows = self.rows[parents]
+        offers = self.offers[parents]
         skips, finishes = moves == self.moves.shape[1] - 2, moves == self.moves.shape[1] - 1
         takes = ~skips & ~finishes
         offer, kind = np.divmod(moves, self.classes)

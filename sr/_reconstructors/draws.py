@@ -19,7 +19,9 @@ def drawn_trees(
     while True:
         done = np.array([not queue for queue in queues])
         yield from np.maximum(states[done], 0)
-        states, draws, queues = states[~done], draws[~done], [queue for queue in queues if queue]
+        states = states[~done]
+        draws = draws[~done]
+        queues = [queue for queue in queues if queue]
         if not queues:
             return
         rows = np.array([queue[0] for queue in queues])

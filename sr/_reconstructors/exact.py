@@ -85,7 +85,9 @@ class _Program:
         self.bounds = Bounds(fixed[self.tails, self.heads] >= PRESENT, 1)
         vertices = np.arange(graph.rows)[:, None]
         self.into, out_of = 1.0 * (self.heads == vertices), 1.0 * (self.tails == vertices)
-        least, most, is_root = graph.least[:, None], graph.most[:, None], vertices[:, 0] == 0
+        least = graph.least[:, None]
+        most = graph.most[:, None]
+        is_root = vertices[:, 0] == 0
         fills = np.where(graph.fixed_arities & (self.heads == graph.rows), least, 1)
         self.constraints = [
             LinearConstraint(self.into, ub=1),

@@ -42,10 +42,8 @@ class KMST(Reconstructor):
             # A vertex joins where its edge is likelier than its absence from the tree.
             present = reach(graph, edges, fixed)
             weights = present[:, None] * weights
-            costs, prizes = (
-                -np.log(clipped(np.maximum(weights, weights.T))),
-                -np.log(clipped(1 - present)),
-            )
+            costs = -np.log(clipped(np.maximum(weights, weights.T)))
+            prizes = -np.log(clipped(1 - present))
             if self.k is None and self.prize is None:
                 vertices = np.flatnonzero(present > _NEGLIGIBLE)
         costs = costs[np.ix_(vertices, vertices)]

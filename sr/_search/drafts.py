@@ -83,7 +83,9 @@ class Drafter:
     def __init__(
         self, problem: Problem, view: View, archive: Archive, generator: np.random.Generator
     ) -> None:
-        self._constraint, self._view, self._archive = problem.constraint, view, archive
+        self._constraint = problem.constraint
+        self._view = view
+        self._archive = archive
         best, sample, loss, data = archive.best, view.sample, view.loss, problem.data
         self._some = np.arange(len(sample))
         if sample.groups is not None:

@@ -35,10 +35,8 @@ class Finisher:
         self, problem: Problem, view: View, archive: Archive, generator: np.random.Generator
     ) -> None:
         self._problem = replace(problem, loss=view.loss)
-        self._drafter, self._speller = (
-            Drafter(problem, view, archive, generator),
-            Speller(problem, view),
-        )
+        self._drafter = Drafter(problem, view, archive, generator)
+        self._speller = Speller(problem, view)
 
     def list_finalists(self, deadline: Deadline) -> list[Finalist]:
         """Finish as many as the time allows, the best first; and the constant."""
@@ -87,10 +85,8 @@ class Finisher:
     def _fit_plainly(self, named: Named, draft: Draft, weighing: Weighing) -> Finalist | None:
         fit, cost = Linearisation(named.model, weighing.sample), draft.cost
         if through := self._problem.constraint.find(Through):
-            free, fit = (
-                fit,
-                Linearisation(pin(named.model, weighing.sample, through), weighing.sample),
-            )
+            free = fit
+            fit = Linearisation(pin(named.model, weighing.sample, through), weighing.sample)
             cost += len(draft.rows.in_table) * math.log((fit.misfit + 1e-9) / (free.misfit + 1e-9))
         elif cost < math.inf and fit.rows > len(draft.rows.in_table):
             unrounded = self._speller.spell(draft, is_rounded=False)

@@ -156,10 +156,8 @@ def _check_direction(data: Dataset, column: int, sign: int) -> None:
     ranks = np.array([np.unique(each, return_inverse=True)[1] for each in table.T], dtype=float)
     others = np.column_stack([np.ones(len(table)), *np.delete(ranks[:-1], column, axis=0)])
     x, y = (each - others @ np.linalg.lstsq(others, each)[0] for each in ranks[[column, -1]])
-    freedom, agreement = (
-        len(x) - others.shape[1] - 1,
-        sign * (x @ y) / math.sqrt(x @ x * (y @ y) + 1e-9),
-    )
+    freedom = len(x) - others.shape[1] - 1
+    agreement = sign * (x @ y) / math.sqrt(x @ x * (y @ y) + 1e-9)
     t = agreement * math.sqrt(max(freedom, 0) / max(1 - agreement**2, 1e-12))
     if agreement < -0.5 and stdtr(freedom, t) < _CONTRADICTION:
         said, seen = ("increasing", "falls") if sign > 0 else ("decreasing", "rises")

@@ -121,7 +121,9 @@ class Speller:
     ) -> Named:
         """The template with its parts written in. Its own constants come first."""
         count = len(template.model.constants)
-        constants, parts, calls = tuple(map(float, numbers[len(numbers) - count :])), [], {}
+        constants = tuple(map(float, numbers[len(numbers) - count :]))
+        parts = []
+        calls = {}
         for part, (name, tree) in enumerate(zip(template.parts, split_root(draft.tree))):
             own, numbers = numbers[: (end := len(list(walk(tree))))], numbers[end:]
             model = Model.of(

@@ -105,10 +105,8 @@ def pose(data: Dataset, settings: Settings, earlier: Sequence[Law] = ()) -> Prob
     texts = [str(text) for text in (settings.form, settings.template) if text is not None]
     models = read_models(texts or settings.guesses, data, settings, definitions)
     is_typed = bool(texts) and not list_open_calls(models[0].form)
-    loss, operators = (
-        _choose_loss(settings, data, is_typed),
-        Operators(settings.operators, definitions),
-    )
+    loss = _choose_loss(settings, data, is_typed)
+    operators = Operators(settings.operators, definitions)
     units = find_column_units(data, settings)
     problem = Problem(
         data,

@@ -81,7 +81,9 @@ class Proposer:
 
     def __init__(self, scope: Scope, deadline: Deadline) -> None:
         self._predictor, self._reconstructor = load_method(scope.settings)
-        self._scope, self._constraint, self._deadline = scope, scope.constraint, deadline
+        self._scope = scope
+        self._constraint = scope.constraint
+        self._deadline = deadline
         self._first = scope.table and self._predict(scope.table)
         slots, functions = self._predictor.network.slots, scope.functions
         #: The functions without a slot, which borrow those that they are like.

@@ -52,7 +52,9 @@ class Track:
         generator: np.random.Generator,
         first: Tree,
     ) -> None:
-        self.view, self.proposer, self._constraint = view, proposer, problem.constraint
+        self.view = view
+        self.proposer = proposer
+        self._constraint = problem.constraint
         self.sample = view.sample.at_most(TUNING.checking_rows, generator)
         self.screening = self.sample.at_most(TUNING.screening_rows, generator)
         self._more_rows = view.sample.at_most(TUNING.checking_rows_in_noise, generator)
@@ -84,7 +86,9 @@ class Track:
         if self.turn == 0 and self.sample.X.shape[1] > 1 and not self.view.template:
             self.seed_sums(rooted(ONE))
         parent = self.archive.pick_parent(generator).tree
-        turn, self.turn, rows = self.turn, self.turn + 1, linearise(parent, self.sample)
+        turn = self.turn
+        self.turn = self.turn + 1
+        rows = linearise(parent, self.sample)
         if not self.view.template:
             return Question(parent, rows, generator.spawn(1)[0], turn)
         part = turn // len(TUNING.first_trees) % self._parts

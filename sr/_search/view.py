@@ -192,7 +192,9 @@ class View:
     @cached_property
     def sample(self) -> SampleSet:
         """The trusted rows, in the fit's units."""
-        data, unit, outcomes = self.data.take(self.trusted), self.scaling.target, None
+        data = self.data.take(self.trusted)
+        unit = self.scaling.target
+        outcomes = None
         if isinstance(self.loss, Likelihood):
             outcomes = Outcomes(self.loss, data.y, data.weights, unit)
         sample, scales = self.scaling.sample(self.X, self.y), self.loss.guess_scales(data) * unit

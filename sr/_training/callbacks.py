@@ -80,7 +80,9 @@ class Progress(Callback):
         self.interval, self.end = (0.5, "\r") if stream.isatty() else (60.0, "\n")
 
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        self.first_step, self.began, self.due = trainer.global_step, time.monotonic(), 0.0
+        self.first_step = trainer.global_step
+        self.began = time.monotonic()
+        self.due = 0.0
 
     def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
         step, elapsed = trainer.global_step, time.monotonic() - self.began

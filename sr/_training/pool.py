@@ -16,7 +16,9 @@ class Pool(Generic[Item]):
     """
 
     def __init__(self, batch_size: int, copies: int, generator: np.random.Generator) -> None:
-        self._batch_size, self._copies, self._generator = batch_size, copies, generator
+        self._batch_size = batch_size
+        self._copies = copies
+        self._generator = generator
         self._by_kind: dict[int, list[Item]] = defaultdict(list)
 
     def __len__(self) -> int:

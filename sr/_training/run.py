@@ -122,7 +122,10 @@ class _Data(LightningDataModule):
         step: int,
     ) -> None:
         super().__init__()
-        self._corpus, self._pairs, self._config, self._step = corpus, pairs, config, step
+        self._corpus = corpus
+        self._pairs = pairs
+        self._config = config
+        self._step = step
 
     def train_dataloader(self) -> DataLoader:
         config, rank = self._config, cast(Trainer, self.trainer).global_rank

@@ -69,7 +69,9 @@ def read_date(cell: str, order: str | None = None) -> dict[str, float]:
                 continue
             year, month, day = (fields["abc"[each.index(letter)]] for letter in "ymd")
         else:
-            year, month, day = fields["year"], fields["month"], fields.get("day") or "1"
+            year = fields["year"]
+            month = fields["month"]
+            day = fields.get("day") or "1"
         with suppress(ValueError):
             days = (_day(year, month, day) - _EPOCH).days
             moments[each] = days * DAY + _time_of_day(match) - _zone_offset(match["zone"])

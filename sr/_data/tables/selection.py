@@ -41,11 +41,9 @@ def read_datasets(
     outputs: list[Column | Labels] = [*numbers, *classes.values(), *by, *tags]
     lines, X, Y = read_columns(table, roles.inputs, outputs)
     rows = len(lines) - _count_summaries(table, roles.inputs + numbers, X, Y)
-    lines, X, read = (
-        lines[:rows],
-        X[:rows],
-        {c.name: values for c, values in zip(outputs, Y[:rows].T)},
-    )
+    lines = lines[:rows]
+    X = X[:rows]
+    read = {c.name: values for c, values in zip(outputs, Y[:rows].T)}
     counted = {}
     for column, values in zip(roles.inputs, X.T):
         if origin := find_origin(column, values, (origins or {}).get(column.name)):

@@ -27,7 +27,9 @@ def ask_in_groups(situation: Situation) -> Subproblem | None:
 
 def remove_dimensions(hole: Subproblem, situation: Situation) -> Subproblem | None:
     """The same hole with groups for its columns, if the constants must be pure numbers."""
-    dimensions, sample, count = situation.dimensions, hole.sample, situation.sample.X.shape[1]
+    dimensions = situation.dimensions
+    sample = hole.sample
+    count = situation.sample.X.shape[1]
     if dimensions is None or hole.frame is None or hole.inputs:
         return None
     wanted, generator = find_hole_dimension(hole.frame, count, dimensions), situation.generator
@@ -42,16 +44,12 @@ def remove_dimensions(hole: Subproblem, situation: Situation) -> Subproblem | No
     # With no group only a number is left, and P is asked about a column that cannot matter.
     signs = [generator.choice([1, -1]) if np.count_nonzero(group) > 1 else 1 for group in groups]
     inputs = [_multiply(sign * group) for sign, group in zip(signs, groups)] or [variable(0)]
-    X, sizes = (
-        np.column_stack([evaluate(each, sample.X) for each in inputs]),
-        evaluate(scale, sample.X),
-    )
+    X = np.column_stack([evaluate(each, sample.X) for each in inputs])
+    sizes = evaluate(scale, sample.X)
     if not (np.isfinite(X).all() and np.isfinite(sizes).all() and sizes.all()):
         return None
-    unit, units = (
-        typical_size(sample.y / sizes) or 1.0,
-        [typical_size(column) or 1.0 for column in X.T],
-    )
+    unit = typical_size(sample.y / sizes) or 1.0
+    units = [typical_size(column) or 1.0 for column in X.T]
     rows = replace(
         sample.with_columns(X / units),
         y=sample.y / sizes / unit,

@@ -124,7 +124,9 @@ class Corpus:
         for pair in self._pairs(f"test {seed}"):
             is_large = function_vertices(pair.formula) >= _LARGE_VERTICES
             if is_large or large >= _LARGE_SHARE * (taken + 1) or passed >= _MOST_PASSED:
-                taken, large, passed = taken + 1, large + is_large, passed * (not is_large)
+                taken = taken + 1
+                large = large + is_large
+                passed = passed * (not is_large)
                 yield pair
             else:
                 passed += 1
