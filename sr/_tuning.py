@@ -165,6 +165,9 @@ class Tuning:
     #: every part must remove the second, since any part helps an approximation a little.
     part_share: tuple[float, float] = (0.08, 0.6)
     curve_columns: int = 2
+    #: The share of these moves that a curve without noise gets, after its first turns. Parts are
+    #: slow to fit, and an exact sum of them shows at once.
+    parts_without_noise: float = 0.1
 
     # The archive
 

@@ -2,19 +2,23 @@
 
 import json
 import re
+from unittest.mock import Mock, patch
 
 import numpy as np
 import pytest
 import sympy
 from scipy.special import erf
-from strategies import fitted
+from strategies import fitted, situation_of
 
 from sr._data.trend import shows_trend
 from sr._fitting.fits import screen
 from sr._fitting.sample import SampleSet, plain_scales
+from sr._fitting.scanning import scan
 from sr._formula.length import measure
 from sr._formula.normal import normal_form
 from sr._formula.symbolic import from_sympy
+from sr._formula.tree import ONE, rooted
+from sr._search.moves.add_parts import add_parts
 
 x = sympy.Symbol("x0")
 
@@ -170,3 +174,13 @@ def test_a_power_law_shows_through_noise_of_whole_factors():
     model = fitted(mass, 7 * mass**0.7 * generator.lognormal(0, 0.6, 60), max_evaluations=300)
     [(name, own)] = shapes_of(model)
     assert (name, own["exponent"]) == ("power law", pytest.approx(0.7, abs=0.06))
+
+
+def test_a_noiseless_curve_is_not_mimicked_by_many_parts():
+    t = np.linspace(-1, 2, 300)[:, None]
+    y = np.polyval([1.3, -0.4, 0, 2, 0, 1, 0, 0.7], t[:, 0])
+    sample = SampleSet(t, y, plain_scales(y), frozenset([0]))
+    situation = situation_of(sample, rooted(ONE))._replace(turn=1)
+    with patch.dict(add_parts.__globals__, scan=(scans := Mock(side_effect=scan))):
+        add_parts(situation)
+    assert 0 < scans.call_count <= 12

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import sympy
 from scipy.integrate import solve_ivp
+from strategies import SAMPLES
 
 from sr import SymbolicODE
 from sr._dynamics.estimates import Estimates
@@ -129,3 +130,8 @@ def test_the_command_reads_dates_and_runs_and_writes_its_files(sr):
 def test_bad_times_are_refused(t, words):
     with pytest.raises(InputError, match=words):
         ode().fit(t, np.exp(-t))
+
+
+def test_a_stored_system_opens():
+    model = SymbolicODE.load(SAMPLES / "model-2-system.json")
+    assert model.simulate([1, 0], [0, np.pi / 4])[-1] == pytest.approx([0, -2], abs=1e-4)

@@ -14,6 +14,7 @@ import pandas as pd
 import pytest
 import sympy
 from scipy.optimize import least_squares
+from strategies import SAMPLES
 
 from sr import SymbolicRegressor
 from sr._errors import InputError
@@ -137,3 +138,11 @@ def test_a_label_in_one_row_only_is_refused(sr):
     frame.loc[3, "run"] = "typo"
     frame.assign(y=y).to_csv("t.csv", index=False)
     assert sr("fit", "t.csv", "--by", "run").refused("'typo' has one row only")
+
+
+def test_a_stored_model_with_groups_and_units_opens():
+    model = SymbolicRegressor.load(SAMPLES / "model-2-groups.json")
+    rows = pd.DataFrame({"batch": ["fresh", "old"], "substrate": [1e6, 0.913]})
+    assert model.predict(rows) == pytest.approx([8.454, 3.767 / 2], rel=1e-3)
+    assert model.summary()["shapes"][0]["name"] == "Michaelis-Menten"
+    assert model.summary()["groups"]["old"]["constants"][0]["unit"] == "µM/s"

@@ -165,7 +165,7 @@ class Track:
             TUNING.patience_a_row * (len(self.sample) + 10),
             TUNING.patience_a_symbol * (best.size + 2),
         )
-        if len(self.sample) >= TUNING.checking_rows:
+        if len(self.sample) >= TUNING.checking_rows and best.error < TUNING.stalled:
             noise = max(math.sqrt(best.error) / TUNING.faint_noise, 1.0)
             patience = min(patience, int(TUNING.patience_in_faint_noise * noise * best.size**2))
         if best.error < TUNING.rounded_digits:

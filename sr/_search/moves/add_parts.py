@@ -5,8 +5,10 @@ takes one move.
 """
 
 from collections.abc import Collection
+from functools import lru_cache
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 
 from sr._fitting.fits import Fit
 from sr._fitting.refitting import refit
@@ -32,6 +34,7 @@ from sr._tuning import TUNING
 _BASELINE = len("product(x0^2)") + 1  # no term of a baseline has a longer structure
 _TREND = 0.6  # the share of the error that a baseline must leave at most
 _SHORT = 20  # rows, too few for a part beside a trend
+_NOISELESS = 1e-5  # against the size of y
 _WIDE = 20  # the ratio of a column's ends, from which its logarithm is an axis too
 
 
@@ -40,6 +43,9 @@ def add_parts(situation: Situation) -> Subproblem | None:
     sample, generator = situation.sample, situation.generator
     if situation.dimensions is not None and situation.dimensions.any():
         return None  # the place and the width of a part have units
+    is_spare = _is_noiseless(situation.table) and not is_curve_opening(situation)
+    if is_spare and generator.random() > TUNING.parts_without_noise:
+        return None
     rows = sample.at_most(TUNING.checking_rows, generator)
     if generator.random() < (0.9 if rows.y.min() <= 0 else 0.5):
         # Scales that follow y itself would hide the very peaks that are sought.
@@ -74,6 +80,17 @@ def is_curve_opening(situation: Situation) -> bool:
     return is_curve and situation.turn % 2 == 1 and situation.turn < 2 * len(PARTS)
 
 
+@lru_cache(maxsize=2)
+def _is_noiseless(table: SampleSet) -> bool:
+    """Whether it is a curve on which a spline through half of the rows meets the others."""
+    x, rows = np.unique(table.X[:, 0], return_index=True)
+    if table.X.shape[1] > 1 or len(x) < _SHORT:
+        return False
+    y = table.y[rows]
+    misses = make_interp_spline(x[::2], y[::2])(x[1::2]) - y[1::2]
+    return bool(np.quantile(np.abs(misses), 0.7) < _NOISELESS)
+
+
 def _fit_baselines(sample: SampleSet, situation: Situation) -> list[Fit]:
     """A constant; or for a curve a line or parabola if that is most of it, and perhaps a decay."""
     is_long_curve = sample.X.shape[1] == 1 and len(sample) > _SHORT
@@ -101,12 +118,14 @@ def _grow(fit: Fit, sample: SampleSet, situation: Situation) -> list[Fit]:
         order.insert(0, situation.turn // 2 % len(parts))
     axis, carrier = _draw_axis(sample, situation)
     is_curve, steps = sample.X.shape[1] <= TUNING.curve_columns, list[Fit]()
-    share = TUNING.part_share[not is_curve]
-    for index in order[: TUNING.kinds_of_parts if is_curve else 1]:
+    share, is_noiseless = TUNING.part_share[not is_curve], _is_noiseless(situation.table)
+    for index in order[: TUNING.kinds_of_parts if is_curve and not is_noiseless else 1]:
         # Of several equal parts the first may not pay, since the others still look like noise.
         unpaid: list[Fit] = []
         while len(steps) < TUNING.most_parts and len(unpaid) <= TUNING.unpaid_parts:
             last = unpaid[-1] if unpaid else fit
+            if is_noiseless and last.error < TUNING.rough and steps:
+                break  # the last true part would have left nothing, so these only mimic
             grown = _add(parts[index], axis, carrier, last, sample, situation.functions)
             if grown.cost < fit.cost and (is_curve or grown.error < (1 - share) * last.error):
                 steps, unpaid, fit = [*steps, grown], [], grown
