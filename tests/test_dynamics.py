@@ -135,3 +135,11 @@ def test_bad_times_are_refused(t, words):
 def test_a_stored_system_opens():
     model = SymbolicODE.load(SAMPLES / "model-2-system.json")
     assert model.simulate([1, 0], [0, np.pi / 4])[-1] == pytest.approx([0, -2], abs=1e-4)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_plain_oscillator_has_no_factor_of_one_and_no_rival_with_a_vanishing_term():
+    assert ode().fit(T, np.column_stack([np.cos(2 * T), -2 * np.sin(2 * T)])).sympy() == [
+        x1,
+        -4 * x0,
+    ]

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sr._data.sampling import root_mean_square
+from sr._data.sampling import root_mean_square, space_rows
 from sr._data.tables.table import find_name
 from sr._dynamics.candidates import keeps_constraints, list_candidates
 from sr._dynamics.estimates import Estimates
@@ -30,7 +30,7 @@ from sr._dynamics.series import Series, Trajectory, check_series
 from sr._dynamics.shooting import Shooter
 from sr._dynamics.system import Dynamics, Frame
 from sr._errors import InputError
-from sr._formula.tree import rooted, variable
+from sr._formula.tree import evaluate, rooted, variable
 from sr._laws.law import Formula, Law
 from sr._search.finishing import warm_up
 from sr._search.forms import add_units, to_candidate
@@ -46,6 +46,7 @@ _SHARES = 0.4, 0.65, 0.88, 0.94
 _CANDIDATES_A_FIT = 20  # of an evaluation limit, for each system that is integrated
 _MOST_STATES = 10
 _VAGUE = 0.5  # a constant's relative error
+_PROBES, _ALIKE = 200, 0.05  # rates that differ by less than this share are no rivals
 
 
 class Posed(NamedTuple):
@@ -140,6 +141,8 @@ def _conclude(
         is_far = found and find_cost(system) > find_cost(found[0][0]) + TUNING.rivalry
         if is_far or len(found) > TUNING.rivals or (found and end.has_passed):
             break
+        if found and _is_same_flow(system, found[0][0], estimates.table):
+            continue
         finished = finish_system(system.sides, selection.shooter, system.shot.starts, estimates)
         if finished.shot.nats < math.inf and is_accurate(finished, estimates):
             finished = finished if found else join_stretches(finished, estimates)
@@ -184,6 +187,16 @@ def _conclude(
         series.origin,
     )
     return Dynamics(frame, tuple(laws))
+
+
+def _is_same_flow(system: System, best: System, table: np.ndarray) -> bool:
+    """Whether two systems have like rates all over the data's ranges, off its trajectories too."""
+    states = np.random.default_rng(0).permuted(table[space_rows(len(table), _PROBES)], axis=0)
+    for ours, theirs in zip(system.sides, best.sides):
+        rates = evaluate(theirs, states)
+        if not np.abs(evaluate(ours, states) - rates).mean() <= _ALIKE * np.abs(rates).mean():
+            return False
+    return True
 
 
 def _warn(laws: list[Law], finished: Finished, estimates: Estimates) -> Iterator[str]:

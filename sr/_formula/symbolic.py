@@ -121,7 +121,10 @@ def rewrite(expression: sympy.Expr, replacements: Mapping[sympy.Expr, sympy.Expr
     if expression.is_Mul:  # or -1*0.5*x would print as that
         factors = [factor for argument in arguments for factor in sympy.Mul.make_args(argument)]
         numbers, others = sift(factors, lambda factor: factor.is_Number, binary=True)
-        arguments = (sympy.Mul(*numbers), *others) if numbers else tuple(others)
+        scale = sympy.Mul(*numbers)
+        arguments = tuple(others) if scale is sympy.S.One and others else (scale, *others)
+        if len(arguments) == 1:
+            return arguments[0]
     if isinstance(expression, AppliedUndef) and not hasattr(expression.func, "is_part"):
         return apply_primitive(primitive_of(expression), *arguments)
     evaluated = expression.func(*arguments)
