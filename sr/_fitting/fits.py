@@ -1,6 +1,7 @@
 """Fitting one formula in the kernel, and judging the result."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from sr._formula.tree import (
     places,
     replace_subtree,
     rooted,
+    split_terms,
     vertex,
     walk,
     with_weights,
@@ -27,6 +29,7 @@ from sr._formula.tree import (
 from sr._tuning import TUNING
 
 _WAVES = {name for name, function in FUNCTIONS.items() if function.period}
+_PLACED = "sum(1,"  # in the structure of a term that has a place along a curve
 _NO_DRAWS = kernel.Draws(np.zeros((0, 0, 2)), np.full((1, 2), -1))
 
 
@@ -50,6 +53,34 @@ def score(tree: Tree, error: float, rows: int, digits: float = math.nan) -> Fit:
 
 def screen(tree: Tree, sample: SampleSet, generator: np.random.Generator) -> Fit:
     """Fit from random starts."""
+    is_curve = sample.X.shape[1] == 1 and sample.template is None
+    terms = [term for term, _ in split_terms(tree)] if is_curve else []
+    features = [term for term in terms if _PLACED in term.structure]
+    if len(features) < 2:
+        return _screen_whole(tree, sample, generator)
+    return _screen_in_turn(features, [t for t in terms if t not in features], sample, generator)
+
+
+def _screen_in_turn(
+    features: list[Tree], baseline: list[Tree], sample: SampleSet, generator: np.random.Generator
+) -> Fit:
+    """Fit a sum one feature at a time. Random starts seldom put several in their places at once."""
+    placed, left = list[Edge](), sample
+    for count, feature in enumerate(features, start=1):
+        # The features still to come look like an offset.
+        beside = baseline + [ONE] * (count < len(features) and ONE not in baseline)
+        whole = rooted(vertex(SUM, map(Edge, [feature, *beside])))
+        found = _screen_whole(whole, left, generator)
+        terms = [*placed, *split_terms(found.tree)]
+        fit = _slide(rooted(vertex(SUM, terms)), sample, 20) if placed else found
+        if found.error == math.inf:
+            return score(fit.tree, math.inf, len(sample))
+        placed = [edge for edge in split_terms(fit.tree) if _PLACED in edge.child.structure]
+        left = replace(sample, y=sample.y - evaluate(vertex(SUM, placed), sample.X))
+    return _place_jumps(fit, sample)
+
+
+def _screen_whole(tree: Tree, sample: SampleSet, generator: np.random.Generator) -> Fit:
     program = sample.flatten(tree)
     waves = sum(edge.child.head in _WAVES for _, edge in walk(tree))
     starts, runs = 1, 1
