@@ -1,4 +1,8 @@
-# The pairs are drawn from the corpus that the checkpoint was trained on.
+# The pairs are drawn from the corpus that the checkpoint was trained on, or from the one named.
+defaults:
+  - corpus: null     # default or wide
+  - _self_
+
 checkpoint: null     # null is the shipped one
 pairs: 2000
 held_out_pairs: 300  # more pairs, all of structures that training never sees

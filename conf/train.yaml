@@ -1,9 +1,9 @@
-# The recipe of the shipped checkpoint. Override anything: sr train trainer.max_steps=100
+# The first stage of the shipped checkpoint. Override anything: sr train trainer.max_steps=100
 defaults:
   - corpus: default
   - network: default
   - _self_
-  - recipe: null  # small, large or finetune: the changes in conf/recipe
+  - recipe: null  # stage-2, small, large or finetune: the changes in conf/recipe
 
 # The run's folder. Training resumes from the state that it finds there.
 output: runs/default

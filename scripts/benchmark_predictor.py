@@ -51,6 +51,7 @@ INPUTS = {
     "gradients of pairs of variables": {"pairs": (ALL, ALL, slice(1, None))},
     "the columns' ranges": {"variables": (ALL, slice(0, 5))},
     "spectra": {"variables": (ALL, slice(5, 8))},
+    "profiles": {"profiles": (ALL,), "summaries": (ALL,)},
     "the target's quantiles": {"table": (slice(0, 18),)},
 }
 

@@ -17,9 +17,14 @@ def test_each_feature_has_a_name_of_its_own(network):
     assert tuple(len(set(names)) for names in name_features(graph)) == widths(graph)
 
 
-def test_a_grown_network_gives_the_same_probabilities_and_tree(network):
+@pytest.mark.parametrize("reads_profiles", [False, True])
+def test_a_grown_network_gives_the_same_probabilities_and_tree(network, reads_profiles):
+    if not reads_profiles:
+        weights, sizes = network.state_dict(), network.sizes | {"profile": 0}
+        network = Network(network.slots, network.max_variables, **sizes).eval()
+        network.load_state_dict({name: weights[name] for name in network.state_dict()})
     slots = {"erf": 2, **network.slots, "exp": 5, "sinh": 1}
-    grown = Network(slots, 12, **network.sizes | {"layers": 6, "rounds": 4}).eval()
+    grown = Network(slots, 12, **network.sizes | {"layers": 6, "rounds": 4, "profile": 48}).eval()
     grow(network, grown)
     X = points(rows=200)
     before, after = (

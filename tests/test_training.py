@@ -111,10 +111,11 @@ def test_every_config_shows(sr, command):
     assert "seed: 7" in sr(command, "seed=7", "--show").out
 
 
-@pytest.mark.parametrize("recipe", ["small", "large", "finetune"])
+@pytest.mark.parametrize("recipe", ["small", "large", "finetune", "stage-2"])
 def test_every_recipe_takes_a_step(sr, recipe):
     here = ["accelerator=cpu", "devices=1", "strategy=auto", "precision=32-true", "max_steps=1"]
     options = ["data.workers=0", "batches.batch_size=4", "data.validation_pairs=1"]
+    options += ["start_from=shipped"] * recipe.startswith("stage")
     assert (
         sr("train", f"recipe={recipe}", *options, *(f"trainer.{key}" for key in here)).status == 0
     )
@@ -123,7 +124,7 @@ def test_every_recipe_takes_a_step(sr, recipe):
     is_alike = ours.sizes == shipped.sizes and all(
         torch.allclose(a, b, atol=0.01) for a, b in zip(ours.parameters(), shipped.parameters())
     )
-    assert is_alike == (recipe == "finetune")
+    assert is_alike == (recipe in ("finetune", "stage-2"))
 
 
 def test_weights_of_another_shape_and_devices_that_are_not_there_are_refused(sr):

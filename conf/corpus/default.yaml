@@ -31,6 +31,11 @@ noisy_share: 0.3
 max_noise: 0.1        # relative to y; drawn log-uniformly from 1/300 of this
 useless_share: 0.1    # the chance of one more column that the law ignores
 held_out_share: 0.05  # structures, picked by hash, that training never sees
+# Shares of the draws that are not plain laws. The corpus "wide" has some of each.
+curve_share: 0.0      # peaks, steps, decays and waves on a baseline, in 6 to 300 noisy rows
+measured_share: 0.0   # plain laws of up to three variables, in such rows
+intricate_share: 0.0  # longer laws, with poles, parts used twice and columns in exponents
+imperfect_share: 0.0  # of all these, with the errors that the search's subproblems have
 # Laws of your own: a text file with one on each line, such as   x, t: a*x*exp(-b*t)
 formulas: null
 formulas_share: 0.2   # of the draws, if there are any

@@ -101,20 +101,21 @@ def evaluate_checkpoint(
     trees: int,
     rows: int | None,
     noise: float | None,
+    corpus: Mapping[str, Any] | None = None,
 ) -> Evaluation:
     """Pairs that are in `log` are not decoded again, and new ones join them."""
     if pairs < 1 or trees < 1:
         raise InputError("There is nothing to measure. Set pairs and trees to 1 or more.")
-    corpus = Corpus(**load_checkpoint(checkpoint).recipe["corpus"])
-    stream = corpus.test_pairs(seed)
+    source = _choose_corpus(checkpoint, corpus)
+    stream = source.test_pairs(seed)
     if rows is not None or noise is not None:
-        stream = _made_alike(stream, corpus, rows or corpus.usual_rows, noise or 0.0)
-    cases, ahead = tee(_cases(corpus, stream, pairs, held_out_pairs))
+        stream = _made_alike(stream, source, rows or source.usual_rows, noise or 0.0)
+    cases, ahead = tee(_cases(source, stream, pairs, held_out_pairs))
     examiner = PerProcess(partial(Examiner, checkpoint, reconstructors, trees))
     protocol = {
         "checkpoint": fingerprint(checkpoint), "reconstructors": list(reconstructors),
         "pairs": pairs, "seed": seed, "trees": trees, "rows": rows, "noise": noise,
-    }  # fmt: skip
+    } | ({"corpus": corpus} if corpus else {})  # fmt: skip
     by_group: dict[str, list[Trials]] = defaultdict(list)
     with Journal(log, "evaluation", protocol, to_json, from_json) as journal:
         waiting = (pair for pair, _ in islice(ahead, len(journal.entries), None))
@@ -138,6 +139,13 @@ def evaluate_checkpoint(
         for reading in READINGS
     }
     return Evaluation(lines, calibration)
+
+
+def _choose_corpus(checkpoint: str | None, named: Mapping[str, Any] | None) -> Corpus:
+    """The checkpoint's own corpus, or the named one within the checkpoint's graph."""
+    own = load_checkpoint(checkpoint).recipe["corpus"]
+    fixed = {key: own[key] for key in ("slots", "max_variables", "held_out_share")}
+    return Corpus(**{**(named or own), **fixed})
 
 
 def _trials(examiner: PerProcess[Examiner], pairs: list[Pair]) -> list[Trials]:

@@ -15,7 +15,7 @@ from sr._formula.graph import unknown_primitives
 from sr._formula.primitives import EXPONENTS
 from sr._predictor.network import Network
 
-FORMAT = 1
+FORMAT = 2  # 1 is the same without profiles
 SHIPPED = shipped("checkpoints") / "default.safetensors"
 
 
@@ -28,7 +28,7 @@ class Checkpoint(NamedTuple):
 def save_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
     network = checkpoint.network
     header = {
-        "format": FORMAT,
+        "format": FORMAT if "profile" in network.sizes else 1,
         "vocabulary": {
             "slots": network.slots,
             "exponents": EXPONENTS,
@@ -51,7 +51,7 @@ def load_checkpoint(path: Path | str | None = None) -> Checkpoint:
         with safetensors.safe_open(path, framework="pt") as file:
             header = json.loads(file.metadata()["sr"])
             tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
-        vocabulary = header["vocabulary"] if header["format"] == FORMAT else None
+        vocabulary = header["vocabulary"] if header["format"] in (1, FORMAT) else None
         if vocabulary is None or unknown_primitives(vocabulary["slots"]):
             raise InputError(f"The checkpoint {path} comes from a newer sr. Upgrade sr to read it.")
         network = Network(vocabulary["slots"], vocabulary["max_variables"], **header["network"])

@@ -5,7 +5,7 @@ coefficients vanish in which view tells sums from products, and how the fitted g
 together tells which variables act as one. Nothing here depends on the order of the rows or on
 the scale of a column.
 
-A checkpoint is tied to these numbers: a change here needs a new checkpoint format.
+A checkpoint is tied to these numbers. So none of them may change, and new ones go after them.
 """
 
 from typing import NamedTuple
@@ -14,6 +14,7 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from sr._data.expansion import DEGREES, PAIR_DEGREES, Expansion, Fit
+from sr._predictor.profiles import CHANNELS, POINTS, SUMMARY_FEATURES, trace_profiles
 
 MOST_ROWS = 384
 VIEWS = 9
@@ -39,6 +40,8 @@ class Descriptors(NamedTuple):
     variables: np.ndarray
     pairs: np.ndarray
     ranks: np.ndarray  # (V,): 0 for the variable that moves y most
+    profiles: np.ndarray  # (V, CHANNELS, POINTS)
+    summaries: np.ndarray  # (V, SUMMARY_FEATURES): of the profiles
 
 
 def describe(X: np.ndarray, y: np.ndarray) -> Descriptors:
@@ -57,9 +60,12 @@ def blank(variables: int) -> Descriptors:
         (TABLE_FEATURES,),
         (variables, VARIABLE_FEATURES),
         (variables, variables, PAIR_FEATURES),
+        (variables,),
+        (variables, CHANNELS, POINTS),
+        (variables, SUMMARY_FEATURES),
     )
-    fields = [np.zeros(shape, dtype=np.float32) for shape in shapes]
-    return Descriptors._make([*fields, np.arange(variables, dtype=np.float32)])
+    nothing = Descriptors._make(np.zeros(shape, dtype=np.float32) for shape in shapes)
+    return nothing._replace(ranks=np.arange(variables, dtype=np.float32))
 
 
 def _finite(values: np.ndarray) -> np.ndarray:
@@ -129,7 +135,8 @@ class _Description:
         self.gradients(
             1, in_logs, every, self.view(2, in_logs, every, target, weights), target, weights
         )
-        self.view(3, plain, every, target, weights)
+        smooth = self.view(3, plain, every, target, weights).coefficients @ plain.design
+        residuals = (target - smooth) * weights * (y.std() / target.std())
 
         # What is left of y without its plain powers has fewer variables, so it is seen sharper.
         bends, powers = self.plain_powers(in_logs, log_fit)
@@ -164,6 +171,7 @@ class _Description:
             np.column_stack([*variables, self.slopes.reshape(count, -1)]),
             np.dstack([correlations, self.links.reshape(count, count, -1)]),
             ranks,
+            *trace_profiles(columns, y, residuals),
         )
 
     def view(

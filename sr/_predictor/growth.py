@@ -1,4 +1,4 @@
-"""Giving a trained network more slots, layers or variables, without changing what it predicts."""
+"""Giving a trained network more inputs, slots or layers, without changing what it predicts."""
 
 from collections.abc import Hashable, Sequence
 
@@ -18,7 +18,9 @@ def can_grow(earlier: Network, network: Network) -> bool:
     old, new = (
         {**each.sizes, **each.slots, "x": each.max_variables} for each in (earlier, network)
     )
-    is_as_wide = all(old[key] == new[key] for key in ("width", "narrow"))
+    is_as_wide = all(
+        old[key] == new.get(key) for key in ("width", "narrow", "profile") if key in old
+    )
     return is_as_wide and all(size <= new.get(key, 0) for key, size in old.items())
 
 

@@ -52,10 +52,10 @@ class Saving(Callback):
         checkpoint["sr"] = {"format": STATE_FORMAT, "shape": _shape(self.config)}
 
 
-def saved_step(state: Path, config: dict[str, Any]) -> int:
-    """The step that a run resumes from: 0 for a new one."""
+def read_progress(state: Path, config: dict[str, Any]) -> tuple[int, dict[str, int]]:
+    """The step that a run resumes from, and its network's sizes: 0 and none for a new run."""
     if not state.exists():
-        return 0
+        return 0, {}
     try:
         saved = torch.load(state, map_location="cpu", weights_only=True)
         ours, step = saved["sr"], saved["global_step"]
@@ -63,9 +63,10 @@ def saved_step(state: Path, config: dict[str, Any]) -> int:
         raise InputError(f"{state} is damaged. Delete it to start the run again.") from error
     if ours["format"] != STATE_FORMAT:
         raise InputError(f"{state} comes from a newer sr. Upgrade sr to resume it.")
-    if ours["shape"] != _shape(config):
+    sizes = ours["shape"][0]
+    if ours["shape"] != _shape(config | {"network": sizes | config["network"]}):
         raise InputError(f"{state} belongs to another network. Name a new folder with output=.")
-    return int(step)
+    return int(step), sizes
 
 
 def _shape(config: dict[str, Any]) -> list[Any]:

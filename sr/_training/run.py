@@ -25,7 +25,7 @@ from sr._predictor.checkpoint import load_checkpoint
 from sr._predictor.growth import can_grow, grow
 from sr._predictor.network import Network
 from sr._training.batches import Batch, Batches, collate, example
-from sr._training.callbacks import Progress, Saving, saved_step
+from sr._training.callbacks import Progress, Saving, read_progress
 from sr._training.corpus.pairs import Corpus, Pair
 from sr._training.corpus.store import read_shard, shards
 from sr._training.module import Learner
@@ -46,11 +46,13 @@ def train(config: dict[str, Any]) -> Path | None:
     _check_config(config)
     torch.set_num_threads(config["threads"])
     corpus = Corpus(**config["corpus"])
-    network = Network(corpus.slots, corpus.max_variables, **config["network"])
-    if config["start_from"]:
-        _take_weights(network, config["start_from"])
     saving = Saving(Path(config["output"]), config)
-    step = saved_step(saving.state, config)
+    step, sizes = read_progress(saving.state, config)
+    if config["start_from"] and not step:
+        network = _grow_network(corpus, config["network"], config["start_from"])
+    else:
+        network = Network(corpus.slots, corpus.max_variables, **sizes | config["network"])
+    config["network"] = network.sizes
     if step >= config["trainer"]["max_steps"]:
         raise InputError(
             f"The run in {config['output']} has already taken {step} steps. "
@@ -147,8 +149,10 @@ def _trainer(theirs: dict[str, Any], **ours: Any) -> Trainer:
         return Trainer(**arguments)
 
 
-def _take_weights(network: Network, source: str) -> None:
+def _grow_network(corpus: Corpus, sizes: dict[str, int], source: str) -> Network:
+    """A network with a checkpoint's weights, and with its sizes where the config names none."""
     earlier = load_checkpoint(None if source == "shipped" else source).network
+    network = Network(corpus.slots, corpus.max_variables, **earlier.sizes | sizes)
     if not can_grow(earlier, network):
         raise InputError(
             f"start_from={source} has the network {earlier.sizes}, corpus.slots={earlier.slots} "
@@ -156,6 +160,7 @@ def _take_weights(network: Network, source: str) -> None:
             "of the others, or set start_from=null."
         )
     grow(earlier, network)
+    return network
 
 
 def _checked_shards(folder: Path, corpus: dict[str, Any]) -> list[Path]:

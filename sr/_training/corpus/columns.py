@@ -50,6 +50,22 @@ class Columns:
         self.values.append(values / np.abs(values).max())
         return len(self.values) - 1
 
+    def add_axis(self) -> int:
+        """Draw a column that an experimenter would sweep, and return its index."""
+        random = self._random
+        is_grid = random.random() < 0.6 and not self.values
+        spread = np.linspace(0, 1, self.rows) if is_grid else self._spread()
+        start = random.choices(["zero", "near", "far", "wide", "signed"], [28, 30, 18, 16, 8])[0]
+        if start == "wide":
+            values = 10 ** (spread * random.uniform(1.3, self._max_decades + 1.5))
+        elif start == "signed":
+            values = spread - random.uniform(0.2, 0.8)
+        else:
+            offsets = {"near": (0.005, 1.0), "far": (1.0, 300.0)}
+            values = spread + (log_uniform(random, *offsets[start]) if start in offsets else 0)
+        self.values.append(values / np.abs(values).max())
+        return len(self.values) - 1
+
     def _spread(self) -> np.ndarray:
         """Where each row lies in the column's range, from 0 to 1."""
         random, uniform = self._random, self.generator.random(self.rows)

@@ -5,17 +5,24 @@ terms of a sum are of comparable size, and a function's argument covers the part
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from random import Random
-from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM, Primitive
-from sr._formula.tree import ONE, Edge, Tree, variable, vertex
+from sr._formula.primitives import FUNCTIONS, Primitive
+from sr._formula.tree import ONE, variable
 from sr._training.corpus.columns import Columns, log_uniform
-
-Option = TypeVar("Option")
+from sr._training.corpus.terms import (
+    DeadEndError,
+    Option,
+    Part,
+    add,
+    apply,
+    measure_size,
+    multiply,
+    pick,
+)
 
 # Odds of exponents. None stands for a real one.
 _OUTER_POWERS = {
@@ -27,15 +34,6 @@ _POWERS_OF_SUMS = {
     -1: 40, 1: 24, 0.5: 10, -0.5: 8, 2: 8, -2: 5, -1.5: 1.5, 1.5: 0.6, 3: 0.8, -3: 0.6, None: 2,
 }  # fmt: skip
 _POWERS_OF_FUNCTIONS = {1: 80, 2: 12, -1: 5, -2: 1.5, 0.5: 0.7, 3: 0.5, 4: 0.5}
-
-
-class DeadEndError(Exception):
-    """The law grown so far has no sensible values on these columns."""
-
-
-class Part(NamedTuple):
-    tree: Tree
-    values: np.ndarray
 
 
 class Grammar:
@@ -61,13 +59,13 @@ class Grammar:
             return self._sum(0)
         count = self._pick({0: 24, 1: 27, 2: 22, 3: 14, 4: 8, 5: 4, 6: 1})
         factors = self._powers(count, _OUTER_POWERS)
-        self._groups += [_product(factors[:2])] if factors else []
-        return _product(
+        self._groups += [multiply(factors[:2])] if factors else []
+        return multiply(
             factors + [self._factor(0) for _ in range(self._pick({1: 75, 2: 23, 3: 2}))]
         )
 
-    def _pick(self, odds: dict[Option, float] | dict[Option, int]) -> Option:
-        return self._random.choices(list(odds), list(odds.values()))[0]
+    def _pick(self, odds: Mapping[Option, float]) -> Option:
+        return pick(self._random, odds)
 
     def _chance(self, probability: float) -> bool:
         return self._random.random() < probability
@@ -107,20 +105,20 @@ class Grammar:
         return [(base, self._exponent(odds, base.values)) for base in bases]
 
     def _monomial(self, count: int, odds: dict) -> Part:
-        return _product(self._powers(count, odds))
+        return multiply(self._powers(count, odds))
 
     def _group(self) -> Part:
         """A monomial inside a sum or a function. Like a dimensionless group, it may recur."""
         if self._groups and self._chance(0.15):
             earlier = self._random.choice(self._groups), self._pick({1: 6, 2: 3, -1: 1})
-            return _product([earlier, *self._powers(self._pick({0: 5, 1: 3, 2: 2}), {-1: 3, 1: 1})])
+            return multiply([earlier, *self._powers(self._pick({0: 5, 1: 3, 2: 2}), {-1: 3, 1: 1})])
         count = self._pick({1: 54, 2: 28, 3: 11, 4: 5.5, 5: 1.5})
         if count > 1 and self._chance(0.35):
             powers = self._powers(count, {1: 1})
             divisors = self._random.randint(1, (count + 1) // 2)
             for index, (base, _) in enumerate(powers[:divisors]):
                 powers[index] = base, self._exponent({-1: 50, 1: 1}, base.values)
-            group = _product([(_product(powers), self._pick({1: 72, 2: 28}))])
+            group = multiply([(multiply(powers), self._pick({1: 72, 2: 28}))])
         else:
             group = self._monomial(count, _INNER_POWERS)
         self._groups.append(group)
@@ -138,7 +136,7 @@ class Grammar:
         if not self._chance((0.3, 0.2, 0.07, 0.0)[min(depth, 3)]):
             return self._group()
         powers = self._powers(self._pick({0: 50, 1: 32, 2: 13, 3: 5}), _INNER_POWERS)
-        return _product(powers + [self._factor(depth) for _ in range(self._pick({1: 88, 2: 12}))])
+        return multiply(powers + [self._factor(depth) for _ in range(self._pick({1: 88, 2: 12}))])
 
     def _terms(self, depth: int) -> list[Part]:
         family = self._pick({"unlike": 76, "alike": 15, "series": 9})
@@ -147,7 +145,7 @@ class Grammar:
             base = self._group()
             degrees = range(1, self._pick({2: 45, 3: 32, 4: 15, 5: 8}) + 1)
             kept = [degree for degree in degrees[:-1] if self._chance(0.8)] + [degrees[-1]]
-            terms = [_product([(base, degree)]) for degree in kept]
+            terms = [multiply([(base, degree)]) for degree in kept]
             return constant + terms if len(terms) < 2 or self._chance(0.55) else terms
         if family == "alike":
             return self._alike(depth) + (constant if self._chance(0.12) else [])
@@ -163,7 +161,7 @@ class Grammar:
             name = self._pick(self._functions)
             return [self._function(depth + 2, name) for _ in range(min(count, 3))]
         if shape == "square" and depth < 2:
-            return [_product([(self._difference(), 2)]) for _ in range(min(count, 3))]
+            return [multiply([(self._difference(), 2)]) for _ in range(min(count, 3))]
         if shape == "pair":
             return [self._monomial(2, {1: 1}) for _ in range(count)]
         exponent = self._pick({1: 35, 2: 48, -1: 14, -2: 3})
@@ -174,9 +172,9 @@ class Grammar:
         first, *second = (base for base, _ in self._powers(self._pick({1: 4, 2: 6}), {1: 1}))
         if second:
             ratio = log_uniform(self._random, 0.5, 2)
-            return _sum([first, *second], [1.0, -ratio])
+            return add([first, *second], [1.0, -ratio])
         centre = float(self._random.choice(first.values))
-        return _sum([first, self._constant()], [1.0, -centre])
+        return add([first, self._constant()], [1.0, -centre])
 
     def _sum(self, depth: int, positive: bool = False) -> Part:
         if self._functions and depth < 3 and self._chance(0.08):
@@ -186,15 +184,15 @@ class Grammar:
         coefficients = [
             math.exp(self._random.gauss(0, 0.75))
             * (-1 if self._chance(negative_share) else 1)
-            / _typical(term.values)
+            / measure_size(term.values)
             for term in terms
         ]
-        total = _sum(terms, coefficients)
+        total = add(terms, coefficients)
         if not positive or total.values.min() > 0:
             return total
         anchors = [index for index, term in enumerate(terms) if term.values.min() > 0]
         if not anchors or self._chance(0.2):
-            total = _sum(terms, [abs(coefficient) for coefficient in coefficients])
+            total = add(terms, [abs(coefficient) for coefficient in coefficients])
             if total.values.min() > 0:
                 return total
             if not anchors:
@@ -202,9 +200,9 @@ class Grammar:
         # Raise one positive term until it outweighs the others on every row.
         anchor = anchors[0]
         coefficients[anchor] = 0.0
-        needed = (-_sum(terms, coefficients).values / terms[anchor].values).max()
+        needed = (-add(terms, coefficients).values / terms[anchor].values).max()
         coefficients[anchor] = abs(float(needed)) * (1 + log_uniform(self._random, 0.03, 3))
-        return _sum(terms, coefficients)
+        return add(terms, coefficients)
 
     def _rise(self, depth: int, positive: bool) -> Part:
         """A function's departure from 1, its value at zero, or the two added."""
@@ -213,9 +211,9 @@ class Grammar:
             raise DeadEndError
         terms = [self._function(depth + 1, self._pick(names)), self._constant()]
         sign = self._pick({-1.0: 7, 1.0: 3})
-        rise = _sum(terms, [1.0, sign])
+        rise = add(terms, [1.0, sign])
         if rise.values.max() <= 0:
-            rise = _sum(terms, [-1.0, -sign])
+            rise = add(terms, [-1.0, -sign])
         if positive and rise.values.min() <= 0:
             raise DeadEndError
         return rise
@@ -225,20 +223,21 @@ class Grammar:
 
     def _function(self, depth: int, name: str | None = None) -> Part:
         function = FUNCTIONS[name or self._pick(self._functions)]
-        tree, values = self._argument(function, depth)
+        argument = self._argument(function, depth)
+        values = argument.values
         if function.domain == "positive" and values.min() <= 0:
             raise DeadEndError
-        if function.name == "abs" and values.min() * values.max() >= 0:
+        if function.degree is not None and values.min() * values.max() >= 0:
             raise DeadEndError
         size = float(np.abs(values).max())
         if function.reach[1] > 1:  # an unbounded domain: the largest few arguments may go past
-            size *= (_typical(values) / size) ** self._random.uniform(0, 0.6)
+            size *= (measure_size(values) / size) ** self._random.uniform(0, 0.6)
         scale = log_uniform(self._random, *function.reach) / size
         if function.name == "exp":
             # Decay is commoner than growth, and only the spread of the argument shows.
             scale *= min(3.0, float(np.abs(values).max() / np.ptp(values)))
             scale *= -1 if self._chance(0.75) else 0.6
-        return Part(vertex(function.name, [Edge(tree, scale)]), function.value(scale * values))
+        return apply(function.name, argument, scale)
 
     def _argument(self, function: Primitive, depth: int) -> Part:
         odds = {"variable": 26.0, "group": 36.0, "difference": 7.0, "sum": 8.0, "term": 9.0}
@@ -261,30 +260,10 @@ class Grammar:
                 return self._sum(depth + 1, positive=function.domain == "positive")
             case "peak":
                 width = self._powers(self._pick({0: 6, 1: 4}), {-2: 3, -1: 1, 1: 1})
-                return _product([(self._difference(), 2), *width])
+                return multiply([(self._difference(), 2), *width])
         powers = self._powers(self._pick({0: 25, 1: 45, 2: 30}), _INNER_POWERS)
-        return _product([*powers, self._factor(depth)])
+        return multiply([*powers, self._factor(depth)])
 
 
 def _starts_at_one(name: str) -> bool:
     return FUNCTIONS[name].domain == "real" and FUNCTIONS[name].value(0.0) == 1
-
-
-def _typical(values: np.ndarray) -> float:
-    size = float(np.abs(values).sum()) / len(values)
-    if not 0 < size < math.inf:
-        raise DeadEndError
-    return size
-
-
-def _sum(terms: Sequence[Part], coefficients: Sequence[float]) -> Part:
-    tree = vertex(SUM, [Edge(term.tree, weight) for term, weight in zip(terms, coefficients)])
-    return Part(tree, np.dot(coefficients, [term.values for term in terms]))
-
-
-def _product(powers: Sequence[tuple[Part, float]]) -> Part:
-    if len(powers) == 1 and powers[0][1] == 1:
-        return powers[0][0]
-    tree = vertex(PRODUCT, [Edge(base.tree, float(exponent)) for base, exponent in powers])
-    first, *others = (base.values**exponent for base, exponent in powers)
-    return Part(tree, math.prod(others, start=first))

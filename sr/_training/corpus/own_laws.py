@@ -14,7 +14,7 @@ from sr._formula.parser import parse_form
 from sr._formula.symbolic import column_symbols, from_sympy
 from sr._formula.tree import evaluate
 from sr._training.corpus.columns import Columns, log_uniform
-from sr._training.corpus.grammar import DeadEndError, Part
+from sr._training.corpus.terms import DeadEndError, Part
 
 
 class OwnLaw(NamedTuple):

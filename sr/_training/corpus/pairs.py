@@ -32,11 +32,16 @@ from sr._training.corpus.ambiguity import (
     passes_for_power_product,
 )
 from sr._training.corpus.columns import Columns, log_uniform
-from sr._training.corpus.grammar import DeadEndError, Grammar
+from sr._training.corpus.curves import Curves
+from sr._training.corpus.grammar import Grammar
+from sr._training.corpus.intricate import IntricateGrammar
+from sr._training.corpus.noise import draw_errors
 from sr._training.corpus.own_laws import OwnLaw, own_laws
+from sr._training.corpus.terms import DeadEndError, pick
 
 _LARGE_VERTICES, _LARGE_SHARE = 4, 0.4
 _TRIALS_A_LAW = 100
+_MEASURED_ROWS, _MEASURED_VARIABLES, _MEASURED_NOISY = (6, 300), 3, 0.85
 _MOST_PASSED = 200  # past which a corpus is taken to have no large laws
 
 
@@ -70,6 +75,10 @@ class Corpus:
     held_out_share: float
     formulas: Sequence[str] | None = None
     formulas_share: float = 0.0
+    curve_share: float = 0.0
+    measured_share: float = 0.0
+    intricate_share: float = 0.0
+    imperfect_share: float = 0.0
 
     def __post_init__(self) -> None:
         if unknown := unknown_primitives(self.slots):
@@ -154,10 +163,10 @@ class Corpus:
             yield pair
 
     def _draw(self, random: Random, graphs: list[Graph], law: OwnLaw | None) -> Pair:
-        rows = self._rows(random)
-        table = Columns(random, rows, self.ranges)
-        functions = [name for name, slots in self.slots.items() if slots and name in FUNCTIONS]
-        grammar = Grammar(random, table, functions, self.max_variables)
+        family = "plain" if law else self._pick_family(random)
+        is_measured = family in ("curve", "measured")
+        table = Columns(random, self._rows(random, is_measured), self.ranges)
+        grammar = self._make_grammar(family, random, table)
         tree, y = law.drawn(random, table) if law else grammar.law()
         if len(table.values) > self.max_variables:
             raise DeadEndError
@@ -172,17 +181,45 @@ class Corpus:
         formula = self._label(tree, X, graphs[X.shape[1]])
         if not law and has_simpler_spelling(formula):
             raise DeadEndError
+        # Far from the origin, the normal form's numbers may leave the range of a float.
+        if family != "plain" and not np.allclose(evaluate(formula, X), y, 1e-6, 1e-6 * np.ptp(y)):
+            raise DeadEndError
 
         noise = 0.0
-        if random.random() < self.noisy_share:
-            noise = log_uniform(random, self.max_noise / 300, self.max_noise)
+        is_imperfect = bool(self.imperfect_share) and random.random() < self.imperfect_share
+        if random.random() < (_MEASURED_NOISY if is_measured else self.noisy_share) or is_imperfect:
+            noise = log_uniform(
+                random, self.max_noise / (10 if is_measured else 300), self.max_noise
+            )
+            noise *= float(y.std() / np.sqrt(np.mean(y**2))) if is_measured else 1
         if not is_power_product(formula) and passes_for_power_product(X, y, noise):
             raise DeadEndError
         size = y if random.random() < 0.5 else np.sqrt(np.mean(y**2))
-        pair = Pair(X, y + noise * size * table.generator.standard_normal(rows), formula, noise)
+        errors = draw_errors(X, random, table.generator, is_imperfect)
+        pair = Pair(X, y + noise * size * errors, formula, noise)
         return self._in_other_units(pair, random) if random.random() < self.scaled_share else pair
 
-    def _rows(self, random: Random) -> int:
+    def _pick_family(self, random: Random) -> str:
+        shares = {
+            "curve": self.curve_share,
+            "measured": self.measured_share,
+            "intricate": self.intricate_share,
+        }
+        plain = 1 - sum(shares.values())
+        # A corpus of plain laws draws nothing here, so that its seeds give the same pairs as ever.
+        return "plain" if plain == 1 else pick(random, shares | {"plain": max(plain, 0)})
+
+    def _make_grammar(self, family: str, random: Random, table: Columns) -> Grammar | Curves:
+        functions = [name for name, slots in self.slots.items() if slots and name in FUNCTIONS]
+        if family == "curve":
+            return Curves(random, table, functions)
+        most = min(_MEASURED_VARIABLES if family == "measured" else np.inf, self.max_variables)
+        kind = IntricateGrammar if family == "intricate" else Grammar
+        return kind(random, table, functions, int(most))
+
+    def _rows(self, random: Random, is_measured: bool) -> int:
+        if is_measured:
+            return round(max(log_uniform(random, *_MEASURED_ROWS) for _ in range(2)))
         if (draw := random.random()) < self.short_share:
             # The larger of two draws: very short tables teach little.
             return round(max(log_uniform(random, self.min_rows, self.usual_rows) for _ in range(2)))

@@ -76,7 +76,7 @@ def write_corpus(
         written = 0
         if path.exists():
             header, stored = read_shard(path)
-            if (header["corpus"], header["seed"]) != (asdict(corpus), seed):
+            if (Corpus(**header["corpus"]), header["seed"]) != (corpus, seed):
                 raise InputError(f"{folder} holds another corpus. Name a new folder with output=.")
             written = len(stored)
         if written < count:
