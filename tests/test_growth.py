@@ -48,4 +48,5 @@ def test_fine_tuning_adds_a_primitive(sr):
     short += ["data.validation_pairs=4", "trainer.precision=32-true"]
     assert sr("train", "recipe=finetune", "+corpus.slots.erf=1", *short).status == 0
     assert load_checkpoint("runs/finetune/model.safetensors").network.slots["erf"] == 1
-    assert sr("train", "recipe=finetune", "corpus.slots.exp=1", *short).refused("lower none")
+    fewer = sr("train", "recipe=finetune", "corpus.slots.exp=1", "output=fewer", *short)
+    assert fewer.refused("lower none")

@@ -110,7 +110,7 @@ def test_an_expansions_gradient_is_that_of_a_polynomial():
 
 def test_the_shipped_checkpoint_carries_the_recipe_in_conf():
     recipe = load_checkpoint().recipe
-    config = load_config("train")
+    config = load_config("train", ["recipe=stage-2"])
     assert recipe.pop("steps_taken") == config["trainer"]["max_steps"]
     assert recipe == {key: value for key, value in config.items() if key != "output"}
 
@@ -120,10 +120,11 @@ def test_a_checkpoint_round_trips(tmp_path):
     assert (tmp_path / "copy").read_bytes() == SHIPPED.read_bytes()
 
 
-def test_a_checkpoint_of_format_1_gives_the_matrix_that_it_gave(table):
-    network = load_checkpoint(SAMPLES / "run-1" / "model.safetensors").network
+@pytest.mark.parametrize("run", ["run-1", "run-2"])
+def test_a_checkpoint_of_each_format_gives_the_matrix_that_it_gave(table, run):
+    network = load_checkpoint(SAMPLES / run / "model.safetensors").network
     np.testing.assert_allclose(
-        matrix(network, *table), np.load(SAMPLES / "run-1" / "matrix.npy"), atol=2e-3
+        matrix(network, *table), np.load(SAMPLES / run / "matrix.npy"), atol=2e-3
     )
 
 
@@ -131,7 +132,7 @@ def test_files_that_are_no_checkpoint_are_refused(tmp_path):
     path = tmp_path / "model"
     torch.save({"weights": torch.zeros(3)}, path)
     pickled = path.read_bytes()
-    newer = safetensors.torch.save({"weights": torch.zeros(3)}, {"sr": json.dumps({"format": 2})})
+    newer = safetensors.torch.save({"weights": torch.zeros(3)}, {"sr": json.dumps({"format": 3})})
     cases = [
         (pickled, "damaged"),
         (SHIPPED.read_bytes()[:-99], "damaged"),
