@@ -122,6 +122,7 @@ def rewrite(expression: sympy.Expr, replacements: Mapping[sympy.Expr, sympy.Expr
         factors = [factor for argument in arguments for factor in sympy.Mul.make_args(argument)]
         numbers, others = sift(factors, lambda factor: factor.is_Number, binary=True)
         scale = sympy.Mul(*numbers)
+        scale = decimal(scale) if scale.is_Float else scale  # no more digits than a file keeps
         arguments = tuple(others) if scale is sympy.S.One and others else (scale, *others)
         if len(arguments) == 1:
             return arguments[0]
