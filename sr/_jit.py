@@ -63,6 +63,16 @@ def in_place(function: Function) -> Function:
     )
 
 
+def rename(function: Function, name: str) -> Function:
+    """Give a lambda or closure a name that no other has, before it is compiled.
+
+    numba tells namesakes apart by a counter that differs between processes. So code that one
+    process had cached could be linked to the wrong namesake in code from another.
+    """
+    function.__qualname__ = name
+    return function
+
+
 def compiled(function: Function) -> Function:
     """Compile on the first call, release the GIL, and keep the result for later processes."""
     folder = cache_folder()

@@ -1,14 +1,17 @@
 """Every primitive, through every part that must know it."""
 
 import ctypes
+import gc
 import math
 import shutil
 import subprocess
+from collections import Counter
 
 import mpmath
 import numpy as np
 import pytest
 import sympy
+from numba.core.registry import CPUDispatcher
 from strategies import fitted
 
 from sr import SymbolicRegressor
@@ -89,6 +92,14 @@ def test_the_kernel_has_each_primitives_value_and_slope(name):
     ]
     np.testing.assert_allclose(ours, values, rtol=1e-12, atol=1e-13)
     np.testing.assert_allclose(jacobian[0], slopes, rtol=1e-5, atol=1e-6)
+
+
+def test_no_two_compiled_functions_share_a_name():
+    """Cached by two processes, namesakes could be linked in each other's place."""
+    ours = [each.py_func for each in gc.get_objects() if type(each) is CPUDispatcher]
+    names = Counter((f.__module__, f.__qualname__) for f in ours if f.__module__.startswith("sr."))
+    assert len(names) > 3 * len(FUNCTIONS)
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)

@@ -11,7 +11,7 @@ import numpy as np
 from sr._fitting import vector_math
 from sr._fitting.program import FREE, LEAF, MULTIPLIES, Program
 from sr._formula.primitives import FUNCTIONS, Primitive
-from sr._jit import compiled, in_place, inlined
+from sr._jit import compiled, in_place, inlined, rename
 
 #: Stands for log 0, so that a positive power of zero is zero and so is its derivative.
 LOG_OF_ZERO = -1e6
@@ -34,10 +34,10 @@ class Workspace(NamedTuple):
 
 def _build_loops(function: Primitive) -> tuple[Loop, Loop]:
     """The loops that apply a function, and that multiply an adjoint by its slope."""
-    formula, slope = function.value, in_place(function.slope)
-    value = vector_math.REPLACEMENTS.get(formula) or in_place(
-        (lambda u: formula(u)) if isinstance(formula, np.ufunc) else formula
-    )
+    name, formula = function.name, function.value
+    slope = in_place(rename(function.slope, f"slope_of_{name}"))
+    plain = (lambda u: formula(u)) if isinstance(formula, np.ufunc) else formula
+    value = vector_math.REPLACEMENTS.get(formula) or in_place(rename(plain, f"value_of_{name}"))
 
     def apply(_: int, argument: np.ndarray, result: np.ndarray, adjoint: np.ndarray) -> None:
         for row in range(len(result)):
@@ -47,7 +47,7 @@ def _build_loops(function: Primitive) -> tuple[Loop, Loop]:
         for row in range(len(result)):
             adjoint[row] *= slope(argument[row], result[row])
 
-    return in_place(apply), in_place(chain)
+    return in_place(rename(apply, f"apply_{name}")), in_place(rename(chain, f"chain_{name}"))
 
 
 def _dispatch(loops: Sequence[Loop], first: int = 0) -> Loop:
@@ -63,7 +63,7 @@ def _dispatch(loops: Sequence[Loop], first: int = 0) -> Loop:
         else:
             high(kind, argument, result, adjoint)
 
-    return in_place(pick)
+    return in_place(rename(pick, f"{loops[0].__qualname__}_or_next_{len(loops) - 1}"))
 
 
 _apply, _chain = map(_dispatch, zip(*map(_build_loops, FUNCTIONS.values())))

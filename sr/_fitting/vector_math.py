@@ -15,6 +15,8 @@ from numba.extending import get_cython_function_address, intrinsic, overload
 from scipy import special
 from scipy.special import cython_special
 
+from sr._jit import rename
+
 # Inlined, or the loop that calls them would not be vectorised.
 _inline = njit(inline="always", error_model="numpy")
 
@@ -112,7 +114,7 @@ def _link_special_functions() -> None:
 
 
 def _overload(function: Any, external: Any) -> None:
-    overload(function)(lambda u: lambda u: external(u, 0))
+    overload(function)(lambda u: rename(lambda u: external(u, 0), external.symbol))
 
 
 _link_special_functions()
