@@ -17,7 +17,7 @@ from pyarrow import csv, table
 from scipy.special import jv
 
 from sr import SymbolicODE, SymbolicRegressor
-from sr._fitting.constraints import Constraint
+from sr._fitting.constraints import Constraint, Operators
 from sr._fitting.fits import screen
 from sr._fitting.sample import Scaling
 from sr._formula.tree import ONE
@@ -99,7 +99,7 @@ def matrix() -> None:
     sample = Scaling.of(X, y[:, 0]).sample(X, y[:, 0])
     with single_threaded():
         first = seconds(lambda: Predictor(load_network(None))(sample.X, sample.y).matrix(), 21)
-        proposer = Proposer(Scope(Settings(), Constraint(), [], sample), Deadline())
+        proposer = Proposer(Scope(Settings(), Constraint(), Operators(None), sample), Deadline())
         trees = proposer.answer(Question(ONE, sample, GENERATOR, -1)).trees
         rows = sample.at_most(64, GENERATOR)
         fit = seconds(lambda: [screen(tree, rows, GENERATOR) for tree in trees]) / len(trees)

@@ -27,6 +27,7 @@ _INCLUDED = (
     "_fitting/program.py",
     "_fitting/vector_math.py",
     "_fitting/evaluator.py",
+    "_fitting/squares.py",
 )
 
 

@@ -129,6 +129,11 @@ class Tuning:
     openings: int = 5
     #: A residual below this size oscillates because the formula approximates, and hides no wave.
     faint: float = 1e-3
+    #: The rows on which phases are scanned; and the scans before residuals are taken for noise.
+    wave_rows: int = 200
+    wave_scans: int = 2
+    #: The share of random trees' variants, with a function that has no slot, that are fitted.
+    lent_share: float = 0.3
     #: Moves under way at once: at first, at most, and the turns after which there is one more.
     #: Early results change the parents most, and later a long lead keeps many workers busy.
     lead: tuple[int, int, int] = (2, 32, 25)
@@ -147,12 +152,58 @@ class Tuning:
     #: Above this size, freeing the exponents is dear, and only so many fits get it.
     large: int = 28
     large_refined: int = 3
-    #: The cheapest fits of a proposal, which may get more leaves, and in how many places.
-    given_leaves: int = 2
-    leaf_places: int = 6
-    #: The falls in χ² that free exponents and new leaves must bring, as many are tried.
+    #: The fall in χ² that free exponents must bring, as many are tried.
     exponent_gain: float = 44
-    leaf_gain: float = 77
+    #: A lenient fit may miss this share of the rows by any amount, or be undefined on them. So it
+    #: can move a pole, or the edge of a root's domain, through the rows.
+    leniency: float = 0.25
+    #: The share of proposals that are fitted so, in one column and in more; and how many of their
+    #: fits then go on to a strict one.
+    lenient_shares: tuple[float, float] = (0.25, 0.8)
+    lenient_fits: int = 10
+
+    # Assembling
+
+    #: How many of a proposal's fits grow, in their hole and as whole formulas.
+    assemblies: tuple[int, int] = (1, 2)
+    #: Enough rows that the best of thousands of terms gains little by chance.
+    assembly_rows: int = 160
+    #: The monomials of a stock; its parts of each kind, and those that multiply each other; and
+    #: the formulas that give parts with their fitted numbers.
+    stock_monomials: int = 300
+    stock_parts: int = 10
+    paired_parts: int = 12
+    fitted_formulas: int = 4
+    #: A law is complete before these limits on the steps, the size and the error. Past them,
+    #: further terms only make a series.
+    most_terms: int = 12
+    largest_assembly: int = 36
+    assembled: float = 1e-10
+    #: Any terms approximate a curve, or a target that is already fitted to this error. So only
+    #: this share of their proposals get more than one step.
+    smooth: float = 1e-7
+    smooth_share: float = 0.25
+    #: A term's gain is weighed against its nats as on so many rows.
+    term_rows: float = 60
+    #: The terms, and the bends, that are fitted in one step. A term must promise this share of
+    #: the error, and either must bring this fall in χ².
+    term_trials: int = 3
+    bend_trials: int = 2
+    term_share: float = 0.1
+    term_gain: float = 40
+    #: Between two steps, what a symbol must take from the error's logarithm.
+    symbol_gain: float = 0.1
+    #: Terms are dropped that together are worth less than this power of the last step's gain.
+    idle_share: float = 0.4
+    #: A residual counts less once it is so many times the median.
+    far_residual: float = 5
+    #: Bends are tried in half of the steps, and wherever no term leaves less than this share of
+    #: the error; at so many sites; and until they have lost so often.
+    slow_term: float = 0.2
+    bent_sites: int = 5
+    failed_bends: int = 3
+    #: Before its fit, a bend may raise the error by this factor.
+    bend_loss: float = 3
 
     # Adding parts
 

@@ -114,7 +114,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
 
 
 def test_resuming_goes_on_from_the_saved_front(sr):
-    file = write(["a", "b", "c", "y"], lambda a, b, c: [c / (a + 2 * b)])
+    file = write(["a", "b", "c", "y"], lambda a, b, c: [2 ** (-c / (a + 2 * b))])
     first = sr("fit", file, "--evaluations", 500, "--save", "m.json").out.splitlines()[0]
     weak = ["--evaluations", 1, "--predictor", "prior"]
     assert sr("fit", file, *weak).out.splitlines()[0] != first

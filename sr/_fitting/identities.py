@@ -123,6 +123,10 @@ def _of_function(name: str, argument: Tree, scale: float) -> Iterator[Edit]:
             root = vertex(PRODUCT, [Edge(base, e / power) for base, e in argument.edges])
             inner = Edge(root, float(np.float64(scale) ** (1 / power)))
             yield 0.1, scaled(vertex("log", [inner]), power)
+        for index, (base, power) in enumerate(argument.edges):
+            if base.head == "exp":
+                rest = vertex("log", [Edge(vertex(PRODUCT, without(argument, index)), scale)])
+                yield 0.0, vertex(SUM, [Edge(rest), Edge(scaled(*base.edges[0]), power)])
     if name == "exp" and argument.head == "log":
         yield 0.0, vertex(PRODUCT, [Edge(scaled(*argument.edges[0]), scale)])
     if name == "exp" and argument.head == SUM:

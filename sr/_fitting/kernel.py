@@ -8,6 +8,13 @@ import numpy as np
 
 from sr._fitting.evaluator import Workspace, backward, clear, finish, forward, take_in, workspace
 from sr._fitting.program import ADDS, FIXED, FREE, LINEAR, MULTIPLIES, Program
+from sr._fitting.squares import (
+    bound_error,
+    factor_cholesky,
+    find_cap,
+    form_normal_equations,
+    solve_damped,
+)
 from sr._formula.primitives import FUNCTIONS
 from sr._jit import compiled, in_place, inlined
 
@@ -17,6 +24,8 @@ ROUNDING = 1e-30
 FINEST = 1e-8
 _FIRST_STEPS = 5
 _CLOSE = 1e-5  # the error below which a failed step is worth correcting
+_FAR = 1e6  # the largest residual of a lenient fit
+_NO_CAP = 1e100
 
 _REACH = np.array([function.reach for function in FUNCTIONS.values()], dtype=float)
 _IS_LOG = np.array([function.domain == "positive" for function in FUNCTIONS.values()])
@@ -37,6 +46,8 @@ class Rows(NamedTuple):
     prior_width: float
     #: What each column is multiplied by to be in the table's own units.
     units: np.ndarray
+    #: The share of rows that a fit may miss by any amount, or be undefined on.
+    leniency: float = 0.0
 
 
 class Draws(NamedTuple):
@@ -58,7 +69,7 @@ def fit(
     """The best weights, their mean squared error, and the nats of their digits.
 
     The error is infinite if no start is defined. The best `runs` starts get at most `steps` steps
-    each.
+    each. A lenient fit's error is the mean of its bounded loss.
     """
     space = workspace(program, rows.columns, rows.logs)
     edges = len(program.weights)
@@ -70,10 +81,16 @@ def fit(
             forward(program, space, starts[start])
         else:
             _draw_start(program, space, draws, start, starts[start])
-        errors[start] = _solve_linear(program, space, rows, linear, starts[start])
+        errors[start] = 0.0  # least squares would spoil the one start of a lenient fit
+        if len(draws.numbers) or not rows.leniency:
+            errors[start] = _solve_linear(program, space, rows, linear, starts[start])
     # A start's first error says little, so many get a few steps before the best get them all.
     for count, allowed in ((4 * (runs - 1), _FIRST_STEPS), (runs, steps)):
         waiting = errors.copy()
+        if rows.leniency and runs > 1 and allowed == _FIRST_STEPS:
+            # The starts' errors have a higher cap than those that follow, and must not meet them.
+            for start in range(len(errors)):
+                errors[start] = errors[start] if errors[start] < 1e4 * ROUNDING else np.inf
         for _ in range(count):
             start = _least(waiting)
             if waiting[start] == np.inf or (runs > 1 and errors[_least(errors)] < 1e4 * ROUNDING):
@@ -180,56 +197,37 @@ def _draw_start(
 
 @in_place
 def _error(program: Program, space: Workspace, rows: Rows, residuals: np.ndarray) -> float:
+    """The mean square of the residuals. A lenient fit takes an undefined value for a far one."""
     values, total = space.values[program.parents[-1]], 0.0
+    far = _FAR if rows.leniency else np.inf
     for row in range(len(values)):
-        residuals[row] = (rows.y[row] - values[row]) * rows.scales[row]
+        residual = (rows.y[row] - values[row]) * rows.scales[row]
+        residuals[row] = residual if abs(residual) < far else far
         total += residuals[row] * residuals[row]
     return total / len(values) if total < np.inf else np.inf
 
 
-@inlined
-def _normal_equations(jacobian: np.ndarray, edges: np.ndarray, residuals: np.ndarray) -> np.ndarray:
-    """The lower triangle of JᵀJ, with Jᵀr as one more row."""
-    system = np.empty((len(edges) + 1, len(edges)))
-    for i in range(len(edges)):
-        a, total = edges[i], 0.0
+@in_place
+def _differentiate(
+    program: Program,
+    space: Workspace,
+    rows: Rows,
+    weights: np.ndarray,
+    residuals: np.ndarray,
+    cap: float,
+) -> None:
+    """Fill the Jacobian. In a lenient fit, it and the residuals are weighed down on far rows."""
+    backward(program, space, weights, rows.scales)
+    if not rows.leniency:
+        return
+    trust = space.adjoints[0]
+    for row in range(len(residuals)):
+        trust[row] = cap / (cap + residuals[row] ** 2) if residuals[row] < _FAR else 0.0
+        residuals[row] *= trust[row]
+    for edge in range(len(weights)):
         for row in range(len(residuals)):
-            total += jacobian[a, row] * residuals[row]
-        system[-1, i] = total
-        for j in range(i + 1):
-            b, total = edges[j], 0.0
-            for row in range(len(residuals)):
-                total += jacobian[a, row] * jacobian[b, row]
-            system[i, j] = total
-    return system
-
-
-@inlined
-def _factor(system: np.ndarray, damping: np.ndarray, strength: float) -> np.ndarray:
-    """Cholesky's factor, with `strength * damping` added to the diagonal. Its own is inverted."""
-    size = len(damping)
-    lower = np.empty((size + 1, size))
-    for i in range(size + 1):
-        for j in range(min(i + 1, size)):
-            total = system[i, j]
-            for k in range(j):
-                total -= lower[i, k] * lower[j, k]
-            if i == j:
-                lower[i, i] = 1 / np.sqrt(max(total, 0.0) + strength * damping[i] + 1e-300)
-            else:
-                lower[i, j] = total * lower[j, j]
-    return lower
-
-
-@inlined
-def _solve(system: np.ndarray, damping: np.ndarray, strength: float) -> np.ndarray:
-    size, lower = len(damping), _factor(system, damping, strength)
-    step = lower[size]
-    for i in range(size - 1, -1, -1):
-        step[i] *= lower[i, i]
-        for k in range(i):
-            step[k] -= lower[i, k] * step[i]
-    return step
+            slope = space.jacobian[edge, row] * trust[row]
+            space.jacobian[edge, row] = slope if abs(slope) < np.inf else 0.0
 
 
 @inlined
@@ -241,18 +239,22 @@ def _solve_linear(
     error = _error(program, space, rows, residuals)
     if error == np.inf or len(edges) == 0:
         return error
-    backward(program, space, weights, rows.scales)
+    if rows.leniency:
+        error = bound_error(residuals, 1.0)
+    _differentiate(program, space, rows, weights, residuals, _NO_CAP)
     for row in range(len(residuals)):
         residuals[row] = rows.y[row] * rows.scales[row]
-    system = _normal_equations(space.jacobian, edges, residuals)
+    system = form_normal_equations(space.jacobian, edges, residuals)
     for i in range(len(edges)):
         diagonal[i] = system[i, i]
-    solution, total = _solve(system, diagonal, 1e-14), 0.0
+    solution, total = solve_damped(system, diagonal, 1e-14), 0.0
     for i in range(len(edges)):
         for row in range(len(residuals)):
             residuals[row] -= solution[i] * space.jacobian[edges[i], row]
     for residual in residuals:
         total += residual * residual / len(residuals)
+    if rows.leniency:
+        total = bound_error(residuals, 1.0)
     if not total < error:
         return error
     for i in range(len(edges)):
@@ -272,14 +274,14 @@ def _price_digits(
     residuals, priors = np.empty(len(rows.y)), np.empty(len(edges))
     forward(program, space, weights)
     variance = max(_error(program, space, rows, residuals), FINEST)
-    backward(program, space, weights, rows.scales)
-    system, nats = _normal_equations(space.jacobian, edges, residuals), 0.0
+    _differentiate(program, space, rows, weights, residuals, _NO_CAP)
+    system, nats = form_normal_equations(space.jacobian, edges, residuals), 0.0
     for i in range(len(edges)):
         effect = max(weights[edges[i]] ** 2 * system[i, i], len(residuals) * rows.spread**2)
         priors[i] = system[i, i] * variance / (effect * rows.prior_width**2) + 1e-200
         if system[i, i] == 0:  # the two numbers of a step, which pick one gap between rows
             nats += np.log(len(residuals)) / 2
-    lower = _factor(system, priors, 1.0)
+    lower = factor_cholesky(system, priors, 1.0)
     for i in range(len(edges)):
         nats -= np.log(lower[i, i]) + np.log(priors[i]) / 2
     return nats
@@ -296,10 +298,13 @@ def _correct(
 ) -> float:
     """A step along a curved valley climbs its wall, and the linear weights bring it back down."""
     backward(program, space, weights, rows.scales)
-    system, diagonal = _normal_equations(space.jacobian, linear, residuals), np.empty(len(linear))
+    system, diagonal = (
+        form_normal_equations(space.jacobian, linear, residuals),
+        np.empty(len(linear)),
+    )
     for i in range(len(linear)):
         diagonal[i] = system[i, i]
-    step = _solve(system, diagonal, 1e-15)
+    step = solve_damped(system, diagonal, 1e-15)
     for i in range(len(linear)):
         weights[linear[i]] += step[i]
     forward(program, space, weights)
@@ -318,19 +323,22 @@ def _descend(
 ) -> float:
     residuals, trial, diagonal = np.empty(len(rows.y)), weights.copy(), np.zeros(len(edges))
     forward(program, space, weights)
-    error = _error(program, space, rows, residuals)
+    error, cap = _error(program, space, rows, residuals), np.inf
+    if rows.leniency:
+        cap = find_cap(residuals, rows.leniency)
+        error = bound_error(residuals, cap)
     # Near a solution, more damping than the error would stall the steps along a valley.
     strength, slow_steps = min(max(error, 1e-15), 1e-3), 0
     for _ in range(steps):
         if error < ROUNDING or error == np.inf or slow_steps >= 3 or len(edges) == 0:
             break
-        backward(program, space, weights, rows.scales)
-        system = _normal_equations(space.jacobian, edges, residuals)
+        _differentiate(program, space, rows, weights, residuals, cap)
+        system = form_normal_equations(space.jacobian, edges, residuals)
         for i in range(len(edges)):
             diagonal[i] = max(system[i, i], 0.5 * diagonal[i])
         new_error = np.inf
         while strength < 1e5:
-            step = _solve(system, diagonal, strength)
+            step = solve_damped(system, diagonal, strength)
             for i in range(len(edges)):
                 edge = edges[i]
                 if program.logarithmic[edge] and step[i] / weights[edge] > -30:
@@ -343,13 +351,18 @@ def _descend(
                     )
             forward(program, space, trial)
             new_error = _error(program, space, rows, residuals)
-            if error < _CLOSE and error <= new_error < np.inf and len(linear) > 1:
+            if rows.leniency:
+                new_error = bound_error(residuals, cap)
+            elif error < _CLOSE and error <= new_error < np.inf and len(linear) > 1:
                 new_error = _correct(program, space, rows, linear, trial, residuals)
             if new_error < error:
                 break
             strength = max(6 * strength, 1e-12)
         if not new_error < error:
             break
+        if rows.leniency:
+            cap = find_cap(residuals, rows.leniency)
+            new_error = bound_error(residuals, cap)
         # Patience comes with the number of steps allowed.
         slow_steps = slow_steps + 1 if error - new_error < error / steps**1.5 else 0
         strength, error = max(strength / 8, 1e-15), new_error

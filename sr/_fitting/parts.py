@@ -11,9 +11,20 @@ import numpy as np
 from sr._data.expansion import Expansion
 from sr._data.sampling import root_mean_square
 from sr._fitting.sample import SampleSet, Scaling
-from sr._formula.normal import signed_columns
+from sr._formula.normal import normal_form, signed_columns
+from sr._formula.primitives import SUM
 from sr._formula.template import Template, replace_part
-from sr._formula.tree import Tree, evaluate, split_root, substitute
+from sr._formula.tree import (
+    ONE,
+    Edge,
+    Tree,
+    evaluate,
+    rooted,
+    split_root,
+    substitute,
+    variable,
+    vertex,
+)
 
 _STEPS = 10
 
@@ -81,6 +92,23 @@ def take_out_part(tree: Tree, part: int, sample: SampleSet, trusts_others: bool)
     return Piece(
         tree, part, scaling.apply(split_root(tree)[part], plain.signed), plain, scaling, signed
     )
+
+
+def draw_bare_candidate(template: Template, like: Tree, generator: np.random.Generator) -> Tree:
+    """Each part is a constant beside some of its arguments. The named constants are `like`'s."""
+    parts = []
+    for part in range(len(template.parts)):
+        arity = len(template.list_uses(part)[0].arguments)
+        read = np.flatnonzero(generator.random(arity) < 0.8).tolist()
+        parts.append(normal_form(rooted(vertex(SUM, map(Edge, [ONE, *map(variable, read)])))))
+    return template.bundle(parts, [weight for _, weight in like.edges[len(parts) :]])
+
+
+def linearise_frame(
+    template: Template, tree: Tree, sample: SampleSet
+) -> tuple[np.ndarray, np.ndarray]:
+    """A candidate's scaled misses, and their slopes by each named constant and each use."""
+    return _Frame(template, tree, sample).linearise()
 
 
 class _Frame:

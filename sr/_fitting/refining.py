@@ -1,4 +1,4 @@
-"""What the fit may change in a proposed tree: its exponents, and the leaves that it lacks."""
+"""What the fit may change in a proposed tree: its exponents."""
 
 import math
 from collections.abc import Collection, Iterator
@@ -108,39 +108,4 @@ def round_exponents(tree: Tree, tolerance: float) -> Tree:
         if tree.head == PRODUCT and abs((nearest := nearest_class(weight)) - weight) <= tolerance:
             weight = nearest
         edges.append(Edge(round_exponents(child, tolerance), weight))
-    return vertex(tree.head, edges) if edges else tree
-
-
-def add_leaves(fit: Fit, sample: SampleSet, generator: np.random.Generator) -> Iterator[Fit]:
-    """Add an offset, a phase, a shift or a variable, in each place where that helps much."""
-    leaves = [ONE, *map(variable, range(sample.X.shape[1]))]
-    if 2 * (measure(fit.tree).numbers + len(leaves)) > len(sample):
-        return
-    spots = [(path, tree) for path, tree in places(fit.tree) if _takes_leaves(fit.tree, path)]
-    for index in generator.permutation(len(spots))[: TUNING.leaf_places]:
-        path, tree = spots[index]
-        terms = dict(tree.edges) if tree.head == SUM else {tree: 1.0}
-        total = vertex(SUM, [Edge(*term) for term in (dict.fromkeys(leaves, 0.0) | terms).items()])
-        wide = refit(replace_subtree(fit.tree, path, total), sample, 15)
-        if wide.error < fit.error * math.exp(-TUNING.leaf_gain / len(sample)):
-            lean = _drop_small_leaves(wide.tree, sample.X, 3 * wide.error**0.5 + 1e-9)
-            yield refit(normal_form(lean, sample.signed), sample, 30)
-
-
-def _takes_leaves(formula: Tree, path: tuple[int, ...]) -> bool:
-    """A sum, an argument, the whole formula, or a factor that is no plain root."""
-    parent = tree = formula
-    for step in path:
-        parent, (tree, weight) = tree, tree.edges[step]
-    if not path or parent.head == SUM:
-        return False
-    return parent.head != PRODUCT or tree.column is None or weight % 1 == 0
-
-
-def _drop_small_leaves(tree: Tree, X: np.ndarray, share: float) -> Tree:
-    edges = [Edge(_drop_small_leaves(child, X, share), weight) for child, weight in tree.edges]
-    if tree.head == SUM:
-        sizes = [abs(weight) * np.abs(evaluate(child, X)).mean() for child, weight in edges]
-        least = min(share, 0.1) * max(sizes)
-        edges = [edge for edge, size in zip(edges, sizes) if edge.child.edges or not size < least]
     return vertex(tree.head, edges) if edges else tree

@@ -32,7 +32,7 @@ class _Result(NamedTuple):
 
 def refit(tree: Tree, sample: SampleSet, steps: int = 60) -> Fit:
     """Fit from the tree's own numbers. With groups, the result has each number's typical value."""
-    if sample.groups is None and sample.outcomes is None:
+    if sample.is_squares:
         return fit_plainly(tree, sample, steps)
     return _fit(tree, sample, steps).fit
 
@@ -44,7 +44,7 @@ def find_values(tree: Tree, sample: SampleSet) -> np.ndarray:
 
 def linearise(tree: Tree, sample: SampleSet) -> SampleSet:
     """The rows in which least squares leaves a fitted tree the residuals that it really has."""
-    if sample.groups is None and sample.outcomes is None:
+    if sample.is_squares:
         return sample
     values = find_values(tree, sample)
     rows = _reweigh(sample.outcomes, values, sample, 10 * _BLUNTNESS) if sample.outcomes else sample

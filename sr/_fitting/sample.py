@@ -51,6 +51,8 @@ class SampleSet:
     template: Template | None = None
     #: What the columns were divided by, if they are a table's own.
     units: np.ndarray | None = None
+    #: The share of rows that a fit may miss by any amount, or be undefined on.
+    leniency: float = 0.0
 
     def __len__(self) -> int:
         return len(self.y)
@@ -60,8 +62,13 @@ class SampleSet:
         return SampleSet, tuple(getattr(self, field.name) for field in fields(self))
 
     @property
+    def is_squares(self) -> bool:
+        """Whether least squares on `y` is the real fit."""
+        return self.groups is None and self.outcomes is None
+
+    @property
     def is_plain(self) -> bool:
-        return self.groups is None and self.outcomes is None and self.template is None
+        return self.is_squares and self.template is None
 
     def evaluate(self, tree: Tree) -> np.ndarray:
         """A tree's value on each row, with its numbers as they are."""
@@ -92,6 +99,7 @@ class SampleSet:
             min(max(spread, 1e-3), 1.0),
             TUNING.prior_width[len(columns) > 1],
             np.ones(len(columns)) if self.units is None else np.abs(self.units),
+            self.leniency,
         )
 
     @cached_property
@@ -132,6 +140,10 @@ class SampleSet:
 
     def with_scales(self, scales: np.ndarray) -> "SampleSet":
         return replace(self, scales=scales)
+
+    def with_leniency(self) -> "SampleSet":
+        """The same rows, for fits that may pass through a pole or the edge of a domain."""
+        return replace(self, leniency=TUNING.leniency)
 
     def join(self, other: "SampleSet") -> "SampleSet":
         """The rows of two plain sample sets."""

@@ -64,6 +64,10 @@ class Template(NamedTuple):
         except ValueError as error:
             raise InputError("The template has a power of a negative number. Change it.") from error
 
+    @property
+    def has_single_uses(self) -> bool:
+        return len(self.uses) == len(self.parts)
+
     def list_uses(self, part: int) -> list[Use]:
         return [use for use in self.uses if use.part == part]
 

@@ -1,11 +1,11 @@
 """Where candidates come from: always a reconstructor, on one of P's matrices."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from sr._fitting.constraints import Constraint
+from sr._fitting.constraints import Constraint, Operators
 from sr._fitting.parts import Piece
 from sr._fitting.sample import SampleSet
 from sr._formula.graph import PRESENT
@@ -39,6 +39,8 @@ class Question(NamedTuple):
     turn: int
     #: Under a template, the part that the parent and the sample set are of.
     piece: Piece | None = None
+    #: Whether the parent is the best formula, and has just been found to leave no pattern.
+    leaves_noise: bool = False
 
 
 class Proposal(NamedTuple):
@@ -46,7 +48,10 @@ class Proposal(NamedTuple):
 
     subproblem: Subproblem
     trees: list[Tree]
-    piece: Piece | None = None
+    piece: Piece | None
+    #: What limits the terms that the fit may add.
+    operators: Operators
+    has_dimensions: bool
 
 
 class Scope(NamedTuple):
@@ -54,8 +59,7 @@ class Scope(NamedTuple):
 
     settings: Settings
     constraint: Constraint
-    #: The functions that are allowed.
-    functions: Sequence[str]
+    operators: Operators
     #: The rows for P's first matrix; None under a template, whose parts have their own.
     table: SampleSet | None
     #: Whether those rows are the problem itself, rather than a first stand-in for it.
@@ -85,7 +89,7 @@ class Proposer:
         self._constraint = scope.constraint
         self._deadline = deadline
         self._first = scope.table and self._predict(scope.table)
-        slots, functions = self._predictor.network.slots, scope.functions
+        slots, functions = self._predictor.network.slots, scope.operators.names
         #: The functions without a slot, which borrow those that they are like.
         self._borrowers = [name for name in functions if name not in slots and FUNCTIONS[name].like]
         self._functions = {*self._borrowers, *(name for name in functions if name in slots)}
@@ -94,7 +98,7 @@ class Proposer:
 
     def answer(self, question: Question) -> Proposal:
         """Make a move, and let R decode P's matrix for the subproblem that it poses."""
-        (parent, sample, generator, turn, piece), scope = question, self._scope
+        (parent, sample, generator, turn, piece, leaves_noise), scope = question, self._scope
         # Where the table only stands in for the real problem, the parent's stand-in is nearer.
         table = scope.table if scope.table and (scope.is_plain or turn < 0) else sample
         if turn < 0:
@@ -115,6 +119,7 @@ class Proposer:
                     self._functions,
                     most,
                     scope.dimensions,
+                    leaves_noise,
                 )
             )
         rows = subproblem.sample
@@ -128,7 +133,7 @@ class Proposer:
             trees.append(rooted(ONE))
         elif scope.is_plain:  # the screening has rows of its own, so these need not travel back
             subproblem = subproblem._replace(sample=rows.take(slice(0)))
-        return Proposal(subproblem, trees, piece)
+        return Proposal(subproblem, trees, piece, scope.operators, scope.dimensions is not None)
 
     def _predict(self, rows: SampleSet) -> Source:
         return self._constraint.mask(self._predictor(rows.X, rows.y))
@@ -147,7 +152,12 @@ class Proposer:
                     normal_form(each, signed) for each in (tree, *self._lend_slots(tree, signed))
                 ]
                 known[key] = list(filter(self._constraint.allows, variants))
-            trees += known[key]
+            # A function without a slot is rare, and one tree may have many places for it.
+            trees += known[key][:1] + [
+                variant
+                for variant in known[key][1:]
+                if generator is None or generator.random() < TUNING.lent_share
+            ]
             if self._deadline.has_passed:
                 break
         return trees

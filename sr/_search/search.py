@@ -24,6 +24,7 @@ from sr._formula.tree import ONE, columns, rooted
 from sr._search.forms import fit_form, start_template
 from sr._search.problem import Problem
 from sr._search.proposing import Proposal, Proposer, Scope
+from sr._search.screening import Screening
 from sr._search.track import LAW_FOUND, Track
 from sr._search.view import View
 from sr._tuning import TUNING
@@ -130,10 +131,11 @@ class Search:
         for track, proposal in proposals:
             proposal, spent = track.drop_seen(proposal, self._budget - self.evaluations)
             self.evaluations += spent
-            [generator], widen = self._generator.spawn(1), self.problem.settings.search
+            [generator], may_grow = self._generator.spawn(1), self.problem.settings.search
             is_detailed = proposal.subproblem.start or track.sample.outcomes
             rows = track.sample if is_detailed else track.screening
-            yield track, (proposal, rows, generator, widen, self.deadline)
+            job = Screening(proposal, rows, track.sample, generator, may_grow, self.deadline)
+            yield track, (job,)
             if self.evaluations >= self._budget:
                 return
 
@@ -189,7 +191,7 @@ class Search:
         if problem.units and problem.settings.dimensionless and not view.template:
             dimensions = problem.units.dimensions[[*view.columns, -1]]
         scope = Scope(
-            problem.settings, problem.constraint, problem.operators.names, table, rows.is_plain,
+            problem.settings, problem.constraint, problem.operators, table, rows.is_plain,
             view.scaling.target, dimensions,
         )  # fmt: skip
         proposer = PerProcess(partial(Proposer, scope, self.deadline))

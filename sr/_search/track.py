@@ -1,6 +1,7 @@
 """The search in one view of the table: its archive, the rows that judge it, and its turn."""
 
 import math
+from collections import Counter
 from functools import partial
 
 import numpy as np
@@ -10,6 +11,7 @@ from sr._fitting.constraints import Requires
 from sr._fitting.fits import Fit, score
 from sr._fitting.losses import Loss, RelativeLoss
 from sr._fitting.parts import take_out_part
+from sr._fitting.phases import swings_like_a_wave
 from sr._fitting.pruning import prune
 from sr._fitting.refitting import linearise, refit
 from sr._fitting.residuals import find_likeliest_scales, hides_a_small_term, is_patternless
@@ -68,6 +70,9 @@ class Track:
         #: The turns before 0 ask for R's likeliest trees, and the later ones make moves.
         self.turn = -len(TUNING.first_trees) * self._parts
         self._seen: dict[int, None] = {}
+        #: How often each formula's residuals were scanned for a wave, and the turn of the last.
+        self._scans: Counter[str] = Counter()
+        self._scanned_at, self._answered = -math.inf, self.turn
         self._evaluations = self._improved_at = 0
         self._is_noise: tuple[Fit, bool] | None = None
         self._weighed_for = "", False
@@ -85,9 +90,13 @@ class Track:
             self.screening = self.sample.at_most(TUNING.screening_rows_in_noise, generator)
         if self.turn == 0 and self.sample.X.shape[1] > 1 and not self.view.template:
             self.seed_sums(rooted(ONE))
+        turn, self.turn = self.turn, self.turn + 1
+        if turn >= 0 and self._needs_scan() and self._leaves_only_noise():
+            best, self._scanned_at = self.archive.best.tree, turn
+            self._scans[best.structure] += 1
+            rows = linearise(best, self.sample)
+            return Question(best, rows, generator.spawn(1)[0], turn, leaves_noise=True)
         parent = self.archive.pick_parent(generator).tree
-        turn = self.turn
-        self.turn = self.turn + 1
         rows = linearise(parent, self.sample)
         if not self.view.template:
             return Question(parent, rows, generator.spawn(1)[0], turn)
@@ -155,7 +164,8 @@ class Track:
             self._improved_at = self._evaluations
 
     def judge(self) -> str | None:
-        """The reason to stop, if the best formula gives one."""
+        """After each answer: the reason to stop, if the best formula gives one."""
+        self._answered += 1
         best, idle = self.archive.best, self._evaluations - self._improved_at
         shrinking = TUNING.shrinking_a_symbol * (best.size - TUNING.short_enough)
         if best.error < TUNING.exact and idle >= shrinking:
@@ -170,7 +180,8 @@ class Track:
             patience = min(patience, int(TUNING.patience_in_faint_noise * noise * best.size**2))
         if best.error < TUNING.rounded_digits:
             patience = TUNING.shrinking_a_symbol * (best.size - TUNING.short_enough // 2)
-        return ONLY_NOISE if idle >= patience and self._leaves_only_noise() else None
+        is_final = idle >= patience and self._answered > self._scanned_at and not self._needs_scan()
+        return ONLY_NOISE if is_final and self._leaves_only_noise() else None
 
     def price(self) -> float:
         """The best formula's cost, on a scale that other views of the same rows share."""
@@ -277,13 +288,18 @@ class Track:
         is_rough = self.archive.best.error > TUNING.rough and not self._leaves_only_noise()
         return self.view.loss.adapts and is_rough and not 0 < low < high / TUNING.wide
 
+    def _needs_scan(self) -> bool:
+        """Whether a wave that looks like noise may still hide in the best formula's residuals."""
+        best = self.archive.best
+        is_open = self._searches and not self.view.template and best.error > TUNING.faint**2
+        is_long = len(self.sample) >= TUNING.screening_rows
+        return is_open and is_long and self._scans[best.tree.structure] < TUNING.wave_scans
+
     def _leaves_only_noise(self) -> bool:
         best = self.archive.best
         if self._is_noise is None or self._is_noise[0] is not best:
             rows, values = linearise(best.tree, self.sample), self.sample.evaluate(best.tree)
-            is_symmetric = self.sample.outcomes is None
-            self._is_noise = (
-                best,
-                is_patternless(rows, values, columns(self.view.fill(best.tree)), is_symmetric),
-            )
+            is_symmetric, used = self.sample.outcomes is None, columns(self.view.fill(best.tree))
+            is_wave = is_symmetric and swings_like_a_wave(rows.X, rows.y - values)
+            self._is_noise = best, not is_wave and is_patternless(rows, values, used, is_symmetric)
         return self._is_noise[1]

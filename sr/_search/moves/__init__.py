@@ -7,6 +7,7 @@ add one, write its file and give it a line in `MOVES`.
 from collections.abc import Callable
 
 from sr._search.moves.add_parts import add_parts, is_curve_opening
+from sr._search.moves.add_wave import add_wave
 from sr._search.moves.change_variables import change_variables
 from sr._search.moves.cut_subtree import cut_subtree
 from sr._search.moves.dimensionless import ask_in_groups, remove_dimensions
@@ -14,6 +15,7 @@ from sr._search.moves.redraw import redraw
 from sr._search.moves.separate_variable import separate_variable
 from sr._search.moves.split_ratio import split_ratio
 from sr._search.moves.subproblem import Reading, Situation, Subproblem
+from sr._search.moves.transform_residual import transform_residual
 from sr._search.moves.transform_target import is_opening, transform_target
 from sr._search.moves.waves import add_waves, find_waves
 
@@ -27,12 +29,18 @@ MOVES: dict[Move, float] = {
     find_waves: 15,
     change_variables: 13,
     separate_variable: 11,
+    transform_residual: 11,
     split_ratio: 9,
+    add_wave: 8,
     redraw: 6,
     transform_target: 2,
 }
-#: The moves that need no parent, each with whether it is due in one of the first turns.
-_OPENINGS = {transform_target: is_opening, add_parts: is_curve_opening}
+#: The moves that at times go first, each with whether it is due.
+_OPENINGS: dict[Move, Callable[[Situation], bool]] = {
+    add_wave: lambda situation: situation.leaves_noise,
+    transform_target: is_opening,
+    add_parts: is_curve_opening,
+}
 
 
 def make_move(situation: Situation) -> Subproblem:

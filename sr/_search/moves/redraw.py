@@ -7,4 +7,4 @@ def redraw(situation: Situation) -> Subproblem:
     """Pose a third of the rows."""
     table, generator = situation.table, situation.generator
     rows = table.at_most(max(len(table) // 3, 100), generator)
-    return Subproblem(rows, Reading(64, generator.uniform(1.1, 2), 6))
+    return Subproblem(rows, Reading(32, generator.uniform(1.1, 2), 6))

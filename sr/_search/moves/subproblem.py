@@ -37,6 +37,8 @@ class Situation(NamedTuple):
     most_columns: int
     #: Of the columns and then the target, if the constants must be pure numbers.
     dimensions: np.ndarray | None = None
+    #: Whether the parent is the best formula, and has just been found to leave no pattern.
+    leaves_noise: bool = False
 
     @property
     def hole(self) -> Tree:

@@ -40,19 +40,7 @@ def list_transforms(sample: SampleSet, unit: float) -> list[Subproblem]:
     `unit` is the target's in the table, where a function's own scale is most often 1.
     """
     hole, sign = variable(sample.X.shape[1]), 1.0 if np.median(sample.y) >= 0 else -1.0
-    sizes, middle = np.abs(sample.y), float(np.median(sample.y))
-
-    def under_power(power: float) -> Subproblem | None:
-        frame = rooted(vertex(PRODUCT, [Edge(hole, power)]), sign)
-        return solve_for_hole(frame, sizes ** (1 / power) * np.sign(sign * sample.y), sample)
-
-    def under_logarithm(base: float) -> Subproblem | None:
-        rate = unit * np.log(base)
-        frame = rooted(vertex("log", [Edge(hole, float(np.exp(rate * middle)))]), 1 / rate)
-        is_curved = abs(rate) * np.ptp(sample.y) > 0.3
-        return (
-            solve_for_hole(frame, np.exp(rate * (sample.y - middle)), sample) if is_curved else None
-        )
+    sizes = np.abs(sample.y)
 
     def under(name: str) -> Subproblem | None:
         frame = rooted(vertex(name, [Edge(hole)]), 1 / unit)
@@ -61,14 +49,30 @@ def list_transforms(sample: SampleSet, unit: float) -> list[Subproblem]:
 
     holes = [
         solve_for_hole(rooted(vertex("exp", [Edge(hole)]), sign), np.log(sizes), sample),
-        under_power(-1),
-        under_logarithm(np.e),
-        under_power(0.5),
-        under_logarithm(1 / np.e),
-        under_logarithm(10),
-        under_logarithm(0.1),
+        put_under_power(sample, -1),
+        put_under_logarithm(sample, unit),
+        put_under_power(sample, 0.5),
+        put_under_logarithm(sample, -unit),
+        put_under_logarithm(sample, unit * np.log(10)),
+        put_under_logarithm(sample, -unit * np.log(10)),
         *(under(name) for name in ("sin", "cos", "tanh", "arcsin", "arctan")),
-        under_power(-0.5),
-        under_power(2),
+        put_under_power(sample, -0.5),
+        put_under_power(sample, 2),
     ]
     return list(filter(None, holes))
+
+
+def put_under_power(sample: SampleSet, power: float) -> Subproblem | None:
+    """The hole in ±hole^power."""
+    sign = 1.0 if np.median(sample.y) >= 0 else -1.0
+    frame = rooted(vertex(PRODUCT, [Edge(variable(sample.X.shape[1]), power)]), sign)
+    return solve_for_hole(frame, np.abs(sample.y) ** (1 / power) * np.sign(sign * sample.y), sample)
+
+
+def put_under_logarithm(sample: SampleSet, rate: float) -> Subproblem | None:
+    """The hole in log(hole)/rate, if the logarithm is curved over its range."""
+    if not abs(rate) * np.ptp(sample.y) > 0.3:
+        return None
+    hole, middle = variable(sample.X.shape[1]), float(np.median(sample.y))
+    frame = rooted(vertex("log", [Edge(hole, float(np.exp(rate * middle)))]), 1 / rate)
+    return solve_for_hole(frame, np.exp(rate * (sample.y - middle)), sample)

@@ -1,0 +1,183 @@
+"""Long laws, one term at a time: stepwise regression in all the sums of a fitted tree at once.
+
+A new term may stand beside any sum, argument or factor, or may multiply any term. To first order,
+each such edit moves the formula along one curve: the term's values, times the formula's slope by
+that place. So one product of matrices tells what every term would gain in every place, and only
+the best few need a fit.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sr._fitting.bending import list_bends
+from sr._fitting.constraints import Operators
+from sr._fitting.fits import Fit, fit_plainly
+from sr._fitting.parts import find_arguments
+from sr._fitting.sample import SampleSet
+from sr._fitting.slopes import Site, Slopes, differentiate, normalise, span
+from sr._fitting.stock import Stock, gather_parts
+from sr._formula.normal import normal_form
+from sr._formula.primitives import PRODUCT, SUM
+from sr._formula.template import replace_part
+from sr._formula.tree import ONE, Edge, Tree, replace_subtree, split_root, vertex
+from sr._tuning import TUNING
+
+_FIT_STEPS = 15
+#: Of a term's linear estimate. The whole may overshoot, and a tiny term's own numbers run wild.
+_FIRST_STEP = 0.5
+
+
+class Assembler:
+    """Grows fitted trees on some rows. Under a template, it grows all the parts together."""
+
+    def __init__(
+        self,
+        sample: SampleSet,
+        formulas: Sequence[Tree],
+        operators: Operators,
+        generator: np.random.Generator,
+    ) -> None:
+        """The formulas give the stock its parts, the best first."""
+        self._sample, self._operators, self._generator = sample, operators, generator
+        self._stocks = []
+        for part in range(len(sample.template.parts) if sample.template else 1):
+            rows = sample
+            if sample.template:
+                rows = sample.with_columns(find_arguments(formulas[0], part, sample))
+            own = [split_root(formula)[part] for formula in formulas]
+            self._stocks.append(Stock(rows, gather_parts(own, rows, operators.names)))
+
+    def assemble(self, tree: Tree, most_steps: int) -> list[Fit]:
+        """Add or bend a term, and drop those that this makes idle, as long as that pays well.
+
+        Gives the fit after each step.
+        """
+        sample, steps, failed_bends = self._sample, list[Fit](), 0
+        fit, needed = fit_plainly(tree, sample, 10), math.exp(-TUNING.term_gain / len(sample))
+        parts = differentiate(fit.tree, sample)
+        while len(steps) < most_steps and TUNING.assembled < fit.error < math.inf:
+            trials = self._add_terms(fit, parts)
+            is_slow = all(trial.error > TUNING.slow_term * fit.error for trial in trials)
+            if (is_slow or self._generator.random() < 0.5) and failed_bends < TUNING.failed_bends:
+                bent = self._bend(fit, parts)
+                failed_bends += min([fit, *trials, *bent], key=_weigh) not in bent
+                trials += bent
+            if not (trials := [trial for trial in trials if trial.error < needed * fit.error]):
+                break
+            grown = min(trials, key=_weigh)
+            fit, parts = self._drop_idle_terms(grown, fit.error / max(grown.error, 1e-30))
+            steps.append(fit)
+        return steps
+
+    def _add_terms(self, fit: Fit, parts: list[Slopes]) -> list[Fit]:
+        largest = TUNING.largest_assembly + TUNING.room_to_grow * (len(parts) - 1)
+        if fit.size > largest or 2 * len(parts[0].jacobian) >= len(self._sample):
+            return []
+        additions = map(_list_additions, parts, self._stocks)
+        return list(self._fit_edits(fit, additions, TUNING.term_trials))
+
+    def _bend(self, fit: Fit, parts: list[Slopes]) -> list[Fit]:
+        bends = (list_bends(part, self._operators.names, self._generator) for part in parts)
+        return list(self._fit_edits(fit, bends, TUNING.bend_trials))
+
+    def _drop_idle_terms(self, fit: Fit, gain: float) -> tuple[Fit, list[Slopes]]:
+        """Drop terms while that loses far less than the last step gained."""
+        growth = min(gain**TUNING.idle_share, 4)
+        limit = growth * max(fit.error, 1e-24)
+        while True:
+            parts, size = differentiate(fit.tree, self._sample), fit.size
+            trials = self._fit_edits(fit, (_drop_idlest_term(part, growth) for part in parts), 1)
+            if not (leaner := next((t for t in trials if t.error < limit and t.size < size), None)):
+                return fit, parts
+            fit = leaner
+
+    def _fit_edits(self, fit: Fit, edits: Iterable[Iterable[Tree]], most: int) -> Iterator[Fit]:
+        """Fit the first few new formulas of each part that differ."""
+        for part, (formulas, stock) in enumerate(zip(edits, self._stocks)):
+            seen, signed = set[str](), stock.sample.signed
+            for formula in (normal_form(formula, signed) for formula in formulas):
+                if formula.structure not in seen and self._operators.allows(formula):
+                    seen.add(formula.structure)
+                    tree = replace_part(fit.tree, part, formula)
+                    yield fit_plainly(tree, self._sample, _FIT_STEPS)
+                if len(seen) >= most:
+                    break
+
+
+def _weigh(fit: Fit) -> float:
+    """On exact rows every term shortens the description, so a symbol has a fixed price here."""
+    return math.log(fit.error + 1e-30) + TUNING.symbol_gain * fit.size
+
+
+class _Place(NamedTuple):
+    """Where a term may join a formula."""
+
+    site: Site
+    #: Whether the subtree becomes tree·(1 + term), rather than tree + term.
+    is_factor: bool
+
+    @property
+    def slopes(self) -> np.ndarray:
+        return self.site.slopes * self.site.values if self.is_factor else self.site.slopes
+
+    def take(self, term: Tree, weight: float) -> Iterator[Tree]:
+        """What the subtree may become. To first order, a factor is as good as a divisor."""
+        own = Edge(self.site.child)
+        if not self.is_factor:
+            yield vertex(SUM, [own, Edge(term, weight)])
+            return
+        for power in (1.0, -1.0):
+            factor = vertex(SUM, [Edge(ONE), Edge(term, power * weight)])
+            yield vertex(PRODUCT, [own, Edge(factor, power)])
+
+
+def _list_places(sites: Iterable[Site]) -> Iterator[_Place]:
+    """All but those where a term would give what it gives in another."""
+    for site in sites:
+        head, child = site.parent.head, site.child
+        if head != SUM and (child.edges or head != PRODUCT or site.weight != 1):
+            yield _Place(site, False)
+        if head != PRODUCT and child.head != SUM and child != ONE and (child.edges or head != SUM):
+            yield _Place(site, True)
+
+
+def _list_additions(slopes: Slopes, stock: Stock) -> Iterator[Tree]:
+    """The formula with the best term for each place by a score test, the best place first."""
+    places, basis = list(_list_places(slopes.sites)), span(slopes.jacobian)
+    residuals = slopes.residuals - basis @ (slopes.residuals @ basis)
+    curves, sizes = normalise(np.array([place.slopes for place in places]))
+    against = np.vstack([residuals, basis.T])
+    products = (curves[:, None] * against).reshape(-1, len(residuals)) @ stock.values.T
+    products = products.reshape(len(places), len(against), -1)  # (places, 1 + numbers, terms)
+    lengths = np.square(curves) @ stock.squares.T * (1 + 1e-9)
+    lengths -= np.einsum("pnt,pnt->pt", products[:, 1:], products[:, 1:])
+    weights = np.nan_to_num(products[:, 0] / lengths)
+    shares = (weights * products[:, 0] / (residuals @ residuals + 1e-300)).clip(0, 1)
+    merits = -TUNING.term_rows / 2 * np.log1p(1e-4 - shares) - stock.nats
+    merits -= TUNING.symbol_nats * np.array([[place.site.child.head != SUM] for place in places])
+
+    for index in np.argsort(-merits.max(axis=1)).tolist():
+        place, pick = places[index], int(merits[index].argmax())
+        if not shares[index, pick] > TUNING.term_share:
+            return
+        weight = _FIRST_STEP * weights[index, pick] / sizes[index] / stock.sizes[pick]
+        for tree in place.take(stock.get_term(pick), float(weight)):
+            yield replace_subtree(slopes.formula, place.site.path, tree)
+
+
+def _drop_idlest_term(slopes: Slopes, growth: float) -> Iterator[Tree]:
+    """The formula less one term, if by a Wald test its error then grows by less than a factor."""
+    jacobian, sizes = normalise(slopes.jacobian)
+    triangle = np.linalg.qr(np.vstack([jacobian.T, 1e-12 * np.eye(len(sizes))]), mode="r")
+    variances = np.square(np.linalg.inv(triangle)).sum(axis=1)
+    weights = np.array([site.weight for site in slopes.numbers])
+    losses = np.square(weights * sizes[: len(weights)]) / variances[: len(weights)]
+    losses[[site.parent.head != SUM for site in slopes.numbers]] = np.inf
+    left = max(slopes.residuals @ slopes.residuals, 1e-24 * len(slopes.residuals))
+    if losses.min(initial=np.inf) < (growth - 1) * left:
+        path, total = slopes.numbers[losses.argmin()][:2]
+        others = vertex(SUM, [edge for index, edge in enumerate(total.edges) if index != path[-1]])
+        yield replace_subtree(slopes.formula, path[:-1], others)

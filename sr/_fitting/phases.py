@@ -1,0 +1,122 @@
+"""Finding a wave that runs along no single column, such as sin(k·x - ω·t) or a chirp.
+
+It looks like noise along each column, and no random start hits it. So many phases are tried at
+once. Each is up to two terms as they stand in the table, and one more with a frequency of its own.
+Since e^i(u+v) = e^iu·e^iv, one product of matrices gives the periodogram of them all.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sr._data.sampling import typical_size
+from sr._fitting.stock import Stock
+from sr._formula.normal import from_factors
+from sr._formula.primitives import SUM
+from sr._formula.tree import ONE, Edge, Tree, evaluate, variable, vertex
+
+_SCANNED_TERMS, _FREQUENCIES = 16, 150
+_STEP = 2.5  # between two frequencies, in radians over a term's span
+_PAIRED_TERMS, _PAIRS = 40, 300
+_HEAT = 1.5  # above 1, dear terms are drawn more often than their nats say
+_BEYOND_CHANCE = 6  # nats
+_FLATTEST_NOISE = 1.65  # a kurtosis: 1.5 for a sine, 1.8 for rounding, and 3 for Gaussian noise
+_ROWS_FOR_KURTOSIS = 300
+
+
+class Wave(NamedTuple):
+    """Residuals that follow carrier·sin(phase)."""
+
+    phase: Tree
+    carrier: Tree
+
+
+class _Atoms(NamedTuple):
+    """Terms of the stock by their indices, each with a frequency."""
+
+    terms: np.ndarray
+    weights: np.ndarray
+
+    def take(self, indices: np.ndarray | np.intp) -> "_Atoms":
+        return _Atoms(self.terms[indices], self.weights[indices])
+
+    def join(self, other: "_Atoms") -> "_Atoms":
+        return _Atoms(*map(np.concatenate, zip(self, other)))
+
+    def evaluate(self, values: np.ndarray) -> np.ndarray:
+        return values[self.terms] * self.weights[:, None]
+
+
+def find_wave(stock: Stock, residuals: np.ndarray, generator: np.random.Generator) -> Wave | None:
+    """The strongest of a random choice of likely phases, if it stands out."""
+    carrier, signal = _remove_carrier(stock.sample.X, residuals)
+    signal = np.tanh(signal / (2 * typical_size(signal) + 1e-300))  # a tangent's poles must not win
+    signal -= signal.mean()
+    values = stock.values * stock.sizes[:, None]
+    spans = np.ptp(np.quantile(values, [0.1, 0.9], axis=1), axis=0)
+    if not spans.any():
+        return None
+    first, second, third = _draw_atoms(stock, spans, generator)
+    turned = _turn(first.evaluate(values) + second.evaluate(values)) * signal.astype(np.float32)
+    sums = turned @ _turn(third.evaluate(values)).T
+    pair, last = np.unravel_index(np.abs(sums).argmax(), sums.shape)
+    best = complex(sums[pair, last])
+    if not abs(best) ** 2 > (math.log(sums.size) + _BEYOND_CHANCE) * (signal @ signal):
+        return None
+    atoms = first.take(pair), second.take(pair), third.take(last)
+    edges = [Edge(stock.get_term(int(term)), float(weight)) for term, weight in atoms if weight]
+    return Wave(vertex(SUM, [*edges, Edge(ONE, math.pi / 2 - float(np.angle(best)))]), carrier)
+
+
+def swings_like_a_wave(X: np.ndarray, residuals: np.ndarray) -> bool:
+    """Whether the residuals crowd at two ends, as those of a wave do however fast it is."""
+    if len(residuals) < _ROWS_FOR_KURTOSIS:
+        return False
+    squares = np.square(_remove_carrier(X, residuals)[1])
+    return bool(np.mean(squares**2) < _FLATTEST_NOISE * np.mean(squares) ** 2)
+
+
+def _remove_carrier(X: np.ndarray, residuals: np.ndarray) -> tuple[Tree, np.ndarray]:
+    """The product of whole powers that the residuals' sizes follow, and what it leaves of them."""
+    table = np.log(np.abs(np.column_stack([X, residuals])))
+    table = table[np.isfinite(table).all(axis=1)]
+    design = np.column_stack([table[:, :-1], np.ones(len(table))])
+    powers = np.linalg.lstsq(design, table[:, -1])[0][:-1].round().clip(-3, 3).tolist()
+    carrier = from_factors({variable(column): power for column, power in enumerate(powers)})
+    signal = np.nan_to_num(residuals / evaluate(carrier, X), posinf=0, neginf=0)
+    return carrier, signal - (np.quantile(signal, 0.2) + np.quantile(signal, 0.8)) / 2
+
+
+def _draw_atoms(
+    stock: Stock, spans: np.ndarray, generator: np.random.Generator
+) -> tuple[_Atoms, _Atoms, _Atoms]:
+    """The first two lists go in pairs, and each pair is tried with all of the third."""
+    usable = np.flatnonzero(spans)
+    likeliest = usable[np.argsort(stock.nats[usable] / _HEAT - generator.gumbel(size=len(usable)))]
+
+    def scan(terms: np.ndarray, steps: np.ndarray) -> _Atoms:
+        return _Atoms(np.repeat(terms, len(steps)), np.outer(_STEP / spans[terms], steps).ravel())
+
+    few = likeliest[:_PAIRED_TERMS]
+    units = stock.units[few]
+    signed = _Atoms(np.concatenate([few[:1], few, few]), np.concatenate([[0], units, -units]))
+    nats = stock.nats[signed.terms] * (signed.weights != 0)
+    pairs = np.array(np.triu_indices(len(nats)))
+    pairs = pairs[:, np.argsort(nats[pairs].sum(axis=0) - generator.gumbel(size=pairs.shape[1]))]
+    # The likeliest term gets frequencies on this side too, so that a plane wave may have two.
+    free = scan(likeliest[:1], np.arange(-_FREQUENCIES // 3, _FREQUENCIES // 3))
+    scanned = scan(likeliest[:_SCANNED_TERMS], np.arange(2, _FREQUENCIES))
+    return (
+        signed.take(pairs[0, :_PAIRS]).join(free),
+        signed.take(pairs[1, :_PAIRS]).join(free._replace(weights=0 * free.weights)),
+        _Atoms(usable, stock.units[usable]).join(scanned),
+    )
+
+
+def _turn(phases: np.ndarray) -> np.ndarray:
+    """e^(i·phases), in single precision, which is several times as fast."""
+    phases = (phases - math.tau * np.rint(phases / math.tau)).astype(np.float32)
+    turned = np.empty(phases.shape, np.complex64)
+    turned.real, turned.imag = np.cos(phases), np.sin(phases)
+    return turned

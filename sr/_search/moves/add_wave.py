@@ -1,0 +1,59 @@
+"""Add to the parent a wave that runs along several columns, and give it to P as a column."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from sr._fitting.fits import Fit
+from sr._fitting.phases import find_wave
+from sr._fitting.refitting import refit
+from sr._fitting.sample import SampleSet
+from sr._fitting.stock import Stock, gather_parts
+from sr._formula.normal import normal_form
+from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM
+from sr._formula.tree import ONE, Edge, Tree, evaluate, rooted, split_terms, variable, vertex, walk
+from sr._search.moves.subproblem import Situation, Subproblem, open_whole
+from sr._tuning import TUNING
+
+
+def add_wave(situation: Situation) -> Subproblem | None:
+    """Look for a wave in what the parent leaves, or in what its plain terms leave."""
+    parent, sample, generator = situation[:3]
+    if "sin" not in situation.functions or len(sample) < TUNING.screening_rows:
+        return None
+    rows = sample.at_most(TUNING.wave_rows, generator).with_leniency()
+    if refit(parent, rows, 0).error < TUNING.faint**2 and generator.random() < 0.8:
+        return None
+    # An approximation may have the right argument in the wrong wave.
+    arguments = [e.child for v, e in walk(parent) if v.head in FUNCTIONS and e.child.edges]
+    stock = Stock(rows, [*gather_parts([parent], rows, situation.functions), *arguments])
+    terms = split_terms(parent)
+    if not situation.leaves_noise and generator.random() < 0.5:
+        terms = [term for term in terms if SUM not in term.child.structure]
+    base = _fit_sum(terms, rows).tree
+    residuals = rows.y - evaluate(base, rows.X)
+    if not (wave := find_wave(stock, residuals, generator)):
+        return None
+    shapes, fits = _list_shapes(wave.phase, situation.functions), []
+    for term in (vertex(PRODUCT, [Edge(shape), Edge(wave.carrier)]) for shape in shapes):
+        amplitude = np.median(np.nan_to_num(residuals / evaluate(term, rows.X)))
+        fits.append(_fit_sum([*split_terms(base), Edge(term, float(amplitude))], rows))
+    hole = open_whole(situation)._replace(start=min(fits, key=lambda fit: fit.cost).tree)
+    shape = shapes[0 if generator.random() < 0.7 else generator.integers(len(shapes))]
+    X = np.column_stack([sample.X, evaluate(shape, sample.X)])
+    if X.shape[1] > situation.most_columns or not np.isfinite(X).all():
+        return hole
+    inputs = (*map(variable, range(sample.X.shape[1])), shape)
+    return hole._replace(sample=sample.with_columns(X), inputs=inputs)
+
+
+def _fit_sum(terms: list[Edge], sample: SampleSet) -> Fit:
+    total = rooted(vertex(SUM, [*terms, Edge(ONE, 1e-9)]))
+    return refit(normal_form(total, sample.signed), sample, 30)
+
+
+def _list_shapes(phase: Tree, functions: Collection[str]) -> list[Tree]:
+    """The sine, and the tangents that have its period and rise with it or against it."""
+    shifted = [vertex(SUM, [Edge(phase), Edge(ONE, shift)]) for shift in (0.0, np.pi)]
+    tangents = [vertex("tan", [Edge(each, 0.5)]) for each in shifted if "tan" in functions]
+    return [vertex("sin", [Edge(phase)]), *tangents]

@@ -1,0 +1,43 @@
+"""Ask what stands under a root, a logarithm or a fraction line beside the parent's plain terms."""
+
+import numpy as np
+
+from sr._fitting.refitting import refit
+from sr._formula.primitives import SUM
+from sr._formula.tree import ONE, Edge, evaluate, places, replace_subtree, vertex
+from sr._search.moves.subproblem import Situation, Subproblem, solve_for_hole
+from sr._search.moves.transform_target import put_under_logarithm, put_under_power
+
+
+def transform_residual(situation: Situation) -> Subproblem | None:
+    """Keep the largest plain terms of the outermost sum, and transform what they leave."""
+    parent, sample, generator = situation[:3]
+    if sample.X.shape[1] < 2 or situation.dimensions is not None:
+        return None
+    parent = refit(parent, sample.with_leniency(), 10).tree
+    top, scale = parent.edges[0]
+    sums = [(path, tree) for path, tree in places(parent) if tree.head == SUM and len(path) <= 2]
+    path, total = sums[0] if sums else ((0,), vertex(SUM, [Edge(top)]))
+    plain = [edge for edge in total.edges if SUM not in edge.child.structure and edge.child != ONE]
+    if not plain:
+        return None
+    plain.sort(key=lambda edge: -np.median(np.abs(edge.weight * evaluate(edge.child, sample.X))))
+    kept = plain[: max(len(plain) + 1 - generator.geometric(0.5), 1)]
+    gone = vertex(SUM, [edge for edge in total.edges if edge not in kept])
+    frame = replace_subtree(parent, path, vertex(SUM, [*kept, Edge(situation.hole)]))
+    if not (hole := solve_for_hole(frame, np.nan_to_num(evaluate(gone, sample.X)), sample)):
+        return None
+    inner = _draw_transform(hole, hole.unit * situation.unit * scale, situation)
+    return inner._replace(frame=hole.fill(inner.frame)) if inner and inner.frame else hole
+
+
+def _draw_transform(hole: Subproblem, unit: float, situation: Situation) -> Subproblem | None:
+    """A root has one sign, and a logarithm no heavy tails."""
+    rows, generator = hole.sample, situation.generator
+    powers = [-1.0] if 0.1 < np.mean(rows.y < 0) < 0.9 else [0.5, 0.5, -0.5]
+    has_tails = np.mean(np.abs(rows.y) > 8) > 0.02
+    bases = [] if has_tails or "log" not in situation.functions else [np.e, 1 / np.e]
+    pick = generator.integers(len(powers) + len(bases))
+    if pick < len(powers):
+        return put_under_power(rows, powers[pick])
+    return put_under_logarithm(rows, unit * np.log(bases[pick - len(powers)]))

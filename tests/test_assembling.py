@@ -1,0 +1,174 @@
+"""Long laws: lenient fits, terms and bends, and waves along several columns."""
+
+import numpy as np
+import pytest
+import sympy
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from strategies import SYMBOLS, fitted, situation_of, sympy_values
+
+from sr._fitting.assembling import Assembler
+from sr._fitting.constraints import Operators
+from sr._fitting.fits import fit_plainly
+from sr._fitting.phases import find_wave, swings_like_a_wave
+from sr._fitting.sample import SampleSet, plain_scales
+from sr._fitting.slopes import differentiate
+from sr._fitting.stock import Stock, gather_parts
+from sr._formula.normal import normal_form, signed_columns
+from sr._formula.symbolic import from_sympy
+from sr._formula.tree import Edge, evaluate, replace_subtree, vertex
+from sr._search.moves.transform_residual import transform_residual
+from sr._workers import single_threaded
+
+x, y, z = SYMBOLS
+X = np.random.default_rng(0).uniform(-3, 3, (300, 3))
+
+
+@pytest.fixture(autouse=True)
+def quietly():
+    with single_threaded():
+        yield
+
+
+def tree_of(law):
+    return normal_form(from_sympy(law, SYMBOLS), signed_columns(X))
+
+
+def sample_of(law):
+    values = sympy_values(law, X)
+    kept = np.isfinite(values)
+    return SampleSet(X[kept], values[kept], plain_scales(values[kept]), signed_columns(X))
+
+
+def stock_of(sample, operators=None):
+    return Stock(sample, gather_parts([], sample, Operators(operators).names))
+
+
+def assemble(start, law, operators=None, is_lenient=True):
+    sample = sample_of(law).with_leniency() if is_lenient else sample_of(law)
+    assembler = Assembler(sample, [], Operators(operators), np.random.default_rng(0))
+    return assembler.assemble(tree_of(start), 12)
+
+
+@pytest.mark.parametrize(
+    ("law", "start"),
+    [
+        (z + 2 / (x * y - 0.7), 1.1 * z + 1.5 / (x * y - 0.2)),
+        (z + sympy.log(x + 0.5 * y + 2), z + sympy.log(x + 0.3 * y + 1.5)),
+    ],
+)
+def test_only_a_lenient_fit_moves_a_pole_or_an_edge_through_the_rows(law, start):
+    sample = sample_of(law)
+    assert fit_plainly(tree_of(start), sample).error > 1e-3
+    lenient = fit_plainly(tree_of(start), sample.with_leniency())
+    np.testing.assert_allclose(evaluate(lenient.tree, sample.X), sample.y, rtol=1e-7)
+
+
+def test_the_slopes_by_the_numbers_match_differences():
+    law = 2 * x * sympy.sin(0.7 * y + z) + 3 / (1.5 + x**2) + 0.4 * (2 + y**2) ** 0.37
+    tree, sample = tree_of(law), sample_of(law + 1)
+    [slopes] = differentiate(tree, sample)
+    trust = slopes.residuals / sample.scales  # every row misses by 1
+    assert len(slopes.numbers) == 8
+    for site, found in zip(slopes.numbers, slopes.jacobian):
+        edges = list(site.parent.edges)
+        edges[site.path[-1]] = Edge(site.child, site.weight + 1e-7)
+        nudged = replace_subtree(tree, site.path[:-1], vertex(site.parent.head, edges))
+        expected = (evaluate(nudged, X) - evaluate(tree, X)) / 1e-7 * sample.scales * trust
+        np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
+def test_a_stock_has_the_values_of_its_terms():
+    stock = stock_of(sample_of(x))
+    expected = [evaluate(stock.get_term(index), X) for index in range(len(stock.values))]
+    np.testing.assert_allclose(stock.values * stock.sizes[:, None], expected, rtol=1e-9)
+
+
+@settings(max_examples=15)
+@given(
+    st.sets(
+        st.sampled_from([x, y * z, z**2, x * y**2, sympy.cos(y), x * y * z]), min_size=2, max_size=3
+    )
+)
+def test_a_short_sum_of_plain_terms_is_assembled_from_a_constant(terms):
+    law = sum((1.5 + 0.3 * place) * term for place, term in enumerate(sorted(terms, key=str)))
+    last = assemble(sympy.Float(1), law, is_lenient=False)[-1]
+    np.testing.assert_allclose(evaluate(last.tree, 2 * X), sympy_values(law, 2 * X), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("law", "start"),
+    [
+        (z**2 + sympy.sqrt(2 + x - 0.6 * y * z), z**2 + sympy.sqrt(4 + x)),
+        (x * (z + 2 * y) / (3 + y**2 + 0.5 * z**2), x * y / (3 + y**2)),
+        (z**2 + sympy.sqrt(2 + x + y), z**2 + 4 - 20 / (9 + x + y)),
+        (z + 2 * sympy.log(1 + x * y), z + sympy.sqrt(3 + x * y)),
+    ],
+    ids=["under a root", "above and below", "a root for a fraction", "a logarithm for a root"],
+)
+def test_a_near_formula_becomes_the_law(law, start):
+    last, sample = assemble(start, law)[-1], sample_of(law)
+    np.testing.assert_allclose(evaluate(last.tree, sample.X), sample.y, rtol=1e-6)
+    assert last.size <= fit_plainly(tree_of(law), sample).size + 1
+
+
+def test_noise_gets_no_terms():
+    sample = sample_of(x)
+    noisy = SampleSet(X, np.random.default_rng(1).normal(sample.y), sample.scales, sample.signed)
+    assembler = Assembler(noisy, [], Operators(None), np.random.default_rng(0))
+    assert not assembler.assemble(tree_of(x), 12)
+
+
+def test_only_the_named_operators_are_assembled():
+    steps = assemble(x, x + y * z + sympy.sin(y) + 1 / (4 + z), "+,*")
+    assert steps
+    assert all(Operators("+,*").allows(step.tree) for step in steps)
+
+
+def test_beside_the_plain_terms_the_argument_of_a_root_is_asked_about():
+    law = 5 * y * z + sympy.sqrt(4 + x + y**2)
+    situation = situation_of(sample_of(law), tree_of(law))
+    rows = [transform_residual(situation).sample for _ in range(12)]
+    ratios = [each.y / (4 + each.X[:, 0] + each.X[:, 1] ** 2) for each in rows]
+    assert min(np.ptp(ratio) for ratio in ratios) < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("carrier", "phase"), [(1, 7.3 * x - y + 0.4), (z, x * y + z), (1, 2.6 * y**2 + x - z)]
+)
+def test_a_wave_along_several_columns_is_found(carrier, phase):
+    sample = sample_of(carrier * sympy.sin(phase))
+    generator = np.random.default_rng(0)
+    waves = [find_wave(stock_of(sample), sample.y, generator) for _ in range(2)]
+    found = [evaluate(wave.carrier, X) * np.sin(evaluate(wave.phase, X)) for wave in waves]
+    assert np.corrcoef(sample.y, found)[0, 1:].max() > 0.7
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 10**6), st.sampled_from(["normal", "uniform", "laplace"]))
+def test_noise_is_no_wave(seed, kind):
+    generator = np.random.default_rng(seed)
+    table, noise = generator.uniform(1, 3, (400, 2)), getattr(generator, kind)(0, 1, 400)
+    assert not swings_like_a_wave(table, noise - noise.mean())
+    assert find_wave(stock_of(sample_of(x)), noise[: len(X)], generator) is None
+
+
+def test_an_exact_wave_that_is_too_fast_to_find_is_not_called_noise():
+    table = np.random.default_rng(0).uniform(1, 9, (500, 2))
+    values = 3 * table[:, 0] + np.cos(917 * np.prod(table, axis=1) ** 2.5)
+    assert fitted(table, values, max_evaluations=400).summary()["stopped"] == "evaluation limit"
+
+
+def test_a_search_finds_a_travelling_wave_on_a_trend():
+    table = np.random.default_rng(0).uniform(0, 20, (500, 2))
+    values = 0.5 * table[:, 0] + 0.8 * np.sin(2.7 * table[:, 0] - 4.1 * table[:, 1])
+    assert fitted(table, values).score(table, values) > 1 - 1e-12
+
+
+def test_a_template_whose_parts_could_cancel_is_filled():
+    table = np.random.default_rng(0).uniform(-4, 4, (600, 2))
+    table = table[3 + table[:, 0] + 0.7 * table[:, 1] > 0]
+    values = table[:, 0] * table[:, 1] + 2 * np.sqrt(3 + table[:, 0] + 0.7 * table[:, 1])
+    model = fitted(table, values, template="f(x0, x1) + a*sqrt(g(x0, x1))")
+    assert model.summary()["parts"]["f"] == "x0*x1"
+    assert model.score(table, values) > 1 - 1e-12
