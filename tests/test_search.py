@@ -16,10 +16,11 @@ from sr._formula.symbolic import from_sympy
 from sr._formula.tree import evaluate
 from sr._reconstructors.registry import RECONSTRUCTORS
 from sr._search.archive import Archive
-from sr._search.choice import choose
+from sr._search.choice import Finalist, choose
 from sr._search.finalists import Finisher
 from sr._search.moves.cut_subtree import cut_subtree
 from sr._search.problem import pose
+from sr._search.solve import solve
 from sr._search.view import View
 from sr._settings import Settings
 from sr._workers import Deadline
@@ -118,6 +119,25 @@ def test_a_formula_that_fails_on_an_unseen_row_gives_way_to_the_next():
         finisher = Finisher(problem, view, front, np.random.default_rng(0))
         formulas, choice, *_ = choose(finisher.list_finalists(Deadline()), X, values, False)
     assert formulas[choice].r2 > 0.8
+
+
+@pytest.mark.parametrize(
+    ("cheapest", "gap", "winner"),
+    [
+        ("a*x^2 + b*sin(c*x + d) + e*exp(f*x)", 3, "rival"),
+        ("a*x^2 + b*sin(c*x + d) + e*exp(f*x)", 9, "cheapest"),
+        ("a*x/(x + b)", 3, "rival"),
+        ("a*x^b + c", 3, "cheapest"),
+    ],
+)
+def test_a_rival_that_is_far_shorter_or_far_nearer_is_chosen(cheapest, gap, winner):
+    X = np.linspace(1, 9, 40)[:, None]
+    values = np.random.default_rng(0).normal(X[:, 0] ** 2.2, 1)
+    finalists = {}
+    for name, form, cost in (("cheapest", cheapest, 0), ("rival", "a*x^b", gap)):
+        problem = pose(Dataset(["x"], X, "y", values), Settings(form=form))
+        finalists[name] = Finalist(solve(problem).chosen, cost, None)
+    assert choose(list(finalists.values()), X, values, False).winner is finalists[winner]
 
 
 class Always(sr.Reconstructor):

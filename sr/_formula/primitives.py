@@ -103,7 +103,7 @@ FUNCTIONS = _Functions({function.name: function for function in (
               code={"torch": "(torch.sign({0}) * torch.abs({0}) ** (1 / 3))",
                     "excel": "(SIGN({0})*POWER(ABS({0}), 1/3))"}),
     Primitive("tan", sympy.tan, np.tan, lambda u, f: 1 + f * f, (1, 1.5), 2,
-              like=("sin", "arcsin", "exp")),
+              like=("sin", "arcsin", "exp"), period=np.pi),
     Primitive("sinh", sympy.sinh, np.sinh, lambda u, f: np.cosh(u), (1.5, 5), 2,
               like=("exp", "sin", "arcsin"), is_rare=True),
     Primitive("cosh", sympy.cosh, np.cosh, lambda u, f: np.sinh(u), (1.5, 5), 2,

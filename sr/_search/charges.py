@@ -51,7 +51,7 @@ def charge_oddities(tree: Tree, rows: np.ndarray, scaling: Scaling) -> float:
 def _charge_wave(wave: Tree, X: np.ndarray, rows: int, scaling: Scaling) -> float:
     argument = rooted(*wave.edges[0])
     phases = np.unique(evaluate(argument, X))
-    cycles = np.ptp(phases) / math.tau
+    cycles = np.ptp(phases) / (FUNCTIONS[wave.head].period or math.tau)
     if cycles * _ROWS_A_CYCLE > len(phases) * rows / len(X):
         return TUNING.unseen_nats
     if cycles >= 1:

@@ -59,6 +59,7 @@ def choose(finalists: list[Finalist], X: np.ndarray, y: np.ndarray, approximate:
     tied = [formula for gap, formula in zip(gaps, ranked) if gap <= TUNING.tie]
     chosen = min(tied, key=lambda formula: (len(formula.uncertainty.errors), -formula.odds))
     close = [formula for gap, formula in zip(gaps, ranked) if gap <= TUNING.rivalry]
+    chosen = next((rival for rival in close if _is_plainer(rival, chosen)), chosen)
     if (approximate or _is_patchwork(chosen)) and (
         shorter := _shorten(chosen, ranked)
     ) is not chosen:
@@ -66,6 +67,14 @@ def choose(finalists: list[Finalist], X: np.ndarray, y: np.ndarray, approximate:
     front = _lay_out_front(chosen, ranked)
     rivals = _drop_twins([chosen, *close], X)[1 : 1 + TUNING.rivals]
     return Choice(front, front.index(chosen), rivals, costs[ranked.index(chosen)][1])
+
+
+def _is_plainer(rival: Formula, chosen: Formula) -> bool:
+    """Whether a curve is far shorter, or else no longer and far nearer to the rows."""
+    length, rmse = TUNING.plainer
+    is_nearer = rival.rmse < rmse * chosen.rmse and rival.complexity <= chosen.complexity
+    is_shorter = rival.complexity < length * chosen.complexity
+    return bool(rival.expression.free_symbols) and (is_shorter or is_nearer)
 
 
 def _is_patchwork(formula: Formula) -> bool:
