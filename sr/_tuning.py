@@ -291,7 +291,8 @@ class Tuning:
     #: Within this, which is odds of 50 to 1, a formula is a rival.
     rivalry: float = 4
     rivals: int = 5
-    #: A rival is chosen instead if it has the first share of the length, or the second of the RMSE.
+    #: A rival is chosen instead if it has the first share of the length of a mixture of shapes, or
+    #: the second share of the RMSE.
     plainer: tuple[float, float] = (0.4, 0.5)
     #: Where a formula only approximates, and is longer than this, each symbol must lower the RMSE
     #: by this share. A curve's parts may all be real, so a shorter curve must reach this R².

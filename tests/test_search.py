@@ -1,5 +1,7 @@
 """From tables to laws."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import sympy
@@ -122,22 +124,25 @@ def test_a_formula_that_fails_on_an_unseen_row_gives_way_to_the_next():
 
 
 @pytest.mark.parametrize(
-    ("cheapest", "gap", "winner"),
+    ("cheapest", "shapes", "gap", "winner"),
     [
-        ("a*x^2 + b*sin(c*x + d) + e*exp(f*x)", 3, "rival"),
-        ("a*x^2 + b*sin(c*x + d) + e*exp(f*x)", 9, "cheapest"),
-        ("a*x/(x + b)", 3, "rival"),
-        ("a*x^b + c", 3, "cheapest"),
+        ("a*x^2 + b*sin(c*x + d) + e*exp(f*x)", ["wave", "decay"], 3, "rival"),
+        ("a*x^2 + b*sin(c*x + d) + e*exp(f*x)", ["wave", "decay"], 9, "cheapest"),
+        ("a*x^2 + b*sin(c*x + d) + e*sin(f*x)", ["wave", "wave"], 3, "cheapest"),
+        ("a*x/(x^2 + b)", [], 3, "rival"),
+        ("a*x^b + c", [], 3, "cheapest"),
     ],
 )
-def test_a_rival_that_is_far_shorter_or_far_nearer_is_chosen(cheapest, gap, winner):
+def test_a_rival_that_is_far_plainer_is_chosen(cheapest, shapes, gap, winner):
     X = np.linspace(1, 9, 40)[:, None]
-    values = np.random.default_rng(0).normal(X[:, 0] ** 2.2, 1)
-    finalists = {}
-    for name, form, cost in (("cheapest", cheapest, 0), ("rival", "a*x^b", gap)):
-        problem = pose(Dataset(["x"], X, "y", values), Settings(form=form))
-        finalists[name] = Finalist(solve(problem).chosen, cost, None)
-    assert choose(list(finalists.values()), X, values, False).winner is finalists[winner]
+    table = Dataset(["x"], X, "y", np.random.default_rng(0).normal(X[:, 0] ** 2.2, 1))
+    first, second = (solve(pose(table, Settings(form=f))).chosen for f in (cheapest, "a*x^b"))
+    named = tuple(SimpleNamespace(name=name, constants=range(3)) for name in shapes)
+    finalists = {
+        "cheapest": Finalist(first._replace(shapes=named), 0, None),
+        "rival": Finalist(second, gap, None),
+    }
+    assert choose(list(finalists.values()), X, table.y, False).winner is finalists[winner]
 
 
 class Always(sr.Reconstructor):

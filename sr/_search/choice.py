@@ -70,10 +70,11 @@ def choose(finalists: list[Finalist], X: np.ndarray, y: np.ndarray, approximate:
 
 
 def _is_plainer(rival: Formula, chosen: Formula) -> bool:
-    """Whether a curve is far shorter, or else no longer and far nearer to the rows."""
+    """Whether a curve is no longer and far nearer to the rows, or far shorter than a mixture."""
     length, rmse = TUNING.plainer
     is_nearer = rival.rmse < rmse * chosen.rmse and rival.complexity <= chosen.complexity
-    is_shorter = rival.complexity < length * chosen.complexity
+    is_mixed = len({shape.name for shape in chosen.shapes}) > 1
+    is_shorter = is_mixed and rival.complexity < length * chosen.complexity
     return bool(rival.expression.free_symbols) and (is_shorter or is_nearer)
 
 
