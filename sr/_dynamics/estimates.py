@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from sr._data.dataset import Dataset
 from sr._data.sampling import root_mean_square, space_rows
@@ -11,6 +12,8 @@ from sr._fitting.losses import AutoLoss
 
 _MOST_ROWS = 400  # for the search
 _SHORT = 30  # rows, below which a run says little of its own noise
+_NEAR_ROWS = 12
+_MOST_CALM = 3  # how much slower than a run's fastest part its others are taken to be
 
 
 class Estimates:
@@ -26,6 +29,8 @@ class Estimates:
         self.states = [*series.states, *(f"{name}_dot" for name in series.states if order == 2)]
         self.columns = [*self.states, *series.inputs, *([series.time] if uses_time else [])]
         self.is_clean = all(curve.is_clean for run in self._curves for curve in run[: self._count])
+        #: Whether some state moves so fast between the rows that its curve cannot be trusted.
+        self.is_sparse = any(curve.is_sparse for run in self._curves for curve in run)
         self.is_short = max(len(run.t) for run in series.runs) < _SHORT
 
     def at(self, run: int, t: np.ndarray) -> np.ndarray:
@@ -78,16 +83,17 @@ class Estimates:
         )
         return [max(map(_count_turns, table.T)) for table in tables]
 
-    def find_fastest_rate(self) -> float:
-        """The inverse of the shortest time in which a state changes its course."""
-        rates = [
-            np.abs(curve.spline(run.t[1:-1], 2)).max()
-            / (np.abs(curve.spline(run.t, 1)).max() + 1e-300)
-            for run, curves in zip(self.series.runs, self._curves)
-            for curve, values in zip(curves, run.values.T)
-            if np.nanmax(values) > np.nanmin(values)
-        ]
-        return max(rates, default=0.0) + 4 / max(np.ptp(run.t) for run in self.series.runs)
+    def find_paces(self, run: int) -> np.ndarray:
+        """For each gap between rows, the inverse of the time in which a state changes course."""
+        t, values = self.series.runs[run][1:]
+        paces = np.zeros(len(t))
+        for curve, column in zip(self._curves[run], values.T):
+            if np.nanmax(column) > np.nanmin(column):
+                bends = np.pad(np.abs(curve.spline(t[1:-1], 2)), 1, mode="edge")
+                paces = np.maximum(paces, bends / (np.abs(curve.spline(t, 1)).max() + 1e-300))
+        # A mode that has died down is still there, and too long a step would wake it.
+        paces = np.maximum(maximum_filter1d(paces, _NEAR_ROWS), paces.max() / _MOST_CALM)
+        return paces[:-1] + 4 / max(np.ptp(each.t) for each in self.series.runs)
 
     def find_scales(self) -> np.ndarray:
         """For each measurement of a state, the inverse of its likely noise."""

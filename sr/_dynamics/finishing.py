@@ -72,7 +72,7 @@ def finish_system(
 def join_stretches(finished: Finished, estimates: Estimates) -> Finished:
     """Lengthen the stretches while that fits as well, which settles the constants far better."""
     for coarseness in (3, 10, math.inf):
-        earlier, shooter = finished.shooter, Shooter(estimates, coarseness)
+        earlier, shooter = finished.shooter, Shooter(estimates, coarseness, 2)
         if len(shooter.starts) == len(earlier.starts):
             continue
         starts = shooter.carry_starts(earlier, finished.shot.starts)
@@ -112,13 +112,12 @@ def list_formulas(finished: Finished, estimates: Estimates) -> list[Formula]:
     return formulas
 
 
-def is_accurate(finished: Finished, estimates: Estimates) -> bool:
-    """Whether shorter steps give the same fit, as they do not for a stiff system."""
-    finer = _fit(
-        finished.models, Shooter(estimates, finished.shooter.coarseness, 2), finished.shot.starts, 0
-    )
+def shorten_steps(finished: Finished, estimates: Estimates) -> Finished | None:
+    """Fit again with half the steps' length. None if the fit lived on the integration's error."""
+    shooter = Shooter(estimates, finished.shooter.coarseness, 2)
+    finer = _fit(finished.models, shooter, finished.shot.starts, 2)
     slack = 1e-3 * estimates.sizes[: len(finished.models)]
-    return bool((finer.shot.errors <= 1.3 * finished.shot.errors + slack).all())
+    return finer if (finer.shot.errors <= 1.3 * finished.shot.errors + slack).all() else None
 
 
 def _fit(

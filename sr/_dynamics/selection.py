@@ -36,6 +36,7 @@ _BATCH = 3  # candidates for one equation, before the next has its turn
 _PRUNINGS = 8
 _TAKEN_OVER = 10
 _COMBINED = 6  # of the cheapest systems
+_INDEPENDENT = 0.7  # the share of independent misses below which chance cannot explain it
 
 
 class System(NamedTuple):
@@ -69,9 +70,11 @@ class Selection:
 
     def find_cost(self, system: System) -> float:
         """The length of the whole description. The closest fit says what its misses count for."""
-        return system.price + system.shot.nats * (
-            self._closest.independence if self._closest else 1
-        )
+        independence = self._closest.independence if self._closest else 1.0
+        # If even those drift, the instrument errs, and terms that follow it are no part of the law.
+        is_drifting = independence < _INDEPENDENT and not self.shooter.is_clean
+        shot = system.shot
+        return system.price + independence * (shot.blunt_nats if is_drifting else shot.nats)
 
     def take_over(self, earlier: "Selection") -> None:
         """Fit the cheapest systems of a selection that had shorter stretches."""

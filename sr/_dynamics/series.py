@@ -16,6 +16,8 @@ from sr._fitting.losses import AutoLoss
 
 LEAST_ROWS = 6
 _DEGREE = 5
+_JOINED_ROWS = 12  # at least
+_FOLDS = 6
 _CLEAN = 1e-4  # noise against a value, below which the rows are joined exactly
 _SMOOTHINGS = np.geomspace(1e-4, 1e7, 23)
 
@@ -49,7 +51,9 @@ class Curve(NamedTuple):
     other: BSpline
     #: How many independent numbers it holds.
     freedom: float
-    is_clean: bool
+    is_clean: bool = False
+    #: Whether its rows were joined only because it moves too fast to be smoothed.
+    is_sparse: bool = False
 
 
 def check_series(series: Series) -> None:
@@ -78,22 +82,47 @@ def check_series(series: Series) -> None:
 def estimate_curve(t: np.ndarray, values: np.ndarray) -> Curve:
     """Join clean rows exactly, and smooth noisy ones as far as cross-validation allows."""
     t, values = t[np.isfinite(values)], values[np.isfinite(values)]
-    if len(t) >= 12:
-        # A rough stretch, such as a fast start, must not be taken for noise.
-        misses = make_interp_spline(t[::2], values[::2], _DEGREE)(t[1::2]) - values[1::2]
-        # Noise may vanish with the value, so the rows near zero say nothing of it.
-        sizes = np.minimum(np.abs(values[1::2]), root_mean_square(values))
-        shares = (np.abs(misses) / (sizes + 1e-300))[sizes >= 1e-3 * sizes.max()]
-        if np.quantile(shares, 0.3) <= _CLEAN:
-            spline, other = (make_interp_spline(t, values, degree) for degree in (7, 5))
-            return Curve(spline, other, len(t), True)
+    if len(t) >= _JOINED_ROWS and _is_clean(t, values):
+        return _join(t, values)._replace(is_clean=True)
     weights = np.ones(len(t))
     curve = _smooth(t, values, weights)
+    # Where the states move fast between the rows, smoothing loses more than noise does.
+    if len(t) >= _JOINED_ROWS and _miss_left_out_rows(t, values) < _miss(curve, t, values):
+        return _join(t, values)._replace(is_sparse=True)
     floor = AutoLoss().find_floor(values, curve.spline(t))
     if floor < math.inf:
         weights = 1 / (np.abs(curve.spline(t)) + max(floor, 0.02 * np.abs(values).max()))
         curve = _smooth(t, values, weights / root_mean_square(weights))
     return curve
+
+
+def _is_clean(t: np.ndarray, values: np.ndarray) -> bool:
+    """Whether half of the rows give the others, apart from rough stretches such as a fast start."""
+    misses = make_interp_spline(t[::2], values[::2], _DEGREE)(t[1::2]) - values[1::2]
+    # Noise may vanish with the value, so the rows near zero say nothing of it.
+    sizes = np.minimum(np.abs(values[1::2]), root_mean_square(values))
+    shares = (np.abs(misses) / (sizes + 1e-300))[sizes >= 1e-3 * sizes.max()]
+    return bool(np.quantile(shares, 0.3) <= _CLEAN)
+
+
+def _join(t: np.ndarray, values: np.ndarray) -> Curve:
+    spline, other = (make_interp_spline(t, values, degree) for degree in (7, 5))
+    return Curve(spline, other, len(t))
+
+
+def _miss_left_out_rows(t: np.ndarray, values: np.ndarray) -> float:
+    """The mean miss of an inner row by a spline through its neighbours."""
+    misses = []
+    for first in range(_FOLDS):
+        out = np.arange(3 + first, len(t) - 3, _FOLDS)
+        spline = make_interp_spline(np.delete(t, out), np.delete(values, out), _DEGREE)
+        misses.append(spline(t[out]) - values[out])
+    return float(np.mean(np.abs(np.concatenate(misses))))
+
+
+def _miss(curve: Curve, t: np.ndarray, values: np.ndarray) -> float:
+    """The same for a smooth curve, by generalised cross-validation."""
+    return float(np.mean(np.abs(curve.spline(t) - values))) / (1 - curve.freedom / (len(t) + 1))
 
 
 def _smooth(t: np.ndarray, values: np.ndarray, weights: np.ndarray) -> Curve:
@@ -126,8 +155,9 @@ def _smooth(t: np.ndarray, values: np.ndarray, weights: np.ndarray) -> Curve:
         # Slopes want a little more smoothing than values do.
         trials.append((error / max(len(t) - 1.2 * freedom, 0.3), freedom, solved[:, 0]))
     best = int(np.argmin([trial[0] for trial in trials]))
-    spline, other = (BSpline(knots, trials[index][2], degree) for index in (best, max(best - 2, 0)))
-    return Curve(spline, other, trials[best][1], False)
+    near = best - 2 if best >= 2 else best + 2
+    spline, other = (BSpline(knots, trials[index][2], degree) for index in (best, near))
+    return Curve(spline, other, trials[best][1])
 
 
 def interpolate(times: np.ndarray, values: np.ndarray, at: Any) -> np.ndarray:

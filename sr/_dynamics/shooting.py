@@ -20,15 +20,17 @@ from sr._formula.tree import Tree, rooted, variable
 
 _TURNS_A_STRETCH = 3
 _LEAST_ROWS, _LEAST_TURNS, _USUAL_STRETCHES = 6, 0.5, 15  # of the shortest stretches
-#: A step times the fastest rate in the data, for clean and for noisy measurements.
+#: A step times the pace of the data, for clean and for noisy measurements.
 _STEP_SIZES = 0.1, 0.3
 _MOST_STEPS_A_ROW = 8
 _PROBED_ROWS = 400
 #: What the misses of a state count as however smooth they are, for clean and for noisy rows.
-_FEWEST_WITNESSES = 12, 6
-#: A miss, against a state's size, that the integration's own error may cause; and that of joining
-#: the rows of a driving input.
-_FLOORS = 3e-6, 1e-4
+_FEWEST_WITNESSES = 20, 6
+#: A miss, against a state's size, that the integration's own error may cause: against the fourth
+#: power of a step's size, and at least. Joining the rows of a driving input causes more.
+_STEP_ERROR, _LEAST_FLOOR, _INPUT_FLOOR = 0.03, 1e-7, 1e-4
+#: The systematic error of an ordinary instrument, likewise.
+_DRIFT = 0.01
 
 
 class Shot(NamedTuple):
@@ -44,6 +46,8 @@ class Shot(NamedTuple):
     is_open: np.ndarray
     #: The share of the misses that count as independent. Those that drift are fewer witnesses.
     independence: float = 1.0
+    #: The nats of the residuals to an instrument whose own error drifts.
+    blunt_nats: float = math.inf
 
     @property
     def constants(self) -> np.ndarray:
@@ -63,6 +67,7 @@ class Shooter:
 
     def __init__(self, estimates: Estimates, coarseness: float = 1, fineness: int = 1) -> None:
         self._estimates, self._states = estimates, len(estimates.states)
+        self.is_clean = estimates.is_clean
         self.coarseness, self.columns = coarseness, len(estimates.columns)
         self.table = estimates.table[space_rows(len(estimates.table), _PROBED_ROWS)]
         self.stretches = [
@@ -71,8 +76,10 @@ class Shooter:
             for first, last in pairwise(_cut(len(estimates.series.runs[run].t), turns, coarseness))
         ]
         times = [estimates.series.runs[run].t[rows] for run, rows in self.stretches]
-        longest = _STEP_SIZES[not estimates.is_clean] / estimates.find_fastest_rate()
-        self._lay_steps(times, longest, fineness)
+        by_run = list(map(estimates.find_paces, range(len(estimates.series.runs))))
+        paces = [by_run[run][rows.start : rows.stop - 1] for run, rows in self.stretches]
+        size = _STEP_SIZES[not (estimates.is_clean or estimates.is_sparse)]
+        self._lay_steps(times, [size / pace for pace in paces], fineness)
         self.starts = np.array(
             [
                 estimates.at(run, t[:1])[0, : self._states]
@@ -87,9 +94,11 @@ class Shooter:
         self.sample = SampleSet(
             np.empty((len(groups), 0)), values[self._seen], scales, groups=groups
         )
-        self._floors = _FLOORS[bool(estimates.series.inputs)] * self._by_state(
-            self.sample.y * scales
-        )
+        # Rows may lie closer than a step need be long, which makes the integration more exact.
+        reach = min(max((pace * np.diff(t)).max() for pace, t in zip(paces, times)), size)
+        floor = _STEP_ERROR * (reach if estimates.is_clean else _STEP_SIZES[1]) ** 4
+        floor = max(floor, _INPUT_FLOOR if estimates.series.inputs else _LEAST_FLOOR)
+        self._floors = floor * self._by_state(self.sample.y * scales)
 
     def carry_starts(self, earlier: "Shooter", starts: np.ndarray) -> np.ndarray:
         """The starts of these stretches, from those that were fitted to shorter ones."""
@@ -120,7 +129,8 @@ class Shooter:
         variance = (split.error + float(np.mean(self._floors**2))) * len(self.sample) / freedom
         independence = self._measure_independence(self.sample.y - split.values)
         covariance = variance / independence * covariances[0, :count, :count]
-        return Shot(split, nats, errors, covariance, is_open[0, :count], independence)
+        blunt = self._judge(split, _DRIFT)
+        return Shot(split, nats, errors, covariance, is_open[0, :count], independence, blunt)
 
     def linearise(
         self, sides: Sequence[Tree], sizes: np.ndarray, starts: np.ndarray
@@ -166,9 +176,10 @@ class Shooter:
 
         return GroupFitter(evaluate, self.sample)
 
-    def _judge(self, split: Split) -> float:
-        """The nats of the residuals."""
+    def _judge(self, split: Split, floor: float = 0.0) -> float:
+        """The nats of the residuals. Those below `floor`, against a state's size, are all alike."""
         variances = self._find_variances(self.sample.y - split.values)
+        variances += np.square(floor * self._by_state(self.sample.y * self.sample.scales))
         nats = float(np.log(variances)[self._seen[1]].sum()) / 2
         return nats if nats < math.inf else math.inf
 
@@ -193,14 +204,13 @@ class Shooter:
             [root_mean_square(values[states == state]) for state in range(states.max() + 1)]
         )
 
-    def _lay_steps(self, times: list[np.ndarray], longest: float, fineness: int) -> None:
+    def _lay_steps(self, times: list[np.ndarray], longest: list[np.ndarray], fineness: int) -> None:
         """Cut each gap between rows into steps, and fill short stretches up with steps of zero."""
         usual = np.median(np.concatenate([np.diff(t) for t in times]))
-        longest, grids, marks = max(longest, usual / _MOST_STEPS_A_ROW), [], []
-        for t in times:
-            counts = fineness * np.ceil(np.diff(t) / longest).clip(
-                1, 20 * _MOST_STEPS_A_ROW
-            ).astype(int)
+        grids, marks = [], []
+        for t, own in zip(times, longest):
+            counts = np.ceil(np.diff(t) / np.maximum(own, usual / _MOST_STEPS_A_ROW))
+            counts = fineness * counts.clip(1, 20 * _MOST_STEPS_A_ROW).astype(int)
             marks.append(np.append(0, counts.cumsum()))
             grids.append(np.interp(np.arange(2 * marks[-1][-1] + 1), 2 * marks[-1], t))
         length, first = max(map(len, grids)), 0

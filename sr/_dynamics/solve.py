@@ -21,9 +21,9 @@ from sr._dynamics.estimates import Estimates
 from sr._dynamics.finishing import (
     Finished,
     finish_system,
-    is_accurate,
     join_stretches,
     list_formulas,
+    shorten_steps,
 )
 from sr._dynamics.selection import Selection, System
 from sr._dynamics.series import Series, Trajectory, check_series
@@ -143,8 +143,8 @@ def _conclude(
             break
         if found and _is_same_flow(system, found[0][0], estimates.table):
             continue
-        finished = finish_system(system.sides, selection.shooter, system.shot.starts, estimates)
-        if finished.shot.nats < math.inf and is_accurate(finished, estimates):
+        rough = finish_system(system.sides, selection.shooter, system.shot.starts, estimates)
+        if rough.shot.nats < math.inf and (finished := shorten_steps(rough, estimates)):
             finished = finished if found else join_stretches(finished, estimates)
             formulas = list(map(add_units, list_formulas(finished, estimates), problems))
             if all(p.constraint.holds(to_candidate(f)) for p, f in zip(problems, formulas)):
