@@ -25,6 +25,8 @@ class Tuning:
     #: Of a real exponent, for each variable of the formula. It is ordinary in a measured curve,
     #: and rare in a law of many quantities.
     real_exponent_nats: float = 1.0
+    #: More for each after a curve's first. A few of them can mimic any smooth curve.
+    further_exponent_nats: float = 3.5
     #: More for a root or a high power in a formula of one variable, where it is seldom exact.
     odd_exponent_nats: float = 1.5
     #: The most for a formula that is one power of one variable, as a real power is cheap there.
@@ -50,8 +52,12 @@ class Tuning:
     prices_shapes: bool = True
     #: Of a wave of which the rows show less than a cycle. It mostly stands in for a trend or peak.
     slow_wave_nats: float = 8
-    #: Of a wave that is faster than the rows can show, a term that serves a single row, or a
-    #: huge power.
+    #: Of a weak power over a short range, which mostly stands in for a curve that levels off; the
+    #: exponent and the ratio of the column's ends below which it is that.
+    weak_power_nats: float = 3
+    weak_power: tuple[float, float] = (0.45, 30)
+    #: Of a wave that is faster than the rows can show, a term that serves a single row, two kinks
+    #: that the rows cannot tell apart, or a huge power.
     unseen_nats: float = 20
 
     # Prices in the right-hand side of a differential equation
@@ -117,10 +123,16 @@ class Tuning:
 
     #: R's likeliest trees, in two batches. An easy law is in the first; the second is the paper's.
     first_trees: tuple[int, int] = (8, 100)
+    #: A table of at most so many rows also gets so many trees that are likely before any data.
+    short_table: int = 30
+    blind_trees: int = 40
     #: The search also starts from sums of the columns. A square must gain more than a column by
     #: the inverse of this share, and so many terms in a row may fail to pay.
     square_share: float = 0.6
     unpaid_terms: int = 6
+    #: The price of saying that many columns each help a little. Noise shows that much in under one
+    #: table of a hundred.
+    weak_columns_nats: float = 3
     #: The most columns of such a sum, where a table has more than P reads.
     widest: int = 40
     #: The share of moves that take a template's other parts to be right.
@@ -132,6 +144,11 @@ class Tuning:
     #: The rows on which phases are scanned; and the scans before residuals are taken for noise.
     wave_rows: int = 200
     wave_scans: int = 2
+    #: The shares of scans that are spared beside a faint residual, that keep only the parent's
+    #: plain terms, and that give P the sine rather than any shape of its period.
+    spared_scans: float = 0.8
+    plain_scans: float = 0.5
+    sine_share: float = 0.7
     #: The share of random trees' variants, with a function that has no slot, that are fitted.
     lent_share: float = 0.3
     #: Moves under way at once: at first, at most, and the turns after which there is one more.
@@ -166,6 +183,8 @@ class Tuning:
 
     #: How many of a proposal's fits grow, in their hole and as whole formulas.
     assemblies: tuple[int, int] = (1, 2)
+    #: How much less likely each fit is to grow than the next cheaper.
+    rank_odds: float = 1.5
     #: Enough rows that the best of thousands of terms gains little by chance.
     assembly_rows: int = 160
     #: The monomials of a stock; its parts of each kind, and those that multiply each other; and
@@ -204,6 +223,19 @@ class Tuning:
     failed_bends: int = 3
     #: Before its fit, a bend may raise the error by this factor.
     bend_loss: float = 3
+
+    # Mending: once a long table leaves only noise, all its rows judge each edit
+
+    #: The rows for a first fit, and the trees of a proposal that then see all rows.
+    starting_rows: int = 128
+    mended_trees: int = 12
+    #: The edits in a row; and the fall in χ² that a term must promise.
+    mending_steps: int = 4
+    mending_gain: float = 8
+    #: The share of parents that are picked by their description length, and the nats by which
+    #: one is then e times less likely.
+    cheap_parents: float = 0.7
+    parent_nats: float = 4
 
     # Adding parts
 

@@ -16,7 +16,7 @@ from sr._fitting.slopes import differentiate
 from sr._fitting.stock import Stock, gather_parts
 from sr._formula.normal import normal_form, signed_columns
 from sr._formula.symbolic import from_sympy
-from sr._formula.tree import Edge, evaluate, replace_subtree, vertex
+from sr._formula.tree import Edge, columns, evaluate, replace_subtree, vertex
 from sr._search.moves.transform_residual import transform_residual
 from sr._workers import single_threaded
 
@@ -172,3 +172,17 @@ def test_a_template_whose_parts_could_cancel_is_filled():
     model = fitted(table, values, template="f(x0, x1) + a*sqrt(g(x0, x1))")
     assert model.summary()["parts"]["f"] == "x0*x1"
     assert model.score(table, values) > 1 - 1e-12
+
+
+def test_in_noise_a_small_term_is_mended_in_and_none_is_made_up():
+    rows = np.random.default_rng(1).uniform(1, 3, (1000, 3))
+    noise = np.random.default_rng(2).normal(0, 0.4, 1000)
+    start = normal_form(from_sympy(x * y, SYMBOLS))
+    for law in (x * y, x * y + 0.3 / z**2):
+        values = sympy_values(law, rows) + noise
+        sample = SampleSet(rows, values, plain_scales(values))
+        assembler = Assembler(sample, [], Operators(None), np.random.default_rng(0))
+        first = fit_plainly(start, sample)
+        best = min([first, *assembler.mend(first)], key=lambda fit: fit.cost)
+        assert (2 in columns(best.tree)) == law.has(z)
+        assert not assembler.assemble(start, 12)

@@ -12,12 +12,13 @@ from strategies import fitted, situation_of
 
 from sr._data.trend import shows_trend
 from sr._fitting.fits import screen
-from sr._fitting.sample import SampleSet, plain_scales
+from sr._fitting.sample import SampleSet, Scaling, plain_scales
 from sr._fitting.scanning import scan
 from sr._formula.length import measure
 from sr._formula.normal import normal_form
 from sr._formula.symbolic import from_sympy
 from sr._formula.tree import ONE, rooted
+from sr._search.charges import charge_oddities
 from sr._search.moves.add_parts import add_parts
 
 x = sympy.Symbol("x0")
@@ -150,10 +151,10 @@ def test_a_repeated_shape_is_cheap_and_a_nested_wave_dear():
 
 def test_a_kink_a_cube_root_and_an_edge_are_found_by_default():
     t = np.linspace(-4, 6, 51)
-    kink = fitted(t, noisy(1 + 2 * np.maximum(t - 1.5, 0), 0.05), max_evaluations=500)
+    kink = fitted(t, noisy(1 + 2 * np.maximum(t - 1.5, 0), 0.05), max_evaluations=250)
     assert shapes_of(kink) == [("kink", pytest.approx({"slope": 2, "corner": 1.5}, rel=0.03))]
     assert fitted(t, np.cbrt(t)).predict([[0.0], [-27.0]]) == pytest.approx([0, -3])
-    edge = fitted(t, noisy(3 + 2 * erf((t - 1) / 1.5), 0.003), max_evaluations=500)
+    edge = fitted(t, noisy(3 + 2 * erf((t - 1) / 1.5), 0.003), max_evaluations=300)
     assert [name for name, _ in shapes_of(edge)] == ["error-function step"]
 
 
@@ -184,3 +185,28 @@ def test_a_noiseless_curve_is_not_mimicked_by_many_parts():
     with patch.dict(add_parts.__globals__, scan=(scans := Mock(side_effect=scan))):
         add_parts(situation)
     assert 0 < scans.call_count <= 12
+
+
+def test_six_rows_that_level_off_get_a_curve_that_does():
+    t = np.array([1.0, 2, 3, 5, 8, 12])
+    model = fitted(t[:, None], noisy(40 * t / (1.5 + t), 1.5, 2), max_evaluations=400)
+    assert sympy.limit(model.sympy(), x, sympy.oo) == pytest.approx(40, rel=0.15)
+
+
+def test_the_last_digit_of_a_short_table_buys_no_term():
+    t = np.arange(1.0, 17)
+    y = (1 + 3 * t + 9.4373 * np.maximum(t - 7, 0)).round(2)
+    guess = ["1 + 3*x0 + 9.44*max(x0 - 7, 0)"]
+    guess += [f"{guess[0]} - 0.01*step(x0 - 8.5) - 0.01*step(x0 - 12.5)"]
+    model = fitted(t[:, None], y, max_evaluations=8, guess=guess)
+    assert [name for name, _ in shapes_of(model)] == ["kink"]
+    assert not model.sympy().has(sympy.Heaviside)
+
+
+def test_two_kinks_with_no_row_between_them_are_dear():
+    rows, scaling = np.arange(12.0)[:, None], Scaling(np.ones(1), 1.0)
+    twins, apart = (
+        from_sympy(sympy.Abs(x - 4.2) + 2 * sympy.Abs(corner - x), [x]) for corner in (4.7, 8.5)
+    )
+    assert charge_oddities(twins, rows, scaling) > 10
+    assert charge_oddities(apart, rows, scaling) == 0

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,8 @@ from strategies import SAMPLES
 
 from sr import SymbolicODE
 from sr._dynamics.estimates import Estimates
-from sr._dynamics.series import Series, Trajectory
+from sr._dynamics.finishing import finish_system, shorten_steps
+from sr._dynamics.series import Series, Trajectory, estimate_curve
 from sr._dynamics.shooting import Shooter
 from sr._errors import InputError
 from sr._formula.symbolic import from_sympy
@@ -143,3 +145,34 @@ def test_a_plain_oscillator_has_no_factor_of_one_and_no_rival_with_a_vanishing_t
         x1,
         -4 * x0,
     ]
+
+
+def lorenz(_, y):
+    return [9 * (y[1] - y[0]), y[0] * (31 - y[2]) - y[1], y[0] * y[1] - 2.5 * y[2]]
+
+
+def test_rows_that_lie_far_apart_are_joined_and_noisy_ones_smoothed():
+    t = np.linspace(0, 6, 100)
+    X = run(lorenz, [1, 2, 20], t)
+    curve = estimate_curve(t, X[:, 0])
+    rates = lorenz(0, X.T)[0]
+    assert np.abs(curve.spline(t, 1) - rates).mean() < 0.03 * np.abs(rates).mean()
+    assert not estimate_curve(T, run(hunt, [5, 1], noise=0.1)[:, 0]).is_sparse
+
+
+def test_a_chaotic_system_survives_shorter_steps():
+    t, symbols = np.linspace(0, 6, 50), sympy.symbols("x0:3")
+    runs = (Trajectory("", t, run(lorenz, [1, 2, 20], t)),)
+    estimates = Estimates(Series("t", ("a", "b", "c"), (), runs), 1, False)
+    shooter = Shooter(estimates)
+    sides = [from_sympy(1.001 * side, symbols) for side in lorenz(0, symbols)]
+    finished = shorten_steps(finish_system(sides, shooter, shooter.starts, estimates), estimates)
+    assert terms_of(finished.models[0].expression()) == pytest.approx({x0: -9, x1: 9}, rel=1e-3)
+
+
+def test_an_instruments_drift_buys_no_term():
+    X = run(lambda _, y: [y[1], -3 * y[0]], [1, 0], noise=3e-4)
+    X[:, 0] += 0.004 * X[:, 1] ** 2 + 0.001 * np.sin(0.7 * T)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        position, velocity = map(terms_of, ode(max_evaluations=200).fit(T, X).sympy())
+    assert (position, velocity) == (pytest.approx({x1: 1}, 0.01), pytest.approx({x0: -3}, 0.01))

@@ -14,8 +14,10 @@ import numpy as np
 
 from sr._fitting.bending import list_bends
 from sr._fitting.constraints import Operators
+from sr._fitting.dimensions import list_mismatches
 from sr._fitting.fits import Fit, fit_plainly
 from sr._fitting.parts import find_arguments
+from sr._fitting.pruning import prune
 from sr._fitting.sample import SampleSet
 from sr._fitting.slopes import Site, Slopes, differentiate, normalise, span
 from sr._fitting.stock import Stock, gather_parts
@@ -39,10 +41,11 @@ class Assembler:
         formulas: Sequence[Tree],
         operators: Operators,
         generator: np.random.Generator,
+        dimensions: np.ndarray | None = None,
     ) -> None:
         """The formulas give the stock its parts, the best first."""
         self._sample, self._operators, self._generator = sample, operators, generator
-        self._stocks = []
+        self._dimensions, self._stocks = dimensions, []
         for part in range(len(sample.template.parts) if sample.template else 1):
             rows = sample
             if sample.template:
@@ -59,7 +62,7 @@ class Assembler:
         fit, needed = fit_plainly(tree, sample, 10), math.exp(-TUNING.term_gain / len(sample))
         parts = differentiate(fit.tree, sample)
         while len(steps) < most_steps and TUNING.assembled < fit.error < math.inf:
-            trials = self._add_terms(fit, parts)
+            trials = self._add_terms(fit, parts, TUNING.term_rows, TUNING.term_share)
             is_slow = all(trial.error > TUNING.slow_term * fit.error for trial in trials)
             if (is_slow or self._generator.random() < 0.5) and failed_bends < TUNING.failed_bends:
                 bent = self._bend(fit, parts)
@@ -72,11 +75,31 @@ class Assembler:
             steps.append(fit)
         return steps
 
-    def _add_terms(self, fit: Fit, parts: list[Slopes]) -> list[Fit]:
+    def mend(self, fit: Fit) -> list[Fit]:
+        """Add or bend a term as long as that shortens the description. Gives all that were fitted.
+
+        In noise no term takes much of the error away, so only the cost can tell a good one.
+        """
+        sample, fits = self._sample, list[Fit]()
+        for _ in range(TUNING.mending_steps):
+            parts = differentiate(fit.tree, sample)
+            trials = self._add_terms(fit, parts, len(sample), TUNING.mending_gain / len(sample))
+            trials += self._bend(fit, parts)
+            fits += trials
+            if (grown := min([fit, *trials], key=lambda each: each.cost)) is fit:
+                break
+            fits.append(fit := prune(grown, sample, TUNING.mending_steps, self._allows))
+        return fits
+
+    def _allows(self, formula: Tree) -> bool:
+        has_units = self._dimensions is not None and list_mismatches(formula, self._dimensions)
+        return self._operators.allows(formula) and not has_units
+
+    def _add_terms(self, fit: Fit, parts: list[Slopes], rows: float, share: float) -> list[Fit]:
         largest = TUNING.largest_assembly + TUNING.room_to_grow * (len(parts) - 1)
         if fit.size > largest or 2 * len(parts[0].jacobian) >= len(self._sample):
             return []
-        additions = map(_list_additions, parts, self._stocks)
+        additions = (_list_additions(*own, rows, share) for own in zip(parts, self._stocks))
         return list(self._fit_edits(fit, additions, TUNING.term_trials))
 
     def _bend(self, fit: Fit, parts: list[Slopes]) -> list[Fit]:
@@ -99,7 +122,7 @@ class Assembler:
         for part, (formulas, stock) in enumerate(zip(edits, self._stocks)):
             seen, signed = set[str](), stock.sample.signed
             for formula in (normal_form(formula, signed) for formula in formulas):
-                if formula.structure not in seen and self._operators.allows(formula):
+                if formula.structure not in seen and self._allows(formula):
                     seen.add(formula.structure)
                     tree = replace_part(fit.tree, part, formula)
                     yield fit_plainly(tree, self._sample, _FIT_STEPS)
@@ -144,8 +167,11 @@ def _list_places(sites: Iterable[Site]) -> Iterator[_Place]:
             yield _Place(site, True)
 
 
-def _list_additions(slopes: Slopes, stock: Stock) -> Iterator[Tree]:
-    """The formula with the best term for each place by a score test, the best place first."""
+def _list_additions(slopes: Slopes, stock: Stock, rows: float, share: float) -> Iterator[Tree]:
+    """The formula with the best term for each place by a score test, the best place first.
+
+    A term's gain counts as on so many rows, and it must promise this share of the error.
+    """
     places, basis = list(_list_places(slopes.sites)), span(slopes.jacobian)
     residuals = slopes.residuals - basis @ (slopes.residuals @ basis)
     curves, sizes = normalise(np.array([place.slopes for place in places]))
@@ -156,12 +182,12 @@ def _list_additions(slopes: Slopes, stock: Stock) -> Iterator[Tree]:
     lengths -= np.einsum("pnt,pnt->pt", products[:, 1:], products[:, 1:])
     weights = np.nan_to_num(products[:, 0] / lengths)
     shares = (weights * products[:, 0] / (residuals @ residuals + 1e-300)).clip(0, 1)
-    merits = -TUNING.term_rows / 2 * np.log1p(1e-4 - shares) - stock.nats
+    merits = -rows / 2 * np.log1p(1e-4 - shares) - stock.nats
     merits -= TUNING.symbol_nats * np.array([[place.site.child.head != SUM] for place in places])
 
     for index in np.argsort(-merits.max(axis=1)).tolist():
         place, pick = places[index], int(merits[index].argmax())
-        if not shares[index, pick] > TUNING.term_share:
+        if not shares[index, pick] > share:
             return
         weight = _FIRST_STEP * weights[index, pick] / sizes[index] / stock.sizes[pick]
         for tree in place.take(stock.get_term(pick), float(weight)):

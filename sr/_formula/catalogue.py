@@ -60,11 +60,12 @@ def anonymise(structure: str) -> str:
 
 @cache
 def load_prices() -> Mapping[str, float]:
-    """The nats of each shape of one term, by its anonymous structure as a term or as a formula."""
+    """The nats of each shape, by its anonymous structure as a term or as a formula."""
     prices = {}
     for shape in _load_shapes():
-        term = shape.spellings[0].terms[0].child
-        for tree, nats in ((term, shape.nats), (rooted(term), shape.nats_alone)):
+        terms = shape.spellings[0].terms
+        whole = rooted(vertex(SUM, terms) if len(terms) > 1 else terms[0].child)
+        for tree, nats in ((terms[0].child, shape.nats), (whole, shape.nats_alone)):
             if nats < math.inf:
                 prices[anonymise(tree.structure)] = nats
     return prices

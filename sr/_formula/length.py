@@ -51,10 +51,16 @@ def measure(tree: Tree) -> Length:
         numbers = _count_numbers(tree)
         variables = len(set(columns(tree)))
         symbols, nats = _price(tree, None, variables)
+        if variables == 1:
+            nats += TUNING.further_exponent_nats * max(_count_real_exponents(tree) - 1, 0)
         _known[tree.structure] = Length(
             symbols + numbers, numbers, nats + TUNING.number_nats[variables > 1] * numbers
         )
     return _known[tree.structure]
+
+
+def _count_real_exponents(tree: Tree) -> int:
+    return sum(v.head == PRODUCT and power not in _EXPONENT_NATS for v, (_, power) in walk(tree))
 
 
 def _count_numbers(tree: Tree) -> int:

@@ -121,6 +121,11 @@ def function_vertices(tree: Tree) -> int:
     return sum(bool(edge.child.edges) for _, edge in walk(tree))
 
 
+def is_plain_term(term: Tree) -> bool:
+    """Whether it holds no sum, so that no constant is added inside it."""
+    return SUM not in term.structure
+
+
 def is_power_product(formula: Tree) -> bool:
     top = formula.edges[0].child
     factors = [edge.child for edge in top.edges] if top.head == PRODUCT else [top]

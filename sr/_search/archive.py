@@ -11,7 +11,6 @@ from sr._fitting.fits import Fit
 from sr._fitting.refitting import refit
 from sr._fitting.sample import SampleSet
 from sr._formula.length import EXACT
-from sr._formula.tree import Tree
 from sr._tuning import TUNING
 
 _SIZE_OF_A_FLUKE = 12  # keeps one tiny formula's gain from setting the prices
@@ -23,9 +22,9 @@ class Archive:
     """Holds one fit of each structure, as long as it is good for its size or cheap."""
 
     def __init__(
-        self, first: Fit, charge: Callable[[Tree], float] = lambda tree: 0.0, is_valid: bool = True
+        self, first: Fit, charge: Callable[[Fit], float] = lambda fit: 0.0, is_valid: bool = True
     ) -> None:
-        """`charge` gives the nats that a tree pays beside its description.
+        """`charge` gives the nats that a fit pays beside its description.
 
         A first fit that breaks a constraint is not valid, and serves only as a parent.
         """
@@ -74,8 +73,8 @@ class Archive:
     def add(self, fit: Fit) -> None:
         earlier = self._fits.get(fit.tree.structure)
         to_beat = earlier.cost if earlier else math.inf
-        if fit.cost < to_beat and fit.error > TUNING.exact:
-            fit = fit._replace(cost=fit.cost + self._charge(fit.tree))
+        if fit.cost < to_beat:
+            fit = fit._replace(cost=fit.cost + self._charge(fit))
         if not fit.cost < to_beat:
             return
         fits = list((self._fits | {fit.tree.structure: fit}).values())
@@ -93,6 +92,11 @@ class Archive:
         kept = (*self.members, *self.cheapest, *runners_up)
         self._fits = {fit.tree.structure: fit for fit in kept}
         self._visits = Counter({key: self._visits[key] for key in self._fits})
+
+    def pick_cheap_parent(self, generator: np.random.Generator) -> Fit:
+        """Pick among the shortest descriptions. In noise, errors differ too little to tell."""
+        scores = [fit.cost / TUNING.parent_nats for fit in self.cheapest]
+        return self._pick(self.cheapest, np.array(scores), generator)
 
     def pick_parent(self, generator: np.random.Generator) -> Fit:
         """Pick a fit to build on: accurate for its size, and not yet picked too often.
@@ -114,9 +118,13 @@ class Archive:
         )
         price, fits = gain * math.exp(generator.uniform(-2.0, 0.2)), self.fits
         heat = min(max(2 * gain, 0.02), 1.0)
+        scores = [(log_error(fit) + price * fit.size) / heat for fit in fits]
+        return self._pick(fits, np.array(scores), generator)
+
+    def _pick(self, fits: list[Fit], scores: np.ndarray, generator: np.random.Generator) -> Fit:
+        """The lowest score, give or take some luck. Each pick makes a fit less likely."""
         wear = np.log1p([self._visits[fit.tree.structure] for fit in fits])
-        scores = [log_error(fit) + price * fit.size for fit in fits]
         luck = 0.7 * generator.gumbel(size=len(fits))
-        chosen = fits[int(np.argmin(scores + heat * (1.5 * wear - luck)))]
+        chosen = fits[int(np.argmin(scores + 1.5 * wear - luck))]
         self._visits[chosen.tree.structure] += 1
         return chosen

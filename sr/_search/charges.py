@@ -1,12 +1,14 @@
 """What a fitted tree must pay beside its description, for doing what laws do not."""
 
 import math
+from itertools import combinations
 
 import numpy as np
 
 from sr._fitting.constraints import Constraint
-from sr._fitting.sample import Scaling
-from sr._formula.length import measure
+from sr._fitting.fits import Fit
+from sr._fitting.sample import SampleSet, Scaling
+from sr._formula.length import EXACT, measure
 from sr._formula.normal import signed_columns
 from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM
 from sr._formula.tree import ONE, Tree, columns, evaluate, places, rooted, split_terms, walk
@@ -34,7 +36,7 @@ def charge(tree: Tree, view: View, constraint: Constraint) -> float:
 
 
 def charge_oddities(tree: Tree, rows: np.ndarray, scaling: Scaling) -> float:
-    """The nats for waves that the rows do not show, terms that serve one row, and huge powers.
+    """The nats for waves, kinks and powers that the rows do not show, or that serve one row.
 
     The tree and the rows are in the units that `scaling` gives.
     """
@@ -43,9 +45,35 @@ def charge_oddities(tree: Tree, rows: np.ndarray, scaling: Scaling) -> float:
     spikes = sum(_is_spike(term, X) for parent, (term, _) in walk(tree) if parent.head == SUM)
     powers = [abs(power) for parent, (_, power) in walk(tree) if parent.head == PRODUCT]
     cliffs = math.inf if max(powers, default=0) > _ABSURD else sum(p > _STEEP for p in powers)
-    return TUNING.unseen_nats * (spikes + cliffs) + sum(
-        _charge_wave(wave, X, len(rows), scaling) for wave in waves
+    return (
+        TUNING.unseen_nats * (spikes + cliffs + _count_twin_kinks(tree, rows))
+        + TUNING.weak_power_nats * _is_weak_power(tree, X)
+        + sum(_charge_wave(wave, X, len(rows), scaling) for wave in waves)
     )
+
+
+def charge_rounding(fit: Fit, rows: SampleSet, view: View) -> float:
+    """Take back what a fit saves by coming nearer to the rows than their last digit allows."""
+    floor = np.mean(np.square(view.last_digit / view.scaling.target * rows.scales)) / 12
+    freedom = len(rows) - measure(fit.tree).numbers
+    variance = max(fit.error * len(rows) / max(freedom, 1), EXACT)
+    return freedom / 2 * math.log(floor / variance) if variance < floor else 0.0
+
+
+def _count_twin_kinks(tree: Tree, X: np.ndarray) -> int:
+    """The pairs of kinks that have at most one row between them."""
+    kinks = {part for _, part in places(tree) if part.head in ("ramp", "abs")}
+    sides = [evaluate(rooted(*kink.edges[0]), X) > 0 for kink in kinks]
+    return sum(min((a == b).sum(), (a != b).sum()) <= 1 for a, b in combinations(sides, 2))
+
+
+def _is_weak_power(tree: Tree, X: np.ndarray) -> bool:
+    """Whether a formula is one slowly rising power, on too short a range to tell that it is."""
+    top, (exponent, ratio) = tree.edges[0].child, TUNING.weak_power
+    if top.head != PRODUCT or len(top.edges) > 1 or (column := top.edges[0].child.column) is None:
+        return False
+    is_short = X[:, column].max() < ratio * X[:, column].min()
+    return bool(is_short and 0 < top.edges[0].weight < exponent)
 
 
 def _charge_wave(wave: Tree, X: np.ndarray, rows: int, scaling: Scaling) -> float:

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import sympy
 
 from sr._data.trend import shows_trend
 from sr._fitting.losses import Weighing
@@ -73,29 +74,39 @@ def _is_plainer(rival: Formula, chosen: Formula) -> bool:
     """Whether a curve is no longer and far nearer to the rows, or far shorter than a mixture."""
     length, rmse = TUNING.plainer
     is_nearer = rival.rmse < rmse * chosen.rmse and rival.complexity <= chosen.complexity
-    is_mixed = len({shape.name for shape in chosen.shapes}) > 1
-    is_shorter = is_mixed and rival.complexity < length * chosen.complexity
+    is_nearer &= bool(rival.shapes or not chosen.shapes)  # no known shape yields to a contrivance
+    is_shorter = _count_kinds(chosen) > 1 and rival.complexity < length * chosen.complexity
     return bool(rival.expression.free_symbols) and (is_shorter or is_nearer)
 
 
 def _is_patchwork(formula: Formula) -> bool:
     """Whether it is a noisy curve that is more than two kinds of known shape on a baseline."""
     unnamed = len(formula.uncertainty.errors) - sum(len(each.constants) for each in formula.shapes)
-    is_mixed = len({each.name for each in formula.shapes}) > 2 or unnamed > _BASELINE
+    is_mixed = _count_kinds(formula) > 2 or unnamed > _BASELINE
     return is_mixed and len(formula.expression.free_symbols) == 1 and formula.r2 < 1 - _NOISE
 
 
+def _count_kinds(formula: Formula) -> int:
+    return len({shape.name for shape in formula.shapes})
+
+
 def _shorten(chosen: Formula, formulas: list[Formula]) -> Formula:
-    """The approximation whose every symbol earns its place."""
+    """The approximation whose every symbol earns its place, and that no linear model beats."""
 
     def price(formula: Formula) -> float:
         size = max(formula.complexity, TUNING.short_approximation)
         return math.log(formula.rmse + 1e-300) + TUNING.symbol_share * size
 
     least = TUNING.shorter_curve if len(chosen.expression.free_symbols) < 2 else -math.inf
-    shorter = (f for f in formulas if f.complexity < chosen.complexity and f.r2 > least)
+    least = max([least, *(f.r2 for f in formulas if _is_linear(f))])
+    shorter = (f for f in formulas if f.complexity < chosen.complexity and f.r2 >= least)
     is_long = chosen.complexity > TUNING.short_approximation
     return min([chosen, *shorter], key=price) if is_long else chosen
+
+
+def _is_linear(formula: Formula) -> bool:
+    terms = sympy.Add.make_args(formula.expression)
+    return all(term.is_number or term.as_coeff_Mul()[1].is_Symbol for term in terms)
 
 
 def _lay_out_front(chosen: Formula, formulas: list[Formula]) -> tuple[Formula, ...]:

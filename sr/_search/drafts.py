@@ -34,8 +34,9 @@ from sr._formula.tree import (
     with_weights,
 )
 from sr._search.archive import Archive
-from sr._search.charges import charge, charge_oddities
+from sr._search.charges import charge, charge_oddities, charge_rounding
 from sr._search.problem import Problem
+from sr._search.regression import list_regressions
 from sr._search.view import View
 from sr._tuning import TUNING
 from sr._workers import Deadline
@@ -84,6 +85,7 @@ class Drafter:
         self, problem: Problem, view: View, archive: Archive, generator: np.random.Generator
     ) -> None:
         self._constraint = problem.constraint
+        self._searches = problem.settings.search
         self._view = view
         self._archive = archive
         best, sample, loss, data = archive.best, view.sample, view.loss, problem.data
@@ -135,7 +137,16 @@ class Drafter:
             for prunes in (True, False) if len(drafts) < TUNING.pruned_contenders else (False,):
                 if draft := self._draft(fit.tree, True, prunes):
                     drafts.setdefault(draft.tree.structure, draft)
-        return sorted(drafts.values(), key=_cost)
+        return sorted([*drafts.values(), *self._draft_regressions(fits[:1])], key=_cost)
+
+    def _draft_regressions(self, fits: list[Fit]) -> Iterator[Draft]:
+        """Pruning would undo these, as it prices each term alone."""
+        # Columns that were picked from many would seem to help by chance.
+        if self._searches and self._view.is_complete:
+            starts = [fit.tree for fit in (self._archive.first, *fits)]
+            for fit in list_regressions(starts, self._weighed.scaled):
+                if draft := self._draft(fit.tree, True, prunes=False):
+                    yield draft._replace(cost=self._charge(fit).cost)
 
     def draft_front(self, contends: bool) -> Iterator[Draft]:
         """The archive's members that gain most on the one before them, the shortest first."""
@@ -170,6 +181,7 @@ class Drafter:
         if fit.cost == math.inf:
             return fit
         cost = fit.cost + charge(fit.tree, self._view, self._constraint)
+        cost += charge_rounding(fit, self._weighed.scaled, self._view)
         if self.is_series:
             residuals = (self._sample.y - self._sample.evaluate(fit.tree)) * self._sample.scales
             cost += price_correlation(residuals, len(self._some))
@@ -197,7 +209,7 @@ class Drafter:
         if not np.isfinite(evaluate(view.fill(tree), view.X)).all():
             return None
         rounding, cost = recognise_numbers(tree, rows.unscaled), fit.cost if contends else math.inf
-        if contends and fit.error > TUNING.rounded_digits:
+        if contends and (fit.error > TUNING.rounded_digits or view.last_digit):
             cost = self._charge(fit).cost - rounding.saving
         error = (
             root_mean_square((rows.scaled.evaluate(fit.tree) - rows.scaled.y) * rows.scaled.scales)

@@ -51,7 +51,8 @@ class Proposal(NamedTuple):
     piece: Piece | None
     #: What limits the terms that the fit may add.
     operators: Operators
-    has_dimensions: bool
+    #: Of the columns and then the target, if the constants must be pure numbers.
+    dimensions: np.ndarray | None
 
 
 class Scope(NamedTuple):
@@ -123,8 +124,11 @@ class Proposer:
                 )
             )
         rows = subproblem.sample
-        source = self._first if self._first and rows is scope.table else self._predict(rows)
-        if turn < 0:
+        is_first = rows is scope.table and not subproblem.is_blind
+        source = (
+            self._first if self._first and is_first else self._predict(rows, subproblem.is_blind)
+        )
+        if turn < 0 or subproblem.is_blind:
             trees = self._decode(source, subproblem, None)
         else:
             trees = self._decode(_soften(source, subproblem.reading), subproblem, generator)
@@ -133,10 +137,11 @@ class Proposer:
             trees.append(rooted(ONE))
         elif scope.is_plain:  # the screening has rows of its own, so these need not travel back
             subproblem = subproblem._replace(sample=rows.take(slice(0)))
-        return Proposal(subproblem, trees, piece, scope.operators, scope.dimensions is not None)
+        return Proposal(subproblem, trees, piece, scope.operators, scope.dimensions)
 
-    def _predict(self, rows: SampleSet) -> Source:
-        return self._constraint.mask(self._predictor(rows.X, rows.y))
+    def _predict(self, rows: SampleSet, is_blind: bool = False) -> Source:
+        predictor = Predictor(self._predictor.network, "prior") if is_blind else self._predictor
+        return self._constraint.mask(predictor(rows.X, rows.y))
 
     def _decode(
         self, source: Source, subproblem: Subproblem, generator: np.random.Generator | None

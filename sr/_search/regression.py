@@ -1,6 +1,6 @@
 """The models of plain regression, so that no answer is worse than they are."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -38,6 +38,52 @@ def add_columns(start: Tree, sample: SampleSet) -> Iterator[Fit]:
         if fit.cost < best.cost:
             best, unpaid = fit, 0
             yield fit
+
+
+def list_regressions(starts: Iterable[Tree], sample: SampleSet) -> list[Fit]:
+    """Each of these trees with many weak columns beside it, where a table has those."""
+    if not sample.is_plain or sample.X.shape[1] <= TUNING.curve_columns:
+        return []
+    fits = [refit(tree, sample) for tree in dict.fromkeys(starts)]
+    if not TUNING.rough < min(fit.error for fit in fits) < np.inf:
+        return []
+    least, offers = min(fit.cost for fit in fits), (_add_weak_columns(f, sample) for f in fits)
+    return [fit for fit in offers if fit and fit.cost < least]
+
+
+def _add_weak_columns(start: Fit, sample: SampleSet) -> Fit | None:
+    """Add the columns that each help a little, if together they help beyond doubt.
+
+    None of them would pay for its own name. So they are named all at once and priced as ridge
+    regression is, and then each is kept if it should help on new rows, by Akaike's criterion.
+    """
+    basis, curves = span_slopes(start.tree, sample), sample.X.T * sample.scales
+    if basis is None or len(sample) < 2 * (basis.shape[1] + len(curves)):
+        return None
+    misses = (sample.y - sample.evaluate(start.tree)) * sample.scales
+    misses -= basis @ (misses @ basis)
+    saving = _weigh_ridge(curves, misses, basis) - TUNING.weak_columns_nats
+    if not saving > 0:
+        return None
+    terms = [*split_terms(start.tree), Edge(ONE, 1e-9)]
+    while (gains := measure_gains(curves, misses, basis)).max() > 2 * misses.var():
+        curve = curves[column := int(gains.argmax())] - basis @ (curves[column] @ basis)
+        basis = np.column_stack([basis, curve / np.linalg.norm(curve)])
+        misses -= basis[:, -1] * (misses @ basis[:, -1])
+        terms.append(Edge(variable(column), 1e-9))
+    fit = refit(normal_form(rooted(vertex(SUM, terms)), sample.signed), sample)
+    return fit._replace(cost=start.cost - saving)
+
+
+def _weigh_ridge(curves: np.ndarray, misses: np.ndarray, basis: np.ndarray) -> float:
+    """The nats that small coefficients on all curves save, at the likeliest size of them."""
+    curves = curves / (curves.std(axis=1, keepdims=True) + 1e-300)
+    _, sizes, directions = np.linalg.svd(curves - curves @ basis @ basis.T, full_matrices=False)
+    shares = np.square(directions @ misses) / (misses @ misses)
+    signals = np.outer(np.geomspace(1e-4, 10, 30), np.square(sizes))
+    left = 1 - (signals / (1 + signals)) @ shares
+    freedom = len(misses) - basis.shape[1]
+    return float(np.max(-freedom * np.log(left) - np.log1p(signals).sum(axis=1)) / 2)
 
 
 def fit_logarithms(sample: SampleSet) -> Tree | None:

@@ -15,7 +15,7 @@ from sr._fitting.refitting import linearise, refit
 from sr._fitting.sample import SampleSet
 from sr._formula.length import EXACT
 from sr._formula.normal import normal_form
-from sr._formula.tree import ONE, columns, rooted
+from sr._formula.tree import ONE, Tree, columns, rooted
 from sr._search.proposing import Proposal
 from sr._tuning import TUNING
 from sr._workers import Deadline
@@ -32,11 +32,15 @@ class Screening(NamedTuple):
     #: Whether the fit may add terms and factors to R's trees.
     may_grow: bool
     deadline: Deadline
+    #: Whether only noise is left, in which few rows cannot tell the good fits apart.
+    is_noisy: bool = False
 
 
 def fit_proposal(job: Screening) -> list[Fit]:
     """Fit a proposal's trees as whole formulas, the cheapest first."""
     proposal, sample, _, generator = job[:4]
+    if job.is_noisy and not proposal.subproblem.start:
+        return _fit_in_noise(job)
     # A curve's few odd rows are more often a peak than a pole.
     share = TUNING.lenient_shares[sample.X.shape[1] > 1]
     can_spare_rows = sample.is_squares and len(sample) >= TUNING.screening_rows
@@ -53,6 +57,25 @@ def fit_proposal(job: Screening) -> list[Fit]:
     if subproblem.start and not proposal.piece:
         trees.append(subproblem.start)
     return _sort_by_cost(refit(tree, sample, 10) for tree in trees)
+
+
+def _fit_in_noise(job: Screening) -> list[Fit]:
+    """Find each tree's numbers on a few rows, and leave every choice to all the rows."""
+    proposal, sample, generator = job.proposal, job.more_rows, job.generator
+    subproblem = proposal.subproblem
+    rows = subproblem.sample if subproblem.frame else job.sample
+    answers = _screen_all(proposal.trees, rows.at_most(TUNING.starting_rows, generator), job)
+    filled = (subproblem.fill(fit.tree) for fit in _sort_by_cost(answers)[: TUNING.mended_trees])
+    fits = _sort_by_cost(refit(normal_form(tree, sample.signed), sample, 10) for tree in filled)
+    if not fits or fits[0].error == math.inf or job.deadline.has_passed:
+        return fits
+    fits = _sort_by_cost([*fits, *refine_exponents(fits[0], sample, job.may_grow)])
+    if job.may_grow:
+        assembler = Assembler(
+            sample, [fit.tree for fit in fits], proposal.operators, generator, proposal.dimensions
+        )
+        fits += assembler.mend(fits[0])
+    return _sort_by_cost(fits)
 
 
 def _fit_part(job: Screening) -> list[Fit]:
@@ -75,16 +98,11 @@ def _fit_part(job: Screening) -> list[Fit]:
 
 
 def _fit_trees(job: Screening) -> list[Fit]:
-    (subproblem, trees, *_), sample, _, generator, _, deadline = job
+    (subproblem, trees, *_), sample, _, generator, _, deadline, _ = job
     is_direct = subproblem.frame is None and sample.is_plain
     most = max(TUNING.screening_rows, len(sample) // 2)
     rows = sample if is_direct else subproblem.sample.at_most(most, generator)
-    fits = []
-    for tree in trees:
-        if (fit := screen(tree, rows, generator)).error < math.inf:
-            fits.append(fit)
-        if deadline.has_passed:
-            break
+    fits = _screen_all(trees, rows, job)
     if not is_direct:
         fits = _fill_hole(fits, job)
     if subproblem.start:
@@ -94,14 +112,24 @@ def _fit_trees(job: Screening) -> list[Fit]:
         refined = _sort_by_cost(fits)[:2] if is_dear else _pick_for_refining(fits)
         on_time = takewhile(lambda _: not deadline.has_passed, refined)
         fits += [new for fit in on_time for new in refine_exponents(fit, sample, job.may_grow)]
-        if sample.is_plain and not job.proposal.has_dimensions:
+        if sample.is_plain and job.proposal.dimensions is None:
             chains = _assemble(fits, job.more_rows, TUNING.assemblies[1], job)
             fits += [fit for chain in chains for fit in chain]
-        elif fits and not job.proposal.has_dimensions:
+        elif fits and job.proposal.dimensions is None:
             best = _sort_by_cost(fits)[0]
             chains = _assemble([best], linearise(best.tree, sample), 1, job)
             fits += [refit(fit.tree, sample) for chain in chains for fit in chain[:2]]
     return _sort_by_cost(fits)
+
+
+def _screen_all(trees: list[Tree], rows: SampleSet, job: Screening) -> list[Fit]:
+    fits = []
+    for tree in trees:
+        if (fit := screen(tree, rows, job.generator)).error < math.inf:
+            fits.append(fit)
+        if job.deadline.has_passed:
+            break
+    return fits
 
 
 def _fill_hole(fits: list[Fit], job: Screening) -> list[Fit]:
@@ -126,7 +154,8 @@ def _assemble(fits: list[Fit], sample: SampleSet, count: int, job: Screening) ->
     is_smooth = rows.X.shape[1] == 1 or fits[0].error < TUNING.smooth
     if is_smooth and not rows.template and generator.random() > TUNING.smooth_share:
         return [assembler.assemble(tree, 1) for tree in (fits[0].tree, rooted(ONE))]
-    picks = np.argsort(generator.exponential(size=len(fits)) * 1.5 ** np.arange(len(fits)))
+    odds = TUNING.rank_odds ** np.arange(len(fits))
+    picks = np.argsort(generator.exponential(size=len(fits)) * odds)
     starts = (fits[pick].tree for pick in picks[:count] if not job.deadline.has_passed)
     return [assembler.assemble(tree, TUNING.most_terms) for tree in starts]
 

@@ -20,10 +20,11 @@ from sr._fitting.fits import Fit
 from sr._fitting.likelihoods import Likelihood
 from sr._fitting.refitting import bring_to_one_scale
 from sr._formula.symbolic import rewrite
-from sr._formula.tree import ONE, columns, rooted
+from sr._formula.tree import ONE, rooted
 from sr._search.forms import fit_form, start_template
 from sr._search.problem import Problem
 from sr._search.proposing import Proposal, Proposer, Scope
+from sr._search.regression import list_regressions
 from sr._search.screening import Screening
 from sr._search.track import LAW_FOUND, Track
 from sr._search.view import View
@@ -81,8 +82,8 @@ class Search:
     def pick_track(self, generator: np.random.Generator) -> Track:
         """The best track; or one in more columns than P reads, if their plain terms pay."""
         track, view = self.track, self.track.view
-        is_complete = view.columns == view.candidates or track.archive.best.error <= TUNING.exact
-        if is_complete or not self.problem.settings.search:
+        is_exact = track.archive.best.error <= TUNING.exact
+        if view.is_complete or is_exact or not self.problem.settings.search:
             return track
         wide = Track(view.widen(), self.problem, track.proposer, generator, self._first)
         for fit in track.archive.leaders:
@@ -90,7 +91,10 @@ class Search:
                 wide.seed(wide.view.to_tree(view.to_model(fit.tree).expression()))
         for start in (wide.archive.best.tree, self._first):
             wide.seed_sums(start)
-        return wide if wide.price() < track.price() - TUNING.progress else track
+        if wide.price() < track.price() - TUNING.progress:
+            return wide
+        starts = wide.archive.best.tree, self._first
+        return wide if wide.view.is_complete and list_regressions(starts, wide.sample) else track
 
     @property
     def stop_reason(self) -> str:
@@ -134,7 +138,9 @@ class Search:
             [generator], may_grow = self._generator.spawn(1), self.problem.settings.search
             is_detailed = proposal.subproblem.start or track.sample.outcomes
             rows = track.sample if is_detailed else track.screening
-            job = Screening(proposal, rows, track.sample, generator, may_grow, self.deadline)
+            job = Screening(
+                proposal, rows, track.sample, generator, may_grow, self.deadline, track.is_noisy
+            )
             yield track, (job,)
             if self.evaluations >= self._budget:
                 return
@@ -143,10 +149,7 @@ class Search:
         """Take in a proposal's fits. Returns whether the search is over."""
         if track not in self._tracks:
             return False
-        for fit in fits:
-            if self.deadline.has_passed and columns(track.archive.best.tree):
-                break
-            track.consider(fit)
+        track.take_in(fits, self.deadline)
         verdict = track.judge()
         if verdict == LAW_FOUND:
             self._tracks, self._verdict = [track], verdict

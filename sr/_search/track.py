@@ -1,8 +1,7 @@
 """The search in one view of the table: its archive, the rows that judge it, and its turn."""
 
 import math
-from collections import Counter
-from functools import partial
+from collections import deque
 
 import numpy as np
 
@@ -31,14 +30,14 @@ from sr._formula.tree import (
     vertex,
 )
 from sr._search.archive import Archive
-from sr._search.charges import charge
+from sr._search.charges import charge, charge_rounding
 from sr._search.definitions import list_uses
 from sr._search.problem import Problem
 from sr._search.proposing import Proposal, Proposer, Question
 from sr._search.regression import add_columns, fit_logarithms
 from sr._search.view import View
 from sr._tuning import TUNING
-from sr._workers import PerProcess
+from sr._workers import Deadline, PerProcess
 
 LAW_FOUND, ONLY_NOISE = "law found", "only noise left"
 
@@ -60,7 +59,6 @@ class Track:
         self.sample = view.sample.at_most(TUNING.checking_rows, generator)
         self.screening = self.sample.at_most(TUNING.screening_rows, generator)
         self._more_rows = view.sample.at_most(TUNING.checking_rows_in_noise, generator)
-        self._charge = partial(charge, view=view, constraint=problem.constraint)
         fit = refit(first, self.sample)
         self.archive = Archive(fit, self._charge, self._keeps(fit))
         names = () if view.template else problem.operators.names
@@ -70,12 +68,14 @@ class Track:
         #: The turns before 0 ask for R's likeliest trees, and the later ones make moves.
         self.turn = -len(TUNING.first_trees) * self._parts
         self._seen: dict[int, None] = {}
-        #: How often each formula's residuals were scanned for a wave, and the turn of the last.
-        self._scans: Counter[str] = Counter()
+        #: The structures whose residuals were last scanned for a wave, and the turn of the last.
+        self._scans: deque[str] = deque(maxlen=TUNING.cheapest)
         self._scanned_at, self._answered = -math.inf, self.turn
         self._evaluations = self._improved_at = 0
         self._is_noise: tuple[Fit, bool] | None = None
         self._weighed_for = "", False
+        #: Whether some formula has left only noise, on rows enough to weigh small edits.
+        self.is_noisy = False
         #: The caps on size only save time, so they give way to the user's guesses and limit.
         self._spare_size = max((problem.settings.max_size or 0) - TUNING.largest, 0)
 
@@ -88,15 +88,19 @@ class Track:
         """Take a turn: pick a parent for the next move. None if a template leaves no question."""
         if self.turn >= 0 and self.turn % TUNING.weighing_turns == 0 and self._weigh_noise():
             self.screening = self.sample.at_most(TUNING.screening_rows_in_noise, generator)
+            is_long = self.sample.is_plain and len(self.sample) > len(self.screening)
+            self.is_noisy |= is_long and self._leaves_only_noise()
         if self.turn == 0 and self.sample.X.shape[1] > 1 and not self.view.template:
             self.seed_sums(rooted(ONE))
         turn, self.turn = self.turn, self.turn + 1
         if turn >= 0 and self._needs_scan() and self._leaves_only_noise():
             best, self._scanned_at = self.archive.best.tree, turn
-            self._scans[best.structure] += 1
+            self._scans.append(best.structure)
             rows = linearise(best, self.sample)
             return Question(best, rows, generator.spawn(1)[0], turn, leaves_noise=True)
-        parent = self.archive.pick_parent(generator).tree
+        is_cheap = self.is_noisy and generator.random() < TUNING.cheap_parents
+        pick = self.archive.pick_cheap_parent if is_cheap else self.archive.pick_parent
+        parent = pick(generator).tree
         rows = linearise(parent, self.sample)
         if not self.view.template:
             return Question(parent, rows, generator.spawn(1)[0], turn)
@@ -140,6 +144,16 @@ class Track:
         if fits and fits[-1].cost < self.archive.best.cost:
             self.seed(fits[-1].tree)
 
+    def take_in(self, fits: list[Fit], deadline: Deadline) -> None:
+        """Consider the answer to one question. A first formula is worth being late for."""
+        self._answered += 1
+        huge = [fit for fit in fits if fit.size > TUNING.largest_exact + self._spare_size]
+        for fit in fits:
+            if deadline.has_passed and columns(self.archive.best.tree):
+                break
+            if fit not in huge[1:]:  # they are slow to prune, and mostly spell one formula
+                self.consider(fit)
+
     def consider(self, screened: Fit) -> None:
         """Check a promising fit on more rows, most of which it has not seen, and keep it."""
         archive, best = self.archive, self.archive.best
@@ -148,13 +162,16 @@ class Track:
         is_too_large = screened.size > TUNING.largest + self._spare_size + TUNING.room_to_grow
         if is_too_large and screened.error > 1e-3 * best.error:
             return
-        if not screened.error < archive.error_to_beat(screened.size):
+        # Costs can be compared only on the same rows.
+        is_cheap = self.screening is self.sample and screened.cost < best.cost + TUNING.rivalry
+        if not (is_cheap or screened.error < archive.error_to_beat(screened.size)):
             return
         steps = 150 if screened.error < 10 * TUNING.rounded_digits else 30
         fit = shorter = refit(screened.tree, self.sample, steps)
         if fit.cost < best.cost or fit.error < TUNING.worth_pruning * archive.error_at(fit.size):
             trials = TUNING.pruning_trials[fit.error < TUNING.nearly_exact]
-            shorter = prune(fit, self.sample, trials, self.admits)
+            share = min((TUNING.largest_exact + self._spare_size) / max(fit.size, 1), 1.0) ** 2
+            shorter = prune(fit, self.sample, round(share * trials), self.admits)
         self._add(fit, shorter)
         if archive.best is not best and self._defined:
             for use in sorted(set(list_uses(archive.best.tree, self._defined, self.sample))):
@@ -164,8 +181,7 @@ class Track:
             self._improved_at = self._evaluations
 
     def judge(self) -> str | None:
-        """After each answer: the reason to stop, if the best formula gives one."""
-        self._answered += 1
+        """The reason to stop, if the best formula gives one."""
         best, idle = self.archive.best, self._evaluations - self._improved_at
         shrinking = TUNING.shrinking_a_symbol * (best.size - TUNING.short_enough)
         if best.error < TUNING.exact and idle >= shrinking:
@@ -191,7 +207,7 @@ class Track:
         if view.loses_digits and fit.error > TUNING.exact:
             return math.inf
         shifts = sum(bool(view.origins[column]) for column in set(columns(fit.tree)))
-        return fit.cost + self._charge(fit.tree) + TUNING.shift_nats * shifts
+        return fit.cost + charge(fit.tree, view, self._constraint) + TUNING.shift_nats * shifts
 
     def settle(self) -> tuple[Archive, Loss]:
         """The archive under the noise that suits its formulas best, and the loss to finish with."""
@@ -229,6 +245,11 @@ class Track:
         self.sample, self._more_rows = some.join(added), self._more_rows.join(added)
         self.archive = self.archive.refit(self.sample)
         return False
+
+    def _charge(self, fit: Fit) -> float:
+        rounding = charge_rounding(fit, self.sample, self.view)
+        is_proved = fit.error <= TUNING.exact and not rounding  # whatever its oddities
+        return 0.0 if is_proved else rounding + charge(fit.tree, self.view, self._constraint)
 
     def _keeps(self, fit: Fit) -> bool:
         is_hopeful = fit.cost < math.inf and self.admits(fit.tree)
@@ -293,7 +314,7 @@ class Track:
         best = self.archive.best
         is_open = self._searches and not self.view.template and best.error > TUNING.faint**2
         is_long = len(self.sample) >= TUNING.screening_rows
-        return is_open and is_long and self._scans[best.tree.structure] < TUNING.wave_scans
+        return is_open and is_long and self._scans.count(best.tree.structure) < TUNING.wave_scans
 
     def _leaves_only_noise(self) -> bool:
         best = self.archive.best

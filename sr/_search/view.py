@@ -38,6 +38,7 @@ from sr._formula.tree import Tree, columns, evaluate, substitute, variable, weig
 from sr._tuning import TUNING
 
 _MODESTLY_WIDE = 3  # times the columns that P reads
+_LEAST_STEPS = 1000  # of the last digit, over the range of y
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +95,11 @@ class View:
         return [shifted, self] if narrowest < TUNING.very_narrow else [self, shifted]
 
     @property
+    def is_complete(self) -> bool:
+        """Whether no column was screened out."""
+        return self.columns == self.candidates
+
+    @property
     def loses_digits(self) -> bool:
         """Whether a column varies only in its last digits, as a timestamp does."""
         return any(0 < _measure_width(column) < TUNING.too_narrow for column in self.X.T)
@@ -144,7 +150,7 @@ class View:
             if len(self.candidates) < len(self.data.inputs)
             else []
         )
-        if self.columns != self.candidates:
+        if not self.is_complete:
             names = ", ".join(self.data.inputs[column] for column in self.columns)
             notes.append(f"Screened {len(self.candidates)} columns down to: {names}.")
         return notes
@@ -177,6 +183,18 @@ class View:
     @cached_property
     def y(self) -> np.ndarray:
         return self._target[self.trusted]
+
+    @cached_property
+    def last_digit(self) -> float:
+        """The decimal place to which a short table's y was rounded, or 0 if that is not clear.
+
+        Whole numbers and those of a digit or two are as likely to be exact.
+        """
+        y = self.data.y
+        if len(y) > TUNING.short_table or isinstance(self.loss, Likelihood):
+            return 0.0
+        place = next((10.0**-d for d in range(8) if np.array_equal(y.round(d), y)), 0.0)
+        return place if place < min(1, np.ptp(y) / _LEAST_STEPS) else 0.0
 
     @cached_property
     def _target(self) -> np.ndarray:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 from sr._search.moves.add_parts import add_parts, is_curve_opening
 from sr._search.moves.add_wave import add_wave
+from sr._search.moves.ask_blindly import ask_blindly, is_blind_opening
 from sr._search.moves.change_variables import change_variables
 from sr._search.moves.cut_subtree import cut_subtree
 from sr._search.moves.dimensionless import ask_in_groups, remove_dimensions
@@ -34,12 +35,14 @@ MOVES: dict[Move, float] = {
     add_wave: 8,
     redraw: 6,
     transform_target: 2,
+    ask_blindly: 1,
 }
 #: The moves that at times go first, each with whether it is due.
 _OPENINGS: dict[Move, Callable[[Situation], bool]] = {
     add_wave: lambda situation: situation.leaves_noise,
     transform_target: is_opening,
     add_parts: is_curve_opening,
+    ask_blindly: is_blind_opening,
 }
 
 

@@ -11,7 +11,18 @@ from sr._fitting.sample import SampleSet
 from sr._fitting.stock import Stock, gather_parts
 from sr._formula.normal import normal_form
 from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM
-from sr._formula.tree import ONE, Edge, Tree, evaluate, rooted, split_terms, variable, vertex, walk
+from sr._formula.tree import (
+    ONE,
+    Edge,
+    Tree,
+    evaluate,
+    is_plain_term,
+    rooted,
+    split_terms,
+    variable,
+    vertex,
+    walk,
+)
 from sr._search.moves.subproblem import Situation, Subproblem, open_whole
 from sr._tuning import TUNING
 
@@ -22,14 +33,14 @@ def add_wave(situation: Situation) -> Subproblem | None:
     if "sin" not in situation.functions or len(sample) < TUNING.screening_rows:
         return None
     rows = sample.at_most(TUNING.wave_rows, generator).with_leniency()
-    if refit(parent, rows, 0).error < TUNING.faint**2 and generator.random() < 0.8:
+    if refit(parent, rows, 0).error < TUNING.faint**2 and generator.random() < TUNING.spared_scans:
         return None
     # An approximation may have the right argument in the wrong wave.
     arguments = [e.child for v, e in walk(parent) if v.head in FUNCTIONS and e.child.edges]
     stock = Stock(rows, [*gather_parts([parent], rows, situation.functions), *arguments])
     terms = split_terms(parent)
-    if not situation.leaves_noise and generator.random() < 0.5:
-        terms = [term for term in terms if SUM not in term.child.structure]
+    if not situation.leaves_noise and generator.random() < TUNING.plain_scans:
+        terms = [term for term in terms if is_plain_term(term.child)]
     base = _fit_sum(terms, rows).tree
     residuals = rows.y - evaluate(base, rows.X)
     if not (wave := find_wave(stock, residuals, generator)):
@@ -39,7 +50,7 @@ def add_wave(situation: Situation) -> Subproblem | None:
         amplitude = np.median(np.nan_to_num(residuals / evaluate(term, rows.X)))
         fits.append(_fit_sum([*split_terms(base), Edge(term, float(amplitude))], rows))
     hole = open_whole(situation)._replace(start=min(fits, key=lambda fit: fit.cost).tree)
-    shape = shapes[0 if generator.random() < 0.7 else generator.integers(len(shapes))]
+    shape = shapes[0 if generator.random() < TUNING.sine_share else generator.integers(len(shapes))]
     X = np.column_stack([sample.X, evaluate(shape, sample.X)])
     if X.shape[1] > situation.most_columns or not np.isfinite(X).all():
         return hole

@@ -70,6 +70,8 @@ class Subproblem(NamedTuple):
     #: A fitted formula that is a candidate itself. Its features may be narrow, so all is then
     #: screened on the checking rows.
     start: Tree | None = None
+    #: Whether P is to answer without seeing the rows.
+    is_blind: bool = False
 
     @property
     def key(self) -> str:

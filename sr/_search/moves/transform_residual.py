@@ -4,7 +4,7 @@ import numpy as np
 
 from sr._fitting.refitting import refit
 from sr._formula.primitives import SUM
-from sr._formula.tree import ONE, Edge, evaluate, places, replace_subtree, vertex
+from sr._formula.tree import ONE, Edge, evaluate, is_plain_term, places, replace_subtree, vertex
 from sr._search.moves.subproblem import Situation, Subproblem, solve_for_hole
 from sr._search.moves.transform_target import put_under_logarithm, put_under_power
 
@@ -18,7 +18,7 @@ def transform_residual(situation: Situation) -> Subproblem | None:
     top, scale = parent.edges[0]
     sums = [(path, tree) for path, tree in places(parent) if tree.head == SUM and len(path) <= 2]
     path, total = sums[0] if sums else ((0,), vertex(SUM, [Edge(top)]))
-    plain = [edge for edge in total.edges if SUM not in edge.child.structure and edge.child != ONE]
+    plain = [edge for edge in total.edges if is_plain_term(edge.child) and edge.child != ONE]
     if not plain:
         return None
     plain.sort(key=lambda edge: -np.median(np.abs(edge.weight * evaluate(edge.child, sample.X))))

@@ -39,7 +39,7 @@ def list_transforms(sample: SampleSet, unit: float) -> list[Subproblem]:
 
     `unit` is the target's in the table, where a function's own scale is most often 1.
     """
-    hole, sign = variable(sample.X.shape[1]), 1.0 if np.median(sample.y) >= 0 else -1.0
+    hole, sign = variable(sample.X.shape[1]), _find_sign(sample)
     sizes = np.abs(sample.y)
 
     def under(name: str) -> Subproblem | None:
@@ -64,9 +64,13 @@ def list_transforms(sample: SampleSet, unit: float) -> list[Subproblem]:
 
 def put_under_power(sample: SampleSet, power: float) -> Subproblem | None:
     """The hole in ±hole^power."""
-    sign = 1.0 if np.median(sample.y) >= 0 else -1.0
+    sign = _find_sign(sample)
     frame = rooted(vertex(PRODUCT, [Edge(variable(sample.X.shape[1]), power)]), sign)
     return solve_for_hole(frame, np.abs(sample.y) ** (1 / power) * np.sign(sign * sample.y), sample)
+
+
+def _find_sign(sample: SampleSet) -> float:
+    return 1.0 if np.median(sample.y) >= 0 else -1.0
 
 
 def put_under_logarithm(sample: SampleSet, rate: float) -> Subproblem | None:
