@@ -129,7 +129,7 @@ def test_a_search_that_dies_leaves_its_last_interim_law(sr, monkeypatch):
     take_turn, turns = Track.ask, iter(range(99))
 
     def dying(*arguments):
-        if next(turns) == 12:
+        if next(turns) == 4:
             raise MemoryError
         return take_turn(*arguments)
 

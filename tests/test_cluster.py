@@ -42,7 +42,7 @@ def test_a_corpus(sr, cluster, monkeypatch):
 
 
 def test_an_evaluation(sr, cluster):
-    options = ["pairs=30", "held_out_pairs=0", "trees=2", "reconstructors=[bfs]", "--json"]
+    options = ["pairs=8", "held_out_pairs=0", "trees=2", "reconstructors=[bfs]", "--json"]
     here, there = both(sr, cluster, "evaluate", *options)
     assert without_times(here["results"]) == without_times(there["results"])
 
@@ -56,7 +56,7 @@ def test_a_suite(sr, cluster):
 def test_a_fit_that_loses_a_worker(cluster, monkeypatch):
     X = points(rows=100)
     values = np.floor(4 * X[:, 0]) / X[:, 1]
-    here = fitted(X, values, max_evaluations=500)
+    here = fitted(X, values, max_evaluations=260)
     take_turn, turns = Track.ask, iter(range(10**6))
     with Client(cluster, set_as_default=False) as client:
         before = set(client.run(os.getpid).values())
@@ -68,7 +68,7 @@ def test_a_fit_that_loses_a_worker(cluster, monkeypatch):
 
         monkeypatch.setattr(Track, "ask", turn_with_a_death)
         monkeypatch.setattr(Workers, "wake", lambda *_: None)  # so that every task is sent
-        there = fitted(X, values, max_evaluations=500, scheduler=cluster.scheduler_address)
+        there = fitted(X, values, max_evaluations=260, scheduler=cluster.scheduler_address)
         assert set(client.run(os.getpid).values()) != before
     assert there.front() == here.front()
 

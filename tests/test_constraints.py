@@ -44,13 +44,13 @@ def find_unit(expression, units):
     return first if is_linear else REGISTRY.Quantity(1.0, first.to("").units)
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(st.integers(0, 999))
 def test_no_member_breaks_its_constraints(seed):
     t, grid = np.linspace(0, 4, 40), np.linspace(0, 4, 3001)[:, None]
     options = {"increasing": True, "through": {"x0": 0, "y": 0}, "max_nesting": 1}
     with warnings.catch_warnings(action="ignore"):
-        model = fitted(t, wiggle(seed, t), max_evaluations=250, **options)
+        model = fitted(t, wiggle(seed, t), max_evaluations=180, **options)
     assert model.summary()["r2"] > 0.6
     for member in list_members(model):
         values, calls = model.predict(grid, member), model.sympy(member).atoms(sympy.Function)

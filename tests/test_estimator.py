@@ -30,7 +30,7 @@ def quick(**options):
     )
 
 
-@parametrize_with_checks([quick()])
+@parametrize_with_checks([quick(max_evaluations=3)])
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 

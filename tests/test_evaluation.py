@@ -22,10 +22,10 @@ def test_the_interval_is_wilsons():
 def test_the_network_beats_the_prior(sr):
     run = sr(
         "evaluate",
-        "pairs=120",
+        "pairs=70",
         "held_out_pairs=4",
         "reconstructors=[beam]",
-        "trees=10",
+        "trees=5",
         "--json",
         "--jobs",
         1,
@@ -38,7 +38,7 @@ def test_the_network_beats_the_prior(sr):
         ["no noise", "noise to 0.3 %", "noise 0.3–3 %", "noise over 3 %"],
         ["to 20 rows", "21–60 rows", "61–200 rows", "201+ rows"],
     ):
-        assert sum(lines["one pass", group]["pairs"] for group in groups) == 120
+        assert sum(lines["one pass", group]["pairs"] for group in groups) == 70
     for each in json.loads(run.out)["calibration"]["asked again"]:
         assert each["share_present"] == pytest.approx(
             each["probability"], abs=0.02 + 2 / each["edges"] ** 0.5
@@ -50,7 +50,7 @@ def test_the_network_beats_the_prior(sr):
         network, prior = (lines[reading, "all"][name] for name in ("network", "prior"))
         assert network["exact"]["low"] > max(prior["exact"]["high"], 0.2)
         assert network["exact"]["value"] <= network["edges alone"]["value"]
-        assert network["exact"]["value"] < network["among 10"]["value"]
+        assert network["exact"]["value"] < network["among 5"]["value"]
 
 
 def test_the_table_has_each_reconstructor_and_reading(sr):

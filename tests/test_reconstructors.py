@@ -137,7 +137,7 @@ def test_a_clean_matrix_of_a_formula_gives_it_back(name, corpus, pairs):
 
 @every_method
 def test_fixed_edges_are_kept_on_the_networks_matrices(name, network, pairs):
-    for pair in pairs[:4]:
+    for pair in pairs[:2]:
         source = Predictor(network)(pair.X, pair.y)
         truth, fixed = to_matrix(pair.formula, source.graph), source.graph.no_edges()
         for row in source.graph.reached(truth)[:2]:

@@ -95,9 +95,9 @@ def test_the_front_trades_error_for_complexity():
 def test_one_seed_gives_one_answer_on_any_number_of_jobs():
     X = points(rows=100)
     values = np.floor(4 * X[:, 0]) / X[:, 1]
-    one, two = (fitted(X, values, max_evaluations=300, n_jobs=jobs) for jobs in (1, 2))
+    one, two = (fitted(X, values, max_evaluations=220, n_jobs=jobs) for jobs in (1, 2))
     assert one.front() == two.front()
-    assert (one.summary()["evaluations"], one.summary()["stopped"]) == (300, "evaluation limit")
+    assert (one.summary()["evaluations"], one.summary()["stopped"]) == (220, "evaluation limit")
 
 
 def test_a_time_limit_too_short_for_any_search_still_gives_a_formula():

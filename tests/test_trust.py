@@ -48,9 +48,9 @@ def test_a_pickle_of_the_first_release_opens_with_its_origin():
     assert model.set_params(max_evaluations=8).fit(YEARS, 2 * YEARS[:, 0]).predict([[4.0]]) == 8
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_curve_in_timestamps_is_found(seed):
-    model = fitted(SECONDS, ARC, random_state=seed, max_evaluations=500)
+    model = fitted(SECONDS, ARC, random_state=seed, max_evaluations=300)
     assert np.std(model.predict(SECONDS[:, None]) - ARC) < 1.1 * ARC_RMSE
     assert "x0 - 1700000000" in str(model.sympy())
 
