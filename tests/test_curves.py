@@ -12,6 +12,8 @@ from strategies import fitted, situation_of
 
 from sr._data.trend import shows_trend
 from sr._fitting.fits import screen
+from sr._fitting.pruning import prune
+from sr._fitting.refitting import refit
 from sr._fitting.sample import SampleSet, Scaling, plain_scales
 from sr._fitting.scanning import scan
 from sr._formula.length import measure
@@ -210,3 +212,12 @@ def test_two_kinks_with_no_row_between_them_are_dear():
     )
     assert charge_oddities(twins, rows, scaling) > 10
     assert charge_oddities(apart, rows, scaling) == 0
+
+
+def test_a_slow_wave_that_stands_in_for_a_peak_is_pruned_to_one():
+    t = np.linspace(40, 100, 80)
+    y = noisy(20 * gaussian(t, 70, 8), 0.3)
+    sample = SampleSet(t[:, None], y, plain_scales(y))
+    mimic = from_sympy(2e-9 * sympy.exp(-23 * sympy.cos(0.0449 * x)), [x])
+    pruned = prune(refit(normal_form(mimic), sample), sample).tree
+    assert pruned.structure == normal_form(from_sympy(sympy.exp(-((x - 70) ** 2)), [x])).structure

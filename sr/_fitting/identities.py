@@ -32,6 +32,7 @@ def rewrite_vertex(tree: Tree, X: np.ndarray) -> Iterator[Edit]:
     elif tree.head == ROOT:
         yield from _split_at_step(tree, X)
     elif tree.edges:
+        yield from _as_parabola(tree, X)
         yield from _of_function(tree.head, *tree.edges[0])
 
 
@@ -155,6 +156,19 @@ def _of_function(name: str, argument: Tree, scale: float) -> Iterator[Edit]:
             yield 0.4, vertex(SUM, [Edge(ONE, -sign), Edge(square, 2 * sign)])
     if name == "sin" and argument.head == SUM and argument.edges[0].child == ONE:
         yield _without_phase(argument, scale)
+
+
+def _as_parabola(wave: Tree, X: np.ndarray) -> Iterator[Edit]:
+    """The parabola at the one crest or trough that the rows show of a wave."""
+    if wave.head not in ("sin", "cos"):
+        return
+    angles = evaluate(rooted(*wave.edges[0]), X)
+    crest = math.pi / 2 * (wave.head == "sin")
+    turns = np.round((np.mean(angles) - crest) / math.pi)
+    middle, sign = float(crest + math.pi * turns), float(1 - 2 * (turns % 2))
+    if np.abs(angles - middle).max() < math.pi and angles.min() < middle < angles.max():
+        square = vertex(PRODUCT, [Edge(vertex(SUM, [*wave.edges, Edge(ONE, -middle)]), 2.0)])
+        yield 0.1, vertex(SUM, [Edge(ONE, sign), Edge(square, -sign / 2)])
 
 
 def _complete_square(argument: Tree) -> tuple[Tree, float] | None:
