@@ -12,7 +12,7 @@ import sympy
 from strategies import fitted
 
 from sr._formula.model import Model
-from sr._laws.printing import list_constants_in_order
+from sr._laws.printing import list_constants_in_order, to_latex
 
 T = np.linspace(1, 4, 12)
 Y = 2 + 3 * T + np.random.default_rng(0).normal(0, 0.3, 12)
@@ -81,3 +81,17 @@ def test_the_commands_give_an_equation_intervals_points_and_a_figure(sr):
 
 def test_a_whole_number_beside_a_constant_does_not_upset_their_order():
     assert list_constants_in_order(Model(sympy.sympify("(c0 + 3)*x0"), (1.5,))) == [0]
+
+
+def test_a_groups_equation_has_only_justified_digits_and_its_plot_names_the_groups(sr):
+    rows = [
+        (run, s, top * s / (0.9 + s) + 0.05 * (-1) ** place)
+        for run, top in (("a$^$", 8.4536), ("second", 3.7))
+        for place, s in enumerate((0.2, 0.5, 1, 2, 4, 8, 16))
+    ]
+    Path("t.csv").write_text("\n".join(["run,s,v", *(",".join(map(str, row)) for row in rows)]))
+    form = ["--by", "run", "--form", "V*s/(K + s)", "--save", "m.json", "--plot", "m.svg"]
+    assert sr("fit", "t.csv", *form).status == 0
+    assert "second" in Path("m.svg").read_text("utf-8")
+    s = sympy.Symbol("s")
+    assert to_latex(8.4536277 * s / (s + 0.9126792), 3) == r"\frac{8.45 s}{s + 0.913}"

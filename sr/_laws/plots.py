@@ -13,6 +13,7 @@ from sr._laws.uncertainty import CONFIDENCE
 
 _MOST_POINTS = 600
 _MOST_CURVES = 30
+_COLOURS = 10
 _POINT_COLOUR, _LINE_COLOUR, _TERM_COLOUR = "#2b6cb0", "#c05621", "#5a6678"
 
 
@@ -34,14 +35,17 @@ def draw_fit(
     size, alpha = (6, 0.9) if len(y) < 60 else (3.5, 0.55)
     for place, group in enumerate([None] if groups is None else np.unique(groups)):
         rows = slice(None) if groups is None else groups == group
-        colour = _POINT_COLOUR if group is None else f"C{group % 10}"
+        colour = _POINT_COLOUR if group is None else f"C{group % _COLOURS}"
         style: dict[str, Any] = {
             "color": colour,
             "markersize": size,
             "alpha": alpha,
             "markeredgewidth": 0,
         }
-        fit.plot(along[rows], y[rows], "o", label=None if place else "data", zorder=3, **style)
+        name = None if place else "data"
+        if law.grouping and group is not None and len(law.grouping.labels) <= _COLOURS:
+            name = law.grouping.labels[group]
+        fit.plot(along[rows], y[rows], "o", label=name, zorder=3, **style)
         residuals.plot(along[rows], (y - predicted)[rows], "o", **style)
     if column is None:
         label = f"predicted {_label(law, law.target)}"
@@ -53,7 +57,8 @@ def draw_fit(
         line = space(along.min(), along.max(), 400)
         _draw_curves(fit, law, index, line, groups, not _spans_decades(y))
     residuals.axhline(0, color=_LINE_COLOUR, linewidth=1.3)
-    fit.legend(frameon=False, fontsize="small")
+    for text in fit.legend(frameon=False, fontsize="small").get_texts():
+        text.set_parse_math(False)
     if _spans_decades(y):
         fit.set_yscale("log")
         fit.set_ylim(y.min() / 3, y.max() * 3)
@@ -77,7 +82,10 @@ def _draw_curves(
     if groups is not None and formula.by_group:
         for group in np.unique(groups)[:_MOST_CURVES]:
             panel.plot(
-                line, law.predict(X, index, np.full(len(X), group)), f"C{group % 10}", linewidth=1
+                line,
+                law.predict(X, index, np.full(len(X), group)),
+                f"C{group % _COLOURS}",
+                linewidth=1,
             )
         return
     panel.plot(line, law.predict(X, index), color=_LINE_COLOUR, linewidth=1.3, label="formula")

@@ -171,9 +171,11 @@ def to_latex(expression: sympy.Expr, digits: int | None = None) -> str:
         for symbol in expression.free_symbols
     }
     if digits:
-        expression = rewrite(
-            expression, {n: sympy.Float(n, digits) for n in expression.atoms(sympy.Float)}
-        )
+        # A float of low precision would show its binary digits once it meets another number.
+        rounded = {
+            n: decimal(float(f"{float(n):.{digits}g}")) for n in expression.atoms(sympy.Float)
+        }
+        expression = rewrite(expression, rounded)
     return sympy.latex(expression, symbol_names=names)
 
 
