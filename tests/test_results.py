@@ -83,7 +83,7 @@ def test_a_whole_number_beside_a_constant_does_not_upset_their_order():
     assert list_constants_in_order(Model(sympy.sympify("(c0 + 3)*x0"), (1.5,))) == [0]
 
 
-def test_a_groups_equation_has_only_justified_digits_and_its_plot_names_the_groups(sr):
+def test_a_plot_names_the_groups(sr):
     rows = [
         (run, s, top * s / (0.9 + s) + 0.05 * (-1) ** place)
         for run, top in (("a$^$", 8.4536), ("second", 3.7))
@@ -93,5 +93,8 @@ def test_a_groups_equation_has_only_justified_digits_and_its_plot_names_the_grou
     form = ["--by", "run", "--form", "V*s/(K + s)", "--save", "m.json", "--plot", "m.svg"]
     assert sr("fit", "t.csv", *form).status == 0
     assert "second" in Path("m.svg").read_text("utf-8")
+
+
+def test_rounded_latex_shows_no_binary_digits():
     s = sympy.Symbol("s")
     assert to_latex(8.4536277 * s / (s + 0.9126792), 3) == r"\frac{8.45 s}{s + 0.913}"
