@@ -232,6 +232,8 @@ class Tuning:
     #: The edits in a row; and the fall in χ² that a term must promise.
     mending_steps: int = 4
     mending_gain: float = 8
+    #: The simplifications that are tried after each.
+    mending_trials: int = 4
     #: The share of parents that are picked by their description length, and the nats by which
     #: one is then e times less likely.
     cheap_parents: float = 0.7

@@ -11,16 +11,14 @@ import numpy as np
 
 from sr._data.sampling import root_mean_square
 from sr._fitting.sample import Scaling
-from sr._formula.length import measure
+from sr._formula.length import count_real_exponents, measure
 from sr._formula.normal import factors_of
-from sr._formula.primitives import EXPONENTS, PRODUCT
 from sr._formula.tree import (
     Tree,
     evaluate,
     rooted,
     split_terms,
     variable,
-    walk,
     weights,
     with_weights,
 )
@@ -48,10 +46,9 @@ class Prices:
             steps = others + 2 * max(degree - 2, 0)  # three things seldom meet at once
             return TUNING.term_nats + TUNING.degree_nats * steps + math.log(monomials)
         tree = rooted(term)
-        real = sum(v.head == PRODUCT and power not in EXPONENTS for v, (_, power) in walk(tree))
         return (
             measure(tree).nats
-            + TUNING.term_nats * (measure(tree).numbers + 2 * real)
+            + TUNING.term_nats * (measure(tree).numbers + 2 * count_real_exponents(tree))
             + charge_oddities(tree, self._table, self._scaling)
         )
 

@@ -98,7 +98,8 @@ class Shooter:
         reach = min(max((pace * np.diff(t)).max() for pace, t in zip(paces, times)), size)
         floor = _STEP_ERROR * (reach if estimates.is_clean else _STEP_SIZES[1]) ** 4
         floor = max(floor, _INPUT_FLOOR if estimates.series.inputs else _LEAST_FLOOR)
-        self._floors = floor * self._by_state(self.sample.y * scales)
+        self._sizes = self._by_state(self.sample.y * scales)
+        self._floors = floor * self._sizes
 
     def carry_starts(self, earlier: "Shooter", starts: np.ndarray) -> np.ndarray:
         """The starts of these stretches, from those that were fitted to shorter ones."""
@@ -179,7 +180,7 @@ class Shooter:
     def _judge(self, split: Split, floor: float = 0.0) -> float:
         """The nats of the residuals. Those below `floor`, against a state's size, are all alike."""
         variances = self._find_variances(self.sample.y - split.values)
-        variances += np.square(floor * self._by_state(self.sample.y * self.sample.scales))
+        variances += np.square(floor * self._sizes)
         nats = float(np.log(variances)[self._seen[1]].sum()) / 2
         return nats if nats < math.inf else math.inf
 

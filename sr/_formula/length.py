@@ -52,14 +52,15 @@ def measure(tree: Tree) -> Length:
         variables = len(set(columns(tree)))
         symbols, nats = _price(tree, None, variables)
         if variables == 1:
-            nats += TUNING.further_exponent_nats * max(_count_real_exponents(tree) - 1, 0)
+            nats += TUNING.further_exponent_nats * max(count_real_exponents(tree) - 1, 0)
         _known[tree.structure] = Length(
             symbols + numbers, numbers, nats + TUNING.number_nats[variables > 1] * numbers
         )
     return _known[tree.structure]
 
 
-def _count_real_exponents(tree: Tree) -> int:
+def count_real_exponents(tree: Tree) -> int:
+    """Those that are fitted, rather than named."""
     return sum(v.head == PRODUCT and power not in _EXPONENT_NATS for v, (_, power) in walk(tree))
 
 
