@@ -9,6 +9,7 @@ from strategies import SYMBOLS, fitted, situation_of, sympy_values
 
 from sr._fitting.assembling import Assembler
 from sr._fitting.constraints import Operators
+from sr._fitting.dimensions import list_mismatches
 from sr._fitting.fits import fit_plainly
 from sr._fitting.phases import find_wave, swings_like_a_wave
 from sr._fitting.sample import SampleSet, plain_scales
@@ -117,6 +118,15 @@ def test_noise_gets_no_terms():
     noisy = SampleSet(X, np.random.default_rng(1).normal(sample.y), sample.scales, sample.signed)
     assembler = Assembler(noisy, [], Operators(None), np.random.default_rng(0))
     assert not assembler.assemble(tree_of(x), 12)
+
+
+def test_with_dimensions_only_terms_that_agree_are_assembled():
+    dimensions = np.array([[1.0, 0], [0, 1], [1, -1], [1, 0]])  # a length, a time, a speed; y's
+    sample = sample_of(law := x + 0.3 * y * z + 0.05 * x**2 / (y * z))
+    assembler = Assembler(sample, [], Operators(None), np.random.default_rng(0), dimensions)
+    steps = assembler.assemble(tree_of(x), 12)
+    np.testing.assert_allclose(evaluate(steps[-1].tree, X), sympy_values(law, X), rtol=1e-6)
+    assert not any(list_mismatches(step.tree, dimensions) for step in steps)
 
 
 def test_only_the_named_operators_are_assembled():

@@ -14,7 +14,7 @@ import numpy as np
 
 from sr._fitting.bending import list_bends
 from sr._fitting.constraints import Operators
-from sr._fitting.dimensions import list_mismatches
+from sr._fitting.dimensions import find_dimension, list_mismatches
 from sr._fitting.fits import Fit, fit_plainly
 from sr._fitting.parts import find_arguments
 from sr._fitting.pruning import prune
@@ -88,7 +88,7 @@ class Assembler:
             fits += trials
             if (grown := min([fit, *trials], key=lambda each: each.cost)) is fit:
                 break
-            fits.append(fit := prune(grown, sample, TUNING.mending_steps, self._allows))
+            fits.append(fit := prune(grown, sample, TUNING.mending_trials, self._allows))
         return fits
 
     def _allows(self, formula: Tree) -> bool:
@@ -99,7 +99,9 @@ class Assembler:
         largest = TUNING.largest_assembly + TUNING.room_to_grow * (len(parts) - 1)
         if fit.size > largest or 2 * len(parts[0].jacobian) >= len(self._sample):
             return []
-        additions = (_list_additions(*own, rows, share) for own in zip(parts, self._stocks))
+        additions = (
+            _list_additions(*own, rows, share, self._dimensions) for own in zip(parts, self._stocks)
+        )
         return list(self._fit_edits(fit, additions, TUNING.term_trials))
 
     def _bend(self, fit: Fit, parts: list[Slopes]) -> list[Fit]:
@@ -146,6 +148,10 @@ class _Place(NamedTuple):
     def slopes(self) -> np.ndarray:
         return self.site.slopes * self.site.values if self.is_factor else self.site.slopes
 
+    def find_dimension(self, dimensions: np.ndarray) -> np.ndarray:
+        """That which a term must have here, if the constants are pure numbers."""
+        return find_dimension(ONE if self.is_factor else self.site.child, dimensions)
+
     def take(self, term: Tree, weight: float) -> Iterator[Tree]:
         """What the subtree may become. To first order, a factor is as good as a divisor."""
         own = Edge(self.site.child)
@@ -167,7 +173,9 @@ def _list_places(sites: Iterable[Site]) -> Iterator[_Place]:
             yield _Place(site, True)
 
 
-def _list_additions(slopes: Slopes, stock: Stock, rows: float, share: float) -> Iterator[Tree]:
+def _list_additions(
+    slopes: Slopes, stock: Stock, rows: float, share: float, dimensions: np.ndarray | None
+) -> Iterator[Tree]:
     """The formula with the best term for each place by a score test, the best place first.
 
     A term's gain counts as on so many rows, and it must promise this share of the error.
@@ -184,6 +192,10 @@ def _list_additions(slopes: Slopes, stock: Stock, rows: float, share: float) -> 
     shares = (weights * products[:, 0] / (residuals @ residuals + 1e-300)).clip(0, 1)
     merits = -rows / 2 * np.log1p(1e-4 - shares) - stock.nats
     merits -= TUNING.symbol_nats * np.array([[place.site.child.head != SUM] for place in places])
+    if dimensions is not None:
+        wanted = np.array([place.find_dimension(dimensions) for place in places])
+        gaps = np.abs(wanted[:, None] - stock.find_dimensions(dimensions)).sum(axis=2)
+        merits[gaps > 1e-6], shares[gaps > 1e-6] = -np.inf, 0.0
 
     for index in np.argsort(-merits.max(axis=1)).tolist():
         place, pick = places[index], int(merits[index].argmax())

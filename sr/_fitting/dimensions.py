@@ -48,6 +48,11 @@ def list_mismatches(formula: Tree, dimensions: np.ndarray) -> list[np.ndarray]:
     return [gap for gap in gaps if gap.round(_DIGITS).any()]
 
 
+def find_dimension(tree: Tree, dimensions: np.ndarray) -> np.ndarray:
+    """That of a subtree whose constants are pure numbers."""
+    return _measure(tree, dimensions, None, [])
+
+
 def _measure(
     tree: Tree, dimensions: np.ndarray, wanted: np.ndarray | None, gaps: list[np.ndarray]
 ) -> np.ndarray:
@@ -76,7 +81,7 @@ def find_hole_dimension(frame: Tree, hole: int, dimensions: np.ndarray) -> np.nd
         inside = next(edge for edge in tree.edges if hole in columns(rooted(edge.child)))
         if tree.head == PRODUCT:
             others = tree._replace(edges=tuple(edge for edge in tree.edges if edge is not inside))
-            own = _measure(others, dimensions, None, []) if others.edges else 0.0
+            own = find_dimension(others, dimensions) if others.edges else 0.0
             wanted = (wanted - own) / inside.weight
         elif tree.head in FUNCTIONS:
             wanted = wanted / (FUNCTIONS[tree.head].degree or np.inf)

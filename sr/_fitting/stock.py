@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sr._fitting.dimensions import find_dimension
 from sr._fitting.sample import SampleSet, Scaling
 from sr._formula.length import measure
 from sr._formula.normal import factors_of, from_factors, times
@@ -52,6 +53,14 @@ class Stock:
         factors[1 : len(columns) + 1] = columns
         own = _multiply(monomials.factors, monomials.picks, columns[None])[:, 0]
         return np.concatenate([own, factors[self._pairs].prod(axis=1)])
+
+    def find_dimensions(self, dimensions: np.ndarray) -> np.ndarray:
+        """Each term's, from those of the columns."""
+        groups = (self._monomials.factors, self._monomials.picks), (self._factors, self._pairs)
+        return np.vstack([
+            np.array([find_dimension(factor, dimensions) for factor in factors])[picks].sum(axis=1)
+            for factors, picks in groups
+        ])  # fmt: skip
 
     def get_term(self, index: int) -> Tree:
         if index < len(monomials := self._monomials.terms):

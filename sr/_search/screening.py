@@ -112,10 +112,10 @@ def _fit_trees(job: Screening) -> list[Fit]:
         refined = _sort_by_cost(fits)[:2] if is_dear else _pick_for_refining(fits)
         on_time = takewhile(lambda _: not deadline.has_passed, refined)
         fits += [new for fit in on_time for new in refine_exponents(fit, sample, job.may_grow)]
-        if sample.is_plain and job.proposal.dimensions is None:
+        if sample.is_plain:
             chains = _assemble(fits, job.more_rows, TUNING.assemblies[1], job)
             fits += [fit for chain in chains for fit in chain]
-        elif fits and job.proposal.dimensions is None:
+        elif fits:
             best = _sort_by_cost(fits)[0]
             chains = _assemble([best], linearise(best.tree, sample), 1, job)
             fits += [refit(fit.tree, sample) for chain in chains for fit in chain[:2]]
@@ -135,7 +135,9 @@ def _screen_all(trees: list[Tree], rows: SampleSet, job: Screening) -> list[Fit]
 def _fill_hole(fits: list[Fit], job: Screening) -> list[Fit]:
     """Put the best answers into their frame, and fit all the numbers together."""
     subproblem, sample = job.proposal.subproblem, job.sample
-    chains = _assemble(fits, subproblem.sample, TUNING.assemblies[0], job)
+    # A hole is asked about in dimensionless groups, where any term will do.
+    in_hole = job._replace(proposal=job.proposal._replace(dimensions=None))
+    chains = _assemble(fits, subproblem.sample, TUNING.assemblies[0], in_hole)
     # A mere number fits the hole badly, but frees the frame's numbers to move.
     fits = sorted(fits, key=lambda fit: (bool(columns(fit.tree)), fit.cost))
     most = TUNING.fillings if subproblem.frame else TUNING.stand_ins
@@ -150,7 +152,8 @@ def _assemble(fits: list[Fit], sample: SampleSet, count: int, job: Screening) ->
     if not (job.may_grow and fits and fits[0].error > EXACT) or job.deadline.has_passed:
         return []
     rows = sample.at_most(TUNING.assembly_rows, generator)
-    assembler = Assembler(rows, [fit.tree for fit in fits], operators, generator)
+    trees = [fit.tree for fit in fits]
+    assembler = Assembler(rows, trees, operators, generator, job.proposal.dimensions)
     is_smooth = rows.X.shape[1] == 1 or fits[0].error < TUNING.smooth
     if is_smooth and not rows.template and generator.random() > TUNING.smooth_share:
         return [assembler.assemble(tree, 1) for tree in (fits[0].tree, rooted(ONE))]
