@@ -76,6 +76,8 @@ class Draft(NamedTuple):
     cost: float
     #: The part of the cost that is no description.
     charge: float
+    #: Whether the cost is that of a ridge regression, rather than of the terms one by one.
+    is_ridge: bool = False
 
 
 class Drafter:
@@ -146,7 +148,7 @@ class Drafter:
             starts = [fit.tree for fit in (self._archive.first, *fits)]
             for fit in list_regressions(starts, self._weighed.scaled):
                 if draft := self._draft(fit.tree, True, prunes=False):
-                    yield draft._replace(cost=self._charge(fit).cost)
+                    yield draft._replace(cost=self._charge(fit).cost, is_ridge=True)
 
     def draft_front(self, contends: bool) -> Iterator[Draft]:
         """The archive's members that gain most on the one before them, the shortest first."""

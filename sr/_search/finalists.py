@@ -109,7 +109,8 @@ class Finisher:
         digits = len(named.model.constants) * math.log(len(self._problem.data.y)) / 2
         cost = finalist.cost + digits + measure(draft.tree).nats + draft.charge
         formula = finalist.formula._replace(shapes=named.terms, parts=named.parts)
-        return finalist._replace(formula=formula, cost=cost if draft.cost < math.inf else math.inf)
+        is_priced = draft.is_ridge or draft.cost == math.inf
+        return finalist._replace(formula=formula, cost=draft.cost if is_priced else cost)
 
 
 def _is_intact(model: Model, error: float, rows: SampleSet) -> bool:

@@ -5,7 +5,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from sr._fitting.fits import Fit
+from sr._fitting.likelihoods import Binomial
 from sr._fitting.refitting import linearise, refit
+from sr._fitting.ridge import weigh_logistic_ridge, weigh_ridge
 from sr._fitting.sample import SampleSet
 from sr._fitting.scanning import measure_gains, span_slopes
 from sr._formula.normal import from_factors, normal_form
@@ -42,7 +44,9 @@ def add_columns(start: Tree, sample: SampleSet) -> Iterator[Fit]:
 
 def list_regressions(starts: Iterable[Tree], sample: SampleSet) -> list[Fit]:
     """Each of these trees with many weak columns beside it, where a table has those."""
-    if not sample.is_plain or sample.X.shape[1] <= TUNING.curve_columns:
+    is_logistic = sample.outcomes and isinstance(sample.outcomes.likelihood, Binomial)
+    is_simple = sample.is_plain or (is_logistic and sample.groups is None and not sample.template)
+    if not is_simple or sample.X.shape[1] <= TUNING.curve_columns:
         return []
     fits = [refit(tree, sample) for tree in dict.fromkeys(starts)]
     if not TUNING.rough < min(fit.error for fit in fits) < np.inf:
@@ -57,33 +61,30 @@ def _add_weak_columns(start: Fit, sample: SampleSet) -> Fit | None:
     None of them would pay for its own name. So they are named all at once and priced as ridge
     regression is, and then each is kept if it should help on new rows, by Akaike's criterion.
     """
-    basis, curves = span_slopes(start.tree, sample), sample.X.T * sample.scales
-    if basis is None or len(sample) < 2 * (basis.shape[1] + len(curves)):
+    rows = linearise(start.tree, sample)
+    basis, curves = span_slopes(start.tree, rows), rows.X.T * rows.scales
+    if basis is None or len(rows) < 2 * (basis.shape[1] + len(curves)):
         return None
-    misses = (sample.y - sample.evaluate(start.tree)) * sample.scales
+    misses = (rows.y - rows.evaluate(start.tree)) * rows.scales
     misses -= basis @ (misses @ basis)
-    saving = _weigh_ridge(curves, misses, basis) - TUNING.weak_columns_nats
+    if sample.outcomes:
+        free = basis / rows.scales[:, None]
+        saving = weigh_logistic_ridge(rows.X, sample.evaluate(start.tree), free, sample.outcomes)
+    else:
+        saving = weigh_ridge(curves, misses, basis)
+    saving -= TUNING.weak_columns_nats
     if not saving > 0:
         return None
     terms = [*split_terms(start.tree), Edge(ONE, 1e-9)]
-    while (gains := measure_gains(curves, misses, basis)).max() > 2 * misses.var():
+    # A linear step still sees gains once the classes are parted, so these get Schwarz's criterion.
+    least = np.log(len(rows)) if sample.outcomes else 2
+    while (gains := measure_gains(curves, misses, basis)).max() > least * misses.var():
         curve = curves[column := int(gains.argmax())] - basis @ (curves[column] @ basis)
         basis = np.column_stack([basis, curve / np.linalg.norm(curve)])
         misses -= basis[:, -1] * (misses @ basis[:, -1])
         terms.append(Edge(variable(column), 1e-9))
     fit = refit(normal_form(rooted(vertex(SUM, terms)), sample.signed), sample)
     return fit._replace(cost=start.cost - saving)
-
-
-def _weigh_ridge(curves: np.ndarray, misses: np.ndarray, basis: np.ndarray) -> float:
-    """The nats that small coefficients on all curves save, at the likeliest size of them."""
-    curves = curves / (curves.std(axis=1, keepdims=True) + 1e-300)
-    _, sizes, directions = np.linalg.svd(curves - curves @ basis @ basis.T, full_matrices=False)
-    shares = np.square(directions @ misses) / (misses @ misses)
-    signals = np.outer(np.geomspace(1e-4, 10, 30), np.square(sizes))
-    left = 1 - (signals / (1 + signals)) @ shares
-    freedom = len(misses) - basis.shape[1]
-    return float(np.max(-freedom * np.log(left) - np.log1p(signals).sum(axis=1)) / 2)
 
 
 def fit_logarithms(sample: SampleSet) -> Tree | None:
