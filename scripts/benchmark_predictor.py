@@ -52,6 +52,7 @@ INPUTS = {
     "the columns' ranges": {"variables": (ALL, slice(0, 5))},
     "spectra": {"variables": (ALL, slice(5, 8))},
     "profiles": {"profiles": (ALL,), "summaries": (ALL,)},
+    "terms of power sums": {"terms": (ALL,), "overview": (ALL,)},
     "the target's quantiles": {"table": (slice(0, 18),)},
 }
 

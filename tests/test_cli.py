@@ -193,8 +193,7 @@ def test_compiling_is_announced_once():
 
 def test_compiled_code_is_not_cached_where_nothing_can_be_written(tmp_path):
     (tmp_path / "file").touch()
-    code = (
-        "from sr._predictor.descriptors import *; print(len(describe(np.eye(3), np.ones(3))[-1]))"
-    )
+    code = "from sr._predictor.descriptors import *; "
+    code += "print(len(describe(np.eye(3), np.ones(3), with_terms=False).ranks))"
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "file" / "cache")}
     assert subprocess.check_output([sys.executable, "-c", code], env=environment).strip() == b"3"

@@ -24,7 +24,8 @@ def test_a_grown_network_gives_the_same_probabilities_and_tree(network, reads_pr
         network = Network(network.slots, network.max_variables, **sizes).eval()
         network.load_state_dict({name: weights[name] for name in network.state_dict()})
     slots = {"erf": 2, **network.slots, "exp": 5, "sinh": 1}
-    grown = Network(slots, 12, **network.sizes | {"layers": 6, "rounds": 4, "profile": 48}).eval()
+    larger = {"layers": 7, "rounds": 4, "profile": 48, "terms": 96}
+    grown = Network(slots, 12, **network.sizes | larger).eval()
     grow(network, grown)
     X = points(rows=200)
     before, after = (

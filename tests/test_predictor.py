@@ -13,6 +13,7 @@ from sr._formula.graph import ABSENT, PRESENT
 from sr._predictor.checkpoint import SHIPPED, load_checkpoint, save_checkpoint
 from sr._predictor.descriptors import describe
 from sr._predictor.prediction import Predictor
+from sr._training.corpus.pairs import Corpus
 
 
 @pytest.fixture
@@ -112,6 +113,7 @@ def test_the_shipped_checkpoint_carries_the_recipe_in_conf():
     recipe = load_checkpoint().recipe
     config = load_config("train", ["recipe=stage-2"])
     assert recipe.pop("steps_taken") == config["trainer"]["max_steps"]
+    assert Corpus(**recipe.pop("corpus")) == Corpus(**config.pop("corpus"))
     assert recipe == {key: value for key, value in config.items() if key != "output"}
 
 
@@ -120,7 +122,7 @@ def test_a_checkpoint_round_trips(tmp_path):
     assert (tmp_path / "copy").read_bytes() == SHIPPED.read_bytes()
 
 
-@pytest.mark.parametrize("run", ["run-1", "run-2"])
+@pytest.mark.parametrize("run", ["run-1", "run-2", "run-3"])
 def test_a_checkpoint_of_each_format_gives_the_matrix_that_it_gave(table, run):
     network = load_checkpoint(SAMPLES / run / "model.safetensors").network
     np.testing.assert_allclose(
@@ -132,7 +134,7 @@ def test_files_that_are_no_checkpoint_are_refused(tmp_path):
     path = tmp_path / "model"
     torch.save({"weights": torch.zeros(3)}, path)
     pickled = path.read_bytes()
-    newer = safetensors.torch.save({"weights": torch.zeros(3)}, {"sr": json.dumps({"format": 3})})
+    newer = safetensors.torch.save({"weights": torch.zeros(3)}, {"sr": json.dumps({"format": 4})})
     cases = [
         (pickled, "damaged"),
         (SHIPPED.read_bytes()[:-99], "damaged"),

@@ -41,7 +41,7 @@ def test_the_spectrum_has_a_place_for_each_half_cycle(cycles):
     assert trace_profiles(T[None], y, y)[1][0, :POINTS].argmax() + 1 == 2 * cycles
 
 
-@pytest.mark.parametrize("family", ["curve", "measured", "intricate"])
+@pytest.mark.parametrize("family", ["curve", "measured", "brief", "intricate"])
 def test_each_family_of_pairs_holds_its_formula_and_its_noise(family):
     for X, y, formula, noise in draw(60, **{f"{family}_share": 1.0}):
         values = evaluate(formula, X)

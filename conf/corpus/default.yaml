@@ -34,6 +34,7 @@ held_out_share: 0.05  # structures, picked by hash, that training never sees
 # Shares of the draws that are not plain laws. The corpus "wide" has some of each.
 curve_share: 0.0      # peaks, steps, decays and waves on a baseline, in 6 to 300 noisy rows
 measured_share: 0.0   # plain laws of up to three variables, in such rows
+brief_share: 0.0      # plain curves, in 6 to 16 such rows
 intricate_share: 0.0  # longer laws, with poles, parts used twice and columns in exponents
 imperfect_share: 0.0  # of all these, with the errors that the search's subproblems have
 # Laws of your own: a text file with one on each line, such as   x, t: a*x*exp(-b*t)

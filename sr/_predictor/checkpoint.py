@@ -15,7 +15,9 @@ from sr._formula.graph import unknown_primitives
 from sr._formula.primitives import EXPONENTS
 from sr._predictor.network import Network
 
-FORMAT = 2  # 1 is the same without profiles
+FORMAT = 3
+#: The sizes that came with a later format. A network is written in the oldest that holds it.
+_SINCE = {"profile": 2, "terms": 3}
 SHIPPED = shipped("checkpoints") / "default.safetensors"
 
 
@@ -28,7 +30,7 @@ class Checkpoint(NamedTuple):
 def save_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
     network = checkpoint.network
     header = {
-        "format": FORMAT if "profile" in network.sizes else 1,
+        "format": max(_SINCE.get(size, 1) for size in network.sizes),
         "vocabulary": {
             "slots": network.slots,
             "exponents": EXPONENTS,
@@ -51,7 +53,7 @@ def load_checkpoint(path: Path | str | None = None) -> Checkpoint:
         with safetensors.safe_open(path, framework="pt") as file:
             header = json.loads(file.metadata()["sr"])
             tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
-        vocabulary = header["vocabulary"] if header["format"] in (1, FORMAT) else None
+        vocabulary = header["vocabulary"] if header["format"] in range(1, FORMAT + 1) else None
         if vocabulary is None or unknown_primitives(vocabulary["slots"]):
             raise InputError(f"The checkpoint {path} comes from a newer sr. Upgrade sr to read it.")
         network = Network(vocabulary["slots"], vocabulary["max_variables"], **header["network"])

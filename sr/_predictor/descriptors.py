@@ -15,6 +15,7 @@ from scipy.linalg.lapack import dposv
 
 from sr._data.expansion import DEGREES, PAIR_DEGREES, Expansion, Fit
 from sr._predictor.profiles import CHANNELS, POINTS, SUMMARY_FEATURES, trace_profiles
+from sr._predictor.terms import OVERVIEW_FEATURES, PLACES, describe_terms
 
 MOST_ROWS = 384
 VIEWS = 9
@@ -42,11 +43,14 @@ class Descriptors(NamedTuple):
     ranks: np.ndarray  # (V,): 0 for the variable that moves y most
     profiles: np.ndarray  # (V, CHANNELS, POINTS)
     summaries: np.ndarray  # (V, SUMMARY_FEATURES): of the profiles
+    terms: np.ndarray  # (V, PLACES): the exponents in a short sum of power products
+    overview: np.ndarray  # (OVERVIEW_FEATURES,): of such sums
 
 
-def describe(X: np.ndarray, y: np.ndarray) -> Descriptors:
+def describe(X: np.ndarray, y: np.ndarray, with_terms: bool = True) -> Descriptors:
+    """Sum a sample set up. The terms take a third of the time, so they may be left blank."""
     with np.errstate(all="ignore"):
-        described = _Description(*_standardised(X, y)).descriptors()
+        described = _Description(*_standardised(X, y)).descriptors(with_terms)
     return Descriptors(*(_finite(field) for field in described))
 
 
@@ -63,6 +67,8 @@ def blank(variables: int) -> Descriptors:
         (variables,),
         (variables, CHANNELS, POINTS),
         (variables, SUMMARY_FEATURES),
+        (variables, PLACES),
+        (OVERVIEW_FEATURES,),
     )
     nothing = Descriptors._make(np.zeros(shape, dtype=np.float32) for shape in shapes)
     return nothing._replace(ranks=np.arange(variables, dtype=np.float32))
@@ -121,7 +127,7 @@ class _Description:
         self.slopes = np.zeros((count, _GRADIENT_VIEWS, 7))
         self.links = np.zeros((count, count, _GRADIENT_VIEWS, 4))
 
-    def descriptors(self) -> Descriptors:
+    def descriptors(self, with_terms: bool) -> Descriptors:
         columns, y = self.columns, self.y
         count, rows = columns.shape
         every = np.arange(count)
@@ -172,6 +178,7 @@ class _Description:
             np.dstack([correlations, self.links.reshape(count, count, -1)]),
             ranks,
             *trace_profiles(columns, y, residuals),
+            *(describe_terms(columns, y, ranks) if with_terms else blank(count)[-2:]),
         )
 
     def view(

@@ -8,6 +8,7 @@ from sr._formula.primitives import CLASSES
 from sr._predictor.context import name_features, name_vertices
 from sr._predictor.network import Network
 
+_WIDTHS = ("width", "narrow", "profile", "terms")
 _UNSEEN = -9.0  # the log-odds of an edge to a new slot
 #: The last layers of the residual steps. At zero, such a step passes its input on.
 _SILENT = ("merge.", "down.", "gathers.", "spreads.")
@@ -18,9 +19,7 @@ def can_grow(earlier: Network, network: Network) -> bool:
     old, new = (
         {**each.sizes, **each.slots, "x": each.max_variables} for each in (earlier, network)
     )
-    is_as_wide = all(
-        old[key] == new.get(key) for key in ("width", "narrow", "profile") if key in old
-    )
+    is_as_wide = all(old[key] == new.get(key) for key in _WIDTHS if key in old)
     return is_as_wide and all(size <= new.get(key, 0) for key, size in old.items())
 
 

@@ -12,11 +12,10 @@ from torch.nn import functional
 
 from sr._formula.graph import Graph
 from sr._formula.primitives import CLASSES, EXPONENTS
-from sr._predictor import context, descriptors, profiles
+from sr._predictor import context, descriptors
+from sr._predictor.readers import ProfileReader, TermReader
 
 _HEADS = 4
-_WINDOW = 4  # points of a profile; each stage halves their number
-_ZONES = 4  # stretches of a variable's range that are told apart
 
 
 class Encoding(NamedTuple):
@@ -35,13 +34,14 @@ class Network(nn.Module):
         layers: int,
         rounds: int,
         profile: int = 0,
+        terms: int = 0,
     ) -> None:
         super().__init__()
         self.slots = {name: count for name, count in slots.items() if count}
         self.max_variables = max_variables
         self.sizes = {"width": width, "narrow": narrow, "layers": layers, "rounds": rounds}
-        self.sizes |= {"profile": profile} if profile else {}
-        self.encoder = Encoder(max_variables, width, narrow, layers, profile)
+        self.sizes |= {key: size for key, size in (("profile", profile), ("terms", terms)) if size}
+        self.encoder = Encoder(max_variables, width, narrow, layers, profile, terms)
         self.decoder = Decoder(self.graph(1), width, narrow, rounds)
 
     def graph(self, variables: int) -> Graph:
@@ -52,7 +52,7 @@ class Encoder(nn.Module):
     """A token for the table and one for each variable; pairs of variables bias the attention."""
 
     def __init__(
-        self, max_variables: int, width: int, narrow: int, layers: int, profile: int
+        self, max_variables: int, width: int, narrow: int, layers: int, profile: int, terms: int
     ) -> None:
         super().__init__()
         sample = [torch.from_numpy(field)[None] for field in descriptors.blank(1)]
@@ -72,16 +72,21 @@ class Encoder(nn.Module):
         self.to_variables = nn.Linear(width, narrow)
         self.to_messages = nn.Linear(narrow, context.GROUPS * narrow)
         self.read_profiles = ProfileReader(profile, width) if profile else None
+        self.read_terms = TermReader(terms, width, narrow) if terms else None
 
     def forward(self, described: Sequence[Tensor]) -> Encoding:
         table, variables, pairs = _inputs(described)
-        *_, ranks, traces, summaries = described
+        *_, ranks, traces, summaries, terms, overview = described
         table = self.read_table(table)[:, None]  # (B, 1, W)
         variables = self.read_variable(variables) + self.read_rank(ranks.long()) + table
+        pairs = self.read_pair(pairs)
         if self.read_profiles:
             variables = variables + self.read_profiles(traces, summaries)
+        if self.read_terms:
+            of_table, of_variables, of_pairs = self.read_terms(terms, overview)
+            table, variables, pairs = table + of_table, variables + of_variables, pairs + of_pairs
         variables = self.first(variables)  # (B, V, W)
-        pairs = self.spread(self.read_pair(pairs), variables)  # (B, V, V, N)
+        pairs = self.spread(pairs, variables)  # (B, V, V, N)
         tokens = torch.cat([table, variables + self.gather(_pooled(pairs))], dim=1)
 
         biases = functional.pad(self.biases(pairs).permute(0, 3, 1, 2), (1, 0, 1, 0))
@@ -97,30 +102,6 @@ class Encoder(nn.Module):
             self.to_variables(variables),
             0.3 * messages.flatten(3).flatten(1, 2),
         )
-
-
-class ProfileReader(nn.Module):
-    """Convolutions along each variable, which know a peak or a step wherever it lies.
-
-    They are linear layers on windows, so that their weights are matrices like all the others.
-    """
-
-    def __init__(self, profile: int, width: int) -> None:
-        super().__init__()
-        channels = [profiles.CHANNELS, profile, profile]
-        self.stages = nn.ModuleList(nn.Linear(_WINDOW * each, profile) for each in channels)
-        self.norms = nn.ModuleList(nn.LayerNorm(profile) for _ in channels)
-        features = (2 * len(channels) + _ZONES) * profile + profiles.SUMMARY_FEATURES
-        self.up, self.down = nn.Linear(features, width), nn.Linear(width, width)
-
-    def forward(self, traces: Tensor, summaries: Tensor) -> Tensor:
-        x, found = traces.mT, [summaries]  # x is (B, V, points, channels)
-        for stage, norm in zip(self.stages, self.norms):
-            windows = functional.pad(x, (0, 0, 1, 1)).unfold(2, _WINDOW, 2).flatten(3)
-            x = functional.relu(norm(stage(windows)))
-            found += [x.amax(dim=2), x.mean(dim=2)]
-        found.append(x.unflatten(2, (_ZONES, -1)).mean(dim=3).flatten(2))
-        return self.down(functional.relu(self.up(torch.cat(found, dim=-1))))
 
 
 class Decoder(nn.Module):

@@ -23,9 +23,9 @@ class Predictor:
         self.name = name
 
     def __call__(self, X: np.ndarray, y: np.ndarray) -> "Prediction":
-        return Prediction(
-            self.network, blank(X.shape[1]) if self.name == "prior" else describe(X, y)
-        )
+        if self.name == "prior":
+            return Prediction(self.network, blank(X.shape[1]))
+        return Prediction(self.network, describe(X, y, "terms" in self.network.sizes))
 
 
 class Prediction(Source):

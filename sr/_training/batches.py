@@ -35,8 +35,8 @@ class Batch(NamedTuple):
     classes: Tensor  # (Q, columns): -1 where there is no class to name
 
 
-def example(pair: Pair, graph: Graph, blind: bool = False) -> Example:
-    described = blank(pair.X.shape[1]) if blind else describe(pair.X, pair.y)
+def example(pair: Pair, graph: Graph, blind: bool = False, with_terms: bool = True) -> Example:
+    described = blank(pair.X.shape[1]) if blind else describe(pair.X, pair.y, with_terms)
     truth = ordered_matrix(pair.formula, graph, described.ranks)
     assert truth is not None, "the corpus holds only formulas that fit its graph"
     return (*described, truth)
@@ -74,10 +74,12 @@ class Batches(IterableDataset):
         reuse: int,
         pool_size: int,
         blind_share: float,
+        with_terms: bool = True,
     ) -> None:
         self.corpus, self.pairs, self.position = corpus, pairs, position
         self.batch_size, self.reuse = batch_size, reuse
         self.pool_size, self.blind_share = pool_size, blind_share
+        self.with_terms = with_terms
 
     def __iter__(self) -> Iterator[Batch]:
         """`position` seeds the stream, and ends with the step that the run starts from."""
@@ -93,7 +95,7 @@ class Batches(IterableDataset):
             while len(pool) < min(level, self.pool_size * self.reuse) or not pool.full_kinds():
                 pair = next(pairs)
                 variables, blind = pair.X.shape[1], generator.random() < self.blind_share
-                pool.add(variables, example(pair, graphs[variables], blind))
+                pool.add(variables, example(pair, graphs[variables], blind, self.with_terms))
             variables, examples = pool.take()
             # torch compiles a bfloat16 kernel for each new shape, so few shapes are quicker.
             yield collate(examples, graphs[variables], generator, multiple=self.batch_size)

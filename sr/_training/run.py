@@ -132,7 +132,8 @@ class _Data(LightningDataModule):
     def train_dataloader(self) -> DataLoader:
         config, rank = self._config, cast(Trainer, self.trainer).global_rank
         position = config["seed"], rank, self._step
-        batches = Batches(self._corpus, self._pairs, position, **config["batches"])
+        arguments = config["batches"] | {"with_terms": "terms" in config["network"]}
+        batches = Batches(self._corpus, self._pairs, position, **arguments)
         return DataLoader(batches, batch_size=None, num_workers=config["data"]["workers"])
 
     def val_dataloader(self) -> DataLoader:

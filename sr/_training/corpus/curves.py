@@ -20,10 +20,15 @@ _ROWS_A_PART = 7
 
 
 class Curves:
-    """Draws one curve, along one column or a blend of two."""
+    """Draws one curve, along one column or a blend of two.
 
-    def __init__(self, random: Random, columns: Columns, functions: Sequence[str]) -> None:
-        self._random, self._columns = random, columns
+    A plain curve is mostly one that levels off, as few rows are seldom taken of anything else.
+    """
+
+    def __init__(
+        self, random: Random, columns: Columns, functions: Sequence[str], is_plain: bool = False
+    ) -> None:
+        self._random, self._columns, self._is_plain = random, columns, is_plain
         self._switches = {name: odds for name, odds in _SWITCHES.items() if name in functions}
         self._one = Part(ONE, np.ones(columns.rows))
 
@@ -42,6 +47,8 @@ class Curves:
             self._skewed: (12, 0.03),
         }
         odds = {kind: odds for kind, (odds, _) in kinds.items()}
+        if self._is_plain:
+            odds |= {self._saturation: 140, self._decay: 110, self._logistic: 40, self._skewed: 50}
         kind, parts = pick(random, odds), list[Part]()
         second = pick(random, {None: 78, "carrier": 9, "axis": 8, "factor": 5})
         along = self._blend(axis) if second == "axis" else axis

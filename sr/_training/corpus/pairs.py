@@ -42,6 +42,8 @@ from sr._training.corpus.terms import DeadEndError, pick
 _LARGE_VERTICES, _LARGE_SHARE = 4, 0.4
 _TRIALS_A_LAW = 100
 _MEASURED_ROWS, _MEASURED_VARIABLES, _MEASURED_NOISY = (6, 300), 3, 0.85
+_MEASURED_FAMILIES = "curve", "measured", "brief"
+_BRIEF_ROWS = 6, 16
 _MOST_PASSED = 200  # past which a corpus is taken to have no large laws
 
 
@@ -79,6 +81,7 @@ class Corpus:
     measured_share: float = 0.0
     intricate_share: float = 0.0
     imperfect_share: float = 0.0
+    brief_share: float = 0.0
 
     def __post_init__(self) -> None:
         if unknown := unknown_primitives(self.slots):
@@ -164,8 +167,8 @@ class Corpus:
 
     def _draw(self, random: Random, graphs: list[Graph], law: OwnLaw | None) -> Pair:
         family = "plain" if law else self._pick_family(random)
-        is_measured = family in ("curve", "measured")
-        table = Columns(random, self._rows(random, is_measured), self.ranges)
+        is_measured = family in _MEASURED_FAMILIES
+        table = Columns(random, self._rows(random, family), self.ranges)
         grammar = self._make_grammar(family, random, table)
         tree, y = law.drawn(random, table) if law else grammar.law()
         if len(table.values) > self.max_variables:
@@ -204,6 +207,7 @@ class Corpus:
             "curve": self.curve_share,
             "measured": self.measured_share,
             "intricate": self.intricate_share,
+            "brief": self.brief_share,
         }
         plain = 1 - sum(shares.values())
         # A corpus of plain laws draws nothing here, so that its seeds give the same pairs as ever.
@@ -211,14 +215,16 @@ class Corpus:
 
     def _make_grammar(self, family: str, random: Random, table: Columns) -> Grammar | Curves:
         functions = [name for name, slots in self.slots.items() if slots and name in FUNCTIONS]
-        if family == "curve":
-            return Curves(random, table, functions)
+        if family in ("curve", "brief"):
+            return Curves(random, table, functions, is_plain=family == "brief")
         most = min(_MEASURED_VARIABLES if family == "measured" else np.inf, self.max_variables)
         kind = IntricateGrammar if family == "intricate" else Grammar
         return kind(random, table, functions, int(most))
 
-    def _rows(self, random: Random, is_measured: bool) -> int:
-        if is_measured:
+    def _rows(self, random: Random, family: str) -> int:
+        if family == "brief":
+            return random.randint(*_BRIEF_ROWS)
+        if family in _MEASURED_FAMILIES:
             return round(max(log_uniform(random, *_MEASURED_ROWS) for _ in range(2)))
         if (draw := random.random()) < self.short_share:
             # The larger of two draws: very short tables teach little.
