@@ -118,7 +118,12 @@ def attempt(arguments: argparse.Namespace, entry: dict) -> dict:
     is_seen = np.random.default_rng(arguments.seed).permutation(len(data.y)) % 4 > 0
     if not entry["law"]:
         seen = data.take(is_seen)
-    settings = Settings(arguments.time, seed=arguments.seed, search=arguments.search)
+    settings = Settings(
+        arguments.time,
+        seed=arguments.seed,
+        search=arguments.search,
+        checkpoint=arguments.checkpoint,
+    )
     with vary(prices_shapes=arguments.catalogue):
         law = solve(pose(seen, settings))
     with np.errstate(all="ignore"):
@@ -145,6 +150,7 @@ def main() -> None:
     parser.add_argument("--time", type=float, default=10.0)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--checkpoint", type=Path)
     parser.add_argument("--no-search", dest="search", action="store_false")
     parser.add_argument("--no-catalogue", dest="catalogue", action="store_false")
     arguments, results = parser.parse_args(), []
