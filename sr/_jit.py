@@ -4,12 +4,12 @@ import hashlib
 import tempfile
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import codegen, compiler, event
 from platformdirs import user_cache_path
 
 from sr._files import PACKAGE
@@ -18,10 +18,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Everything but the assumptions that no value is NaN or infinite: NaN marks a domain error.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
-# Helpers are never called from Python, and their wrappers would double the time to compile.
-_INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 _INCLUDED = (
+    "_jit.py",
     "_formula/primitives.py",
     "_formula/graph.py",
     "_fitting/program.py",
@@ -49,19 +48,34 @@ def cache_folder() -> Path | None:
     return folder
 
 
+class _UnoptimisedLibrary(codegen.JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        """Leave it to the outermost caller, or each level would optimise all those below again."""
+
+
+class _HelperCompiler(compiler.Compiler):
+    def __init__(self, typing: Any, target: Any, _: None, *others: Any) -> None:
+        super().__init__(typing, target, _UnoptimisedLibrary(target.codegen(), "helper"), *others)
+
+
+# Helpers are never called from Python, and their wrappers would double the time to compile.
+_compile_helper = partial(
+    numba.njit,
+    error_model="numpy",
+    no_cpython_wrapper=True,
+    no_cfunc_wrapper=True,
+    pipeline_class=_HelperCompiler,
+)
+
+
 def inlined(function: Function) -> Function:
     """Compile a helper that only compiled functions call."""
-    return cast(
-        Function, numba.njit(fastmath=_FAST_MATH, error_model="numpy", **_INTERNAL)(function)
-    )
+    return cast(Function, _compile_helper(function, fastmath=_FAST_MATH))
 
 
 def in_place(function: Function) -> Function:
     """Compile a helper that allocates nothing, so that it need not count references to arrays."""
-    return cast(
-        Function,
-        numba.njit(fastmath=_FAST_MATH, error_model="numpy", _nrt=False, **_INTERNAL)(function),
-    )
+    return cast(Function, _compile_helper(function, fastmath=_FAST_MATH, _nrt=False))
 
 
 def rename(function: Function, name: str) -> Function:
