@@ -333,6 +333,8 @@ class Tuning:
     shorter_curve: float = 0.98
     short_approximation: int = 20
     symbol_share: float = 0.02
+    #: In several columns, this share of y's spread is first added to each RMSE.
+    near_enough: float = 0.03
     #: The share of tables of pure noise that are taken to show a trend.
     false_trends: float = 0.02
     #: The best of thousands of candidates fits pure noise a little, and so must beat a constant

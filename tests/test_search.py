@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import sympy
+from numpy.polynomial.polynomial import polyval
 from strategies import SYMBOLS, fitted, points, situation_of, sympy_values
 
 import sr
@@ -143,6 +144,20 @@ def test_a_rival_that_is_far_plainer_is_chosen(cheapest, shapes, gap, winner):
         "rival": Finalist(second, gap, None),
     }
     assert choose(list(finalists.values()), X, table.y, False).winner is finalists[winner]
+
+
+@pytest.mark.parametrize(
+    ("short", "longest_power", "winner"),
+    [("a + b*x*z + c*(x*z)^2", 7, 0), ("a + b*x", 7, 1), ("a + b*x*z + c*(x*z)^2", 8, 1)],
+    ids=["close", "rough", "beside the exact law"],
+)
+def test_a_close_short_approximation_is_chosen_over_a_long_series(short, longest_power, winner):
+    X = np.random.default_rng(0).uniform(0.2, 1, (200, 2))
+    table = Dataset(["x", "z"], X, "y", polyval(X.prod(axis=1), [1, 9, 4, 0, 0, 0, 0, 0, 0.3]))
+    series = " + ".join(f"c{power}*(x*z)^{power}" for power in range(longest_power + 1))
+    formulas = [solve(pose(table, Settings(form=form))).chosen for form in (short, series)]
+    finalists = [Finalist(formula, cost, None) for formula, cost in zip(formulas, (99, 0))]
+    assert choose(finalists, X, table.y, True).winner is finalists[winner]
 
 
 class Always(sr.Reconstructor):

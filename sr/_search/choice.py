@@ -62,7 +62,7 @@ def choose(finalists: list[Finalist], X: np.ndarray, y: np.ndarray, approximate:
     close = [formula for gap, formula in zip(gaps, ranked) if gap <= TUNING.rivalry]
     chosen = next((rival for rival in close if _is_plainer(rival, chosen)), chosen)
     if (approximate or _is_patchwork(chosen)) and (
-        shorter := _shorten(chosen, ranked)
+        shorter := _shorten(chosen, ranked, float(y.std()))
     ) is not chosen:
         chosen, close = shorter, []
     front = _lay_out_front(chosen, ranked)
@@ -90,14 +90,18 @@ def _count_kinds(formula: Formula) -> int:
     return len({shape.name for shape in formula.shapes})
 
 
-def _shorten(chosen: Formula, formulas: list[Formula]) -> Formula:
+def _shorten(chosen: Formula, formulas: list[Formula], spread: float) -> Formula:
     """The approximation whose every symbol earns its place, and that no linear model beats."""
+    is_curve = len(chosen.expression.free_symbols) < 2
+    # More terms always bring a smooth surface nearer, but past a point they only hide its shape.
+    is_series = not is_curve and chosen.r2 < 1 - TUNING.nearly_exact
+    near = TUNING.near_enough * spread if is_series else 0.0
 
     def price(formula: Formula) -> float:
         size = max(formula.complexity, TUNING.short_approximation)
-        return math.log(formula.rmse + 1e-300) + TUNING.symbol_share * size
+        return math.log(formula.rmse + near + 1e-300) + TUNING.symbol_share * size
 
-    least = TUNING.shorter_curve if len(chosen.expression.free_symbols) < 2 else -math.inf
+    least = TUNING.shorter_curve if is_curve else -math.inf
     least = max([least, *(f.r2 for f in formulas if _is_linear(f))])
     shorter = (f for f in formulas if f.complexity < chosen.complexity and f.r2 >= least)
     is_long = chosen.complexity > TUNING.short_approximation
