@@ -1,14 +1,18 @@
 """What P is worth: each of its inputs to P, and P to the search."""
 
 import argparse
+import json
 import math
+import warnings
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
+from benchmark_tables import judge, read_table
 
 from sr._evaluation.forcing import forced
 from sr._evaluation.recovery import Protocol, recover
@@ -22,6 +26,8 @@ from sr._predictor.descriptors import Descriptors, describe
 from sr._predictor.order import ordered_matrix
 from sr._predictor.prediction import PREDICTORS, Prediction
 from sr._reconstructors.beam import Beam
+from sr._search.problem import pose
+from sr._search.solve import solve
 from sr._settings import Settings
 from sr._training.corpus.pairs import Corpus, Pair
 from sr._tuning import TUNING
@@ -111,12 +117,40 @@ def fits(arguments: argparse.Namespace, helpers: Workers) -> None:
             normal_form(from_sympy(problem.law, column_symbols(len(problem.ranges))))
         )
     ]
+    compare_fits(fits_needed, problems, arguments, helpers)
+
+
+def fits_needed_for_curve(folder: Path, settings: Settings, entry: dict) -> float:
+    """Noise never ends a search at once, so the budget is doubled until the choice is the law."""
+    warnings.simplefilter("ignore")
+    data, budget = read_table(folder, entry), TUNING.first_trees[0]
+    while budget <= settings.max_evaluations:
+        law = solve(pose(data, replace(settings, max_evaluations=budget)))
+        with np.errstate(all="ignore"):
+            if judge(law.chosen, data, entry)["outcome"] == "the law":
+                return budget
+        budget *= 2
+    return math.inf
+
+
+def curves(arguments: argparse.Namespace, helpers: Workers) -> None:
+    entries = list(map(json.loads, arguments.index.read_text("utf-8").splitlines()))
+    count_fits = partial(fits_needed_for_curve, arguments.index.parent)
+    compare_fits(count_fits, entries, arguments, helpers)
+
+
+def compare_fits(
+    count_fits: Callable[..., float],
+    problems: list,
+    arguments: argparse.Namespace,
+    helpers: Workers,
+) -> None:
     needed = {}
     for name in PREDICTORS:
         settings = Settings(
             None, arguments.evaluations, predictor=name, checkpoint=arguments.checkpoint
         )
-        needed[name] = np.array(list(helpers.map(partial(fits_needed, settings), problems)))
+        needed[name] = np.array(list(helpers.map(partial(count_fits, settings), problems)))
         found = np.isfinite(needed[name]).sum()
         print(
             f"{name}: {found} of {len(problems)}, in a median of {np.median(needed[name]):.0f} fits"
@@ -138,6 +172,10 @@ if __name__ == "__main__":
     command.add_argument("suite", type=Path)
     command.add_argument("--evaluations", type=int, default=1500)
     command.set_defaults(run=fits)
+    command = commands.add_parser("curves", help="the same on an index of benchmark_tables.py")
+    command.add_argument("index", type=Path)
+    command.add_argument("--evaluations", type=int, default=512)
+    command.set_defaults(run=curves)
     arguments = parser.parse_args()
     with start_workers(arguments.jobs) as helpers:
         arguments.run(arguments, helpers)
