@@ -51,7 +51,7 @@ class Assembler:
             if sample.template:
                 rows = sample.with_columns(find_arguments(formulas[0], part, sample))
             own = [split_root(formula)[part] for formula in formulas]
-            self._stocks.append(Stock(rows, gather_parts(own, rows, operators.names)))
+            self._stocks.append(Stock(rows, gather_parts(own, rows, operators.names), dimensions))
 
     def assemble(self, tree: Tree, most_steps: int) -> list[Fit]:
         """Add or bend a term, and drop those that this makes idle, as long as that pays well.
@@ -194,7 +194,7 @@ def _list_additions(
     merits -= TUNING.symbol_nats * np.array([[place.site.child.head != SUM] for place in places])
     if dimensions is not None:
         wanted = np.array([place.find_dimension(dimensions) for place in places])
-        gaps = np.abs(wanted[:, None] - stock.find_dimensions(dimensions)).sum(axis=2)
+        gaps = np.abs(wanted[:, None] - stock.dimensions).sum(axis=2)
         merits[gaps > 1e-6], shares[gaps > 1e-6] = -np.inf, 0.0
 
     for index in np.argsort(-merits.max(axis=1)).tolist():

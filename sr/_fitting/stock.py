@@ -23,7 +23,9 @@ _COMMONEST = "sin", "cos", "exp", "log"
 class Stock:
     """Terms with their values on some rows: the monomials, and then products of two factors."""
 
-    def __init__(self, sample: SampleSet, parts: Sequence[Tree]) -> None:
+    def __init__(
+        self, sample: SampleSet, parts: Sequence[Tree], dimensions: np.ndarray | None = None
+    ) -> None:
         """Each part stands alone and times each column, and the first ones times each other."""
         self.sample, count = sample, sample.X.shape[1]
         self._monomials = monomials = _list_monomials(count, sample.signed)
@@ -44,6 +46,8 @@ class Stock:
         nats = np.array([0.0, *(measure(rooted(factor)).nats for factor in self._factors[1:])])
         #: Of naming each term.
         self.nats = np.concatenate([monomials.nats, nats[self._pairs].sum(axis=1)])
+        #: Of each term, if those of the columns are given.
+        self.dimensions = None if dimensions is None else self._find_dimensions(dimensions)
 
     @cached_property
     def units(self) -> np.ndarray:
@@ -54,8 +58,7 @@ class Stock:
         own = _multiply(monomials.factors, monomials.picks, columns[None])[:, 0]
         return np.concatenate([own, factors[self._pairs].prod(axis=1)])
 
-    def find_dimensions(self, dimensions: np.ndarray) -> np.ndarray:
-        """Each term's, from those of the columns."""
+    def _find_dimensions(self, dimensions: np.ndarray) -> np.ndarray:
         groups = (self._monomials.factors, self._monomials.picks), (self._factors, self._pairs)
         return np.vstack([
             np.array([find_dimension(factor, dimensions) for factor in factors])[picks].sum(axis=1)

@@ -59,7 +59,8 @@ def _add_weak_columns(start: Fit, sample: SampleSet) -> Fit | None:
     """Add the columns that each help a little, if together they help beyond doubt.
 
     None of them would pay for its own name. So they are named all at once and priced as ridge
-    regression is, and then each is kept if it should help on new rows, by Akaike's criterion.
+    regression is, and then each is kept if it should help on new rows: by Akaike's criterion, or
+    for classes by Schwarz's.
     """
     rows = linearise(start.tree, sample)
     basis, curves = span_slopes(start.tree, rows), rows.X.T * rows.scales

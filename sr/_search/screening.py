@@ -136,8 +136,7 @@ def _fill_hole(fits: list[Fit], job: Screening) -> list[Fit]:
     """Put the best answers into their frame, and fit all the numbers together."""
     subproblem, sample = job.proposal.subproblem, job.sample
     # A hole is asked about in dimensionless groups, where any term will do.
-    in_hole = job._replace(proposal=job.proposal._replace(dimensions=None))
-    chains = _assemble(fits, subproblem.sample, TUNING.assemblies[0], in_hole)
+    chains = _assemble(fits, subproblem.sample, TUNING.assemblies[0], job, has_units=False)
     # A mere number fits the hole badly, but frees the frame's numbers to move.
     fits = sorted(fits, key=lambda fit: (bool(columns(fit.tree)), fit.cost))
     most = TUNING.fillings if subproblem.frame else TUNING.stand_ins
@@ -146,14 +145,17 @@ def _fill_hole(fits: list[Fit], job: Screening) -> list[Fit]:
     return [refit(normal_form(tree, sample.signed), sample) for tree in filled]
 
 
-def _assemble(fits: list[Fit], sample: SampleSet, count: int, job: Screening) -> list[list[Fit]]:
+def _assemble(
+    fits: list[Fit], sample: SampleSet, count: int, job: Screening, has_units: bool = True
+) -> list[list[Fit]]:
     """Grow some of the best fits with the parts of them all. Gives the steps of each."""
     fits, generator, operators = _sort_by_cost(fits), job.generator, job.proposal.operators
     if not (job.may_grow and fits and fits[0].error > EXACT) or job.deadline.has_passed:
         return []
     rows = sample.at_most(TUNING.assembly_rows, generator)
     trees = [fit.tree for fit in fits]
-    assembler = Assembler(rows, trees, operators, generator, job.proposal.dimensions)
+    dimensions = job.proposal.dimensions if has_units else None
+    assembler = Assembler(rows, trees, operators, generator, dimensions)
     is_smooth = rows.X.shape[1] == 1 or fits[0].error < TUNING.smooth
     if is_smooth and not rows.template and generator.random() > TUNING.smooth_share:
         return [assembler.assemble(tree, 1) for tree in (fits[0].tree, rooted(ONE))]
