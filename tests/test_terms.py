@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import least_squares
 
 from sr._predictor.descriptors import describe
-from sr._predictor.exponents import refine_exponents
+from sr._predictor.exponents import descend_exponents
 from sr._predictor.power_sums import POWERS, TERMS
 
 X = np.random.default_rng(0).uniform(1, 5, (200, 4))
@@ -58,7 +58,7 @@ def test_the_fitted_exponents_are_scipys():
         lambda p: p[:2] @ np.exp(p[2:].reshape(2, 2) @ logs) - y, [1, 1, *exponents.ravel()]
     )
     residuals = np.empty(len(y))
-    refine_exponents(exponents, logs, np.ones((2, len(y))), y, np.empty((6, len(y))), residuals)
+    descend_exponents(exponents, logs, np.ones((2, len(y))), y, np.empty((6, len(y))), residuals)
     np.testing.assert_allclose(exponents.ravel(), theirs.x[2:], atol=1e-3)
     np.testing.assert_allclose(residuals, -theirs.fun, atol=1e-3)
 

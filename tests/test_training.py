@@ -24,6 +24,7 @@ from sr._config import load_config
 from sr._formula.graph import OPEN, PRESENT
 from sr._formula.matrix import to_matrix
 from sr._predictor.checkpoint import load_checkpoint
+from sr._predictor.descriptors import describe
 from sr._predictor.network import Network
 from sr._training.batches import Batches, collate, example
 from sr._training.corpus.pairs import Corpus
@@ -111,7 +112,7 @@ def test_every_config_shows(sr, command):
     assert "seed: 7" in sr(command, "seed=7", "--show").out
 
 
-@pytest.mark.parametrize("recipe", ["small", "large", "finetune", "stage-2"])
+@pytest.mark.parametrize("recipe", ["small", "large", "finetune", "stage-2", "stage-4"])
 def test_every_recipe_takes_a_step(sr, recipe):
     here = ["accelerator=cpu", "devices=1", "strategy=auto", "precision=32-true", "max_steps=1"]
     options = ["data.workers=0", "batches.batch_size=4", "data.validation_pairs=1"]
@@ -124,7 +125,7 @@ def test_every_recipe_takes_a_step(sr, recipe):
     is_alike = ours.sizes == shipped.sizes and all(
         torch.allclose(a, b, atol=0.01) for a, b in zip(ours.parameters(), shipped.parameters())
     )
-    assert is_alike == (recipe in ("finetune", "stage-2"))
+    assert is_alike == (recipe not in ("small", "large"))
 
 
 def test_weights_of_another_shape_and_devices_that_are_not_there_are_refused(sr):
@@ -153,7 +154,7 @@ def test_the_pool_gives_each_item_equally_often_in_shuffled_batches_of_one_kind(
 
 def test_the_first_pairs_are_shown_no_more_often_than_later_ones():
     corpus = Corpus(**load_config("train", TINY)["corpus"])
-    batches = Batches(corpus, corpus.training_pairs, (0, 0, 0), 4, 2, 1000, 0)
+    batches = Batches(corpus, corpus.training_pairs, describe, (0, 0, 0), 4, 2, 1000, 0)
     shown = Counter(
         row.numpy().tobytes() for batch in islice(batches, 60) for row in batch.described[4]
     )
@@ -163,7 +164,9 @@ def test_the_first_pairs_are_shown_no_more_often_than_later_ones():
 def test_each_rank_draws_its_own_pairs():
     corpus = Corpus(**load_config("train", TINY)["corpus"])
     first, again, other = (
-        next(iter(Batches(corpus, corpus.training_pairs, (0, rank, 0), 8, 1, 100, 0))).described[0]
+        next(
+            iter(Batches(corpus, corpus.training_pairs, describe, (0, rank, 0), 8, 1, 100, 0))
+        ).described[0]
         for rank in (0, 0, 1)
     )
     assert torch.equal(first, again)
@@ -256,7 +259,9 @@ def test_scaled_gradients_give_the_steps_of_plain_ones(corpus, pairs):
             return nullcontext()
 
     graph = corpus.graph(2)
-    examples = [example(pair, graph) for pair in pairs if pair.X.shape[1] == 2][:8]
+    examples = [
+        example(pair, graph, describe(pair.X, pair.y)) for pair in pairs if pair.X.shape[1] == 2
+    ][:8]
     batch = collate(examples, graph, np.random.default_rng(0))
 
     def train(plugins):

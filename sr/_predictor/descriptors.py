@@ -8,6 +8,8 @@ the scale of a column.
 A checkpoint is tied to these numbers. So none of them may change, and new ones go after them.
 """
 
+from collections.abc import Callable, Collection
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -47,11 +49,20 @@ class Descriptors(NamedTuple):
     overview: np.ndarray  # (OVERVIEW_FEATURES,): of such sums
 
 
+#: From the columns and the target to their descriptors.
+Describer = Callable[[np.ndarray, np.ndarray], Descriptors]
+
+
 def describe(X: np.ndarray, y: np.ndarray, with_terms: bool = True) -> Descriptors:
     """Sum a sample set up. The terms take a third of the time, so they may be left blank."""
     with np.errstate(all="ignore"):
         described = _Description(*_standardised(X, y)).descriptors(with_terms)
     return Descriptors(*(_finite(field) for field in described))
+
+
+def get_describer(sizes: Collection[str]) -> Describer:
+    """The describer that spares a network with these sizes what it does not read."""
+    return partial(describe, with_terms="terms" in sizes)
 
 
 def blank(variables: int) -> Descriptors:
@@ -168,6 +179,7 @@ class _Description:
         table += [np.log(np.ptp(log_y) + 1e-3) / 2, np.log(rest.std() + 1e-7) / 5]
         variables = [*self.ranges(), *self.spectrum(rest), np.log1p(bends) / 5, bends > _BENT]
         correlations = _cosines(columns - columns.mean(axis=1, keepdims=True))
+        no_terms = np.zeros((count, PLACES)), np.zeros(OVERVIEW_FEATURES)
         return Descriptors(
             self.errors,
             self.singles,
@@ -178,7 +190,7 @@ class _Description:
             np.dstack([correlations, self.links.reshape(count, count, -1)]),
             ranks,
             *trace_profiles(columns, y, residuals),
-            *(describe_terms(columns, y, ranks) if with_terms else blank(count)[-2:]),
+            *(describe_terms(columns, y, ranks) if with_terms else no_terms),
         )
 
     def view(

@@ -12,7 +12,7 @@ _RIDGE = 1e-13
 
 
 @compiled
-def refine_exponents(
+def descend_exponents(
     exponents: np.ndarray,
     logs: np.ndarray,
     carriers: np.ndarray,

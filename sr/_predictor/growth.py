@@ -9,9 +9,15 @@ from sr._predictor.context import name_features, name_vertices
 from sr._predictor.network import Network
 
 _WIDTHS = ("width", "narrow", "profile", "terms")
+_DEPTHS = ("layers", "rounds")
 _UNSEEN = -9.0  # the log-odds of an edge to a new slot
 #: The last layers of the residual steps. At zero, such a step passes its input on.
 _SILENT = ("merge.", "down.", "gathers.", "spreads.")
+
+
+def inherit_sizes(earlier: dict[str, int], asked: dict[str, int]) -> dict[str, int]:
+    """The sizes asked for, with every reader, layer and round that an earlier network has."""
+    return earlier | asked | {key: max(earlier.get(key, 0), asked[key]) for key in _DEPTHS}
 
 
 def can_grow(earlier: Network, network: Network) -> bool:

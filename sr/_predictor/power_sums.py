@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from sr._predictor.exponents import refine_exponents
+from sr._predictor.exponents import descend_exponents
 
 #: The powers of y that are tried.
 POWERS = (1.0, -1.0, 2.0, -2.0, 0.5, -0.5)
@@ -116,7 +116,7 @@ class _Fitter:
         jacobian = np.empty((len(exponents) + exponents.size, len(goal)))
         residuals = np.empty(len(goal))
         carriers = signs * self._weights[power]
-        refine_exponents(exponents, self._logs, carriers, goal, jacobian, residuals)
+        descend_exponents(exponents, self._logs, carriers, goal, jacobian, residuals)
         misses = np.fmin(np.abs(self._trust * ((1 - residuals / goal) ** (1 / power) - 1)), 1)
         error = float(np.sqrt(misses @ misses / len(goal))) + _EXACT
         return PowerSum(power, exponents, signs, jacobian, residuals, error)

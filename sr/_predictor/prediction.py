@@ -6,7 +6,7 @@ import torch
 from sr._errors import InputError
 from sr._formula.graph import PRESENT
 from sr._predictor.context import context
-from sr._predictor.descriptors import Descriptors, blank, describe
+from sr._predictor.descriptors import Descriptors, blank, get_describer
 from sr._predictor.network import Network
 from sr._reconstructors.source import Probabilities, Source
 
@@ -25,7 +25,7 @@ class Predictor:
     def __call__(self, X: np.ndarray, y: np.ndarray) -> "Prediction":
         if self.name == "prior":
             return Prediction(self.network, blank(X.shape[1]))
-        return Prediction(self.network, describe(X, y, "terms" in self.network.sizes))
+        return Prediction(self.network, get_describer(self.network.sizes)(X, y))
 
 
 class Prediction(Source):

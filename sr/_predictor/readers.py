@@ -73,9 +73,14 @@ class _Perceptron(nn.Module):
         return self.down(functional.relu(self.up(x)))
 
 
+def _measure_presence(exponents: Tensor) -> Tensor:
+    """Near 1 where an exponent puts its variable in a term, and near 0 where it is too faint."""
+    return (exponents / FAINT).square().tanh()
+
+
 def _encode_exponents(exponents: Tensor) -> Tensor:
     """Size, presence, and nearness to each usual exponent; all but nothing for an exponent of 0."""
-    presence = (exponents / FAINT).square().tanh()
+    presence = _measure_presence(exponents)
     precision = -((2 * torch.pi * exponents).sin().abs() + 1e-4).log() / 5
     size = (1e4 * exponents.abs()).log1p() / 9
     scalars = [exponents.asinh(), presence, presence * precision, size]
@@ -85,7 +90,7 @@ def _encode_exponents(exponents: Tensor) -> Tensor:
 
 def _link_variables(exponents: Tensor, is_term: Tensor) -> Tensor:
     """For each two variables: the terms that hold both, and how their exponents vary together."""
-    presence = (exponents / FAINT).square().tanh()  # (B, V, TERMS)
+    presence = _measure_presence(exponents)  # (B, V, TERMS)
     shared = presence[:, :, None] * presence[:, None]
     mean = exponents.sum(dim=-1, keepdim=True) / is_term.sum(dim=-1, keepdim=True).clamp(min=1)
     spreads = (exponents - mean) * is_term

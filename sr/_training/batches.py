@@ -12,7 +12,7 @@ from torch.utils.data import IterableDataset, get_worker_info
 
 from sr._formula.graph import PRESENT, Graph
 from sr._predictor.context import context
-from sr._predictor.descriptors import blank, describe
+from sr._predictor.descriptors import Describer, Descriptors, blank
 from sr._predictor.order import ordered_matrix
 from sr._training.corpus.pairs import Corpus, Pair
 from sr._training.pool import Pool
@@ -35,8 +35,7 @@ class Batch(NamedTuple):
     classes: Tensor  # (Q, columns): -1 where there is no class to name
 
 
-def example(pair: Pair, graph: Graph, blind: bool = False, with_terms: bool = True) -> Example:
-    described = blank(pair.X.shape[1]) if blind else describe(pair.X, pair.y, with_terms)
+def example(pair: Pair, graph: Graph, described: Descriptors) -> Example:
     truth = ordered_matrix(pair.formula, graph, described.ranks)
     assert truth is not None, "the corpus holds only formulas that fit its graph"
     return (*described, truth)
@@ -69,17 +68,17 @@ class Batches(IterableDataset):
         self,
         corpus: Corpus,
         pairs: Callable[[str], Iterator[Pair]],
+        describe: Describer,
         position: Sequence[int],
         batch_size: int,
         reuse: int,
         pool_size: int,
         blind_share: float,
-        with_terms: bool = True,
     ) -> None:
-        self.corpus, self.pairs, self.position = corpus, pairs, position
+        self.corpus, self.pairs = corpus, pairs
+        self.describe, self.position = describe, position
         self.batch_size, self.reuse = batch_size, reuse
         self.pool_size, self.blind_share = pool_size, blind_share
-        self.with_terms = with_terms
 
     def __iter__(self) -> Iterator[Batch]:
         """`position` seeds the stream, and ends with the step that the run starts from."""
@@ -95,7 +94,8 @@ class Batches(IterableDataset):
             while len(pool) < min(level, self.pool_size * self.reuse) or not pool.full_kinds():
                 pair = next(pairs)
                 variables, blind = pair.X.shape[1], generator.random() < self.blind_share
-                pool.add(variables, example(pair, graphs[variables], blind, self.with_terms))
+                described = blank(variables) if blind else self.describe(pair.X, pair.y)
+                pool.add(variables, example(pair, graphs[variables], described))
             variables, examples = pool.take()
             # torch compiles a bfloat16 kernel for each new shape, so few shapes are quicker.
             yield collate(examples, graphs[variables], generator, multiple=self.batch_size)

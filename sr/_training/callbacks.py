@@ -11,6 +11,7 @@ from lightning import Callback, LightningModule, Trainer
 from sr._errors import InputError
 from sr._files import atomic
 from sr._predictor.checkpoint import Checkpoint, save_checkpoint
+from sr._predictor.growth import inherit_sizes
 from sr._training.module import Learner
 
 STATE_FORMAT = 1
@@ -64,7 +65,7 @@ def read_progress(state: Path, config: dict[str, Any]) -> tuple[int, dict[str, i
     if ours["format"] != STATE_FORMAT:
         raise InputError(f"{state} comes from a newer sr. Upgrade sr to resume it.")
     sizes = ours["shape"][0]
-    if ours["shape"] != _shape(config | {"network": sizes | config["network"]}):
+    if ours["shape"] != _shape(config | {"network": inherit_sizes(sizes, config["network"])}):
         raise InputError(f"{state} belongs to another network. Name a new folder with output=.")
     return int(step), sizes
 

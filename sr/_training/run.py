@@ -22,7 +22,8 @@ from torch.utils.data import DataLoader
 from sr._errors import InputError
 from sr._files import check_folder
 from sr._predictor.checkpoint import load_checkpoint
-from sr._predictor.growth import can_grow, grow
+from sr._predictor.descriptors import Describer, get_describer
+from sr._predictor.growth import can_grow, grow, inherit_sizes
 from sr._predictor.network import Network
 from sr._training.batches import Batch, Batches, collate, example
 from sr._training.callbacks import Progress, Saving, read_progress
@@ -51,7 +52,9 @@ def train(config: dict[str, Any]) -> Path | None:
     if config["start_from"] and not step:
         network = _grow_network(corpus, config["network"], config["start_from"])
     else:
-        network = Network(corpus.slots, corpus.max_variables, **sizes | config["network"])
+        network = Network(
+            corpus.slots, corpus.max_variables, **inherit_sizes(sizes, config["network"])
+        )
     config["network"] = network.sizes
     if step >= config["trainer"]["max_steps"]:
         raise InputError(
@@ -128,16 +131,17 @@ class _Data(LightningDataModule):
         self._pairs = pairs
         self._config = config
         self._step = step
+        self._describe = get_describer(config["network"])
 
     def train_dataloader(self) -> DataLoader:
         config, rank = self._config, cast(Trainer, self.trainer).global_rank
         position = config["seed"], rank, self._step
-        arguments = config["batches"] | {"with_terms": "terms" in config["network"]}
-        batches = Batches(self._corpus, self._pairs, position, **arguments)
+        batches = Batches(self._corpus, self._pairs, self._describe, position, **config["batches"])
         return DataLoader(batches, batch_size=None, num_workers=config["data"]["workers"])
 
     def val_dataloader(self) -> DataLoader:
-        batches = _validation_batches(self._corpus, self._config["data"]["validation_pairs"])
+        count = self._config["data"]["validation_pairs"]
+        batches = _validation_batches(self._corpus, count, self._describe)
         return DataLoader(batches, batch_size=None)  # type: ignore[arg-type]
 
 
@@ -151,9 +155,9 @@ def _trainer(theirs: dict[str, Any], **ours: Any) -> Trainer:
 
 
 def _grow_network(corpus: Corpus, sizes: dict[str, int], source: str) -> Network:
-    """A network with a checkpoint's weights, and with its sizes where the config names none."""
+    """A network with a checkpoint's weights, and with whatever the config adds to it."""
     earlier = load_checkpoint(None if source == "shipped" else source).network
-    network = Network(corpus.slots, corpus.max_variables, **earlier.sizes | sizes)
+    network = Network(corpus.slots, corpus.max_variables, **inherit_sizes(earlier.sizes, sizes))
     if not can_grow(earlier, network):
         raise InputError(
             f"start_from={source} has the network {earlier.sizes}, corpus.slots={earlier.slots} "
@@ -183,7 +187,7 @@ def _stored_pairs(paths: list[Path], seed: str) -> Iterator[Pair]:
             yield from read_shard(path)[1]
 
 
-def _validation_batches(corpus: Corpus, count: int) -> list[Batch]:
+def _validation_batches(corpus: Corpus, count: int, describe: Describer) -> list[Batch]:
     by_variables: dict[int, list[Pair]] = {}
     for pair in islice(corpus.test_pairs(_VALIDATION_SEED), count):
         by_variables.setdefault(pair.X.shape[1], []).append(pair)
@@ -191,5 +195,6 @@ def _validation_batches(corpus: Corpus, count: int) -> list[Batch]:
     batches = []
     for variables, pairs in by_variables.items():
         graph = corpus.graph(variables)
-        batches.append(collate([example(pair, graph) for pair in pairs], graph, generator))
+        examples = [example(pair, graph, describe(pair.X, pair.y)) for pair in pairs]
+        batches.append(collate(examples, graph, generator))
     return batches
