@@ -109,10 +109,8 @@ def test_an_expansions_gradient_is_that_of_a_polynomial():
     )
 
 
-@pytest.mark.parametrize(("name", "stage"), [("default", "stage-2"), ("stage-3", "stage-3")])
-def test_each_shipped_checkpoint_carries_its_recipe_in_conf(name, stage):
-    recipe = load_checkpoint(SHIPPED.with_stem(name)).recipe
-    config = load_config("train", [f"recipe={stage}"])
+def test_the_shipped_checkpoint_carries_its_recipe_in_conf():
+    recipe, config = load_checkpoint().recipe, load_config("train", ["recipe=stage-4"])
     assert recipe.pop("steps_taken") == config["trainer"]["max_steps"]
     assert Corpus(**recipe.pop("corpus")) == Corpus(**config.pop("corpus"))
     assert recipe == {key: value for key, value in config.items() if key != "output"}
