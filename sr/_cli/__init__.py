@@ -11,7 +11,8 @@ from sr._cli import bench, fit, models, ode, training
 from sr._cli.options import Sectioned
 from sr._errors import InputError
 
-_OBJECTS_A_COLLECTION = 50_000
+#: New objects before the first collection of garbage, and between later ones.
+_OBJECTS_AT_FIRST, _OBJECTS_LATER = 1_000_000, 50_000
 
 app = typer.Typer(
     help="Find the law behind a table.",
@@ -43,7 +44,8 @@ def _options(version: bool = typer.Option(False, "--version", help="Print the ve
 
 def main() -> None:
     # Walking the libraries' objects, as they load and again at the end, would take over a second.
-    gc.set_threshold(_OBJECTS_A_COLLECTION)
+    gc.set_threshold(_OBJECTS_AT_FIRST)
+    gc.callbacks.append(lambda *_: gc.set_threshold(_OBJECTS_LATER))
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):  # a console's code page may lack a column's letters
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import sympy
 
 from sr._formula.model import Model, Parameter, evaluate_expression
 from sr._formula.normal import normal_form, signed_columns
@@ -24,8 +23,14 @@ class _Spelling(NamedTuple):
     #: The pattern's terms, whose weights are marks that stand for its constants.
     terms: list[Edge]
     marks: list[float]
-    #: For each usual constant, an expression with the pattern's constants as its columns.
-    conversions: list[sympy.Expr]
+    #: The names of those constants; and in terms of them, the text of each usual constant.
+    letters: Sequence[str]
+    conversions: list[str]
+
+    def convert(self, row: np.ndarray) -> np.ndarray:
+        """The usual constants, from a row of the pattern's. Few spellings ever need this."""
+        forms = (parse_form(text, self.letters).expression for text in self.conversions)
+        return np.array([evaluate_expression(form, row)[0] for form in forms])
 
 
 class Shape(NamedTuple):
@@ -85,7 +90,8 @@ def match_shapes(tree: Tree, X: np.ndarray) -> tuple[list[Match], list[Edge]]:
 
 
 def _find_matches(shape: Shape, terms: list[Edge], X: np.ndarray) -> Iterator[Match]:
-    for pattern, marks, conversions in shape.spellings:
+    for spelling in shape.spellings:
+        pattern, marks = spelling.terms, spelling.marks
         wanted = [anonymise(term.child.structure) for term in pattern]
         for chosen in permutations(terms, len(pattern)):
             total = vertex(SUM, chosen)
@@ -95,7 +101,7 @@ def _find_matches(shape: Shape, terms: list[Edge], X: np.ndarray) -> Iterator[Ma
                 continue
             found = dict(zip(np.round(_list_weights(pattern), 9).tolist(), _list_weights(chosen)))
             row, column = np.array([[found[mark] for mark in marks]]), read.pop()
-            constants = np.array([evaluate_expression(each, row)[0] for each in conversions])
+            constants = spelling.convert(row)
             named = dict(zip((str(each.name) for each in shape.model.known), constants.tolist()))
             # Comparing the values checks all that the structure cannot, such as tied numbers.
             ours = shape.model.with_constants(constants).values(X[:, [column]])
@@ -157,5 +163,6 @@ def _read_spelling(entry: dict[str, str], names: Sequence[str]) -> _Spelling:
     return _Spelling(
         _list_plain_terms(tree, frozenset()),
         marks,
-        [parse_form(entry[n], letters).expression for n in names],
+        letters,
+        [entry[name] for name in names],
     )

@@ -14,6 +14,7 @@ from sr._files import atomic, shipped
 from sr._formula.graph import unknown_primitives
 from sr._formula.primitives import EXPONENTS
 from sr._predictor.network import Network
+from sr._workers import single_threaded
 
 FORMAT = 3
 #: The sizes that came with a later format. A network is written in the oldest that holds it.
@@ -86,4 +87,5 @@ def load_network(checkpoint: Path | str | None) -> Network:
 @lru_cache(maxsize=2)
 def _cached(path: Path, state: object) -> Network:
     """`state` changes when the file does."""
-    return load_checkpoint(path).network
+    with single_threaded():
+        return load_checkpoint(path).network

@@ -8,7 +8,6 @@ from collections.abc import Collection
 from functools import lru_cache
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
 from sr._fitting.fits import Fit
 from sr._fitting.refitting import refit
@@ -86,6 +85,8 @@ def _is_noiseless(table: SampleSet) -> bool:
     x, rows = np.unique(table.X[:, 0], return_index=True)
     if table.X.shape[1] > 1 or len(x) < _SHORT:
         return False
+    from scipy.interpolate import make_interp_spline  # slow to import, and only curves need it
+
     y = table.y[rows]
     misses = make_interp_spline(x[::2], y[::2])(x[1::2]) - y[1::2]
     return bool(np.quantile(np.abs(misses), 0.7) < _NOISELESS)
