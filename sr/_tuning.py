@@ -52,6 +52,8 @@ class Tuning:
     prices_shapes: bool = True
     #: Of a wave of which the rows show less than a cycle. It mostly stands in for a trend or peak.
     slow_wave_nats: float = 8
+    #: Of each further kind of term in a curve of unlike shapes, which can mimic anything.
+    mixture_nats: float = 4
     #: Of a weak power over a short range, which mostly stands in for a curve that levels off; the
     #: exponent and the ratio of the column's ends below which it is that.
     weak_power_nats: float = 3
@@ -320,7 +322,7 @@ class Tuning:
 
     # The choice, in nats
 
-    #: Within this, the formula with fewer constants is chosen.
+    #: Within this, the formula with fewer constants is chosen, and then the shorter.
     tie: float = 0.5
     #: Within this, which is odds of 50 to 1, a formula is a rival.
     rivalry: float = 4

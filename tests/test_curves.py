@@ -22,6 +22,7 @@ from sr._formula.symbolic import from_sympy
 from sr._formula.tree import ONE, rooted
 from sr._search.charges import charge_oddities
 from sr._search.moves.add_parts import add_parts
+from sr._tuning import TUNING
 
 x = sympy.Symbol("x0")
 
@@ -203,6 +204,23 @@ def test_the_last_digit_of_a_short_table_buys_no_term():
     model = fitted(t[:, None], y, max_evaluations=8, guess=guess)
     assert [name for name, _ in shapes_of(model)] == ["kink"]
     assert not model.sympy().has(sympy.Heaviside)
+
+
+@pytest.mark.parametrize(
+    ("curve", "further_kinds"),
+    [
+        (2 * sympy.exp(-x) - 3 * sympy.exp(-x / 4) + 1, 0),
+        (2 * sympy.exp(-x / 4) + x**2 + x + 1, 0),
+        (2 * sympy.exp(-x / 4) + 1 / (x + 2) + 1, 1),
+        (2 * sympy.exp(-x / 4) + 1 / (x + 2) + x**2 + x, 2),
+        (sympy.exp(-((x - 3) ** 2) / 9) + 2 * sympy.exp(-((x - 8) ** 2) / 5), 0),
+        (sympy.exp(-((x - 3) ** 2) / 9) + 2 * sympy.exp(-((x + 8) ** 2) / 99), 1),
+    ],
+)
+def test_a_mixture_of_unlike_shapes_is_dear(curve, further_kinds):
+    rows, scaling = np.arange(12.0)[:, None], Scaling(np.ones(1), 1.0)
+    nats = charge_oddities(normal_form(from_sympy(curve, [x])), rows, scaling)
+    assert nats == further_kinds * TUNING.mixture_nats
 
 
 def test_two_kinks_with_no_row_between_them_are_dear():

@@ -11,7 +11,17 @@ from sr._fitting.sample import SampleSet, Scaling
 from sr._formula.length import EXACT, measure
 from sr._formula.normal import signed_columns
 from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM
-from sr._formula.tree import ONE, Tree, columns, evaluate, places, rooted, split_terms, walk
+from sr._formula.tree import (
+    ONE,
+    Tree,
+    columns,
+    evaluate,
+    is_power_product,
+    places,
+    rooted,
+    split_terms,
+    walk,
+)
 from sr._search.view import View
 from sr._tuning import TUNING
 
@@ -36,7 +46,7 @@ def charge(tree: Tree, view: View, constraint: Constraint) -> float:
 
 
 def charge_oddities(tree: Tree, rows: np.ndarray, scaling: Scaling) -> float:
-    """The nats for waves, kinks and powers that the rows do not show, or that serve one row.
+    """The nats for waves, kinks and powers that the rows do not show, and for patchwork.
 
     The tree and the rows are in the units that `scaling` gives.
     """
@@ -48,6 +58,7 @@ def charge_oddities(tree: Tree, rows: np.ndarray, scaling: Scaling) -> float:
     return (
         TUNING.unseen_nats * (spikes + cliffs + _count_twin_kinks(tree, rows))
         + TUNING.weak_power_nats * _is_weak_power(tree, X)
+        + TUNING.mixture_nats * _count_further_kinds(tree, X)
         + sum(_charge_wave(wave, X, len(rows), scaling) for wave in waves)
     )
 
@@ -58,6 +69,23 @@ def charge_rounding(fit: Fit, rows: SampleSet, view: View) -> float:
     freedom = len(rows) - measure(fit.tree).numbers
     variance = max(fit.error * len(rows) / max(freedom, 1), EXACT)
     return freedom / 2 * math.log(floor / variance) if variance < floor else 0.0
+
+
+def _count_further_kinds(tree: Tree, X: np.ndarray) -> int:
+    """The kinds of term past the first, in a curve of unlike shapes. Plain powers are one kind."""
+    terms = [term for term, _ in split_terms(tree) if term != ONE]
+    shapes = [term for term in terms if not is_power_product(rooted(term))]
+    if X.shape[1] > 1 or len(shapes) < 2:
+        return 0
+    # The mere flank of a peak is no repeat of that peak.
+    ordered = np.sort(X, axis=0)
+    kinds = {(term.structure, _turns(evaluate(term, ordered))) for term in shapes}
+    return len(kinds) - 1 + (len(shapes) < len(terms)) if len(kinds) > 1 else 0
+
+
+def _turns(values: np.ndarray) -> bool:
+    steps = np.diff(values)
+    return bool(steps.min(initial=0) < 0 < steps.max(initial=0))
 
 
 def _count_twin_kinks(tree: Tree, X: np.ndarray) -> int:

@@ -58,7 +58,7 @@ def choose(finalists: list[Finalist], X: np.ndarray, y: np.ndarray, approximate:
     gaps = [0.0 if cost == costs[0][0] else cost - costs[0][0] for cost, _ in costs]
     ranked = [each.formula._replace(odds=math.exp(-gap)) for gap, (_, each) in zip(gaps, costs)]
     tied = [formula for gap, formula in zip(gaps, ranked) if gap <= TUNING.tie]
-    chosen = min(tied, key=lambda formula: (len(formula.uncertainty.errors), -formula.odds))
+    chosen = min(tied, key=lambda each: (len(each.uncertainty.errors), each.complexity, -each.odds))
     close = [formula for gap, formula in zip(gaps, ranked) if gap <= TUNING.rivalry]
     chosen = next((rival for rival in close if _is_plainer(rival, chosen)), chosen)
     if (approximate or _is_patchwork(chosen)) and (
