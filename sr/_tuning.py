@@ -337,6 +337,8 @@ class Tuning:
     symbol_share: float = 0.02
     #: In several columns, this share of y's spread is first added to each RMSE.
     near_enough: float = 0.03
+    #: A formula that is exact on all but this share of the rows is a law, and those are slips.
+    slip_share: float = 0.01
     #: The share of tables of pure noise that are taken to show a trend.
     false_trends: float = 0.02
     #: The best of thousands of candidates fits pure noise a little, and so must beat a constant

@@ -226,7 +226,8 @@ def test_a_mixture_of_unlike_shapes_is_dear(curve, further_kinds):
 def test_two_kinks_with_no_row_between_them_are_dear():
     rows, scaling = np.arange(12.0)[:, None], Scaling(np.ones(1), 1.0)
     twins, apart = (
-        from_sympy(sympy.Abs(x - 4.2) + 2 * sympy.Abs(corner - x), [x]) for corner in (4.7, 8.5)
+        normal_form(from_sympy(sympy.Abs(x - 4.2) + 2 * sympy.Abs(corner - x), [x]))
+        for corner in (4.7, 8.5)
     )
     assert charge_oddities(twins, rows, scaling) > 10
     assert charge_oddities(apart, rows, scaling) == 0

@@ -14,6 +14,7 @@ from sr._laws.law import Formula
 from sr._tuning import TUNING
 
 _BASELINE = 3  # constants
+_EXACT = 1e-9  # of a row's y
 _NOISE = 1e-7  # of the variance, above which it is more than a file's rounding
 
 
@@ -65,6 +66,8 @@ def choose(finalists: list[Finalist], X: np.ndarray, y: np.ndarray, approximate:
         shorter := _shorten(chosen, ranked, float(y.std()))
     ) is not chosen:
         chosen, close = shorter, []
+    if law := _find_law_behind_slips(chosen, ranked, X, y):
+        chosen, close = law, []
     front = _lay_out_front(chosen, ranked)
     rivals = _drop_twins([chosen, *close], X)[1 : 1 + TUNING.rivals]
     return Choice(front, front.index(chosen), rivals, costs[ranked.index(chosen)][1])
@@ -77,6 +80,20 @@ def _is_plainer(rival: Formula, chosen: Formula) -> bool:
     is_nearer &= bool(rival.shapes or not chosen.shapes)  # no known shape yields to a contrivance
     is_shorter = _count_kinds(chosen) > 1 and rival.complexity < length * chosen.complexity
     return bool(rival.expression.free_symbols) and (is_shorter or is_nearer)
+
+
+def _find_law_behind_slips(
+    chosen: Formula, formulas: list[Formula], X: np.ndarray, y: np.ndarray
+) -> Formula | None:
+    """A shorter formula that is exact on nearly all rows, if the choice only chases the others."""
+    if chosen.r2 > 1 - _NOISE:
+        return None
+    for formula in formulas:
+        if formula.complexity < chosen.complexity and formula.expression.free_symbols:
+            is_met = np.isclose(evaluate_expression(formula.expression, X), y, _EXACT, 0)
+            if is_met.mean() >= 1 - TUNING.slip_share:
+                return formula
+    return None
 
 
 def _is_patchwork(formula: Formula) -> bool:
