@@ -322,7 +322,7 @@ class Tuning:
 
     # The choice, in nats
 
-    #: Within this, the formula with fewer constants is chosen, and then the shorter.
+    #: Within this, the formula with fewer constants is chosen.
     tie: float = 0.5
     #: Within this, which is odds of 50 to 1, a formula is a rival.
     rivalry: float = 4
@@ -330,6 +330,8 @@ class Tuning:
     #: A rival is chosen instead if it has the first share of the length of a mixture of shapes, or
     #: the second share of the RMSE.
     plainer: tuple[float, float] = (0.4, 0.5)
+    #: The second share, for a rival that is tied.
+    nearer_in_a_tie: float = 2 / 3
     #: Where a formula only approximates, and is longer than this, each symbol must lower the RMSE
     #: by this share. A curve's parts may all be real, so a shorter curve must reach this R².
     shorter_curve: float = 0.98

@@ -160,14 +160,14 @@ def test_a_close_short_approximation_is_chosen_over_a_long_series(short, longest
     assert choose(finalists, X, table.y, True).winner is finalists[winner]
 
 
-def test_of_tied_formulas_with_as_many_constants_the_shorter_is_chosen():
+@pytest.mark.parametrize(("gap", "rmse", "winner"), [(0.2, 0.6, 1), (0.2, 0.8, 0), (2, 0.6, 0)])
+def test_a_tied_rival_that_is_clearly_nearer_is_chosen(gap, rmse, winner):
     X = np.linspace(1, 9, 40)[:, None]
     table = Dataset(["x"], X, "y", np.random.default_rng(0).normal(X[:, 0] ** 0.8, 0.5))
-    forms = "a*x/(x + b)", "a*x^b"
-    longer, shorter = (solve(pose(table, Settings(form=form))).chosen for form in forms)
-    for gap, winner in ((0.2, shorter), (1, longer)):
-        finalists = [Finalist(longer, 0, None), Finalist(shorter, gap, None)]
-        assert choose(finalists, X, table.y, False).winner.formula is winner
+    first, second = (solve(pose(table, Settings(form=f))).chosen for f in ("a*x/(x + b)", "a*x^b"))
+    rival = second._replace(rmse=rmse * first.rmse)
+    finalists = [Finalist(first._replace(shapes=()), 0, None), Finalist(rival, gap, None)]
+    assert choose(finalists, X, table.y, False).winner is finalists[winner]
 
 
 class Always(sr.Reconstructor):

@@ -59,7 +59,7 @@ def choose(finalists: list[Finalist], X: np.ndarray, y: np.ndarray, approximate:
     gaps = [0.0 if cost == costs[0][0] else cost - costs[0][0] for cost, _ in costs]
     ranked = [each.formula._replace(odds=math.exp(-gap)) for gap, (_, each) in zip(gaps, costs)]
     tied = [formula for gap, formula in zip(gaps, ranked) if gap <= TUNING.tie]
-    chosen = min(tied, key=lambda each: (len(each.uncertainty.errors), each.complexity, -each.odds))
+    chosen = min(tied, key=lambda formula: (len(formula.uncertainty.errors), -formula.odds))
     close = [formula for gap, formula in zip(gaps, ranked) if gap <= TUNING.rivalry]
     chosen = next((rival for rival in close if _is_plainer(rival, chosen)), chosen)
     if (approximate or _is_patchwork(chosen)) and (
@@ -76,6 +76,8 @@ def choose(finalists: list[Finalist], X: np.ndarray, y: np.ndarray, approximate:
 def _is_plainer(rival: Formula, chosen: Formula) -> bool:
     """Whether a curve is no longer and far nearer to the rows, or far shorter than a mixture."""
     length, rmse = TUNING.plainer
+    if rival.odds >= chosen.odds * math.exp(-TUNING.tie):
+        rmse = TUNING.nearer_in_a_tie
     is_nearer = rival.rmse < rmse * chosen.rmse and rival.complexity <= chosen.complexity
     is_nearer &= bool(rival.shapes or not chosen.shapes)  # no known shape yields to a contrivance
     is_shorter = _count_kinds(chosen) > 1 and rival.complexity < length * chosen.complexity
