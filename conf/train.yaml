@@ -3,7 +3,7 @@ defaults:
   - corpus: default
   - network: default
   - _self_
-  - recipe: null  # stage-2 to stage-4, small, large or finetune: the changes in conf/recipe
+  - recipe: null  # stage-2 to stage-5, small, large or finetune: the changes in conf/recipe
 
 # The run's folder. Training resumes from the state that it finds there.
 output: runs/default

@@ -110,10 +110,11 @@ def test_an_expansions_gradient_is_that_of_a_polynomial():
 
 
 def test_the_shipped_checkpoint_carries_its_recipe_in_conf():
-    recipe, config = load_checkpoint().recipe, load_config("train", ["recipe=stage-4"])
+    recipe, config = load_checkpoint().recipe, load_config("train", ["recipe=stage-5"])
     assert recipe.pop("steps_taken") == config["trainer"]["max_steps"]
     assert Corpus(**recipe.pop("corpus")) == Corpus(**config.pop("corpus"))
-    assert recipe == {key: value for key, value in config.items() if key != "output"}
+    recipe.pop("start_from")  # the stage before, wherever its file was
+    assert recipe == {k: value for k, value in config.items() if k not in ("output", "start_from")}
 
 
 def test_a_checkpoint_round_trips(tmp_path):
