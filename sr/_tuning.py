@@ -139,8 +139,19 @@ class Tuning:
     widest: int = 40
     #: The share of moves that take a template's other parts to be right.
     trust_in_parts: float = 0.4
+    #: The turns under a template for each one without it.
+    turns_a_scouting: int = 2
+    #: The share of frames whose plain terms are set to ±1 in the table's units, if so near.
+    plain_frames: float = 0.7
+    near_one: float = 0.2
     #: Transforms of the target that are asked about in the first turns. The rest seldom help.
     openings: int = 5
+    #: Likewise the bases of dimensionless groups.
+    first_bases: int = 3
+    #: The shares of separated parts that are asked about in their one argument, if they have one;
+    #: and that get R's likeliest trees, which a second asking would only repeat.
+    lone_arguments: float = 0.8
+    likeliest_share: float = 0.4
     #: A residual below this size oscillates because the formula approximates, and hides no wave.
     faint: float = 1e-3
     #: The rows on which phases are scanned; and the scans before residuals are taken for noise.
@@ -195,6 +206,9 @@ class Tuning:
     stock_parts: int = 10
     paired_parts: int = 12
     fitted_formulas: int = 4
+    #: The monomials that multiply each part: for each column, and at most, if that is all columns.
+    powers_a_column: int = 4
+    paired_monomials: int = 12
     #: A law is complete before these limits on the steps, the size and the error. Past them,
     #: further terms only make a series.
     most_terms: int = 12
@@ -209,7 +223,7 @@ class Tuning:
     #: The terms, and the bends, that are fitted in one step. A term must promise this share of
     #: the error, and either must bring this fall in χ².
     term_trials: int = 3
-    bend_trials: int = 2
+    bend_trials: int = 3
     term_share: float = 0.1
     term_gain: float = 40
     #: Between two steps, what a symbol must take from the error's logarithm.
@@ -218,13 +232,15 @@ class Tuning:
     idle_share: float = 0.4
     #: A residual counts less once it is so many times the median.
     far_residual: float = 5
-    #: Bends are tried in half of the steps, and wherever no term leaves less than this share of
-    #: the error; at so many sites; and until they have lost so often.
+    #: Bends are tried in the first step, in half of the others, and wherever no term leaves less
+    #: than this share of the error; at so many sites; and until they have lost so often.
     slow_term: float = 0.2
     bent_sites: int = 5
     failed_bends: int = 3
-    #: Before its fit, a bend may raise the error by this factor.
+    #: Before its fit, a bend may raise the error by this factor. One that swaps a function for
+    #: another may also miss this share of what the part explains.
     bend_loss: float = 3
+    swap_loss: float = 0.01
 
     # Mending: once a long table leaves only noise, all its rows judge each edit
 
@@ -271,6 +287,8 @@ class Tuning:
     worth_pruning: float = 0.3
     #: The simplifications tried on it, and on one that is nearly exact.
     pruning_trials: tuple[int, int] = (12, 60)
+    #: A function that is this near to a line in its argument may be only a dear way to write one.
+    straight: float = 0.03
     #: The noise is weighed anew every so many turns. Most laws have shown by the late turn.
     weighing_turns: int = 8
     late_turn: int = 48

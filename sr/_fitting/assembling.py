@@ -8,6 +8,7 @@ the best few need a fit.
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,12 +18,12 @@ from sr._fitting.constraints import Operators
 from sr._fitting.dimensions import find_dimension, list_mismatches
 from sr._fitting.fits import Fit, fit_plainly
 from sr._fitting.parts import find_arguments
-from sr._fitting.pruning import prune
+from sr._fitting.pruning import prune, straighten
 from sr._fitting.sample import SampleSet
 from sr._fitting.slopes import Site, Slopes, differentiate, normalise, span
 from sr._fitting.stock import Stock, gather_parts
 from sr._formula.normal import normal_form
-from sr._formula.primitives import PRODUCT, SUM
+from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM
 from sr._formula.template import replace_part
 from sr._formula.tree import ONE, Edge, Tree, replace_subtree, split_root, vertex
 from sr._tuning import TUNING
@@ -64,8 +65,9 @@ class Assembler:
         while len(steps) < most_steps and TUNING.assembled < fit.error < math.inf:
             trials = self._add_terms(fit, parts, TUNING.term_rows, TUNING.term_share)
             is_slow = all(trial.error > TUNING.slow_term * fit.error for trial in trials)
-            if (is_slow or self._generator.random() < 0.5) and failed_bends < TUNING.failed_bends:
-                bent = self._bend(fit, parts)
+            is_due = is_slow or not steps or self._generator.random() < 0.5
+            if is_due and failed_bends < TUNING.failed_bends:
+                bent = self._bend(fit, parts, has_offset=True)
                 failed_bends += min([fit, *trials, *bent], key=_weigh) not in bent
                 trials += bent
             if not (trials := [trial for trial in trials if trial.error < needed * fit.error]):
@@ -84,7 +86,7 @@ class Assembler:
         for _ in range(TUNING.mending_steps):
             parts = differentiate(fit.tree, sample)
             trials = self._add_terms(fit, parts, len(sample), TUNING.mending_gain / len(sample))
-            trials += self._bend(fit, parts)
+            trials += self._bend(fit, parts, has_offset=False)
             fits += trials
             if (grown := min([fit, *trials], key=lambda each: each.cost)) is fit:
                 break
@@ -104,17 +106,19 @@ class Assembler:
         )
         return list(self._fit_edits(fit, additions, TUNING.term_trials))
 
-    def _bend(self, fit: Fit, parts: list[Slopes]) -> list[Fit]:
-        bends = (list_bends(part, self._operators.names, self._generator) for part in parts)
+    def _bend(self, fit: Fit, parts: list[Slopes], has_offset: bool) -> list[Fit]:
+        names, generator = self._operators.names, self._generator
+        bends = (list_bends(part, names, generator, has_offset) for part in parts)
         return list(self._fit_edits(fit, bends, TUNING.bend_trials))
 
     def _drop_idle_terms(self, fit: Fit, gain: float) -> tuple[Fit, list[Slopes]]:
-        """Drop terms while that loses far less than the last step gained."""
+        """Drop terms and functions while that loses far less than the last step gained."""
         growth = min(gain**TUNING.idle_share, 4)
         limit = growth * max(fit.error, 1e-24)
         while True:
             parts, size = differentiate(fit.tree, self._sample), fit.size
-            trials = self._fit_edits(fit, (_drop_idlest_term(part, growth) for part in parts), 1)
+            edits = (chain(_drop_idlest_term(p, growth), _drop_idle_functions(p)) for p in parts)
+            trials = self._fit_edits(fit, edits, 2)
             if not (leaner := next((t for t in trials if t.error < limit and t.size < size), None)):
                 return fit, parts
             fit = leaner
@@ -219,3 +223,11 @@ def _drop_idlest_term(slopes: Slopes, growth: float) -> Iterator[Tree]:
         path, total = slopes.numbers[losses.argmin()][:2]
         others = vertex(SUM, [edge for index, edge in enumerate(total.edges) if index != path[-1]])
         yield replace_subtree(slopes.formula, path[:-1], others)
+
+
+def _drop_idle_functions(slopes: Slopes) -> Iterator[Tree]:
+    """The formula with a line for a function whose fit has made it all but straight."""
+    for site, argument in pairwise(slopes.sites):  # a function's one edge follows the edge to it
+        if site.child.head in FUNCTIONS:
+            for _, line in straighten(argument.child, argument.values, site.values):
+                yield replace_subtree(slopes.formula, site.path, line)

@@ -28,6 +28,7 @@ from sr._formula.tree import (
     variable,
     vertex,
 )
+from sr._tuning import TUNING
 
 _PROBE_ROWS = 32
 
@@ -99,10 +100,13 @@ def _edit_vertex(tree: Tree, X: np.ndarray) -> Iterator[Edit]:
                 _size(factor / level - 1),
                 scaled(vertex(PRODUCT, others) if others else ONE, level),
             )
+            for change, line in straighten(base, value, factor) if exponent != 1 else ():
+                yield change, vertex(PRODUCT, [*others, Edge(line)])
     elif tree.head in FUNCTIONS:
         child, own = tree.edges[0].child, evaluate(tree, X)
         slope = float(own @ values[0] / (values[0] @ values[0]))
         yield _size(own - slope * values[0]) / _size(own), scaled(child, slope)
+        yield from straighten(child, values[0], own)
         if child.edges and len(read := set(columns(child))) == 1 and np.isfinite(values[0]).all():
             # Far from its centre, a Gaussian is an exponential, say.
             x = X[:, (column := read.pop())]
@@ -112,6 +116,15 @@ def _edit_vertex(tree: Tree, X: np.ndarray) -> Iterator[Edit]:
             yield change / 10, vertex(tree.head, [Edge(line, tree.edges[0].weight)])
         yield _size(own - own.mean()) / _size(own), scaled(ONE, float(own.mean()))
     yield from rewrite_vertex(tree, X)
+
+
+def straighten(argument: Tree, inner: np.ndarray, outer: np.ndarray) -> Iterator[Edit]:
+    """A line in the argument, if a function or power hardly bends over the argument's values."""
+    x, y = inner - inner.mean(), outer - outer.mean()
+    slope = float(x @ y / (x @ x))
+    if (change := _size(y - slope * x) / _size(y)) < TUNING.straight:
+        level = float(outer.mean() - slope * inner.mean())
+        yield change, vertex(SUM, [Edge(ONE, level), Edge(argument, slope)])
 
 
 def _size(values: np.ndarray) -> float:

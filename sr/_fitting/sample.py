@@ -1,5 +1,7 @@
 """Sample sets in the units that the fit works in."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
@@ -11,7 +13,7 @@ from sr._fitting.evaluator import LOG_OF_ZERO
 from sr._fitting.kernel import Rows
 from sr._fitting.program import Program, flatten
 from sr._formula.normal import normal_form, signed_columns
-from sr._formula.primitives import SUM
+from sr._formula.primitives import PRODUCT, SUM
 from sr._formula.template import Template
 from sr._formula.tree import Edge, Tree, evaluate, rooted, substitute, variable, vertex
 from sr._tuning import TUNING
@@ -137,6 +139,21 @@ class SampleSet:
 
     def with_columns(self, X: np.ndarray) -> "SampleSet":
         return replace(self, X=X, signed=signed_columns(X), units=None)
+
+    def with_inputs(self, inputs: Sequence[Tree]) -> "SampleSet":
+        """The same rows with these trees' values for columns, each with its unit."""
+        X = np.column_stack([evaluate(tree, self.X) for tree in inputs])
+        return replace(self.with_columns(X), units=np.array(list(map(self.find_unit, inputs))))
+
+    def find_unit(self, tree: Tree) -> float:
+        """What a subtree is multiplied by to have no coefficient in the table's own units."""
+        if tree.column is not None and self.units is not None:
+            return abs(self.units[tree.column])
+        if tree.head == PRODUCT:
+            return math.prod(self.find_unit(base) ** power for base, power in tree.edges)
+        if tree.head == SUM:
+            return self.find_unit(tree.edges[-1].child) / np.abs(tree.edges[-1].weight)
+        return np.float64(1)
 
     def with_scales(self, scales: np.ndarray) -> "SampleSet":
         return replace(self, scales=scales)

@@ -1,9 +1,9 @@
 """The terms that long laws are assembled from: small products of columns, and parts from R."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import cached_property, lru_cache, partial
 from itertools import combinations, combinations_with_replacement, islice, product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,8 @@ from sr._tuning import TUNING
 
 #: The exponents in a product of one, two and three columns.
 _EXPONENTS = (1, -1, 2, -2, 3, 0.5, -0.5, 4, 5), (1, -1, 2, -2, 0.5, -0.5), (1, -1, 2)
-_COMMONEST = "sin", "cos", "exp", "log"
+#: Each function with the sign of its argument.
+_COMMONEST = ("sin", 1), ("cos", 1), ("exp", 1), ("exp", -1), ("log", 1)
 
 
 class Stock:
@@ -26,18 +27,18 @@ class Stock:
     def __init__(
         self, sample: SampleSet, parts: Sequence[Tree], dimensions: np.ndarray | None = None
     ) -> None:
-        """Each part stands alone and times each column, and the first ones times each other."""
+        """Each part multiplies the cheapest monomials, and the first ones each other too."""
         self.sample, count = sample, sample.X.shape[1]
         self._monomials = monomials = _list_monomials(count, sample.signed)
-        self._factors = [ONE, *map(variable, range(count)), *parts]
-        own = range(count + 1, len(self._factors))
+        # Few columns have few monomials, which leaves room for their powers beside each part.
+        plain = 1 + max(count, min(TUNING.powers_a_column * count, TUNING.paired_monomials))
+        self._factors = [*monomials.terms[:plain], *parts]
+        own = range(plain, len(self._factors))
         paired = combinations_with_replacement(own[: TUNING.paired_parts], 2)
-        self._pairs = np.array([*product(own, range(count + 1)), *paired], int).reshape(-1, 2)
+        self._pairs = np.array([*product(own, range(plain)), *paired], int).reshape(-1, 2)
 
-        values = np.vstack([
-            _multiply(monomials.factors, monomials.picks, sample.X),
-            _multiply(self._factors, self._pairs, sample.X),
-        ])  # fmt: skip
+        factors = self._measure(partial(evaluate, X=sample.X))
+        values = np.vstack([each.prod(axis=1) for each in factors])
         values[~np.isfinite(values.sum(axis=1))] = 0
         self.sizes = np.abs(values).max(axis=1) + 1e-300
         #: (terms, rows), divided by each term's size.
@@ -47,23 +48,21 @@ class Stock:
         #: Of naming each term.
         self.nats = np.concatenate([monomials.nats, nats[self._pairs].sum(axis=1)])
         #: Of each term, if those of the columns are given.
-        self.dimensions = None if dimensions is None else self._find_dimensions(dimensions)
+        self.dimensions = None
+        if dimensions is not None:
+            factors = self._measure(partial(find_dimension, dimensions=dimensions))
+            self.dimensions = np.vstack([each.sum(axis=1) for each in factors])
 
     @cached_property
     def units(self) -> np.ndarray:
         """The weight at which each term has no coefficient in the table's own units."""
-        monomials, columns = self._monomials, np.abs(_get_units(self.sample))
-        factors = np.ones(len(self._factors))
-        factors[1 : len(columns) + 1] = columns
-        own = _multiply(monomials.factors, monomials.picks, columns[None])[:, 0]
-        return np.concatenate([own, factors[self._pairs].prod(axis=1)])
+        return np.concatenate([each.prod(axis=1) for each in self._measure(self.sample.find_unit)])
 
-    def _find_dimensions(self, dimensions: np.ndarray) -> np.ndarray:
-        groups = (self._monomials.factors, self._monomials.picks), (self._factors, self._pairs)
-        return np.vstack([
-            np.array([find_dimension(factor, dimensions) for factor in factors])[picks].sum(axis=1)
-            for factors, picks in groups
-        ])  # fmt: skip
+    def _measure(self, measure_factor: Callable[[Tree], Any]) -> Iterator[np.ndarray]:
+        """A measure of each term's factors: those of the monomials, and then of the pairs."""
+        monomials = self._monomials
+        for factors, picks in (monomials.factors, monomials.picks), (self._factors, self._pairs):
+            yield np.array(list(map(measure_factor, factors)))[picks]
 
     def get_term(self, index: int) -> Tree:
         if index < len(monomials := self._monomials.terms):
@@ -80,7 +79,7 @@ def gather_parts(
     The best formulas come first, and give their parts as fitted. All give those that have one
     number also with that number at 1 in the table's own units, as exact laws often have it.
     """
-    units = _get_units(sample)
+    units = np.ones(sample.X.shape[1]) if sample.units is None else sample.units
     scaling, found = Scaling(units, 1.0), [list(_list_parts(formula)) for formula in formulas]
     fitted = dict.fromkeys(part for parts in found[: TUNING.fitted_formulas] for part in parts)
     calls = dict.fromkeys(
@@ -110,22 +109,13 @@ def _list_parts(formula: Tree) -> Iterator[Tree]:
 def _list_commonest(
     units: np.ndarray, signed: Collection[int], functions: Collection[str]
 ) -> Iterator[Tree]:
-    for name, (column, unit) in product(_COMMONEST, enumerate(np.abs(units).tolist())):
+    for (name, sign), (column, unit) in product(_COMMONEST, enumerate(np.abs(units).tolist())):
         if name not in functions:
             continue
         if FUNCTIONS[name].domain == "positive" and column in signed:
             yield vertex(name, [Edge(from_factors({variable(column): 2.0}))])
         else:
-            yield vertex(name, [Edge(variable(column), unit)])
-
-
-def _get_units(sample: SampleSet) -> np.ndarray:
-    return np.ones(sample.X.shape[1]) if sample.units is None else sample.units
-
-
-def _multiply(factors: Iterable[Tree], picks: np.ndarray, X: np.ndarray) -> np.ndarray:
-    """For each row of `picks`, the product of the factors that it names."""
-    return np.array([evaluate(factor, X) for factor in factors])[picks].prod(axis=1)
+            yield vertex(name, [Edge(variable(column), sign * unit)])
 
 
 class _Monomials(NamedTuple):

@@ -73,10 +73,8 @@ def with_weights(tree: Tree, values: Iterable[float]) -> Tree:
     remaining = iter(values)
 
     def rebuild(node: Tree) -> Tree:
-        if not node.edges:
-            return node
-        edges = [Edge(rebuild(edge.child), float(next(remaining))) for edge in node.edges]
-        return vertex(node.head, edges)
+        edges = [Edge(rebuild(c) if c.edges else c, float(next(remaining))) for c, _ in node.edges]
+        return node if tuple(edges) == node.edges else vertex(node.head, edges)
 
     return rebuild(tree)
 
@@ -113,7 +111,13 @@ def split_terms(formula: Tree) -> list[Edge]:
 
 def columns(tree: Tree) -> list[int]:
     """The column of each mention of a variable."""
-    return [edge.child.column for _, edge in walk(tree) if edge.child.column is not None]
+    found = []
+    for child, _ in tree.edges:
+        if child.edges:
+            found += columns(child)
+        elif child.column is not None:
+            found.append(child.column)
+    return found
 
 
 def function_vertices(tree: Tree) -> int:
