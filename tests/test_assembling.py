@@ -12,13 +12,15 @@ from sr._fitting.constraints import Operators
 from sr._fitting.dimensions import list_mismatches
 from sr._fitting.fits import fit_plainly
 from sr._fitting.phases import find_wave, swings_like_a_wave
+from sr._fitting.pruning import prune
 from sr._fitting.sample import SampleSet, plain_scales
 from sr._fitting.slopes import differentiate
 from sr._fitting.stock import Stock, gather_parts
 from sr._formula.normal import normal_form, signed_columns
 from sr._formula.symbolic import from_sympy
-from sr._formula.tree import Edge, columns, evaluate, replace_subtree, vertex
+from sr._formula.tree import Edge, columns, evaluate, replace_subtree, split_terms, variable, vertex
 from sr._search.moves.transform_residual import transform_residual
+from sr._tuning import vary
 from sr._workers import single_threaded
 
 x, y, z = SYMBOLS
@@ -104,13 +106,29 @@ def test_a_short_sum_of_plain_terms_is_assembled_from_a_constant(terms):
         (x * (z + 2 * y) / (3 + y**2 + 0.5 * z**2), x * y / (3 + y**2)),
         (z**2 + sympy.sqrt(2 + x + y), z**2 + 4 - 20 / (9 + x + y)),
         (z + 2 * sympy.log(1 + x * y), z + sympy.sqrt(3 + x * y)),
+        (z + 2 * sympy.cos(0.7 * (x - y)), z + 2 - 0.2 * (x - y) ** 2),
     ],
-    ids=["under a root", "above and below", "a root for a fraction", "a logarithm for a root"],
+    ids=[
+        "under a root",
+        "above and below",
+        "a root for a fraction",
+        "a logarithm for a root",
+        "a wave for a parabola",
+    ],
 )
 def test_a_near_formula_becomes_the_law(law, start):
     last, sample = assemble(start, law)[-1], sample_of(law)
     np.testing.assert_allclose(evaluate(last.tree, sample.X), sample.y, rtol=1e-6)
     assert last.size <= fit_plainly(tree_of(law), sample).size + 1
+
+
+@pytest.mark.parametrize(
+    "line", [lambda u: 1e5 * sympy.exp(u / 1e5) - 1e5, lambda u: 2e3 * sympy.sqrt(1e6 + u) - 2e6]
+)
+def test_a_function_that_hardly_bends_is_pruned_to_a_line(line):
+    sample = sample_of(z / (4 + x + 0.2 * y**2))
+    pruned = prune(fit_plainly(tree_of(z / (4 + line(x) + 0.2 * y**2)), sample, 1), sample)
+    assert pruned.tree.structure == tree_of(z / (4 + x + 0.2 * y**2)).structure
 
 
 def test_noise_gets_no_terms():
@@ -143,6 +161,13 @@ def test_beside_the_plain_terms_the_argument_of_a_root_is_asked_about():
     assert min(np.ptp(ratio) for ratio in ratios) < 1e-6
 
 
+def test_a_plain_term_near_one_is_taken_for_one():
+    situation = situation_of(sample_of(x + sympy.log(4 + y**2)), tree_of(1.02 * x + 1.7))
+    with vary(plain_frames=1.0):
+        frames = [transform_residual(situation).frame for _ in range(4)]
+    assert all(dict(split_terms(frame))[variable(0)] == pytest.approx(1) for frame in frames)
+
+
 @pytest.mark.parametrize(
     ("carrier", "phase"), [(1, 7.3 * x - y + 0.4), (z, x * y + z), (1, 2.6 * y**2 + x - z)]
 )
@@ -167,6 +192,17 @@ def test_an_exact_wave_that_is_too_fast_to_find_is_not_called_noise():
     table = np.random.default_rng(0).uniform(1, 9, (500, 2))
     values = 3 * table[:, 0] + np.cos(917 * np.prod(table, axis=1) ** 2.5)
     assert fitted(table, values, max_evaluations=400).summary()["stopped"] == "evaluation limit"
+
+
+def test_an_exact_term_that_shows_only_at_its_poles_is_not_called_noise():
+    generator = np.random.default_rng(0)
+    table = generator.uniform(1, 9, (500, 2))
+    poles, noise = np.tan(917 * np.prod(table, axis=1) ** 2.5), generator.standard_t(3, 500)
+    stops = [
+        fitted(table, 3 * table[:, 0] + 1e-3 * rest, max_evaluations=250).summary()["stopped"]
+        for rest in (poles, noise)
+    ]
+    assert stops == ["evaluation limit", "only noise left"]
 
 
 def test_a_search_finds_a_travelling_wave_on_a_trend():

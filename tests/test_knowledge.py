@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sympy
-from strategies import SYMBOLS, fitted, points
+from strategies import SYMBOLS, fitted, points, sympy_values
 
 x, y, z = SYMBOLS
 X = 2 * points(rows=120)
@@ -56,9 +56,10 @@ def test_parameters_that_the_data_cannot_part_are_named():
 
 def test_a_guess_seeds_the_search():
     weak = {"max_evaluations": 1, "predictor": "prior"}
-    law = x * sympy.exp(-y) + z
-    assert fitted(X, VALUES, **weak).sympy() != law
-    assert fitted(X, VALUES, guess=["a*x0", "a*x0*exp(b*x1) + c*x2 + d"], **weak).sympy() == law
+    law = sympy.log(x + sympy.exp(-y * z))
+    values, guesses = sympy_values(law, X), ["a*x0", "a*log(x0 + b*exp(c*x1*x2)) + d"]
+    assert fitted(X, values, **weak).sympy() != law
+    assert fitted(X, values, guess=guesses, **weak).sympy() == law
 
 
 @pytest.mark.parametrize("operators", ["+,*", ["+", "*", "/", "sqrt"], "cos", "*,/,^"])

@@ -7,12 +7,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from strategies import SYMBOLS, fitted, situation_of, sympy_values
 
-from sr._fitting.sample import SampleSet, plain_scales
-from sr._formula.normal import signed_columns
-from sr._formula.tree import evaluate
-from sr._search.moves.split_ratio import list_numerators
-from sr._search.moves.transform_target import list_transforms
+from sr._fitting.sample import SampleSet, Scaling, plain_scales
+from sr._formula.normal import normal_form, signed_columns
+from sr._formula.symbolic import from_sympy
+from sr._formula.tree import columns, evaluate
+from sr._search.moves.separate_part import separate_part
+from sr._search.moves.split_ratio import list_numerators, split_hole
+from sr._search.moves.transform_target import list_transforms, put_under_logarithm
 from sr._search.moves.waves import find_waves
+from sr._tuning import vary
 
 x, y, z = SYMBOLS
 X = np.random.default_rng(0).uniform(-2, 2, (600, 3))
@@ -33,6 +36,37 @@ def test_over_a_denominator_stands_the_numerator(seed, top, bottom):
     for hole in holes:
         filled = evaluate(hole.frame, np.column_stack([X, hole.sample.y * hole.unit]))
         np.testing.assert_allclose(filled, above / below)
+
+
+def test_a_denominator_is_found_under_a_logarithm_too():
+    below = 5 + X[:, 0] * X[:, 1]
+    values = np.log((3 + X[:, 2] ** 2) / below)
+    situation = situation_of(sample := sample_of(values))
+    hole = split_hole(put_under_logarithm(sample, 1.0), situation)
+    filled = evaluate(hole.frame, np.column_stack([X, hole.sample.y * hole.unit]))
+    np.testing.assert_allclose(filled, values, atol=1e-9)
+    ratios = [hole.sample.y / (3 + X[:, 2] ** 2), hole.sample.X[:, -1] / below]
+    assert min(np.ptp(ratio) for ratio in ratios) < 1e-6
+
+
+def test_a_series_is_asked_about_in_its_one_argument():
+    table = np.random.default_rng(0).uniform([1, 1, 4], [2, 3, 6], (200, 3))
+    ratio, u = table[:, 1] / table[:, 2], y / z
+    sample = sample_of((table[:, 0] + table[:, 1]) * np.arcsin(ratio) / ratio, table)
+    series = normal_form(from_sympy((x + y) * sympy.exp(u**2 / 5), SYMBOLS))
+    with vary(lone_arguments=1.0):
+        holes = list(map(separate_part, [situation_of(sample, series)] * 6))
+    hole = next(hole for hole in holes if set(columns(hole.inputs[0])) == {1, 2})
+    np.testing.assert_allclose(hole.sample.X[:, 0] * hole.sample.units, ratio)
+    np.testing.assert_allclose(hole.sample.y * hole.unit, np.arcsin(ratio) / ratio)
+
+
+def test_a_derived_column_knows_the_tables_own_units():
+    table = np.random.default_rng(0).uniform(1, 2, (50, 3)) * [1e3, 0.02, 7]
+    sample = Scaling.of(table, table[:, 0]).sample(table, table[:, 0])
+    derived = sample.with_inputs([from_sympy(law, SYMBOLS).edges[0].child for law in (x / z**2, y)])
+    expected = np.column_stack([table[:, 0] / table[:, 2] ** 2, table[:, 1]])
+    np.testing.assert_allclose(derived.X * derived.units, expected)
 
 
 def test_beside_high_powers_stand_the_low_ones():

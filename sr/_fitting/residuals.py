@@ -21,6 +21,11 @@ _HIGHEST_DEGREE = 8
 _FALSE_ALARM = 2e-4  # of one of some ten F tests
 #: Of the squared residuals. Uneven noise upsets an F test, but no curve takes most of it away.
 _LEFT_BY_A_CURVE = 0.25
+#: The 99th percentile of the misses' sizes against the 75th: 2.2 for Gaussian noise, 3.3 for
+#: Laplace's and 4.1 for Student's with three degrees of freedom.
+_HEAVIEST_TAIL = 12
+_FAINTEST_TAIL = 1e-4  # of y's size; below it are the digits that a file has cut off
+_ROWS_FOR_TAILS = 300
 
 
 def find_likeliest_scales(fits: Sequence[Fit], sample: SampleSet, loss: Loss) -> np.ndarray:
@@ -61,6 +66,15 @@ def is_patternless(
         neighbours = KDTree(points).query(points, k=2)[1]
         pairs.append((np.arange(len(sample)), neighbours[:, 1]))
     return all(signs[a] @ signs[b] < _SIGNIFICANT * math.sqrt(len(a)) for a, b in pairs)
+
+
+def has_heavy_tails(tree: Tree, sample: SampleSet) -> bool:
+    """Whether some rows miss far more than noise would, as around the pole of a missing term."""
+    if len(sample) < _ROWS_FOR_TAILS or sample.outcomes:
+        return False
+    misses = (sample.y - find_values(tree, sample)) * sample.scales
+    usual, far = np.quantile(np.abs(misses), [0.75, 0.99])
+    return bool(far > max(_HEAVIEST_TAIL * usual, _FAINTEST_TAIL))
 
 
 def follows_a_curve(sample: SampleSet, values: np.ndarray, slopes: np.ndarray) -> bool:

@@ -104,7 +104,7 @@ class Proposer:
         table = scope.table if scope.table and (scope.is_plain or turn < 0) else sample
         if turn < 0:
             subproblem = Subproblem(
-                table, Reading(TUNING.first_trees[turn % len(TUNING.first_trees)])
+                table, Reading(TUNING.first_trees[turn % len(TUNING.first_trees)], 0)
             )
         else:
             unit = piece.scaling.target if piece else scope.unit
@@ -128,7 +128,7 @@ class Proposer:
         source = (
             self._first if self._first and is_first else self._predict(rows, subproblem.is_blind)
         )
-        if turn < 0 or subproblem.is_blind:
+        if not subproblem.reading.temperature:
             trees = self._decode(source, subproblem, None)
         else:
             trees = self._decode(_soften(source, subproblem.reading), subproblem, generator)

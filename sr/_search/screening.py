@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sr._fitting.assembling import Assembler
+from sr._fitting.dimensions import list_mismatches
 from sr._fitting.fits import Fit, screen
 from sr._fitting.parts import draw_bare_candidate
 from sr._fitting.refining import refine_exponents
@@ -70,11 +71,11 @@ def _fit_in_noise(job: Screening) -> list[Fit]:
     if not fits or fits[0].error == math.inf or job.deadline.has_passed:
         return fits
     fits = _sort_by_cost([*fits, *refine_exponents(fits[0], sample, job.may_grow)])
-    if job.may_grow:
+    if job.may_grow and (starts := _keep_dimensions(fits, proposal.dimensions)):
         assembler = Assembler(
             sample, [fit.tree for fit in fits], proposal.operators, generator, proposal.dimensions
         )
-        fits += assembler.mend(fits[0])
+        fits += assembler.mend(starts[0])
     return _sort_by_cost(fits)
 
 
@@ -150,11 +151,11 @@ def _assemble(
 ) -> list[list[Fit]]:
     """Grow some of the best fits with the parts of them all. Gives the steps of each."""
     fits, generator, operators = _sort_by_cost(fits), job.generator, job.proposal.operators
+    trees, dimensions = [fit.tree for fit in fits], job.proposal.dimensions if has_units else None
+    fits = _keep_dimensions(fits, dimensions)
     if not (job.may_grow and fits and fits[0].error > EXACT) or job.deadline.has_passed:
         return []
     rows = sample.at_most(TUNING.assembly_rows, generator)
-    trees = [fit.tree for fit in fits]
-    dimensions = job.proposal.dimensions if has_units else None
     assembler = Assembler(rows, trees, operators, generator, dimensions)
     is_smooth = rows.X.shape[1] == 1 or fits[0].error < TUNING.smooth
     if is_smooth and not rows.template and generator.random() > TUNING.smooth_share:
@@ -163,6 +164,13 @@ def _assemble(
     picks = np.argsort(generator.exponential(size=len(fits)) * odds)
     starts = (fits[pick].tree for pick in picks[:count] if not job.deadline.has_passed)
     return [assembler.assemble(tree, TUNING.most_terms) for tree in starts]
+
+
+def _keep_dimensions(fits: list[Fit], dimensions: np.ndarray | None) -> list[Fit]:
+    """The fits whose constants are pure numbers, if they must be. No added term mends another."""
+    if dimensions is None:
+        return fits
+    return [fit for fit in fits if not list_mismatches(fit.tree, dimensions)]
 
 
 def _pick_for_refining(fits: list[Fit]) -> list[Fit]:

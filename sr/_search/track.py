@@ -13,7 +13,12 @@ from sr._fitting.parts import take_out_part
 from sr._fitting.phases import swings_like_a_wave
 from sr._fitting.pruning import prune
 from sr._fitting.refitting import linearise, refit
-from sr._fitting.residuals import find_likeliest_scales, hides_a_small_term, is_patternless
+from sr._fitting.residuals import (
+    find_likeliest_scales,
+    has_heavy_tails,
+    hides_a_small_term,
+    is_patternless,
+)
 from sr._fitting.sample import plain_scales
 from sr._formula.length import EXACT
 from sr._formula.normal import normal_form
@@ -197,7 +202,8 @@ class Track:
         if best.error < TUNING.rounded_digits:
             patience = TUNING.shrinking_a_symbol * (best.size - TUNING.short_enough // 2)
         is_final = idle >= patience and self._answered > self._scanned_at and not self._needs_scan()
-        return ONLY_NOISE if is_final and self._leaves_only_noise() else None
+        is_final = is_final and self._leaves_only_noise()
+        return ONLY_NOISE if is_final and not has_heavy_tails(best.tree, self.sample) else None
 
     def price(self) -> float:
         """The best formula's cost, on a scale that other views of the same rows share."""

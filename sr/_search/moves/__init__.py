@@ -11,10 +11,11 @@ from sr._search.moves.add_wave import add_wave
 from sr._search.moves.ask_blindly import ask_blindly, is_blind_opening
 from sr._search.moves.change_variables import change_variables
 from sr._search.moves.cut_subtree import cut_subtree
-from sr._search.moves.dimensionless import ask_in_groups, remove_dimensions
+from sr._search.moves.dimensionless import ask_in_groups, is_groups_opening, remove_dimensions
 from sr._search.moves.redraw import redraw
+from sr._search.moves.separate_part import separate_part
 from sr._search.moves.separate_variable import separate_variable
-from sr._search.moves.split_ratio import split_ratio
+from sr._search.moves.split_ratio import is_ratio_opening, split_ratio
 from sr._search.moves.subproblem import Reading, Situation, Subproblem
 from sr._search.moves.transform_residual import transform_residual
 from sr._search.moves.transform_target import is_opening, transform_target
@@ -28,6 +29,7 @@ MOVES: dict[Move, float] = {
     cut_subtree: 27,
     add_parts: 25,
     find_waves: 15,
+    separate_part: 20,
     change_variables: 13,
     separate_variable: 11,
     transform_residual: 11,
@@ -40,8 +42,10 @@ MOVES: dict[Move, float] = {
 #: The moves that at times go first, each with whether it is due.
 _OPENINGS: dict[Move, Callable[[Situation], bool]] = {
     add_wave: lambda situation: situation.leaves_noise,
+    ask_in_groups: is_groups_opening,
     transform_target: is_opening,
     add_parts: is_curve_opening,
+    split_ratio: is_ratio_opening,
     ask_blindly: is_blind_opening,
 }
 

@@ -51,11 +51,10 @@ def add_wave(situation: Situation) -> Subproblem | None:
         fits.append(_fit_sum([*split_terms(base), Edge(term, float(amplitude))], rows))
     hole = open_whole(situation)._replace(start=min(fits, key=lambda fit: fit.cost).tree)
     shape = shapes[0 if generator.random() < TUNING.sine_share else generator.integers(len(shapes))]
-    X = np.column_stack([sample.X, evaluate(shape, sample.X)])
-    if X.shape[1] > situation.most_columns or not np.isfinite(X).all():
+    inputs = [*map(variable, range(sample.X.shape[1])), shape]
+    if len(inputs) > situation.most_columns or not np.isfinite(evaluate(shape, sample.X)).all():
         return hole
-    inputs = (*map(variable, range(sample.X.shape[1])), shape)
-    return hole._replace(sample=sample.with_columns(X), inputs=inputs)
+    return hole.with_inputs(inputs)
 
 
 def _fit_sum(terms: list[Edge], sample: SampleSet) -> Fit:

@@ -8,7 +8,7 @@ def ask_blindly(situation: Situation) -> Subproblem | None:
     """Pose a short table without its values, so that R gives the commonest laws."""
     if not is_blind_opening(situation):
         return None
-    return Subproblem(situation.table, Reading(TUNING.blind_trees), is_blind=True)
+    return Subproblem(situation.table, Reading(TUNING.blind_trees, 0), is_blind=True)
 
 
 def is_blind_opening(situation: Situation) -> bool:

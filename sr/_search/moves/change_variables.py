@@ -30,7 +30,7 @@ def change_variables(situation: Situation) -> Subproblem | None:
         (parts[i] for i in generator.integers(len(parts), size=2)), key=lambda p: len(p.structure)
     )
     if part.head == PRODUCT and generator.random() < 0.8:
-        part = _round_powers(part)
+        part = round_powers(part)
     inside, count = sorted(set(columns(part))), sample.X.shape[1]
     values = evaluate(part, sample.X)
     if not (inside and np.isfinite(values).all() and np.ptp(values) > 0):
@@ -38,12 +38,11 @@ def change_variables(situation: Situation) -> Subproblem | None:
     lost = inside if generator.random() < 0.5 else [inside[generator.integers(len(inside))]]
     kept = [column for column in range(count) if column not in lost]
     size = typical_size(values) * (1 if values.max() > 0 else -1)
-    X = np.column_stack([sample.X[:, kept], values / size])
-    inputs = (*map(variable, kept), vertex(SUM, [Edge(part, 1 / size)]))
-    return open_whole(situation)._replace(sample=sample.with_columns(X), inputs=inputs)
+    inputs = [*map(variable, kept), vertex(SUM, [Edge(part, 1 / size)])]
+    return open_whole(situation).with_inputs(inputs)
 
 
-def _round_powers(product: Tree) -> Tree:
+def round_powers(product: Tree) -> Tree:
     """The product's variables, with exponents in the same proportions but small and whole."""
     powers = [edge for edge in product.edges if not edge.child.edges]
     if len(powers) < 2:

@@ -14,6 +14,7 @@ from sr._formula.normal import from_factors, times
 from sr._formula.primitives import SUM
 from sr._formula.tree import Edge, Tree, evaluate, substitute, variable, vertex
 from sr._search.moves.subproblem import Reading, Situation, Subproblem, open_whole
+from sr._tuning import TUNING
 
 _DRAWS = 4  # of a basis, of which the plainest is taken
 
@@ -22,7 +23,14 @@ def ask_in_groups(situation: Situation) -> Subproblem | None:
     """Ask about the whole target in some basis of groups."""
     if situation.dimensions is None:
         return None
-    return remove_dimensions(open_whole(situation)._replace(reading=Reading(40, 1, 6)), situation)
+    is_first = is_groups_opening(situation)
+    reading = Reading(40, 0) if is_first else Reading(40, 1, 6)
+    return remove_dimensions(open_whole(situation)._replace(reading=reading), situation)
+
+
+def is_groups_opening(situation: Situation) -> bool:
+    """Whether this is one of the first odd turns, each of which gets a basis's likeliest trees."""
+    return situation.turn % 2 == 1 and situation.turn < 2 * TUNING.first_bases
 
 
 def remove_dimensions(hole: Subproblem, situation: Situation) -> Subproblem | None:
@@ -49,17 +57,15 @@ def remove_dimensions(hole: Subproblem, situation: Situation) -> Subproblem | No
     if not (np.isfinite(X).all() and np.isfinite(sizes).all() and sizes.all()):
         return None
     unit = typical_size(sample.y / sizes) or 1.0
-    units = [typical_size(column) or 1.0 for column in X.T]
-    rows = replace(
-        sample.with_columns(X / units),
-        y=sample.y / sizes / unit,
-        scales=sample.scales * np.abs(sizes) * unit,
-    )
+    rows = replace(sample, y=sample.y / sizes / unit, scales=sample.scales * np.abs(sizes) * unit)
     frame = substitute(
         hole.frame, [*map(variable, range(count)), times(scale, {situation.hole: 1.0})]
     )
-    scaled = tuple(vertex(SUM, [Edge(each, 1 / size)]) for each, size in zip(inputs, units))
-    return hole._replace(sample=rows, frame=frame, unit=hole.unit * unit, inputs=scaled)
+    scaled = [
+        vertex(SUM, [Edge(each, 1 / (typical_size(column) or 1.0))])
+        for each, column in zip(inputs, X.T)
+    ]
+    return hole._replace(sample=rows, frame=frame, unit=hole.unit * unit).with_inputs(scaled)
 
 
 def _multiply(powers: np.ndarray) -> Tree:

@@ -6,23 +6,23 @@ If y = N/Q for polynomials N and Q, then the terms of N and those of y·Q are li
 
 import math
 from collections import Counter
-from collections.abc import Iterator
 from functools import lru_cache
-from itertools import combinations_with_replacement, islice
+from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from sr._data.sampling import typical_size
+from sr._data.sampling import space_rows, typical_size
 from sr._fitting.sample import SampleSet
-from sr._formula.normal import factors_of, from_factors
+from sr._formula.normal import factors_of, from_factors, rescaled
 from sr._formula.primitives import EXPONENTS, PRODUCT, SUM
 from sr._formula.tree import Edge, Tree, evaluate, rooted, variable, vertex
 from sr._search.moves.subproblem import Situation, Subproblem
 
 _HIGHEST_CLASS = int(max(EXPONENTS))
 _HIGHEST_DEGREE = 10
-_MOST_MONOMIALS = 50  # past these, a degree has only the powers of single variables
+_MOST_ROWS = 800
+_MOST_MONOMIALS = 130  # past these, a degree has only the powers of single variables
 #: How much better a term must close the dependence than all before it. An approximation gains
 #: only a little from each.
 _LEAST_GAIN = 100
@@ -30,17 +30,37 @@ _LOW_TERMS = 2
 
 
 def split_ratio(situation: Situation) -> Subproblem | None:
-    """Ask for the numerator or its lowest terms, if the target is a ratio of polynomials."""
-    holes = list_numerators(situation.table)
+    """Ask for what is left of the target, if it is a ratio of polynomials."""
+    return _draw_hole(situation.table, situation)
+
+
+def is_ratio_opening(situation: Situation) -> bool:
+    """Whether this is an early turn that no transform of the target takes."""
+    return situation.turn in (1, 3) and situation.table.X.shape[1] > 1
+
+
+def split_hole(hole: Subproblem, situation: Situation) -> Subproblem | None:
+    """The same for a hole, as under a root or a logarithm."""
+    inner = _draw_hole(hole.sample, situation) if hole.sample.X.shape[1] > 1 else None
+    return inner and hole.enclose(inner)
+
+
+def _draw_hole(sample: SampleSet, situation: Situation) -> Subproblem | None:
+    holes = [h for h in list_numerators(sample) if len(h.inputs) <= situation.most_columns]
     return holes[situation.generator.integers(len(holes))] if holes else None
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=16)
 def list_numerators(sample: SampleSet) -> list[Subproblem]:
-    """The holes for the numerator and for its lowest terms; none unless there is such a ratio."""
-    terms = list(islice(_list_terms(sample.X), len(sample) // 2))
+    """The holes for the numerator, for its lowest terms, and for the whole with the denominator as
+    a column; none unless there is such a ratio."""
+    rows = sample.take(space_rows(len(sample), _MOST_ROWS))
+    # A column of k levels has only k - 1 independent powers.
+    highest = tuple(min(len(np.unique(column)) - 1, _HIGHEST_DEGREE) for column in rows.X.T)
+    terms = _list_terms(highest)[: len(rows) // 2]
+    values = {term: evaluate(term, rows.X) for term, is_below in terms if not is_below}
     system = np.column_stack(
-        [evaluate(term, sample.X) * (sample.y if is_below else -1) for term, is_below in terms]
+        [values[term] * (rows.y if is_below else -1) for term, is_below in terms]
     )
     found = [
         (Edge(term, w), is_below) for (term, is_below), w in zip(terms, _find_dependence(system))
@@ -51,7 +71,15 @@ def list_numerators(sample: SampleSet) -> list[Subproblem]:
     splits = [0] if has_denominator else []
     if below and len(above) > 1 and (has_denominator or _has_no_class(above[-1].child)):
         splits.append(max(len(above) - _LOW_TERMS, 1))
-    return list(filter(None, (_cut_hole(above[len(above) - n :], below, sample) for n in splits)))
+    holes = list(filter(None, (_cut_hole(above[len(above) - n :], below, sample) for n in splits)))
+    return [*holes, _add_divisor(below, sample)] if holes and has_denominator else holes
+
+
+def _add_divisor(below: list[Edge], sample: SampleSet) -> Subproblem:
+    """With it as a column, a quotient and a remainder are both short where their sum is long."""
+    count, size = sample.X.shape[1], typical_size(evaluate(vertex(SUM, below), sample.X))
+    inputs = [*map(variable, range(count)), rescaled(vertex(SUM, below), 1 / size)]
+    return Subproblem(sample, frame=rooted(variable(count))).with_inputs(inputs)
 
 
 def _cut_hole(beside: list[Edge], below: list[Edge], sample: SampleSet) -> Subproblem | None:
@@ -64,20 +92,18 @@ def _cut_hole(beside: list[Edge], below: list[Edge], sample: SampleSet) -> Subpr
     numerator = vertex(SUM, [Edge(variable(sample.X.shape[1])), *beside])
     frame = rooted(vertex(PRODUCT, [Edge(numerator), Edge(denominator, -1.0)]))
     scales = 1 / (1 + np.abs(target / unit))
-    return Subproblem(
-        SampleSet(sample.X, target / unit, scales, sample.signed), frame=frame, unit=unit
-    )
+    rows = SampleSet(sample.X, target / unit, scales, sample.signed, units=sample.units)
+    return Subproblem(rows, frame=frame, unit=unit)
 
 
 def _has_no_class(term: Tree) -> bool:
     return any(power > _HIGHEST_CLASS for power in factors_of(term).values())
 
 
-def _list_terms(X: np.ndarray) -> Iterator[tuple[Tree, bool]]:
-    """By degree, each with whether it belongs to the denominator."""
-    count = X.shape[1]
-    # A column of k levels has only k - 1 independent powers.
-    highest = [len(np.unique(column)) - 1 for column in X.T]
+@lru_cache(maxsize=4)
+def _list_terms(highest: tuple[int, ...]) -> list[tuple[Tree, bool]]:
+    """By degree, each with whether it belongs to the denominator. `highest` is by column."""
+    count, terms = len(highest), []
     for degree in range(_HIGHEST_DEGREE + 1):
         if degree <= 2 or math.comb(count + degree, degree) <= _MOST_MONOMIALS:
             monomials = list(map(Counter, combinations_with_replacement(range(count), degree)))
@@ -87,7 +113,9 @@ def _list_terms(X: np.ndarray) -> Iterator[tuple[Tree, bool]]:
             for powers in monomials:
                 most = _HIGHEST_CLASS if is_below else math.inf
                 if all(power <= min(highest[column], most) for column, power in powers.items()):
-                    yield from_factors({variable(c): float(p) for c, p in powers.items()}), is_below
+                    factors = {variable(column): float(power) for column, power in powers.items()}
+                    terms.append((from_factors(factors), is_below))
+    return terms
 
 
 def _find_dependence(system: np.ndarray) -> np.ndarray:

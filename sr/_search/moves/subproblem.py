@@ -6,7 +6,7 @@ function for a transformed target.
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,18 @@ import numpy as np
 from sr._data.sampling import root_mean_square, typical_size
 from sr._fitting.sample import SampleSet
 from sr._formula.primitives import SUM
-from sr._formula.tree import Edge, Tree, columns, evaluate, rooted, substitute, variable, vertex
+from sr._formula.tree import (
+    Edge,
+    Path,
+    Tree,
+    columns,
+    evaluate,
+    replace_subtree,
+    rooted,
+    substitute,
+    variable,
+    vertex,
+)
 
 _NEWTON_STEPS = 12
 _LEAST_SOLVED_SHARE = 0.7
@@ -50,7 +61,7 @@ class Reading(NamedTuple):
     """How R is to read P's matrix."""
 
     trees: int
-    #: Above 1, unlikely edges are drawn more often.
+    #: Above 1, unlikely edges are drawn more often. At 0, R gives its likeliest trees.
     temperature: float = 1.0
     #: The function vertices past which a tree is slow to grow.
     vertices: float = math.inf
@@ -80,6 +91,14 @@ class Subproblem(NamedTuple):
         # Parts in other places leave a hole of another size.
         return f"{key}{self.unit:.2g}" if self.start else key
 
+    def with_inputs(self, inputs: Sequence[Tree]) -> "Subproblem":
+        """The same hole, asked about with these trees for its columns."""
+        return self._replace(sample=self.sample.with_inputs(inputs), inputs=tuple(inputs))
+
+    def enclose(self, inner: "Subproblem") -> "Subproblem":
+        """A subproblem that was posed on this hole's sample set, inside this frame."""
+        return inner._replace(frame=inner.frame and self.fill(inner.frame))
+
     def fill(self, answer: Tree) -> Tree:
         """Put a fitted answer in the hole."""
         if self.frame is None:
@@ -92,6 +111,16 @@ class Subproblem(NamedTuple):
 def open_whole(situation: Situation) -> Subproblem:
     """A hole in place of the whole formula."""
     return Subproblem(situation.sample, frame=rooted(situation.hole))
+
+
+def cut_edges(
+    situation: Situation, path: Path, tree: Tree, lost: Sequence[Edge]
+) -> Subproblem | None:
+    """A hole in place of some arguments of the sum or product at one place in the parent."""
+    kept = [edge for edge in tree.edges if edge not in lost]
+    cut, sample = vertex(tree.head, [*kept, Edge(situation.hole)]), situation.sample
+    start = evaluate(vertex(tree.head, lost), sample.X)
+    return solve_for_hole(replace_subtree(situation.parent, path, cut), start, sample)
 
 
 def solve_for_hole(frame: Tree, start: np.ndarray, sample: SampleSet) -> Subproblem | None:

@@ -3,10 +3,13 @@
 import numpy as np
 
 from sr._fitting.refitting import refit
+from sr._fitting.sample import SampleSet
 from sr._formula.primitives import SUM
 from sr._formula.tree import ONE, Edge, evaluate, is_plain_term, places, replace_subtree, vertex
+from sr._search.moves.split_ratio import split_hole
 from sr._search.moves.subproblem import Situation, Subproblem, solve_for_hole
 from sr._search.moves.transform_target import put_under_logarithm, put_under_power
+from sr._tuning import TUNING
 
 
 def transform_residual(situation: Situation) -> Subproblem | None:
@@ -24,11 +27,23 @@ def transform_residual(situation: Situation) -> Subproblem | None:
     plain.sort(key=lambda edge: -np.median(np.abs(edge.weight * evaluate(edge.child, sample.X))))
     kept = plain[: max(len(plain) + 1 - generator.geometric(0.5), 1)]
     gone = vertex(SUM, [edge for edge in total.edges if edge not in kept])
+    if path == (0,) and generator.random() < TUNING.plain_frames:
+        kept = [_round_to_one(edge, scale * situation.unit, sample) for edge in kept]
     frame = replace_subtree(parent, path, vertex(SUM, [*kept, Edge(situation.hole)]))
     if not (hole := solve_for_hole(frame, np.nan_to_num(evaluate(gone, sample.X)), sample)):
         return None
     inner = _draw_transform(hole, hole.unit * situation.unit * scale, situation)
-    return inner._replace(frame=hole.fill(inner.frame)) if inner and inner.frame else hole
+    posed = hole.enclose(inner) if inner else hole
+    return split_hole(posed, situation) or posed
+
+
+def _round_to_one(term: Edge, unit: float, sample: SampleSet) -> Edge:
+    """The term at a coefficient of ±1 in the table's units, if it is near that.
+
+    An approximation of the other terms biases this one's, and then no transform of them is exact.
+    """
+    size = abs(term.weight * unit) / sample.find_unit(term.child)
+    return Edge(term.child, term.weight / size) if abs(size - 1) < TUNING.near_one else term
 
 
 def _draw_transform(hole: Subproblem, unit: float, situation: Situation) -> Subproblem | None:

@@ -12,6 +12,7 @@ from sr._formula.tree import (
     variable,
     vertex,
 )
+from sr._search.moves.split_ratio import split_hole
 from sr._search.moves.subproblem import Situation, Subproblem, solve_for_hole
 from sr._tuning import TUNING
 
@@ -23,9 +24,10 @@ def transform_target(situation: Situation) -> Subproblem | None:
         for hole in list_transforms(situation.table, situation.unit)
         if hole.frame and hole.frame.edges[0].child.head in (PRODUCT, *situation.functions)
     ]
-    if is_opening(situation):
-        return holes[situation.turn // 2] if situation.turn // 2 < len(holes) else None
-    return holes[situation.generator.integers(len(holes))] if holes else None
+    pick = situation.turn // 2
+    if not is_opening(situation):
+        pick = int(situation.generator.integers(max(len(holes), 1)))
+    return (split_hole(holes[pick], situation) or holes[pick]) if pick < len(holes) else None
 
 
 def is_opening(situation: Situation) -> bool:

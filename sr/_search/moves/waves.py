@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sr._formula.primitives import SUM
-from sr._formula.tree import ONE, Edge, Tree, evaluate, variable, vertex
+from sr._formula.tree import ONE, Edge, Tree, variable, vertex
 from sr._search.moves.subproblem import Situation, Subproblem, open_whole
 from sr._tuning import TUNING
 
@@ -59,8 +59,7 @@ def add_waves(hole: Subproblem, situation: Situation) -> Subproblem | None:
     replaces = count + len(waves) > situation.most_columns or situation.generator.random() < 0.5
     inputs = [variable(column) for column in range(count) if column not in waves or not replaces]
     inputs += [wave.of(variable(column)) for column, wave in waves.items()]
-    X = np.column_stack([evaluate(tree, sample.X) for tree in inputs])
-    return hole._replace(sample=sample.with_columns(X), inputs=tuple(inputs))
+    return hole.with_inputs(inputs)
 
 
 def _find_strongest(X: np.ndarray, signal: np.ndarray, count: int) -> dict[int, _Wave]:
