@@ -7,20 +7,22 @@ import numpy as np
 import pandas as pd
 import pytest
 import sympy
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
-from strategies import SYMBOLS, fitted, sympy_values
+from strategies import SYMBOLS, fitted, formulas, is_tame, points, sympy_values
 
 from sr import SymbolicRegressor
 from sr._errors import InputError
 from sr._fitting.evaluator import values_and_jacobian
 from sr._fitting.sample import SampleSet
 from sr._formula.definitions import read_definitions
+from sr._formula.matching import match_template
 from sr._formula.model import Model
+from sr._formula.normal import normal_form
 from sr._formula.parser import parse_form
 from sr._formula.symbolic import from_sympy
 from sr._formula.template import Template
-from sr._formula.tree import weights, with_weights
+from sr._formula.tree import evaluate, weights, with_weights
 
 x, y, z = SYMBOLS
 X = np.random.default_rng(0).uniform(0.5, 3, (200, 3))
@@ -72,6 +74,54 @@ def test_the_kernel_ties_what_a_template_and_a_definition_repeat(seed):
         np.testing.assert_allclose(
             slopes[edge], (sample.evaluate(nudged) - values) / 1e-7, 1e-4, 1e-5
         )
+
+
+def template_of(text):
+    form, names = parse_form(text, ["x0", "x1", "x2"], has_parts=True)
+    return Template.of(Model(form, (1.0,) * len(names)), 3)
+
+
+def match(text, law):
+    return match_template(template_of(text), normal_form(from_sympy(law, SYMBOLS)), ())
+
+
+@pytest.mark.parametrize(
+    ("text", "law"),
+    [
+        ("f(x0, x1) + a*sqrt(g(x0, x1))", x * y + x - 2 * sympy.sqrt(3 + x + y)),
+        ("f(x0)/g(x1) + h(x0, x1)", 2 * x / (3 + y) + x * y**2),
+        ("f(x2)*cos(g(x0, x1))", 3 * z**2 * sympy.sin(2 * x * y + 1)),
+        ("f(x0) + g(x1)*exp(-k*x2)", sympy.log(x) + y**2 * sympy.exp(-0.7 * z)),
+        ("x0*f(x1) + g(x2)", x * y + 2 * x * y**2 + z + 4),
+        ("f(x0) - f(x1)", 3 / x**2 - 3 / y**2),
+        ("x0/(1 + a*f(x1))", x / (1 + 3 * y**2)),
+    ],
+)
+def test_a_formula_is_matched_to_a_template_of_its_shape(text, law):
+    formula = template_of(text).fill(match(text, law))
+    np.testing.assert_allclose(evaluate(formula, X), sympy_values(law, X))
+
+
+@given(formulas, formulas)
+def test_any_two_parts_are_matched_to_the_template_that_they_fill(first, second):
+    template = template_of("f(x0, x1, x2) + j0(g(x0, x1, x2))")
+    whole = normal_form(template.fill(template.bundle([first, second], [])))
+    values = evaluate(whole, points())
+    assume(is_tame(values).all() and "j0" in whole.structure)
+    found = template.fill(match_template(template, whole, ()))
+    np.testing.assert_allclose(evaluate(found, points()), values, atol=1e-7)
+
+
+@pytest.mark.parametrize("text", ["f(x0) + a*sqrt(g(x0, x1))", "f(x0)*sin(g(x1))", "f(x0)*g(x2)"])
+def test_a_formula_of_another_shape_is_not_matched(text):
+    assert match(text, x * y**2) is None
+
+
+def test_a_wave_that_a_template_names_is_found():
+    values = X[:, 0] + 0.5 * np.sin(7 * X[:, 1] + 1)
+    model = fitted(X, values, template="f(x0) + a*sin(g(x1))")
+    assert model.summary()["stopped"] == "law found"
+    assert abs(part_of(model, "g").diff(y)) == pytest.approx(7)
 
 
 def test_bounds_and_fixed_values_hold_in_forms_and_templates():

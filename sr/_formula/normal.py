@@ -89,7 +89,7 @@ def _common_factors(terms: Iterable[Tree]) -> Factors:
     return common
 
 
-def _distributed(tree: Tree) -> list[Edge] | None:
+def distribute(tree: Tree) -> list[Edge] | None:
     """The terms of a sum, or of a monomial times a sum; None for anything else."""
     monomial = factors_of(tree)
     others = [base for base, exponent in monomial.items() if not _is_plain_power(base, exponent)]
@@ -127,7 +127,7 @@ class _Normalizer(NamedTuple):
         pending = list(edges)
         while pending:
             tree, coefficient = pending.pop()
-            if inner := _distributed(tree):
+            if inner := distribute(tree):
                 pending += [Edge(term, coefficient * weight) for term, weight in inner]
             else:
                 merged[tree] = merged.get(tree, 0.0) + coefficient
@@ -158,7 +158,7 @@ class _Normalizer(NamedTuple):
             coefficient *= scale
             factors |= factors_of(exponential)
         tree = self.without_inner_fractions(factors)
-        terms = _distributed(tree)
+        terms = distribute(tree)
         if terms and not _common_factors(term for term, _ in terms):
             tree = vertex(SUM, terms)
         return Edge(tree, coefficient)

@@ -68,6 +68,11 @@ class Template(NamedTuple):
     def has_single_uses(self) -> bool:
         return len(self.uses) == len(self.parts)
 
+    @property
+    def has_plain_arguments(self) -> bool:
+        """Whether every part is called with mere columns."""
+        return all(each.column is not None for use in self.uses for each in use.arguments)
+
     def list_uses(self, part: int) -> list[Use]:
         return [use for use in self.uses if use.part == part]
 

@@ -25,6 +25,7 @@ from sr._search.forms import fit_form, start_template
 from sr._search.problem import Problem
 from sr._search.proposing import Proposal, Proposer, Scope
 from sr._search.regression import list_regressions
+from sr._search.scout import Scout, find_bare_view
 from sr._search.screening import Screening
 from sr._search.track import LAW_FOUND, Track
 from sr._search.view import View
@@ -73,6 +74,8 @@ class Search:
                 problem.template, data, problem.loss, self._generator, deadline
             )
         self._tracks = [self._begin(view, seeds) for view in views]
+        bare = find_bare_view(problem, data)
+        self._scout = Scout(self._begin(bare, ())) if bare else None
 
     @property
     def track(self) -> Track:
@@ -123,6 +126,8 @@ class Search:
             if track.turn >= 0 and not self.problem.settings.search:
                 self._verdict = "all trees fitted"
                 return
+            if self._scout and self._scout.is_due(track.turn):
+                track = self._scout.track
             if question := track.ask(self._generator):
                 yield track, (track.proposer, question)
                 continue
@@ -147,9 +152,13 @@ class Search:
 
     def keep(self, track: Track, fits: list[Fit]) -> bool:
         """Take in a proposal's fits. Returns whether the search is over."""
-        if track not in self._tracks:
+        if self._scout:
+            self._scout.take_in(self.track, track, fits, self.deadline)
+            track = self.track
+        elif track in self._tracks:
+            track.take_in(fits, self.deadline)
+        else:
             return False
-        track.take_in(fits, self.deadline)
         verdict = track.judge()
         if verdict == LAW_FOUND:
             self._tracks, self._verdict = [track], verdict
@@ -198,7 +207,8 @@ class Search:
             view.scaling.target, dimensions,
         )  # fmt: skip
         proposer = PerProcess(partial(Proposer, scope, self.deadline))
-        track = Track(view, problem, proposer, self._generator, self._first)
+        first = self._first if view.template else rooted(ONE)
+        track = Track(view, problem, proposer, self._generator, first)
         for seed in seeds:
             with suppress(ValueError):  # no tree holds a power of a negative number
                 track.seed(view.to_tree(seed))
