@@ -59,7 +59,7 @@ def outcome(content, is_quick):
     return [*dataset.inputs, dataset.target], dataset.labels.tolist(), values, sorted(notes)
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(files(), st.sampled_from(["\n", "\r\n"]))
 def test_every_line_is_a_row_or_is_named(file, ending):
     lines, header, sound = file

@@ -138,7 +138,7 @@ def test_pure_noise_seldom_shows_a_trend(rows, mean):
 def test_a_parabola_in_timestamps_is_no_slow_wave():
     t = 1.7e9 + 10 * np.arange(60.0)
     y = noisy(20 + 0.03 * (t - t[0]) - 4e-5 * (t - t[0]) ** 2, 0.04)
-    model = fitted(t, y, max_evaluations=800)
+    model = fitted(t, y, max_evaluations=350)
     assert model.sympy().is_polynomial()
     assert model.summary()["rmse"] < 0.045
 

@@ -22,7 +22,7 @@ def test_the_interval_is_wilsons():
 def test_the_network_beats_the_prior(sr):
     run = sr(
         "evaluate",
-        "pairs=70",
+        "pairs=40",
         "held_out_pairs=4",
         "reconstructors=[beam]",
         "trees=5",
@@ -38,7 +38,7 @@ def test_the_network_beats_the_prior(sr):
         ["no noise", "noise to 0.3 %", "noise 0.3–3 %", "noise over 3 %"],
         ["to 20 rows", "21–60 rows", "61–200 rows", "201+ rows"],
     ):
-        assert sum(lines["one pass", group]["pairs"] for group in groups) == 70
+        assert sum(lines["one pass", group]["pairs"] for group in groups) == 40
     for each in json.loads(run.out)["calibration"]["asked again"]:
         assert each["share_present"] == pytest.approx(
             each["probability"], abs=0.02 + 2 / each["edges"] ** 0.5

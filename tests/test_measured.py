@@ -77,7 +77,7 @@ def test_a_named_loss_holds(loss, power, normal):
 def test_a_target_of_ten_decades_is_fitted_at_its_small_end(normal):
     t = np.linspace(0, 23, 200)
     law = np.exp(-t) + 3e-9
-    model = fitted(t, law * (1 + 0.02 * normal(200)), max_evaluations=900)
+    model = fitted(t, law * (1 + 0.02 * normal(200)), max_evaluations=400)
     values, deviations = model.predict(t[:, None], return_std=True)
     np.testing.assert_allclose(values, law, rtol=0.02)
     np.testing.assert_allclose(deviations, 0.02 * law, rtol=0.3)

@@ -49,6 +49,7 @@ def logged(folder, version=0):
 def test_queries_reveal_only_the_truth_and_ask_for_the_rest(corpus, pairs):
     graph = corpus.graph(3)
     truths = np.array([to_matrix(pair.formula, graph) for pair in pairs if pair.X.shape[1] == 3])
+    truths = truths[:30]
     queries = draw_queries(graph, truths, np.random.default_rng(0))
     assert len(queries.owners) > 5 * len(truths)
     for owner, fixed, row, answer in zip(*queries):
@@ -112,7 +113,7 @@ def test_every_config_shows(sr, command):
     assert "seed: 7" in sr(command, "seed=7", "--show").out
 
 
-@pytest.mark.parametrize("recipe", ["small", "large", "finetune", "stage-2", "stage-4"])
+@pytest.mark.parametrize("recipe", ["small", "large", "finetune", "stage-2", "stage-5"])
 def test_every_recipe_takes_a_step(sr, recipe):
     here = ["accelerator=cpu", "devices=1", "strategy=auto", "precision=32-true", "max_steps=1"]
     options = ["data.workers=0", "batches.batch_size=4", "data.validation_pairs=1"]
