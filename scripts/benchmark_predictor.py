@@ -123,7 +123,7 @@ def fits(arguments: argparse.Namespace, helpers: Workers) -> None:
 def fits_needed_for_curve(folder: Path, settings: Settings, entry: dict) -> float:
     """Noise never ends a search at once, so the budget is doubled until the choice is the law."""
     warnings.simplefilter("ignore")
-    data, budget = read_table(folder, entry), TUNING.first_trees[0]
+    data, budget = read_table(folder, entry), 1
     while budget <= settings.max_evaluations:
         law = solve(pose(data, replace(settings, max_evaluations=budget)))
         with np.errstate(all="ignore"):
