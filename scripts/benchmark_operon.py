@@ -26,9 +26,9 @@ Calls = tuple[Callable[[], np.ndarray], Callable[[], float]]
 
 @numba.njit
 def values(program, columns, logs):
-    space = evaluator.workspace(program, columns, logs)
-    evaluator.forward(program, space, program.weights)
-    return space.values[program.parents[-1]]
+    space = evaluator.workspace(program.edges, columns, logs)
+    evaluator.forward(program.edges, space, program.weights)
+    return space[evaluator.VALUES, program.edges[-1]["parent"]]
 
 
 def ours(case: Case) -> Calls:

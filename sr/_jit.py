@@ -24,6 +24,7 @@ _INCLUDED = (
     "_formula/primitives.py",
     "_formula/graph.py",
     "_fitting/program.py",
+    "_fitting/loops.py",
     "_fitting/vector_math.py",
     "_fitting/evaluator.py",
     "_fitting/squares.py",
@@ -48,24 +49,27 @@ def cache_folder() -> Path | None:
     return folder
 
 
-class _UnoptimisedLibrary(codegen.JITCodeLibrary):
+class _HelperLibrary(codegen.JITCodeLibrary):
+    """Leaves the optimising and the machine code to the outermost caller.
+
+    Otherwise each level of helpers would do that work again for all the levels below it.
+    """
+
     def _optimize_final_module(self) -> None:
-        """Leave it to the outermost caller, or each level would optimise all those below again."""
+        self._shared_module = self._final_module.clone()
+        for own, shared in zip(self._final_module.functions, self._shared_module.functions):
+            if not own.is_declaration:
+                own.linkage, shared.linkage = "available_externally", "linkonce_odr"
 
 
 class _HelperCompiler(compiler.Compiler):
     def __init__(self, typing: Any, target: Any, _: None, *others: Any) -> None:
-        super().__init__(typing, target, _UnoptimisedLibrary(target.codegen(), "helper"), *others)
+        super().__init__(typing, target, _HelperLibrary(target.codegen(), "helper"), *others)
 
 
+_compile = partial(numba.njit, error_model="numpy", no_cfunc_wrapper=True)
 # Helpers are never called from Python, and their wrappers would double the time to compile.
-_compile_helper = partial(
-    numba.njit,
-    error_model="numpy",
-    no_cpython_wrapper=True,
-    no_cfunc_wrapper=True,
-    pipeline_class=_HelperCompiler,
-)
+_compile_helper = partial(_compile, no_cpython_wrapper=True, pipeline_class=_HelperCompiler)
 
 
 def inlined(function: Function) -> Function:
@@ -76,6 +80,11 @@ def inlined(function: Function) -> Function:
 def in_place(function: Function) -> Function:
     """Compile a helper that allocates nothing, so that it need not count references to arrays."""
     return cast(Function, _compile_helper(function, fastmath=_FAST_MATH, _nrt=False))
+
+
+def pasted(function: Function) -> Function:
+    """Paste a function of numbers into each caller, so that the caller's loop can be vectorised."""
+    return cast(Function, numba.njit(function, inline="always", error_model="numpy"))
 
 
 def rename(function: Function, name: str) -> Function:
@@ -91,7 +100,7 @@ def rename(function: Function, name: str) -> Function:
 def compiled(function: Function) -> Function:
     """Compile on the first call, release the GIL, and keep the result for later processes."""
     folder = cache_folder()
-    compile_ = numba.njit(cache=bool(folder), nogil=True, fastmath=_FAST_MATH, error_model="numpy")
+    compile_ = _compile(cache=bool(folder), nogil=True, fastmath=_FAST_MATH)
     # numba reads its cache folder when it decorates; other users of numba keep their own.
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
     try:

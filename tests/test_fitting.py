@@ -38,7 +38,7 @@ def sample_of(expression, noise=0.0, X=None):
 
 def check_against_sympy(formula, X):
     program, rows = flatten(formula, VARIABLES), sample_of(x, X=X).rows
-    values, jacobian = values_and_jacobian(program, program.weights, rows.columns, rows.logs)
+    values, jacobian = values_and_jacobian(*program[:2], rows.columns, rows.logs)
     moved = np.flatnonzero(program.roles != FIXED)
     parameters = sympy.symbols(f"c:{len(program.weights)}", real=True)
     numbers = [
@@ -69,9 +69,9 @@ def test_the_jacobian_is_right_where_a_factor_is_zero():
     check_against_sympy(tree(sympy.sin(2.5 * x) * (x + 3 * y) ** 2 * z**0.7), X)
 
 
-@pytest.mark.parametrize("function", vector_math.REPLACEMENTS)
-def test_the_vectorised_functions_are_numpys(function):
-    ours = vector_math.REPLACEMENTS[function]
+@pytest.mark.parametrize("name", vector_math.REPLACEMENTS)
+def test_the_vectorised_functions_are_numpys(name):
+    ours, function = getattr(vector_math, name), getattr(np, name)
     sizes = 10 ** np.random.default_rng(0).uniform(-12, 2.8, 2000)
     arguments = np.concatenate([sizes, -sizes, [0, 1, 800, -800, 1e6, np.inf, -np.inf, np.nan]])
     values = numba.vectorize(["float64(float64)"])(lambda u: ours(u))

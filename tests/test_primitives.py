@@ -83,9 +83,7 @@ def test_the_kernel_has_each_primitives_value_and_slope(name):
     X, values = table_of(name)
     program = flatten(rooted(vertex(name, [Edge(variable(0), 1.7)]), 2.3), 1)
     with np.errstate(all="ignore"):
-        ours, jacobian = values_and_jacobian(
-            program, program.weights, *SampleSet(X, values, values).rows[:2]
-        )
+        ours, jacobian = values_and_jacobian(*program[:2], *SampleSet(X, values, values).rows[:2])
     truth = TRUTHS[name][0]
     slopes = [
         2.3 * x * float(truth(1.7 * x + 1e-7) - truth(1.7 * x - 1e-7)) / 2e-7 for x in X[:, 0]
@@ -98,7 +96,7 @@ def test_no_two_compiled_functions_share_a_name():
     """Cached by two processes, namesakes could be linked in each other's place."""
     ours = [each.py_func for each in gc.get_objects() if type(each) is CPUDispatcher]
     names = Counter((f.__module__, f.__qualname__) for f in ours if f.__module__.startswith("sr."))
-    assert len(names) > 3 * len(FUNCTIONS)
+    assert len(names) > 2 * len(FUNCTIONS)
     assert [name for name, count in names.items() if count > 1] == []
 
 

@@ -67,7 +67,7 @@ def test_the_kernel_ties_what_a_template_and_a_definition_repeat(seed):
     numbers = weights(tree) * np.random.default_rng(seed).uniform(0.8, 1.2, len(weights(tree)))
     tree = with_weights(tree, numbers)
     program = sample.flatten(tree)
-    values, slopes = values_and_jacobian(program, program.weights, *sample.rows[:2])
+    values, slopes = values_and_jacobian(*program[:2], *sample.rows[:2])
     np.testing.assert_allclose(values, sample.evaluate(tree), rtol=1e-12)
     for place, edge in enumerate(program.own):
         nudged = with_weights(tree, weights(tree) + 1e-7 * np.eye(len(numbers))[place])

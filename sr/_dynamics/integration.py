@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sr._fitting.evaluator import forward, workspace
+from sr._fitting.evaluator import VALUES, forward, workspace
 from sr._fitting.program import FIXED, Program, flatten
 from sr._formula.primitives import ROOT, SUM
 from sr._formula.tree import Edge, Tree, vertex
@@ -22,8 +22,8 @@ _NODES, _SHARES = np.array([0, 0.5, 0.5, 1]), np.array([1, 2, 2, 1]) / 6
 def compile_system(sides: Sequence[Tree], variables: int) -> tuple[Program, np.ndarray]:
     """One program for all right-hand sides, and the vertex that holds the value of each."""
     program = flatten(vertex(ROOT, [Edge(vertex(SUM, side.edges)) for side in sides]), variables)
-    outputs = program.children[program.parents == program.parents[-1]]
-    return program._replace(roles=np.full_like(program.roles, FIXED)), outputs
+    parents = program.edges["parent"]
+    return program.with_roles(FIXED), program.edges["child"][parents == parents[-1]]
 
 
 @compiled
@@ -49,9 +49,9 @@ def integrate(
     for index in range(len(constants)):
         for row in range(rows):
             columns[states + inputs + index, row] = constants[index, row]
-    space, weights = workspace(program, columns, columns), program.weights.copy()
+    space, weights = workspace(program.edges, columns, columns), program.weights.copy()
     now, ahead, result = starts.copy(), starts.copy(), np.zeros((count, states, copies))
-    slopes, values = np.zeros((states, rows)), space.values
+    slopes, values = np.zeros((states, rows)), space[VALUES]
     for step in range(len(steps) + 1):
         for row in range(rows):
             for state in range(states):
@@ -67,7 +67,7 @@ def integrate(
                 for index in range(inputs):
                     for row in range(stretch * copies, (stretch + 1) * copies):
                         values[states + index, row] = drives[half, index, stretch]
-            forward(program, space, weights)
+            forward(program.edges, space, weights)
             for stretch in range(steps.shape[1]):
                 share = _SHARES[stage] * steps[step, stretch]
                 for state in range(states):

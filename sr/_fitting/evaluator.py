@@ -3,142 +3,131 @@
 Every inner loop runs over the rows, so that it is vectorised.
 """
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
 from sr._fitting import vector_math
-from sr._fitting.program import FREE, LEAF, MULTIPLIES, Program
-from sr._formula.primitives import FUNCTIONS, Primitive
-from sr._jit import compiled, in_place, inlined, rename
+from sr._fitting.loops import add, copy, fill, multiply, scale
+from sr._fitting.program import FREE, LEAF, MULTIPLIES
+from sr._formula.primitives import FUNCTIONS
+from sr._jit import compiled, in_place, inlined, pasted, rename
 
 #: Stands for log 0, so that a positive power of zero is zero and so is its derivative.
 LOG_OF_ZERO = -1e6
 
-Loop = Callable[[int, np.ndarray, np.ndarray, np.ndarray], None]
+# The planes of a workspace, which is (planes, vertices or edges, rows).
+VALUES = 0  # by vertex
+#: By vertex: a column's logarithm, a function's argument, or the logarithm of the part of a product
+#: that is free powers of columns.
+INNER = 1
+ADJOINTS = 2  # by vertex: the derivative of the formula with respect to its value
+FACTORS = 3  # by edge of a product: its factor,
+EARLIER = 4  # and the product of the factors before it
+JACOBIAN = 5  # by edge
+
+#: The flag is NumPy's, or numba would compile a sweep for each of its two values.
+Sweep = Callable[[int, np.bool_, np.ndarray, int], None]
 
 
-class Workspace(NamedTuple):
-    """The last axis of each array is the rows."""
-
-    values: np.ndarray  # by vertex
-    #: By vertex: a column's logarithm, a function's argument, or the logarithm of the part of a
-    #: product that is free powers of columns.
-    inner: np.ndarray
-    adjoints: np.ndarray  # by vertex: the derivative of the formula with respect to its value
-    factors: np.ndarray  # by edge of a product: its factor,
-    earlier: np.ndarray  # and the product of the factors before it
-    jacobian: np.ndarray  # by edge
+@in_place
+def _sweep_nothing(kind: int, is_back: np.bool_, space: np.ndarray, vertex: int) -> None:
+    pass
 
 
-def _build_loops(function: Primitive) -> tuple[Loop, Loop]:
-    """The loops that apply a function, and that multiply an adjoint by its slope."""
-    name, formula = function.name, function.value
-    slope = in_place(rename(function.slope, f"slope_of_{name}"))
-    plain = (lambda u: formula(u)) if isinstance(formula, np.ufunc) else formula
-    value = vector_math.REPLACEMENTS.get(formula) or in_place(rename(plain, f"value_of_{name}"))
+def _build_sweep(kinds: range) -> Sweep:
+    """The loop that applies a vertex's function, or on the way back its slope, for these kinds.
 
-    def apply(_: int, argument: np.ndarray, result: np.ndarray, adjoint: np.ndarray) -> None:
-        for row in range(len(result)):
-            result[row] = value(argument[row])
+    It serves the middle kind and hands on the others, as halving keeps the compiling short.
+    """
+    if not kinds:
+        return _sweep_nothing
+    middle = len(kinds) // 2
+    own, lower, higher = kinds[middle], *map(_build_sweep, (kinds[:middle], kinds[middle + 1 :]))
+    function = list(FUNCTIONS.values())[own]
+    value, slope = vector_math.REPLACEMENTS.get(function.name, (function.value, function.slope))
+    slope = pasted(rename(slope, f"slope_of_{function.name}"))
+    if not isinstance(value, np.ufunc):
+        value = pasted(rename(value, f"value_of_{function.name}"))
 
-    def chain(_: int, argument: np.ndarray, result: np.ndarray, adjoint: np.ndarray) -> None:
-        for row in range(len(result)):
-            adjoint[row] *= slope(argument[row], result[row])
-
-    return in_place(rename(apply, f"apply_{name}")), in_place(rename(chain, f"chain_{name}"))
-
-
-def _dispatch(loops: Sequence[Loop], first: int = 0) -> Loop:
-    """Join loops into one that picks by a function's index. Halving keeps the compiling short."""
-    if len(loops) == 1:
-        return loops[0]
-    half = len(loops) // 2
-    low, high = _dispatch(loops[:half], first), _dispatch(loops[half:], first + half)
-
-    def pick(kind: int, argument: np.ndarray, result: np.ndarray, adjoint: np.ndarray) -> None:
-        if kind < first + half:
-            low(kind, argument, result, adjoint)
+    def sweep(kind: int, is_back: np.bool_, space: np.ndarray, vertex: int) -> None:
+        if kind < own:
+            lower(kind, is_back, space, vertex)
+        elif kind > own:
+            higher(kind, is_back, space, vertex)
         else:
-            high(kind, argument, result, adjoint)
+            arguments, values = space[INNER, vertex], space[VALUES, vertex]
+            if is_back:
+                adjoints = space[ADJOINTS, vertex]
+                for row in range(len(values)):
+                    adjoints[row] *= slope(arguments[row], values[row])
+            else:
+                for row in range(len(values)):
+                    values[row] = value(arguments[row])
 
-    return in_place(rename(pick, f"{loops[0].__qualname__}_or_next_{len(loops) - 1}"))
+    return in_place(rename(sweep, f"sweep_{function.name}"))
 
 
-_apply, _chain = map(_dispatch, zip(*map(_build_loops, FUNCTIONS.values())))
+_sweep = _build_sweep(range(len(FUNCTIONS)))
 
 
 @inlined
-def workspace(program: Program, columns: np.ndarray, logs: np.ndarray) -> Workspace:
+def workspace(edges: np.ndarray, columns: np.ndarray, logs: np.ndarray) -> np.ndarray:
     """`columns` is (variables, rows), and `logs` their logarithms."""
     variables, rows = columns.shape
-    by_vertex, by_edge = (
-        np.ones((3, len(program.kinds), rows)),
-        np.empty((3, len(program.roles), rows)),
-    )
+    space = np.empty((JACOBIAN + 1, variables + 1 + len(edges), rows))
     for column in range(variables):
-        for row in range(rows):
-            by_vertex[0, column, row], by_vertex[1, column, row] = (
-                columns[column, row],
-                logs[column, row],
-            )
-    return Workspace(by_vertex[0], by_vertex[1], by_vertex[2], by_edge[0], by_edge[1], by_edge[2])
+        copy(columns[column], space[VALUES, column])
+        copy(logs[column], space[INNER, column])
+    fill(space[VALUES, variables], 1.0)
+    return space
 
 
 @in_place
-def clear(program: Program, space: Workspace) -> None:
-    for vertex in range(len(program.kinds)):
-        if program.kinds[vertex] != LEAF:
-            start = 1.0 if program.kinds[vertex] == MULTIPLIES else 0.0
-            for row in range(space.values.shape[1]):
-                space.values[vertex, row], space.inner[vertex, row] = start, 0.0
+def _is_free_power(edge: np.void) -> bool:
+    return edge["role"] == FREE and edge["child_kind"] == LEAF
 
 
 @in_place
-def finish(program: Program, space: Workspace, vertex: int) -> None:
-    """Complete a product's value, once all its edges are in."""
-    values, inner = space.values, space.inner
-    if program.kinds[vertex] == MULTIPLIES and _has_free_powers(program, vertex):
-        for row in range(values.shape[1]):
-            inner[vertex, row] = vector_math.exp(inner[vertex, row])
-            values[vertex, row] *= inner[vertex, row]
-
-
-@in_place
-def _has_free_powers(program: Program, vertex: int) -> bool:
-    for edge in range(len(program.roles)):
-        if program.parents[edge] == vertex and _is_free_power(program, edge):
-            return True
+def _has_free_powers(edges: np.ndarray, index: int) -> bool:
+    """Whether an edge's child is a product that has free powers of columns."""
+    if edges[index]["child_kind"] == MULTIPLIES:
+        for below in range(index):
+            if edges[below]["parent"] == edges[index]["child"] and _is_free_power(edges[below]):
+                return True
     return False
 
 
 @in_place
-def _is_free_power(program: Program, edge: int) -> bool:
-    return program.roles[edge] == FREE and program.kinds[program.children[edge]] == LEAF
+def finish(edges: np.ndarray, space: np.ndarray, index: int) -> None:
+    """Complete the value of an edge's child, once all its own edges are in."""
+    if _has_free_powers(edges, index):
+        values, inner = space[VALUES, edges[index]["child"]], space[INNER, edges[index]["child"]]
+        for row in range(len(values)):
+            inner[row] = vector_math.exp(inner[row])
+            values[row] *= inner[row]
 
 
 @in_place
-def take_in(program: Program, space: Workspace, edge: int, weight: float) -> None:
-    """Bring a finished child into its parent."""
-    parent, child = program.parents[edge], program.children[edge]
-    values, inner, rows = space.values, space.inner, space.values.shape[1]
-    if program.kinds[parent] >= 0:
-        for row in range(rows):
-            inner[parent, row] = weight * values[child, row]
-        _apply(program.kinds[parent], inner[parent], values[parent], values[parent])
-    elif program.kinds[parent] != MULTIPLIES:
-        for row in range(rows):
-            values[parent, row] += weight * values[child, row]
-    elif _is_free_power(program, edge):
-        for row in range(rows):
-            inner[parent, row] += weight * inner[child, row]
+def take_in(edges: np.ndarray, space: np.ndarray, index: int, weight: float) -> None:
+    """Bring an edge's finished child into its parent."""
+    edge = edges[index]
+    kind, below = edge["parent_kind"], space[VALUES, edge["child"]]
+    values, inner = space[VALUES, edge["parent"]], space[INNER, edge["parent"]]
+    if edge["is_first"]:
+        fill(values, 1.0 if kind == MULTIPLIES else 0.0)
+        fill(inner, 0.0)
+    if kind >= 0:
+        add(weight, below, inner)
+        _sweep(kind, np.bool_(False), space, edge["parent"])
+    elif kind != MULTIPLIES:
+        add(weight, below, values)
+    elif _is_free_power(edge):
+        add(weight, space[INNER, edge["child"]], inner)
     else:
-        factors, earlier = space.factors, space.earlier
-        _power(values[child], weight, factors[edge])
-        for row in range(rows):
-            earlier[edge, row] = values[parent, row]
-            values[parent, row] *= factors[edge, row]
+        _power(below, weight, space[FACTORS, index])
+        copy(values, space[EARLIER, index])
+        scale(space[FACTORS, index], values)
 
 
 @in_place
@@ -148,82 +137,76 @@ def _power(base: np.ndarray, exponent: float, result: np.ndarray) -> None:
         for row in range(len(base)):
             result[row] = vector_math.exp(exponent * vector_math.log(base[row]))
         return
-    is_root = size != np.floor(size)
-    for row in range(len(base)):
-        result[row] = np.sqrt(base[row]) if is_root else 1.0
-    for _ in range(int(size)):
+    fill(result, 1.0)
+    if size != np.floor(size):
         for row in range(len(base)):
-            result[row] *= base[row]
+            result[row] = np.sqrt(base[row])
+    for _ in range(int(size)):
+        scale(base, result)
     if exponent < 0:
         for row in range(len(base)):
             result[row] = 1 / result[row]
 
 
 @in_place
-def forward(program: Program, space: Workspace, weights: np.ndarray) -> None:
-    """Leaves the formula's values at the root's vertex, `program.parents[-1]`."""
-    clear(program, space)
-    for edge in range(len(weights)):
-        weights[edge] = weights[program.leaders[edge]]
-        finish(program, space, program.children[edge])
-        take_in(program, space, edge, weights[edge])
+def forward(edges: np.ndarray, space: np.ndarray, weights: np.ndarray) -> None:
+    """Leaves the formula's values at the root, which is the last edge's parent."""
+    for index in range(len(edges)):
+        weights[index] = weights[edges[index]["leader"]]
+        finish(edges, space, index)
+        take_in(edges, space, index, weights[index])
 
 
 @in_place
-def backward(program: Program, space: Workspace, weights: np.ndarray, scales: np.ndarray) -> None:
+def backward(edges: np.ndarray, space: np.ndarray, weights: np.ndarray, scales: np.ndarray) -> None:
     """After `forward`: fill the Jacobian, each row times its scale. Fixed exponents are skipped."""
-    values, inner, adjoints, factors, earlier, jacobian = space
-    rows = len(scales)
-    for row in range(rows):
-        adjoints[program.parents[-1], row] = scales[row]
-    for edge in range(len(weights) - 1, -1, -1):
-        parent, child, weight = program.parents[edge], program.children[edge], weights[edge]
-        if program.kinds[parent] != MULTIPLIES:
-            if program.kinds[parent] >= 0:
-                _chain(program.kinds[parent], inner[parent], values[parent], adjoints[parent])
-            for row in range(rows):
-                jacobian[edge, row] = adjoints[parent, row] * values[child, row]
-                adjoints[child, row] = adjoints[parent, row] * weight
-        elif _is_free_power(program, edge):
-            for row in range(rows):
-                jacobian[edge, row] = values[parent, row] * inner[child, row]
+    copy(scales, space[ADJOINTS, edges[-1]["parent"]])
+    for index in range(len(edges) - 1, -1, -1):
+        edge, weight, slopes = edges[index], weights[index], space[JACOBIAN, index]
+        kind, parent, child = edge["parent_kind"], edge["parent"], edge["child"]
+        values, above, below = space[VALUES, child], space[ADJOINTS, parent], space[ADJOINTS, child]
+        if kind != MULTIPLIES:
+            if kind >= 0:
+                _sweep(kind, np.bool_(True), space, parent)
+            for row in range(len(scales)):
+                slopes[row], below[row] = above[row] * values[row], above[row] * weight
+        elif _is_free_power(edge):
+            multiply(space[VALUES, parent], space[INNER, child], slopes)
         else:
             # The product's adjoint gathers the factors after this one, so none is divided out.
-            for row in range(rows):
-                others, base = adjoints[parent, row] * earlier[edge, row], values[child, row]
-                slope = factors[edge, row] / base if base != 0 else 1.0 * (weight == 1)
-                adjoints[child, row] = others * weight * slope
-                jacobian[edge, row] = others * factors[edge, row]
-                adjoints[parent, row] *= factors[edge, row]
-            if program.roles[edge] == FREE:
-                for row in range(rows):
-                    jacobian[edge, row] *= max(vector_math.log(values[child, row]), LOG_OF_ZERO)
-        if program.kinds[child] == MULTIPLIES and _has_free_powers(program, child):
+            factors = space[FACTORS, index]
+            multiply(above, space[EARLIER, index], slopes)
+            if edge["child_kind"] != LEAF:
+                for row in range(len(scales)):
+                    ratio = factors[row] / values[row] if values[row] != 0 else 1.0 * (weight == 1)
+                    below[row] = slopes[row] * weight * ratio
+            scale(factors, above)
+            if edge["role"] == FREE:
+                for row in range(len(scales)):
+                    slopes[row] *= factors[row] * max(vector_math.log(values[row]), LOG_OF_ZERO)
+        if _has_free_powers(edges, index):
             # From here on the product's value is needed only times its adjoint.
-            for row in range(rows):
-                values[child, row] *= adjoints[child, row]
-                adjoints[child, row] *= inner[child, row]
-    for edge in range(len(weights)):
-        if program.leaders[edge] != edge:
-            for row in range(rows):
-                jacobian[program.leaders[edge], row] += jacobian[edge, row]
+            scale(below, values)
+            scale(space[INNER, child], below)
+    for index in range(len(edges)):
+        if edges[index]["leader"] != index:
+            add(1.0, space[JACOBIAN, index], space[JACOBIAN, edges[index]["leader"]])
 
 
 @compiled
 def values_and_jacobian(
-    program: Program, weights: np.ndarray, columns: np.ndarray, logs: np.ndarray
+    edges: np.ndarray, weights: np.ndarray, columns: np.ndarray, logs: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The Jacobian is (edges, rows); only the entries of weights that a fit moves are defined."""
-    space = workspace(program, columns, logs)
-    forward(program, space, weights)
-    values = space.values[program.parents[-1]]
-    backward(program, space, weights, np.ones(len(values)))
-    return values, space.jacobian
+    space = workspace(edges, columns, logs)
+    forward(edges, space, weights)
+    backward(edges, space, weights, space[VALUES, len(columns)])
+    return space[VALUES, edges[-1]["parent"]], space[JACOBIAN, : len(edges)]
 
 
 @compiled
 def evaluate_groups(
-    program: Program,
+    edges: np.ndarray,
     weights: np.ndarray,
     columns: np.ndarray,
     logs: np.ndarray,
@@ -241,7 +224,7 @@ def evaluate_groups(
                     columns[column, row],
                     logs[column, row],
                 )
-        found, slopes = values_and_jacobian(program, weights[group], own, own_logs)
+        found, slopes = values_and_jacobian(edges, weights[group], own, own_logs)
         for place, row in enumerate(rows):
             values[row] = found[place]
             for edge in range(len(slopes)):

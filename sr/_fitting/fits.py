@@ -87,7 +87,7 @@ def _screen_whole(tree: Tree, sample: SampleSet, generator: np.random.Generator)
     if FREE in program.roles:
         starts, runs = min(8 + 6 * measure(tree).numbers, 40) + 60 * min(waves, 2), 3
     draws = _draw(program, sample, starts, generator)
-    fit = _collect(tree, program, sample, *kernel.fit(program, sample.rows, draws, runs, 30))
+    fit = _collect(tree, program, sample, *kernel.fit(*program[:2], sample.rows, draws, runs, 30))
     if fit.error > TUNING.stalled and (start := _fit_reciprocal(tree, sample, generator)):
         return min(fit, fit_plainly(start, sample, 30), key=lambda fit: fit.error)
     return _place_jumps(fit, sample)
@@ -102,7 +102,7 @@ def _draw(
     """
     kinds, rows = generator.random(starts), np.full((starts, 2), -1)
     rows[:, 1] = np.where(kinds < 0.25, kinds * 4 * len(sample), -1)
-    if program.shifts.max() >= 0:
+    if program.edges["shift"].max() >= 0:
         is_local, landmarks = kinds >= 0.5, sample.landmarks
         rows[is_local] = landmarks[((2 * kinds[is_local] - 1) * len(landmarks)).astype(int)]
     plain = (
@@ -118,9 +118,10 @@ def _fit_reciprocal(tree: Tree, sample: SampleSet, generator: np.random.Generato
     if not (has_denominator and sample.y.min() < 0 < sample.y.max() and sample.y.all()):
         return None
     inverse = _reciprocal(tree)
-    rows = sample.rows._replace(y=1 / sample.y, scales=np.abs(sample.y) / (1 + np.abs(sample.y)))
+    scales = np.abs(sample.y) / (1 + np.abs(sample.y))
+    rows = sample.rows._replace(target=kernel.Target(1 / sample.y, scales, sample.leniency))
     program = sample.flatten(inverse)
-    weights, error, _ = kernel.fit(program, rows, _draw(program, sample, 8, generator), 1, 15)
+    weights, error, _ = kernel.fit(*program[:2], rows, _draw(program, sample, 8, generator), 1, 15)
     return (
         _reciprocal(with_weights(inverse, weights[program.own]))
         if error < math.inf and weights[-1]
@@ -140,7 +141,7 @@ def fit_plainly(tree: Tree, sample: SampleSet, steps: int = 60) -> Fit:
 
 def descend(program: Program, sample: SampleSet, steps: int) -> tuple[np.ndarray, float, float]:
     """Fit a program from its own weights. Gives the new ones, their error, and their digits."""
-    return kernel.fit(program, sample.rows, _NO_DRAWS, 1, steps)
+    return kernel.fit(*program[:2], sample.rows, _NO_DRAWS, 1, steps)
 
 
 def _slide(tree: Tree, sample: SampleSet, steps: int) -> Fit:
@@ -191,5 +192,5 @@ def _place_jumps(fit: Fit, sample: SampleSet) -> Fit:
 
 def find_jacobian(program: Program, sample: SampleSet) -> np.ndarray:
     """The derivatives of the scaled values, as (rows, free weights)."""
-    slopes = values_and_jacobian(program, program.weights, *sample.rows[:2])[1]
+    slopes = values_and_jacobian(*program[:2], *sample.rows[:2])[1]
     return np.nan_to_num(slopes[program.list_edges(FREE)] * sample.scales, posinf=0.0, neginf=0.0).T

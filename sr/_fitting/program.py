@@ -1,5 +1,7 @@
 """A tree as flat arrays, which is how the kernel reads it."""
 
+import math
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -16,35 +18,64 @@ _KINDS = {ROOT: ADDS, SUM: ADDS, PRODUCT: MULTIPLIES} | {n: i for i, n in enumer
 #: What a fit does with an edge's weight. A SCALE is drawn with a start and then held, as the
 #: sum below it can take over. The formula is linear in all LINEAR weights together.
 FIXED, SCALE, FREE, LINEAR = range(4)
-_UNBOUNDED = np.empty((0, 2))
+
+#: An edge as the kernel reads it. One array of records compiles far faster than an array a field.
+EDGE = np.dtype(
+    [
+        ("parent", np.int32),
+        ("child", np.int32),
+        ("parent_kind", np.int8),
+        ("child_kind", np.int8),
+        ("role", np.int8),
+        # Whether no earlier edge has this parent.
+        ("is_first", bool),
+        # Whether the parent is a sum that should start out positive.
+        ("is_positive", bool),
+        # Whether the formula is nearer to linear in the weight's logarithm than in the weight.
+        ("is_logarithmic", bool),
+        # If the child is a sum that may cross zero, the edge of its constant; else -1.
+        ("shift", np.int32),
+        # The first edge with the same number; for most edges, the edge itself.
+        ("leader", np.int32),
+        # The bounds of the weight.
+        ("low", float),
+        ("high", float),
+    ],
+    align=True,
+)
 
 
 class Program(NamedTuple):
     """Edges are in the order of `walk`. Vertices: the columns, the constant, the root, others."""
 
-    kinds: np.ndarray  # by vertex
-    parents: np.ndarray  # by edge, as are the rest
-    children: np.ndarray
-    roles: np.ndarray
-    #: Whether the edge's parent is a sum that should start out positive.
-    positive: np.ndarray
-    #: Whether the formula is nearer to linear in the weight's logarithm than in the weight.
-    logarithmic: np.ndarray
-    #: If the child is a sum that may cross zero, the edge of its constant; else -1.
-    shifts: np.ndarray
-    #: The first edge with the same number; for most edges, the edge itself.
-    leaders: np.ndarray
+    edges: np.ndarray  # of EDGE
     weights: np.ndarray
-    #: (edges, 2), or empty if no weight is bounded.
-    bounds: np.ndarray
     #: For each edge of the tree that was flattened, its edge here.
     own: np.ndarray
+
+    @property
+    def roles(self) -> np.ndarray:
+        return self.edges["role"]
+
+    @property
+    def leaders(self) -> np.ndarray:
+        return self.edges["leader"]
+
+    @property
+    def bounds(self) -> np.ndarray:
+        """(edges, 2)"""
+        return np.column_stack([self.edges["low"], self.edges["high"]])
 
     def list_edges(self, least_role: int) -> np.ndarray:
         """The edges with at least this role, one for each number."""
         return np.flatnonzero(
             (self.roles >= least_role) & (self.leaders == np.arange(len(self.roles)))
         )
+
+    def with_roles(self, roles: np.ndarray | int) -> "Program":
+        edges = self.edges.copy()
+        edges["role"] = roles
+        return self._replace(edges=edges)
 
 
 class _Marked(float):
@@ -59,12 +90,12 @@ def flatten(formula: Tree, variables: int, template: Template | None = None) -> 
     A template and users' functions are written out. Their own numbers are fixed, and the copies
     that they make of the tree's numbers are tied.
     """
-    is_expanded, count = template is not None or "#" in formula.structure, 0
+    is_expanded, places = template is not None or "#" in formula.structure, 0
     if is_expanded:
-        formula, count = _mark(formula, 0)
+        formula, places = _mark(formula, 0)
         formula = _expand(template.fill(formula) if template else formula)
-    kinds = [LEAF] * (variables + 1)
-    edges: list[tuple[int, int, int, bool, bool, int, int]] = []
+    vertices = count(variables + 1)
+    edges: list[tuple[float, ...]] = []
     weights: list[float] = []
     constants: dict[int, int] = {}
     firsts: dict[int, int] = {}
@@ -73,9 +104,8 @@ def flatten(formula: Tree, variables: int, template: Template | None = None) -> 
     def visit(tree: Tree, positive: bool) -> int:
         if not tree.edges:
             return variables if tree.column is None else tree.column
-        index, head = len(kinds), tree.head
-        kinds.append(_KINDS[head])
-        for child, weight in tree.edges:
+        index, head = next(vertices), tree.head
+        for rank, (child, weight) in enumerate(tree.edges):
             if head == PRODUCT:
                 # A whole exponent stays whole, or a negative base would have no power.
                 role = FREE if exponent_class(weight) == REAL and weight % 1 else FIXED
@@ -92,32 +122,25 @@ def flatten(formula: Tree, variables: int, template: Template | None = None) -> 
             if child == ONE and role == FREE and head == SUM and not positive:
                 constants[index] = len(edges)
             is_phase = role == FREE and head == SUM and child.head == "exp" and positive
-            logarithmic = is_phase or _is_log(head)
-            edges.append(
-                (index, below, role, positive, logarithmic, constants.get(below, -1), leader)
-            )
+            kinds = _KINDS[head], _KINDS[child.head] if child.edges else LEAF
+            flags = rank == 0, positive, is_phase or _is_log(head)
+            shift = constants.get(below, -1)
+            edges.append((index, below, *kinds, role, *flags, shift, leader, -math.inf, math.inf))
             weights.append(weight)
         return index
 
     visit(formula, False)
-    own = (
-        np.array([firsts[place] for place in range(count)])
-        if is_expanded
-        else np.arange(len(edges))
-    )
-    program = Program._make(
-        [np.array(kinds), *np.array(edges).T.copy(), np.array(weights), _UNBOUNDED, own]
-    )
+    own = np.array([firsts[p] for p in range(places)]) if is_expanded else np.arange(len(edges))
+    program = Program(np.array(edges, EDGE), np.array(weights), own)
     return _bound(program, template) if template and template.model.constants else program
 
 
 def _bound(program: Program, template: Template) -> Program:
     """Hold a template's named constants, which are the tree's last edges, within their bounds."""
-    bounds = np.tile([-np.inf, np.inf], (len(program.weights), 1))
-    named = program.own[-len(template.model.constants) :]
-    bounds[named] = [parameter[1:] for parameter in template.model.parameters]
-    roles = np.where((bounds[:, 0] == bounds[:, 1])[program.leaders], FIXED, program.roles)
-    return program._replace(roles=roles, bounds=bounds)
+    edges, named = program.edges, program.own[-len(template.model.constants) :]
+    _, edges["low"][named], edges["high"][named] = zip(*template.model.parameters)
+    is_fixed = (edges["low"] == edges["high"])[program.leaders]
+    return program.with_roles(np.where(is_fixed, FIXED, program.roles))
 
 
 def _mark(tree: Tree, place: int) -> tuple[Tree, int]:

@@ -112,17 +112,16 @@ def _fit_squares(tree: Tree, sample: SampleSet, steps: int) -> _Result:
     if sample.groups is None or pooled.error == math.inf:
         return _Result(pooled, sample.evaluate(pooled.tree))
     program, numbers = sample.flatten(pooled.tree), measure(tree).numbers
-    moved, (_, order, bounds) = program.list_edges(SCALE), sample.partition
+    moved, (_, order, ends) = program.list_edges(SCALE), sample.partition
 
     def find_slopes(constants: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         weights = np.tile(program.weights, (len(constants), 1))
         weights[:, moved] = constants
-        values, slopes = evaluate_groups(program, weights, *sample.rows[:2], order, bounds)
+        values, slopes = evaluate_groups(program.edges, weights, *sample.rows[:2], order, ends)
         return values, slopes[:, moved]
 
-    fitter = GroupFitter(
-        find_slopes, sample, program.bounds[moved] if len(program.bounds) else None
-    )
+    bounds = program.bounds[moved]
+    fitter = GroupFitter(find_slopes, sample, bounds if np.isfinite(bounds).any() else None)
     split = fitter.choose(fitter.start(program.weights[moved]), numbers, min(steps, 12))
     if not split.extra:
         return _Result(pooled, split.values)

@@ -145,7 +145,7 @@ def recognise_numbers(formula: Tree, sample: SampleSet) -> Rounding:
     )
     is_named = np.isin(program.leaders, named)
     is_fixed = (program.roles == FIXED) | ((np.abs(program.weights) == 1) & ~is_named)
-    program = program._replace(roles=np.where(is_fixed, FIXED, FREE))
+    program = program.with_roles(np.where(is_fixed, FIXED, FREE))
     recognised = {int(e): sympy.Rational(program.weights[e]) for e in places if is_fixed[e]}
     (weights, error, _), saved = descend(program, sample, 30), 0.0
     ties = {edge for edge, (parent, _) in zip(places, walk(formula)) if _has_alike_terms(parent)}
@@ -164,9 +164,9 @@ def recognise_numbers(formula: Tree, sample: SampleSet) -> Rounding:
         if not forms or len(refused) > len(weights):
             break
         saving, edge, number = max(forms, key=lambda form: form.saving)
-        trial = program._replace(weights=weights.copy(), roles=program.roles.copy())
         copies = program.leaders == edge
-        trial.weights[copies], trial.roles[copies] = float(number), FIXED
+        trial = program.with_roles(np.where(copies, FIXED, program.roles))
+        trial = trial._replace(weights=np.where(copies, float(number), weights))
         trial_weights, trial_error, _ = descend(trial, sample, 30)
         rise = len(sample) * (trial_error - error) / variance
         if rise < min(2 * saving, TUNING.rounding_errors**2):

@@ -10,7 +10,7 @@ import numpy as np
 
 from sr._data.sampling import draw_spanning_rows, draw_whole_groups, root_mean_square, typical_size
 from sr._fitting.evaluator import LOG_OF_ZERO
-from sr._fitting.kernel import Rows
+from sr._fitting.kernel import Rows, Target
 from sr._fitting.program import Program, flatten
 from sr._formula.normal import normal_form, signed_columns
 from sr._formula.primitives import PRODUCT, SUM
@@ -96,12 +96,10 @@ class SampleSet:
         return Rows(
             columns,
             logs,
-            y,
-            scales,
+            Target(y, scales, self.leniency),
             min(max(spread, 1e-3), 1.0),
             TUNING.prior_width[len(columns) > 1],
             np.ones(len(columns)) if self.units is None else np.abs(self.units),
-            self.leniency,
         )
 
     @cached_property

@@ -10,15 +10,12 @@ from typing import Any
 
 import numpy as np
 from llvmlite import binding, ir
-from numba import float64, int64, intc, njit, types
+from numba import float64, int64, intc, types
 from numba.extending import get_cython_function_address, intrinsic, overload
 from scipy import special
 from scipy.special import cython_special
 
-from sr._jit import rename
-
-# Inlined, or the loop that calls them would not be vectorised.
-_inline = njit(inline="always", error_model="numpy")
+from sr._jit import pasted, rename
 
 _LOG2_HIGH, _LOG2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _PI_HIGH, _PI_MIDDLE, _PI_LOW = 3.1415926534682512, 1.2154201012607932e-10, 4.044532497591901e-21
@@ -51,7 +48,7 @@ def _fma(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
     return float64(float64, float64, float64), codegen
 
 
-@_inline
+@pasted
 def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
     total = 0.0
     for coefficient in coefficients:
@@ -59,7 +56,7 @@ def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
     return total
 
 
-@_inline
+@pasted
 def exp(x: float) -> float:
     twos = np.rint(min(max(x, -708.0), 709.0) * (1 / math.log(2))) if x == x else 0.0
     rest = _fma(twos, -_LOG2_LOW, _fma(twos, -_LOG2_HIGH, x))
@@ -67,7 +64,7 @@ def exp(x: float) -> float:
     return 0.0 if x < -708.0 else np.inf if x > 709.0 else value
 
 
-@_inline
+@pasted
 def log(x: float) -> float:
     twos = (_to_bits(x * math.sqrt(2)) >> 52) - 1023
     mantissa = _from_bits(_to_bits(x) - (twos << 52))
@@ -76,7 +73,7 @@ def log(x: float) -> float:
     return np.nan if not x >= 0 else -np.inf if x < 1e-307 else np.inf if x > 1e308 else value
 
 
-@_inline
+@pasted
 def _sine(x: float, half_turns: float, flips: float) -> float:
     rest = _fma(half_turns, -_PI_HIGH, x)
     rest = _fma(half_turns, -_PI_LOW, _fma(half_turns, -_PI_MIDDLE, rest))
@@ -84,20 +81,25 @@ def _sine(x: float, half_turns: float, flips: float) -> float:
     return np.nan if abs(x) > 1e9 else value if 2 * np.floor(flips / 2) == flips else -value
 
 
-@_inline
+@pasted
 def sin(x: float) -> float:
     turns = np.rint(x * (1 / math.pi))
     return _sine(x, turns, turns)
 
 
-@_inline
+@pasted
 def cos(x: float) -> float:
     turns = np.rint(x * (1 / math.pi) + 0.5)
     return _sine(x, turns - 0.5, turns)
 
 
-#: What the kernel calls in place of these NumPy functions.
-REPLACEMENTS: dict[Any, Any] = {np.exp: exp, np.log: log, np.sin: sin, np.cos: cos}
+#: What the kernel calls for the value and the slope of these primitives.
+REPLACEMENTS: dict[str, tuple[Any, Any]] = {
+    "exp": (lambda u: exp(u), lambda u, f: f),
+    "log": (lambda u: log(u), lambda u, f: 1 / u),
+    "sin": (lambda u: sin(u), lambda u, f: cos(u)),
+    "cos": (lambda u: cos(u), lambda u, f: -sin(u)),
+}
 
 
 def _link_special_functions() -> None:
