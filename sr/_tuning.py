@@ -80,6 +80,8 @@ class Tuning:
     nearly_exact: float = 1e-12
     #: What is left are the digits that a file has cut off.
     rounded_digits: float = 1e-9
+    #: Likewise if it has all its digits. A law's constants may lose a few of them.
+    unrounded_digits: float = 1e-18
     #: Above this, the residuals are the formula's own misfit and say little of the noise.
     rough: float = 1e-4
     #: Above this, a fit has probably stalled at a pole.
@@ -144,6 +146,9 @@ class Tuning:
     #: The share of frames whose plain terms are set to ±1 in the table's units, if so near.
     plain_frames: float = 0.7
     near_one: float = 0.2
+    #: The terms that judge how plain a transformed residual is, and the rows that they see.
+    probing_terms: int = 6
+    probing_rows: int = 128
     #: Transforms of the target that are asked about in the first turns. The rest seldom help.
     openings: int = 5
     #: Likewise the bases of dimensionless groups.
@@ -157,6 +162,8 @@ class Tuning:
     #: The rows on which phases are scanned; and the scans before residuals are taken for noise.
     wave_rows: int = 200
     wave_scans: int = 2
+    #: The turns for each scan, while the residuals swing like a wave.
+    turns_a_scan: int = 2
     #: The shares of scans that are spared beside a faint residual, that keep only the parent's
     #: plain terms, and that give P the sine rather than any shape of its period.
     spared_scans: float = 0.8
@@ -167,6 +174,8 @@ class Tuning:
     #: Moves under way at once: at first, at most, and the turns after which there is one more.
     #: Early results change the parents most, and later a long lead keeps many workers busy.
     lead: tuple[int, int, int] = (2, 32, 25)
+    #: From this turn on, the workers check their own fits, by a bar that lags by the lead.
+    delegating_turn: int = 24
     #: The candidates that are remembered. Then the older half goes, which keeps the memory flat.
     most_seen: int = 300_000
 
@@ -198,21 +207,23 @@ class Tuning:
     assemblies: tuple[int, int] = (1, 2)
     #: How much less likely each fit is to grow than the next cheaper.
     rank_odds: float = 1.5
+    #: The share of proposals whose assembly is thorough: it has more rows and monomials, and no
+    #: limit on size. The second of each pair below is for those.
+    thorough_share: float = 0.1
     #: Enough rows that the best of thousands of terms gains little by chance.
-    assembly_rows: int = 160
+    assembly_rows: tuple[int, int] = (160, 256)
     #: The monomials of a stock; its parts of each kind, and those that multiply each other; and
     #: the formulas that give parts with their fitted numbers.
-    stock_monomials: int = 300
+    stock_monomials: tuple[int, int] = (300, 1000)
     stock_parts: int = 10
     paired_parts: int = 12
     fitted_formulas: int = 4
     #: The monomials that multiply each part: for each column, and at most, if that is all columns.
-    powers_a_column: int = 4
-    paired_monomials: int = 12
-    #: A law is complete before these limits on the steps, the size and the error. Past them,
-    #: further terms only make a series.
+    powers_a_column: tuple[int, int] = (4, 9)
+    paired_monomials: tuple[int, int] = (12, 28)
+    #: A law is complete before these limits on the steps and the error. Past them, further terms
+    #: only make a series.
     most_terms: int = 12
-    largest_assembly: int = 36
     assembled: float = 1e-10
     #: Any terms approximate a curve, or a target that is already fitted to this error. So only
     #: this share of their proposals get more than one step.
@@ -226,6 +237,12 @@ class Tuning:
     bend_trials: int = 3
     term_share: float = 0.1
     term_gain: float = 40
+    #: A thorough assembly also tries several terms at once. The share of those tries that add them
+    #: to the whole formula, and the decades of what they take no terms to explain.
+    outermost_share: float = 0.6
+    pursuit_floors: tuple[float, float] = (-6.5, -3)
+    #: More terms at once than this only mimic a missing one, unless they leave nothing.
+    pursued_terms: int = 6
     #: Between two steps, what a symbol must take from the error's logarithm.
     symbol_gain: float = 0.1
     #: Terms are dropped that together are worth less than this power of the last step's gain.
@@ -278,11 +295,16 @@ class Tuning:
     cheapest: int = 16
     #: Up to this size, each size keeps two runners-up as parents.
     small: int = 24
-    #: Larger fits are dropped, which saves time. An exact one may still shrink by pruning.
+    #: Larger fits are dropped at first, which saves time.
     largest: int = 42
-    largest_exact: int = 60
-    #: A guess lifts those caps to its own size, and this much more.
+    #: The limit stays so far above a guess, and above a best formula that is still rough.
     room_to_grow: int = 10
+    #: An exact fit may be so much longer, as pruning may still shrink it.
+    room_to_shrink: int = 18
+    #: Assembling stops so far below the limit.
+    term_size: int = 6
+    #: A fit far past the limit is checked only if it has this share of the best error.
+    long_gain: float = 1e-3
     #: A fit is pruned if its error is below this share of the best of its size.
     worth_pruning: float = 0.3
     #: The simplifications tried on it, and on one that is nearly exact.
@@ -292,6 +314,8 @@ class Tuning:
     #: The noise is weighed anew every so many turns. Most laws have shown by the late turn.
     weighing_turns: int = 8
     late_turn: int = 48
+    #: What was taken for noise was none, if a formula leaves this share of it and a pattern.
+    refuted_noise: float = 0.25
     #: A target whose deciles differ by more than this factor is never fitted by plain squares.
     wide: float = 100
 
@@ -355,8 +379,8 @@ class Tuning:
     shorter_curve: float = 0.98
     short_approximation: int = 20
     symbol_share: float = 0.02
-    #: In several columns, this share of y's spread is first added to each RMSE.
-    near_enough: float = 0.03
+    #: This share of y's spread is first added to each RMSE, in one column and in more.
+    near_enough: tuple[float, float] = (1e-3, 0.03)
     #: A formula that is exact on all but this share of the rows is a law, and those are slips.
     slip_share: float = 0.01
     #: The share of tables of pure noise that are taken to show a trend.

@@ -8,6 +8,7 @@ from scipy.linalg.blas import dnrm2
 
 BLOCK_ROWS = 16384
 _ROWS_A_GROUP, _LEAST_GROUPS = 12, 6
+_PROBED_VALUES = 20
 
 
 def draw_spanning_rows(X: np.ndarray, count: int, generator: np.random.Generator) -> np.ndarray:
@@ -41,6 +42,12 @@ def typical_size(values: np.ndarray) -> float:
 def root_mean_square(values: np.ndarray) -> float:
     """The values' size, by BLAS, which neither overflows nor copies."""
     return float(dnrm2(values)) / math.sqrt(len(values)) if len(values) else 0.0
+
+
+def is_rounded(values: np.ndarray) -> bool:
+    """Whether they have lost digits, to a file's format or to single precision."""
+    some = values[space_rows(len(values), _PROBED_VALUES)].tolist()
+    return all(value in (float(f"{value:.13g}"), float(np.float32(value))) for value in some)
 
 
 def split_rows(rows: int) -> Iterator[slice]:

@@ -14,11 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sr._fitting.bending import list_bends
+from sr._fitting.carriers import list_carriers
 from sr._fitting.constraints import Operators
 from sr._fitting.dimensions import find_dimension, list_mismatches
 from sr._fitting.fits import Fit, fit_plainly
 from sr._fitting.parts import find_arguments
 from sr._fitting.pruning import prune, straighten
+from sr._fitting.pursuit import select_terms
 from sr._fitting.sample import SampleSet
 from sr._fitting.slopes import Site, Slopes, differentiate, normalise, span
 from sr._fitting.stock import Stock, gather_parts
@@ -43,8 +45,13 @@ class Assembler:
         operators: Operators,
         generator: np.random.Generator,
         dimensions: np.ndarray | None = None,
+        largest: float = math.inf,
     ) -> None:
-        """The formulas give the stock its parts, the best first."""
+        """The formulas give the stock its parts, the best first.
+
+        Past `largest`, no term joins. An assembler without that limit is thorough in all it does.
+        """
+        self._is_thorough = largest == math.inf
         self._sample, self._operators, self._generator = sample, operators, generator
         self._dimensions, self._stocks = dimensions, []
         for part in range(len(sample.template.parts) if sample.template else 1):
@@ -52,7 +59,11 @@ class Assembler:
             if sample.template:
                 rows = sample.with_columns(find_arguments(formulas[0], part, sample))
             own = [split_root(formula)[part] for formula in formulas]
-            self._stocks.append(Stock(rows, gather_parts(own, rows, operators.names), dimensions))
+            parts = gather_parts(own, rows, operators.names)
+            if not sample.template:
+                parts = [*_find_carriers(own[:1], sample), *parts]
+            self._stocks.append(Stock(rows, parts, dimensions, self._is_thorough))
+        self._largest = largest + TUNING.room_to_grow * (len(self._stocks) - 1)
 
     def assemble(self, tree: Tree, most_steps: int) -> list[Fit]:
         """Add or bend a term, and drop those that this makes idle, as long as that pays well.
@@ -70,6 +81,8 @@ class Assembler:
                 bent = self._bend(fit, parts, has_offset=True)
                 failed_bends += min([fit, *trials, *bent], key=_weigh) not in bent
                 trials += bent
+            if self._is_thorough and not steps:
+                trials += self._add_many_terms(fit, parts)
             if not (trials := [trial for trial in trials if trial.error < needed * fit.error]):
                 break
             grown = min(trials, key=_weigh)
@@ -98,13 +111,18 @@ class Assembler:
         return self._operators.allows(formula) and not has_units
 
     def _add_terms(self, fit: Fit, parts: list[Slopes], rows: float, share: float) -> list[Fit]:
-        largest = TUNING.largest_assembly + TUNING.room_to_grow * (len(parts) - 1)
-        if fit.size > largest or 2 * len(parts[0].jacobian) >= len(self._sample):
+        if fit.size > self._largest or 2 * len(parts[0].jacobian) >= len(self._sample):
             return []
         additions = (
             _list_additions(*own, rows, share, self._dimensions) for own in zip(parts, self._stocks)
         )
         return list(self._fit_edits(fit, additions, TUNING.term_trials))
+
+    def _add_many_terms(self, fit: Fit, parts: list[Slopes]) -> list[Fit]:
+        if 2 * len(parts[0].jacobian) >= len(self._sample):
+            return []
+        sums = (_list_sums(*own, self._generator) for own in zip(parts, self._stocks))
+        return list(self._fit_edits(fit, sums, 1))
 
     def _bend(self, fit: Fit, parts: list[Slopes], has_offset: bool) -> list[Fit]:
         names, generator = self._operators.names, self._generator
@@ -134,6 +152,13 @@ class Assembler:
                     yield fit_plainly(tree, self._sample, _FIT_STEPS)
                 if len(seen) >= most:
                     break
+
+
+def _find_carriers(formulas: Sequence[Tree], sample: SampleSet) -> list[Tree]:
+    """The long products that the target and the formulas' residuals follow. A stock has none."""
+    curves = [sample.y, *(sample.y - sample.evaluate(formula) for formula in formulas)]
+    found = dict.fromkeys(each for curve in curves for each in list_carriers(sample.X, curve))
+    return [carrier for carrier in found if len(carrier.edges) > 1]
 
 
 def _weigh(fit: Fit) -> float:
@@ -208,6 +233,32 @@ def _list_additions(
         weight = _FIRST_STEP * weights[index, pick] / sizes[index] / stock.sizes[pick]
         for tree in place.take(stock.get_term(pick), float(weight)):
             yield replace_subtree(slopes.formula, place.site.path, tree)
+
+
+def _list_sums(slopes: Slopes, stock: Stock, generator: np.random.Generator) -> Iterator[Tree]:
+    """The formula with several terms at once in one place, which is most often the outermost."""
+    places = list(_list_places(slopes.sites))
+    is_outermost = generator.random() < TUNING.outermost_share
+    place = places[0 if is_outermost else generator.integers(len(places))]
+    [level], [size] = normalise(place.slopes[None])
+    curves, free = stock.values * level, normalise(slopes.jacobian)[0]
+    floor = 10 ** generator.uniform(*TUNING.pursuit_floors)
+    picks = select_terms(curves, slopes.residuals, free, floor)
+    design = np.vstack([free, curves[picks]]).T
+    if picks and (len(picks) <= TUNING.pursued_terms or _leaps(design, slopes.residuals)):
+        found = np.linalg.lstsq(design, slopes.residuals)[0]
+        weights = found[len(free) :] / size / stock.sizes[picks]
+        terms = vertex(SUM, map(Edge, map(stock.get_term, picks), weights.tolist()))
+        yield replace_subtree(slopes.formula, place.site.path, next(place.take(terms, 1.0)))
+
+
+def _leaps(design: np.ndarray, target: np.ndarray) -> bool:
+    """Whether the columns are exact, and far from it without the last. No series is like that."""
+    before, after = (
+        np.mean(np.square(columns @ np.linalg.lstsq(columns, target)[0] - target))
+        for columns in (design[:, :-1], design)
+    )
+    return bool(after < TUNING.exact and before > TUNING.nearly_exact)
 
 
 def _drop_idlest_term(slopes: Slopes, growth: float) -> Iterator[Tree]:

@@ -51,6 +51,8 @@ def _of_sum(total: Tree, X: np.ndarray) -> Iterator[Edit]:
     for column in sorted(set(columns(total))):
         if centred := _centred(total, variable(column), X):
             yield 0.02, centred
+        if factored := _factored(total, variable(column)):
+            yield 0.0, factored
 
 
 def _as_step(tree: Tree, X: np.ndarray) -> Tree | None:
@@ -114,6 +116,8 @@ def _of_product(product: Tree, X: np.ndarray) -> Iterator[Edit]:
             yield 0.2, vertex(PRODUCT, [*others, Edge(_by_double_angle(base))])
         if wave := _root_by_half_angle(base):
             yield 0.2, vertex(PRODUCT, [*others, Edge(wave, 2 * exponent)])
+        if root := _root_of_square(base, X):
+            yield 0.0, vertex(PRODUCT, [*others, Edge(root, 2 * exponent)])
         if base.head == SUM and exponent == -1 and (quotient := _divided(others, base, X)):
             yield 0.02, quotient
 
@@ -194,6 +198,22 @@ def _centred(total: Tree, x: Tree, X: np.ndarray) -> Tree | None:
     return vertex(SUM, terms + others) if 0 < len(terms) < len(powers) - 1 else None
 
 
+def _factored(total: Tree, x: Tree) -> Tree | None:
+    """A polynomial in x times a sum without x, if all the sum's polynomials in x are alike."""
+    polynomials = _polynomials(total.edges, x)
+    first = next(iter(polynomials.values()))
+    if len(polynomials) < 2 or not all(_is_multiple(each, first) for each in polynomials.values()):
+        return None
+    rest = [Edge(factor, each.coef[-1] / first.coef[-1]) for factor, each in polynomials.items()]
+    sums = vertex(SUM, _terms({ONE: first}, x)), vertex(SUM, rest)
+    return vertex(PRODUCT, map(Edge, sums)) if len(sums[0].edges) > 1 else None
+
+
+def _is_multiple(first: Polynomial, second: Polynomial) -> bool:
+    ours, theirs = first.coef * second.coef[-1], second.coef * first.coef[-1]
+    return len(ours) == len(theirs) and all(map(_are_alike, ours, theirs))
+
+
 def _divided(factors: list[Edge], denominator: Tree, X: np.ndarray) -> Tree | None:
     """A quotient and a remainder, if the factors hold a sum and the denominator is a polynomial."""
     sums = [edge for edge in factors if edge.child.head == SUM and edge.weight == 1]
@@ -267,6 +287,15 @@ def _root_by_half_angle(total: Tree) -> Tree | None:
     argument, scale = cosine.edges[0]
     wave = vertex("cos" if swing > 0 else "sin", [Edge(argument, scale / 2)])
     return scaled(wave, math.sqrt(2 * level))
+
+
+def _root_of_square(product: Tree, X: np.ndarray) -> Tree | None:
+    """The positive root of a product of even powers, if its factors' signs always cancel."""
+    if product.head != PRODUCT or any(power % 2 for _, power in product.edges):
+        return None
+    root = vertex(PRODUCT, [Edge(base, power / 2) for base, power in product.edges])
+    signs = np.unique(np.sign(evaluate(root, X)))
+    return scaled(root, float(signs[0])) if len(signs) == 1 else None
 
 
 def _as_one_logarithm(first: Edge, second: Edge) -> Edge | None:

@@ -11,18 +11,22 @@ from typing import NamedTuple
 import numpy as np
 
 from sr._data.sampling import typical_size
+from sr._fitting.carriers import find_carrier
 from sr._fitting.stock import Stock
-from sr._formula.normal import from_factors
 from sr._formula.primitives import SUM
-from sr._formula.tree import ONE, Edge, Tree, evaluate, variable, vertex
+from sr._formula.tree import ONE, Edge, Tree, evaluate, vertex
 
 _SCANNED_TERMS, _FREQUENCIES = 16, 150
 _STEP = 2.5  # between two frequencies, in radians over a term's span
 _PAIRED_TERMS, _PAIRS = 40, 300
 _HEAT = 1.5  # above 1, dear terms are drawn more often than their nats say
 _BEYOND_CHANCE = 6  # nats
-_FLATTEST_NOISE = 1.65  # a kurtosis: 1.5 for a sine, 1.8 for rounding, and 3 for Gaussian noise
-_ROWS_FOR_KURTOSIS = 300
+#: The median size against the ninth decile: 0.72 for a sine, 0.56 for rounding, and 0.41 for
+#: Gaussian noise.
+_FLATTEST_NOISE = 0.64
+_ROWS_FOR_SWINGS = 300
+_FURTHER_BAND = 0.3  # the chance that a scan goes on to higher frequencies, each time
+_HIGHEST_POWER = 3  # in an amplitude
 
 
 class Wave(NamedTuple):
@@ -71,19 +75,15 @@ def find_wave(stock: Stock, residuals: np.ndarray, generator: np.random.Generato
 
 def swings_like_a_wave(X: np.ndarray, residuals: np.ndarray) -> bool:
     """Whether the residuals crowd at two ends, as those of a wave do however fast it is."""
-    if len(residuals) < _ROWS_FOR_KURTOSIS:
+    if len(residuals) < _ROWS_FOR_SWINGS:
         return False
-    squares = np.square(_remove_carrier(X, residuals)[1])
-    return bool(np.mean(squares**2) < _FLATTEST_NOISE * np.mean(squares) ** 2)
+    usual, far = np.quantile(np.abs(_remove_carrier(X, residuals)[1]), [0.5, 0.9])
+    return bool(usual > _FLATTEST_NOISE * far)
 
 
 def _remove_carrier(X: np.ndarray, residuals: np.ndarray) -> tuple[Tree, np.ndarray]:
     """The product of whole powers that the residuals' sizes follow, and what it leaves of them."""
-    table = np.log(np.abs(np.column_stack([X, residuals])))
-    table = table[np.isfinite(table).all(axis=1)]
-    design = np.column_stack([table[:, :-1], np.ones(len(table))])
-    powers = np.linalg.lstsq(design, table[:, -1])[0][:-1].round().clip(-3, 3).tolist()
-    carrier = from_factors({variable(column): power for column, power in enumerate(powers)})
+    carrier = find_carrier(X, residuals, _HIGHEST_POWER)
     signal = np.nan_to_num(residuals / evaluate(carrier, X), posinf=0, neginf=0)
     return carrier, signal - (np.quantile(signal, 0.2) + np.quantile(signal, 0.8)) / 2
 
@@ -106,7 +106,8 @@ def _draw_atoms(
     pairs = pairs[:, np.argsort(nats[pairs].sum(axis=0) - generator.gumbel(size=pairs.shape[1]))]
     # The likeliest term gets frequencies on this side too, so that a plane wave may have two.
     free = scan(likeliest[:1], np.arange(-_FREQUENCIES // 3, _FREQUENCIES // 3))
-    scanned = scan(likeliest[:_SCANNED_TERMS], np.arange(2, _FREQUENCIES))
+    band = _FREQUENCIES * (generator.geometric(1 - _FURTHER_BAND) - 1)
+    scanned = scan(likeliest[:_SCANNED_TERMS], 2 + band + np.arange(_FREQUENCIES))
     return (
         signed.take(pairs[0, :_PAIRS]).join(free),
         signed.take(pairs[1, :_PAIRS]).join(free._replace(weights=0 * free.weights)),

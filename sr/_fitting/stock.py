@@ -25,13 +25,19 @@ class Stock:
     """Terms with their values on some rows: the monomials, and then products of two factors."""
 
     def __init__(
-        self, sample: SampleSet, parts: Sequence[Tree], dimensions: np.ndarray | None = None
+        self,
+        sample: SampleSet,
+        parts: Sequence[Tree],
+        dimensions: np.ndarray | None = None,
+        is_wide: bool = False,
     ) -> None:
         """Each part multiplies the cheapest monomials, and the first ones each other too."""
         self.sample, count = sample, sample.X.shape[1]
-        self._monomials = monomials = _list_monomials(count, sample.signed)
+        most = TUNING.stock_monomials[is_wide]
+        self._monomials = monomials = _list_monomials(count, sample.signed, most)
         # Few columns have few monomials, which leaves room for their powers beside each part.
-        plain = 1 + max(count, min(TUNING.powers_a_column * count, TUNING.paired_monomials))
+        room = min(TUNING.powers_a_column[is_wide] * count, TUNING.paired_monomials[is_wide])
+        plain = 1 + max(count, room)
         self._factors = [*monomials.terms[:plain], *parts]
         own = range(plain, len(self._factors))
         paired = combinations_with_replacement(own[: TUNING.paired_parts], 2)
@@ -77,17 +83,18 @@ def gather_parts(
     """The functions and powers of sums in some formulas, and the commonest of each column.
 
     The best formulas come first, and give their parts as fitted. All give those that have one
-    number also with that number at 1 in the table's own units, as exact laws often have it.
+    number also with that number at ±1 in the table's own units, as exact laws often have it.
     """
     units = np.ones(sample.X.shape[1]) if sample.units is None else sample.units
     scaling, found = Scaling(units, 1.0), [list(_list_parts(formula)) for formula in formulas]
     fitted = dict.fromkeys(part for parts in found[: TUNING.fitted_formulas] for part in parts)
     calls = dict.fromkeys(
-        vertex(part.head, [Edge(part.edges[0].child)])
+        vertex(part.head, [Edge(part.edges[0].child, sign)])
         for parts in found
         for part in parts
         if part.head in FUNCTIONS and part.edges[0].child.head == PRODUCT
         if part.structure.count("(") == 2
+        for sign in ((1.0, -1.0) if part.head == "exp" else (1.0,))
     )
     plain = [scaling.apply(rooted(call), sample.signed).edges[0].child for call in calls]
     return [
@@ -127,7 +134,7 @@ class _Monomials(NamedTuple):
 
 
 @lru_cache(maxsize=32)
-def _list_monomials(count: int, signed: frozenset[int]) -> _Monomials:
+def _list_monomials(count: int, signed: frozenset[int], most: int) -> _Monomials:
     """The cheapest products of up to three columns."""
     found = [
         {variable(column): float(exponent) for column, exponent in zip(read, exponents)}
@@ -137,7 +144,7 @@ def _list_monomials(count: int, signed: frozenset[int]) -> _Monomials:
         if not any(exponent % 1 and c in signed for c, exponent in zip(read, exponents))
     ]
     priced = sorted((measure(rooted(term)).nats, term) for term in map(from_factors, [{}, *found]))
-    nats, terms = zip(*priced[: TUNING.stock_monomials])
+    nats, terms = zip(*priced[:most])
     factors = {ONE: 0}
     picks = np.zeros((len(terms), len(_EXPONENTS)), dtype=int)
     for row, term in zip(picks, terms):

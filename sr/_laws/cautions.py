@@ -1,5 +1,6 @@
 """What a reader must be told before trusting a formula."""
 
+import math
 from collections.abc import Iterator
 from enum import Enum
 
@@ -8,7 +9,7 @@ import sympy
 from scipy.special import betainc
 
 from sr._data.dataset import Dataset
-from sr._data.sampling import root_mean_square, space_rows
+from sr._data.sampling import is_rounded, root_mean_square, space_rows
 from sr._data.tables.notes import Lines
 from sr._fitting.losses import Weighing
 from sr._fitting.residuals import follows_a_curve, is_patternless
@@ -17,6 +18,7 @@ from sr._formula.model import evaluate_expression
 from sr._formula.symbolic import columns_read, expand_definitions
 from sr._laws.law import Formula
 from sr._laws.printing import to_display
+from sr._tuning import TUNING
 
 _PROBED_ROWS = 400
 _COPIED_ROWS = 20_000  # among which copies are looked for
@@ -40,9 +42,11 @@ class Residuals(Enum):
 
 def inspect_residuals(formula: Formula, weighing: Weighing, correlation: float) -> Residuals:
     """Tell what a formula leaves. `correlation` is that of neighbouring rows' noise."""
-    if formula.r2 > 1 - 1e-12:
-        return Residuals.NONE
     rows, used = _probe(weighing), columns_read(formula.expression)
+    is_faint = formula.r2 > 1 - TUNING.nearly_exact
+    floor = math.sqrt(TUNING.unrounded_digits) * root_mean_square(rows.y)
+    if is_faint and (formula.rmse <= floor or is_rounded(rows.y)):
+        return Residuals.NONE
     values, slopes = formula.uncertainty.model.values_and_slopes(rows.X)
     read = SampleSet(rows.X[:, used], rows.y, rows.scales)
     if (
@@ -54,6 +58,8 @@ def inspect_residuals(formula: Formula, weighing: Weighing, correlation: float) 
         )
     ):
         return Residuals.PATTERN
+    if is_faint:
+        return Residuals.NONE
     has_enough = len(rows) >= _ROWS_AN_ARCH * (slopes.shape[1] + 2)
     return Residuals.NOISE if has_enough else Residuals.TOO_FEW
 

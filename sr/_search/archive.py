@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from itertools import groupby, islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,27 @@ from sr._tuning import TUNING
 _SIZE_OF_A_FLUKE = 12  # keeps one tiny formula's gain from setting the prices
 _ENOUGH_DECADES = -13, -5
 _LEADERS = 4
+
+
+class Bar(NamedTuple):
+    """What a new fit must beat."""
+
+    best: Fit
+    #: Sizes with their errors: of the members, and of all that are kept.
+    front: list[tuple[int, float]]
+    kept: list[tuple[int, float]]
+
+    def error_at(self, size: int) -> float:
+        """The least error of any fit that is no larger."""
+        return min((error for own, error in self.front if own <= size), default=math.inf)
+
+    def error_to_beat(self, size: int) -> float:
+        """Roughly the error that a fit of this size must beat to be kept."""
+        least = max(self.error_at(size), EXACT)
+        if size > TUNING.small:
+            return 2 * least
+        alike = [error for own, error in self.kept if own == size]
+        return min(10 * least, max(alike) if len(alike) >= 3 else math.inf)
 
 
 class Archive:
@@ -36,6 +58,7 @@ class Archive:
         self.members = [first]
         #: By description length.
         self.cheapest = [first]
+        self.bar = self._set_bar()
 
     @property
     def best(self) -> Fit:
@@ -50,14 +73,6 @@ class Archive:
         """The members, and the few cheapest."""
         return list(dict.fromkeys(self.cheapest[:_LEADERS] + self.members))
 
-    def error_to_beat(self, size: int) -> float:
-        """Roughly the error that a fit of this size must beat to be kept."""
-        alike = [fit.error for fit in self._fits.values() if fit.size == size]
-        least = max(self.error_at(size), EXACT)
-        if size > TUNING.small:
-            return 2 * least
-        return min(10 * least, max(alike) if len(alike) >= 3 else math.inf)
-
     def refit(self, sample: SampleSet) -> "Archive":
         """A new archive of the same trees, fitted to other rows or scales."""
         archive = Archive(refit(self.first.tree, sample), self._charge, self.first.cost < math.inf)
@@ -65,10 +80,6 @@ class Archive:
             if fit.cost < math.inf:
                 archive.add(refit(fit.tree, sample, 20))
         return archive
-
-    def error_at(self, size: int) -> float:
-        """The least error of any fit that is no larger."""
-        return min((fit.error for fit in self.members if fit.size <= size), default=math.inf)
 
     def add(self, fit: Fit) -> None:
         earlier = self._fits.get(fit.tree.structure)
@@ -92,6 +103,11 @@ class Archive:
         kept = (*self.members, *self.cheapest, *runners_up)
         self._fits = {fit.tree.structure: fit for fit in kept}
         self._visits = Counter({key: self._visits[key] for key in self._fits})
+        self.bar = self._set_bar()
+
+    def _set_bar(self) -> Bar:
+        front, kept = ([(f.size, f.error) for f in fits] for fits in (self.members, self.fits))
+        return Bar(self.best, front, kept)
 
     def pick_cheap_parent(self, generator: np.random.Generator) -> Fit:
         """Pick among the shortest descriptions. In noise, errors differ too little to tell."""

@@ -113,8 +113,8 @@ def _shorten(chosen: Formula, formulas: list[Formula], spread: float) -> Formula
     """The approximation whose every symbol earns its place, and that no linear model beats."""
     is_curve = len(chosen.expression.free_symbols) < 2
     # More terms always bring a smooth surface nearer, but past a point they only hide its shape.
-    is_series = not is_curve and chosen.r2 < 1 - TUNING.nearly_exact
-    near = TUNING.near_enough * spread if is_series else 0.0
+    is_series = chosen.rmse**2 > TUNING.unrounded_digits * spread**2
+    near = TUNING.near_enough[not is_curve] * spread if is_series else 0.0
 
     def price(formula: Formula) -> float:
         size = max(formula.complexity, TUNING.short_approximation)

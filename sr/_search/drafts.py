@@ -87,6 +87,7 @@ class Drafter:
         self, problem: Problem, view: View, archive: Archive, generator: np.random.Generator
     ) -> None:
         self._constraint = problem.constraint
+        self._admits = view.get_admission(problem.constraint)
         self._searches = problem.settings.search
         self._view = view
         self._archive = archive
@@ -174,9 +175,6 @@ class Drafter:
         )
         in_table = SampleSet(view.data.X[np.flatnonzero(view.trusted)[some]], y, scales)
         return Rows(rows, unscaled, in_table, weighing)
-
-    def _admits(self, tree: Tree) -> bool:
-        return self._constraint.allows(tree) and self._constraint.admits(self._view.renumber(tree))
 
     def _charge(self, fit: Fit) -> Fit:
         """Add the charges to a fit's cost, and take off what correlated noise would save."""

@@ -7,12 +7,12 @@ turns go to the bare table, and the formulas found there are matched to the temp
 from dataclasses import replace
 
 from sr._data.dataset import Dataset
-from sr._fitting.fits import Fit
 from sr._fitting.refitting import refit
 from sr._formula.matching import match_template
 from sr._formula.normal import signed_columns
 from sr._formula.symbolic import columns_read
 from sr._formula.tree import ONE, Tree, substitute, variable
+from sr._search.checking import Answer
 from sr._search.problem import Problem
 from sr._search.track import Track
 from sr._search.view import View
@@ -40,7 +40,7 @@ class Scout:
         """Whether it goes before this turn of the template's. The template's first trees lead."""
         return TUNING.turns_a_scouting * (self.track.turn + len(TUNING.first_trees)) <= turn
 
-    def take_in(self, main: Track, asker: Track, fits: list[Fit], deadline: Deadline) -> None:
+    def take_in(self, main: Track, asker: Track, answer: Answer, deadline: Deadline) -> None:
         """Give fits to the track that asked for them, and pass a new best formula to the other.
 
         Under a template, one part may hold what another was meant for, or undo the function around
@@ -48,7 +48,7 @@ class Scout:
         """
         own, best = self.track.archive.best, main.archive.best
         if asker in (main, self.track):
-            asker.take_in(fits, deadline)
+            asker.take_in(answer, deadline)
         if main.archive.best is not best:
             bare = self._from_table(main.view.fill(main.archive.best.tree))
             self.track.consider(refit(bare, self.track.screening))

@@ -35,6 +35,12 @@ class Screening(NamedTuple):
     deadline: Deadline
     #: Whether only noise is left, in which few rows cannot tell the good fits apart.
     is_noisy: bool = False
+    #: The size past which no term is added, or infinity for a thorough assembly.
+    largest: float = math.inf
+
+    @property
+    def is_thorough(self) -> bool:
+        return self.largest == math.inf
 
 
 def fit_proposal(job: Screening) -> list[Fit]:
@@ -72,9 +78,8 @@ def _fit_in_noise(job: Screening) -> list[Fit]:
         return fits
     fits = _sort_by_cost([*fits, *refine_exponents(fits[0], sample, job.may_grow)])
     if job.may_grow and (starts := _keep_dimensions(fits, proposal.dimensions)):
-        assembler = Assembler(
-            sample, [fit.tree for fit in fits], proposal.operators, generator, proposal.dimensions
-        )
+        trees, operators = [fit.tree for fit in fits], proposal.operators
+        assembler = Assembler(sample, trees, operators, generator, proposal.dimensions, job.largest)
         fits += assembler.mend(starts[0])
     return _sort_by_cost(fits)
 
@@ -99,7 +104,7 @@ def _fit_part(job: Screening) -> list[Fit]:
 
 
 def _fit_trees(job: Screening) -> list[Fit]:
-    (subproblem, trees, *_), sample, _, generator, _, deadline, _ = job
+    (subproblem, trees, *_), sample, _, generator, _, deadline, *_ = job
     is_direct = subproblem.frame is None and sample.is_plain
     most = max(TUNING.screening_rows, len(sample) // 2)
     rows = sample if is_direct else subproblem.sample.at_most(most, generator)
@@ -155,15 +160,18 @@ def _assemble(
     fits = _keep_dimensions(fits, dimensions)
     if not (job.may_grow and fits and fits[0].error > EXACT) or job.deadline.has_passed:
         return []
-    rows = sample.at_most(TUNING.assembly_rows, generator)
-    assembler = Assembler(rows, trees, operators, generator, dimensions)
+    rows = sample.at_most(TUNING.assembly_rows[job.is_thorough], generator)
+    assembler = Assembler(rows, trees, operators, generator, dimensions, job.largest)
     is_smooth = rows.X.shape[1] == 1 or fits[0].error < TUNING.smooth
     if is_smooth and not rows.template and generator.random() > TUNING.smooth_share:
         return [assembler.assemble(tree, 1) for tree in (fits[0].tree, rooted(ONE))]
     odds = TUNING.rank_odds ** np.arange(len(fits))
     picks = np.argsort(generator.exponential(size=len(fits)) * odds)
-    starts = (fits[pick].tree for pick in picks[:count] if not job.deadline.has_passed)
-    return [assembler.assemble(tree, TUNING.most_terms) for tree in starts]
+    starts = takewhile(lambda _: not job.deadline.has_passed, picks[:count])
+    chains = [assembler.assemble(fits[pick].tree, TUNING.most_terms) for pick in starts]
+    if job.is_thorough and not rows.template:  # a long sum shows best with nothing in its way
+        chains.append(assembler.assemble(rooted(ONE), 1))
+    return chains
 
 
 def _keep_dimensions(fits: list[Fit], dimensions: np.ndarray | None) -> list[Fit]:

@@ -16,11 +16,11 @@ import numpy as np
 import sympy
 
 from sr._data.repeats import drop_copied_rows
-from sr._fitting.fits import Fit
 from sr._fitting.likelihoods import Likelihood
 from sr._fitting.refitting import bring_to_one_scale
 from sr._formula.symbolic import rewrite
 from sr._formula.tree import ONE, rooted
+from sr._search.checking import Answer
 from sr._search.forms import fit_form, start_template
 from sr._search.problem import Problem
 from sr._search.proposing import Proposal, Proposer, Scope
@@ -144,19 +144,20 @@ class Search:
             is_detailed = proposal.subproblem.start or track.sample.outcomes
             rows = track.sample if is_detailed else track.screening
             job = Screening(
-                proposal, rows, track.sample, generator, may_grow, self.deadline, track.is_noisy
-            )
-            yield track, (job,)
+                proposal, rows, track.sample, generator, may_grow, self.deadline, track.is_noisy,
+                track.draw_limit(generator),
+            )  # fmt: skip
+            yield track, (job, track.delegate())
             if self.evaluations >= self._budget:
                 return
 
-    def keep(self, track: Track, fits: list[Fit]) -> bool:
+    def keep(self, track: Track, answer: Answer) -> bool:
         """Take in a proposal's fits. Returns whether the search is over."""
         if self._scout:
-            self._scout.take_in(self.track, track, fits, self.deadline)
+            self._scout.take_in(self.track, track, answer, self.deadline)
             track = self.track
         elif track in self._tracks:
-            track.take_in(fits, self.deadline)
+            track.take_in(answer, self.deadline)
         else:
             return False
         verdict = track.judge()

@@ -2,10 +2,11 @@
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
-from sr._data.sampling import space_rows
+from sr._data.sampling import is_rounded, space_rows
 from sr._fitting.constraints import Requires
 from sr._fitting.fits import Fit, score
 from sr._fitting.losses import Loss, RelativeLoss
@@ -19,7 +20,7 @@ from sr._fitting.residuals import (
     hides_a_small_term,
     is_patternless,
 )
-from sr._fitting.sample import plain_scales
+from sr._fitting.sample import SampleSet, plain_scales
 from sr._formula.length import EXACT
 from sr._formula.normal import normal_form
 from sr._formula.primitives import SUM, Defined
@@ -36,15 +37,25 @@ from sr._formula.tree import (
 )
 from sr._search.archive import Archive
 from sr._search.charges import charge, charge_rounding
+from sr._search.checking import Answer, Checked, Checker, count_steps
 from sr._search.definitions import list_uses
 from sr._search.problem import Problem
 from sr._search.proposing import Proposal, Proposer, Question
 from sr._search.regression import add_columns, fit_logarithms
+from sr._search.room import Room
 from sr._search.view import View
 from sr._tuning import TUNING
 from sr._workers import Deadline, PerProcess
 
 LAW_FOUND, ONLY_NOISE = "law found", "only noise left"
+
+
+class _Inspection(NamedTuple):
+    """What a fit's residuals look like."""
+
+    fit: Fit
+    is_wave: bool
+    is_noise: bool
 
 
 class Track:
@@ -61,6 +72,8 @@ class Track:
         self.view = view
         self.proposer = proposer
         self._constraint = problem.constraint
+        #: Whether the constraints leave a structure any hope.
+        self.admits = view.get_admission(problem.constraint)
         self.sample = view.sample.at_most(TUNING.checking_rows, generator)
         self.screening = self.sample.at_most(TUNING.screening_rows, generator)
         self._more_rows = view.sample.at_most(TUNING.checking_rows_in_noise, generator)
@@ -76,29 +89,30 @@ class Track:
         #: The structures whose residuals were last scanned for a wave, and the turn of the last.
         self._scans: deque[str] = deque(maxlen=TUNING.cheapest)
         self._scanned_at, self._answered = -math.inf, self.turn
-        self._evaluations = self._improved_at = 0
-        self._is_noise: tuple[Fit, bool] | None = None
+        self._evaluations = self._improved_at = self._edition = 0
+        self._inspection: _Inspection | None = None
         self._weighed_for = "", False
         #: Whether some formula has left only noise, on rows enough to weigh small edits.
         self.is_noisy = False
-        #: The caps on size only save time, so they give way to the user's guesses and limit.
-        self._spare_size = max((problem.settings.max_size or 0) - TUNING.largest, 0)
+        #: That formula's error, and the rows to go back to if another does far better.
+        self._noise, self._first_rows = 0.0, (self.sample, self.screening)
+        self._room = Room(max(problem.settings.max_size or 0, TUNING.largest))
+        self._can_delegate = not (problem.template or problem.constraint.find(Requires))
 
     @property
     def approximates(self) -> bool:
         """Whether the best formula leaves more than noise or a file's rounding."""
-        return self.archive.best.error > TUNING.rounded_digits and not self._leaves_only_noise()
+        least = TUNING.rounded_digits if is_rounded(self.view.y) else TUNING.unrounded_digits
+        return self.archive.best.error > least and not self._leaves_only_noise()
 
     def ask(self, generator: np.random.Generator) -> Question | None:
         """Take a turn: pick a parent for the next move. None if a template leaves no question."""
-        if self.turn >= 0 and self.turn % TUNING.weighing_turns == 0 and self._weigh_noise():
-            self.screening = self.sample.at_most(TUNING.screening_rows_in_noise, generator)
-            is_long = self.sample.is_plain and len(self.sample) > len(self.screening)
-            self.is_noisy |= is_long and self._leaves_only_noise()
+        if self.turn >= 0 and self.turn % TUNING.weighing_turns == 0:
+            self._review_noise(generator)
         if self.turn == 0 and self.sample.X.shape[1] > 1 and not self.view.template:
             self.seed_sums(rooted(ONE))
         turn, self.turn = self.turn, self.turn + 1
-        if turn >= 0 and self._needs_scan() and self._leaves_only_noise():
+        if turn >= 0 and self._is_scan_due(turn):
             best, self._scanned_at = self.archive.best.tree, turn
             self._scans.append(best.structure)
             rows = linearise(best, self.sample)
@@ -133,12 +147,19 @@ class Track:
         self._evaluations += spent
         return proposal._replace(trees=trees), spent
 
+    def draw_limit(self, generator: np.random.Generator) -> float:
+        """The size past which a proposal's fits grow no further. Now and then there is none."""
+        is_drawn = (
+            self.turn > 0 and not self.is_noisy and generator.random() < TUNING.thorough_share
+        )
+        return math.inf if self.turn == 0 or is_drawn else self._room.full
+
     def seed(self, tree: Tree) -> None:
         """Take in a guess or an earlier formula, whatever its size."""
         fit = refit(
             tree if self.view.template else normal_form(tree, self.sample.signed), self.sample
         )
-        self._spare_size = max(self._spare_size, fit.size + TUNING.room_to_grow - TUNING.largest)
+        self._room = self._room.widen_for(fit)
         self._add(fit, prune(fit, self.sample, TUNING.pruning_trials[0], self.admits))
 
     def seed_sums(self, start: Tree) -> None:
@@ -149,41 +170,30 @@ class Track:
         if fits and fits[-1].cost < self.archive.best.cost:
             self.seed(fits[-1].tree)
 
-    def take_in(self, fits: list[Fit], deadline: Deadline) -> None:
+    def delegate(self) -> Checker | None:
+        """The standards by which a worker may check its own fits, once they change slowly."""
+        is_due = self._can_delegate and self.turn >= TUNING.delegating_turn
+        return self._checker if is_due else None
+
+    def take_in(self, answer: Answer, deadline: Deadline) -> None:
         """Consider the answer to one question. A first formula is worth being late for."""
         self._answered += 1
-        huge = [fit for fit in fits if fit.size > TUNING.largest_exact + self._spare_size]
-        for fit in fits:
+        for checked in answer.checked:
+            if answer.edition == self._edition:
+                self._keep(checked)
+            else:
+                self.consider(checked.shorter)
+        for fit in self._room.thin_out(answer.screened):
             if deadline.has_passed and columns(self.archive.best.tree):
                 break
-            if fit not in huge[1:]:  # they are slow to prune, and mostly spell one formula
-                self.consider(fit)
+            self.consider(fit)
 
     def consider(self, screened: Fit) -> None:
         """Check a promising fit on more rows, most of which it has not seen, and keep it."""
-        archive, best = self.archive, self.archive.best
         if not self.admits(screened.tree):
             screened = self._add_required(screened)
-        is_too_large = screened.size > TUNING.largest + self._spare_size + TUNING.room_to_grow
-        if is_too_large and screened.error > 1e-3 * best.error:
-            return
-        # Costs can be compared only on the same rows.
-        is_cheap = self.screening is self.sample and screened.cost < best.cost + TUNING.rivalry
-        if not (is_cheap or screened.error < archive.error_to_beat(screened.size)):
-            return
-        steps = 150 if screened.error < 10 * TUNING.rounded_digits else 30
-        fit = shorter = refit(screened.tree, self.sample, steps)
-        if fit.cost < best.cost or fit.error < TUNING.worth_pruning * archive.error_at(fit.size):
-            trials = TUNING.pruning_trials[fit.error < TUNING.nearly_exact]
-            share = min((TUNING.largest_exact + self._spare_size) / max(fit.size, 1), 1.0) ** 2
-            shorter = prune(fit, self.sample, round(share * trials), self.admits)
-        self._add(fit, shorter)
-        if archive.best is not best and self._defined:
-            for use in sorted(set(list_uses(archive.best.tree, self._defined, self.sample))):
-                used = refit(use, self.sample, steps)
-                self._add(used, prune(used, self.sample, TUNING.pruning_trials[0], self.admits))
-        if archive.best.cost < best.cost - TUNING.progress:
-            self._improved_at = self._evaluations
+        if checked := self._checker.check(screened):
+            self._keep(checked)
 
     def judge(self) -> str | None:
         """The reason to stop, if the best formula gives one."""
@@ -202,8 +212,7 @@ class Track:
         if best.error < TUNING.rounded_digits:
             patience = TUNING.shrinking_a_symbol * (best.size - TUNING.short_enough // 2)
         is_final = idle >= patience and self._answered > self._scanned_at and not self._needs_scan()
-        is_final = is_final and self._leaves_only_noise()
-        return ONLY_NOISE if is_final and not has_heavy_tails(best.tree, self.sample) else None
+        return ONLY_NOISE if is_final and self._is_plain_noise() else None
 
     def price(self) -> float:
         """The best formula's cost, on a scale that other views of the same rows share."""
@@ -233,10 +242,6 @@ class Track:
             archive.add(fit)
         return archive, loss
 
-    def admits(self, tree: Tree) -> bool:
-        """Whether the constraints leave a structure any hope."""
-        return self._constraint.allows(tree) and self._constraint.admits(self.view.renumber(tree))
-
     def holds_exactly(self) -> bool:
         """Whether the best formula is exact on all rows. If not, the worst join the sample."""
         rows, some = self.view.sample, self.sample
@@ -248,9 +253,30 @@ class Track:
         if len(some) >= len(rows) or not len(worst):
             return True
         added = rows.take(worst)
-        self.sample, self._more_rows = some.join(added), self._more_rows.join(added)
-        self.archive = self.archive.refit(self.sample)
+        self._more_rows = self._more_rows.join(added)
+        self._change_rows(some.join(added))
         return False
+
+    @property
+    def _checker(self) -> Checker:
+        has_screened, bar = self.screening is self.sample, self.archive.bar
+        return Checker(self.sample, self._edition, has_screened, bar, self._room, self.admits)
+
+    def _change_rows(self, sample: SampleSet) -> None:
+        self.sample, self._edition = sample, self._edition + 1
+        self.archive = self.archive.refit(sample)
+
+    def _keep(self, checked: Checked) -> None:
+        archive, best = self.archive, self.archive.best
+        self._add(*checked)
+        if archive.best is not best and self._defined:
+            for use in sorted(set(list_uses(archive.best.tree, self._defined, self.sample))):
+                used = refit(use, self.sample, count_steps(checked.fit))
+                self._add(used, prune(used, self.sample, TUNING.pruning_trials[0], self.admits))
+        if archive.best.cost < best.cost - TUNING.progress:
+            self._improved_at = self._evaluations
+            if self.is_noisy or archive.best.error > TUNING.rough:  # a series would be nearer
+                self._room = self._room.widen_for(archive.best)
 
     def _charge(self, fit: Fit) -> float:
         rounding = charge_rounding(fit, self.sample, self.view)
@@ -274,11 +300,27 @@ class Track:
         """Keep the pruned fit; and the other too, if it is clearly more accurate or alone valid."""
         is_rougher = shorter.error > 2 * max(fit.error, EXACT)
         for each in (shorter, fit):
-            largest = TUNING.largest_exact if each.error < TUNING.exact else TUNING.largest
-            if each.size <= largest + self._spare_size and self._keeps(each):
+            if self._room.holds(each, self.archive.best) and self._keeps(each):
                 self.archive.add(each)
                 if shorter is fit or not is_rougher:
                     break
+
+    def _review_noise(self, generator: np.random.Generator) -> None:
+        """Take more rows once only noise seems left, and fewer again if that proves wrong."""
+        best = self.archive.best
+        if best.error < TUNING.refuted_noise * self._noise and not self._leaves_only_noise():
+            sample, self.screening = self._first_rows
+            self._change_rows(sample)
+            self.is_noisy, self._noise = False, 0.0
+        if self._weigh_noise():
+            self.screening = self.sample.at_most(TUNING.screening_rows_in_noise, generator)
+            is_long = self.sample.is_plain and len(self.sample) > len(self.screening)
+            if is_long and not self.is_noisy and self._is_plain_noise():
+                self.is_noisy, self._noise = True, self.archive.best.error
+
+    def _is_plain_noise(self) -> bool:
+        best = self.archive.best
+        return self._leaves_only_noise() and not has_heavy_tails(best.tree, self.sample)
 
     def _weigh_noise(self) -> bool:
         """Once the residuals look like noise, use more rows, weighed by how that noise varies.
@@ -298,8 +340,7 @@ class Track:
             scales = RelativeLoss().find_scales(rows, evaluate(best.tree, rows.X))
         else:
             return False
-        self.sample = rows.with_scales(scales)
-        self.archive = self.archive.refit(self.sample)
+        self._change_rows(rows.with_scales(scales))
         return True
 
     def _list_judges(self) -> list[Fit]:
@@ -322,11 +363,22 @@ class Track:
         is_long = len(self.sample) >= TUNING.screening_rows
         return is_open and is_long and self._scans.count(best.tree.structure) < TUNING.wave_scans
 
+    def _is_scan_due(self, turn: int) -> bool:
+        """Noise gets a scan or two, and what swings like a wave gets them until it is found."""
+        if self._leaves_only_noise():
+            return self._needs_scan()
+        is_open = self._searches and not self.view.template
+        return is_open and self._inspect().is_wave and turn % TUNING.turns_a_scan == 1
+
     def _leaves_only_noise(self) -> bool:
+        return self._inspect().is_noise
+
+    def _inspect(self) -> _Inspection:
         best = self.archive.best
-        if self._is_noise is None or self._is_noise[0] is not best:
+        if self._inspection is None or self._inspection.fit is not best:
             rows, values = linearise(best.tree, self.sample), self.sample.evaluate(best.tree)
             is_symmetric, used = self.sample.outcomes is None, columns(self.view.fill(best.tree))
             is_wave = is_symmetric and swings_like_a_wave(rows.X, rows.y - values)
-            self._is_noise = best, not is_wave and is_patternless(rows, values, used, is_symmetric)
-        return self._is_noise[1]
+            is_noise = not is_wave and is_patternless(rows, values, used, is_symmetric)
+            self._inspection = _Inspection(best, is_wave, is_noise)
+        return self._inspection

@@ -1,7 +1,7 @@
 """The part of a table that one search sees, and the way between its units and the table's."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Self
@@ -14,7 +14,7 @@ from sr._data.outliers import find_suspects
 from sr._data.relevance import select_columns
 from sr._data.repeats import find_distinct_columns
 from sr._data.sampling import round_down
-from sr._fitting.constraints import Candidate
+from sr._fitting.constraints import Candidate, Constraint
 from sr._fitting.likelihoods import Likelihood
 from sr._fitting.losses import Loss
 from sr._fitting.refitting import find_values
@@ -237,9 +237,11 @@ class View:
 
     def renumber(self, tree: Tree) -> Tree:
         """The whole formula's structure in the table's columns."""
-        if self.columns == list(range(len(self.columns))):
-            return self.fill(tree)
-        return substitute(tree, list(map(variable, self.columns)))
+        return _renumber(tree, self.columns, self.template)
+
+    def get_admission(self, constraint: Constraint) -> Callable[[Tree], bool]:
+        """A test of whether a constraint leaves a structure any hope. It holds no rows."""
+        return partial(_admits, constraint, self.columns, self.template)
 
     def to_model(self, tree: Tree) -> Model:
         """Write a tree in the table's columns and units."""
@@ -272,6 +274,16 @@ class View:
             for symbol, column, origin in zip(symbols, self.columns, self.origins)
         }
         return model._replace(form=rewrite(collect_constants(model.form), theirs))
+
+
+def _admits(constraint: Constraint, read: list[int], template: Template | None, tree: Tree) -> bool:
+    return constraint.allows(tree) and constraint.admits(_renumber(tree, read, template))
+
+
+def _renumber(tree: Tree, read: list[int], template: Template | None) -> Tree:
+    if read == list(range(len(read))):
+        return template.fill(tree) if template else tree
+    return substitute(tree, list(map(variable, read)))
 
 
 def _measure_width(column: np.ndarray) -> float:

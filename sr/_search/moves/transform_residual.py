@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from sr._fitting.carriers import list_carriers
+from sr._fitting.pursuit import pursue
 from sr._fitting.refitting import refit
 from sr._fitting.sample import SampleSet
+from sr._fitting.stock import Stock, gather_parts
 from sr._formula.primitives import SUM
 from sr._formula.tree import ONE, Edge, evaluate, is_plain_term, places, replace_subtree, vertex
 from sr._search.moves.split_ratio import split_hole
@@ -32,8 +35,9 @@ def transform_residual(situation: Situation) -> Subproblem | None:
     frame = replace_subtree(parent, path, vertex(SUM, [*kept, Edge(situation.hole)]))
     if not (hole := solve_for_hole(frame, np.nan_to_num(evaluate(gone, sample.X)), sample)):
         return None
-    inner = _draw_transform(hole, hole.unit * situation.unit * scale, situation)
-    posed = hole.enclose(inner) if inner else hole
+    transforms = _list_transforms(hole.sample, hole.unit * situation.unit * scale, situation)
+    offers = [hole.enclose(inner) for inner in transforms if inner] or [hole]
+    posed = min(offers, key=lambda offer: _probe(offer, situation) * generator.exponential())
     return split_hole(posed, situation) or posed
 
 
@@ -46,13 +50,26 @@ def _round_to_one(term: Edge, unit: float, sample: SampleSet) -> Edge:
     return Edge(term.child, term.weight / size) if abs(size - 1) < TUNING.near_one else term
 
 
-def _draw_transform(hole: Subproblem, unit: float, situation: Situation) -> Subproblem | None:
+def _list_transforms(rows: SampleSet, unit: float, situation: Situation) -> list[Subproblem | None]:
     """A root has one sign, and a logarithm no heavy tails."""
-    rows, generator = hole.sample, situation.generator
-    powers = [-1.0] if 0.1 < np.mean(rows.y < 0) < 0.9 else [0.5, 0.5, -0.5]
+    powers = [-1.0] if 0.1 < np.mean(rows.y < 0) < 0.9 else [0.5, -0.5]
     has_tails = np.mean(np.abs(rows.y) > 8) > 0.02
-    bases = [] if has_tails or "log" not in situation.functions else [np.e, 1 / np.e]
-    pick = generator.integers(len(powers) + len(bases))
-    if pick < len(powers):
-        return put_under_power(rows, powers[pick])
-    return put_under_logarithm(rows, unit * np.log(bases[pick - len(powers)]))
+    signs = [] if has_tails or "log" not in situation.functions else [1, -1]
+    return [
+        *(put_under_power(rows, power) for power in powers),
+        *(put_under_logarithm(rows, sign * unit) for sign in signs),
+    ]
+
+
+def _probe(hole: Subproblem, situation: Situation) -> float:
+    """The typical miss in y that is left when a few plain terms fill a hole."""
+    assert hole.frame
+    rows = hole.sample.at_most(TUNING.probing_rows, situation.generator)
+    parts = [*list_carriers(rows.X, rows.y), *gather_parts([], rows, situation.functions)]
+    curves, target = Stock(rows, parts).values * rows.scales, rows.y * rows.scales
+    guess = rows.y - pursue(curves, target, TUNING.probing_terms)[1] / rows.scales
+    found, wanted = (
+        evaluate(hole.frame, np.column_stack([rows.X, hole.unit * values]))
+        for values in (guess, rows.y)
+    )
+    return float(np.median(np.nan_to_num(np.abs(found - wanted), nan=np.inf)))

@@ -5,13 +5,8 @@ from functools import lru_cache
 import numpy as np
 
 from sr._fitting.sample import SampleSet
-from sr._formula.primitives import PRODUCT
-from sr._formula.tree import (
-    Edge,
-    rooted,
-    variable,
-    vertex,
-)
+from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM
+from sr._formula.tree import ONE, Edge, Tree, places, rooted, variable, vertex
 from sr._search.moves.split_ratio import split_hole
 from sr._search.moves.subproblem import Situation, Subproblem, solve_for_hole
 from sr._tuning import TUNING
@@ -22,12 +17,16 @@ def transform_target(situation: Situation) -> Subproblem | None:
     holes = [
         hole
         for hole in list_transforms(situation.table, situation.unit)
-        if hole.frame and hole.frame.edges[0].child.head in (PRODUCT, *situation.functions)
+        if hole.frame and _list_functions(hole.frame) <= set(situation.functions)
     ]
     pick = situation.turn // 2
     if not is_opening(situation):
         pick = int(situation.generator.integers(max(len(holes), 1)))
     return (split_hole(holes[pick], situation) or holes[pick]) if pick < len(holes) else None
+
+
+def _list_functions(frame: Tree) -> set[str]:
+    return {part.head for _, part in places(frame) if part.head in FUNCTIONS}
 
 
 def is_opening(situation: Situation) -> bool:
@@ -50,6 +49,7 @@ def list_transforms(sample: SampleSet, unit: float) -> list[Subproblem]:
         return solve_for_hole(frame, np.full(len(sample), 0.7), sample) if is_bent else None
 
     holes = [
+        _put_under_arccosine(sample, unit),
         solve_for_hole(rooted(vertex("exp", [Edge(hole)]), sign), np.log(sizes), sample),
         put_under_power(sample, -1),
         put_under_logarithm(sample, unit),
@@ -69,6 +69,16 @@ def put_under_power(sample: SampleSet, power: float) -> Subproblem | None:
     sign = _find_sign(sample)
     frame = rooted(vertex(PRODUCT, [Edge(variable(sample.X.shape[1]), power)]), sign)
     return solve_for_hole(frame, np.abs(sample.y) ** (1 / power) * np.sign(sign * sample.y), sample)
+
+
+def _put_under_arccosine(sample: SampleSet, unit: float) -> Subproblem | None:
+    """The hole in arccos(hole), if the target may be an angle that is not always acute."""
+    angles = unit * sample.y
+    if not 0 <= angles.min() < np.pi / 2 < angles.max() <= np.pi:
+        return None
+    arcsine = vertex("arcsin", [Edge(variable(sample.X.shape[1]))])
+    frame = rooted(vertex(SUM, [Edge(ONE, np.pi / 2), Edge(arcsine, -1.0)]), 1 / unit)
+    return solve_for_hole(frame, np.cos(angles), sample)
 
 
 def _find_sign(sample: SampleSet) -> float:
