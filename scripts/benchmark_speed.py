@@ -1,6 +1,7 @@
 """Ratios of time and memory. Run it on a quiet machine; the memory figures need Linux."""
 
 import argparse
+import os
 import subprocess
 import sys
 import tempfile
@@ -77,21 +78,38 @@ def start() -> None:
 
 
 def jobs() -> None:
-    """Later candidates are larger and slower, so the two ratios differ."""
+    """The same 10,000 candidates with one job and with two. It needs Linux."""
 
-    def rate(count: int, **limits: float | None) -> float:
+    def search(count: int, **limits: float | None) -> float:
         summary = SymbolicRegressor(n_jobs=count, random_state=0, **limits).fit(X, y).summary()
         assert summary["stopped"].endswith("limit")
-        return summary["evaluations"] / summary["seconds"]
+        return summary["seconds"]
 
     X, y = endless()
-    rate(2)  # starts the workers
-    for name, limits in (
-        ("in 10 s", {}),
-        ("on the same 10,000", {"max_evaluations": 10_000, "time_limit": None}),
-    ):
-        two, one = rate(2, **limits), rate(1, **limits)
-        print(f"Candidates a second {name}: two jobs fit {two / one:.2f} times as many as one")
+    search(2)  # starts the workers
+    limits, before = {"max_evaluations": 10_000, "time_limit": None}, count_processor_time()
+    two = search(2, **limits)
+    own, theirs = count_processor_time() - before
+    print(f"The coordinator takes {own / (own + theirs):.1%} of the processor time")
+    print(f"Two jobs are {search(1, **limits) / two:.2f} times as fast as one")
+
+
+def count_processor_time() -> np.ndarray:
+    """The seconds so far of this process, and of its children."""
+    lists = Path("/proc/self/task").glob("*/children")
+    children = [child for path in lists for child in path.read_text().split()]
+    stats = [Path(f"/proc/{child}/stat").read_text().rpartition(")")[2] for child in children]
+    ticks = sum(int(field) for stat in stats for field in stat.split()[11:13])
+    return np.array([time.process_time(), ticks / os.sysconf("SC_CLK_TCK")])
+
+
+def compiling() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        fit = run("env", f"NUMBA_CACHE_DIR={folder}", *SR, "fit", write(folder, law(200, 0)))
+        began = time.perf_counter()
+        fit()
+        first = time.perf_counter() - began
+        print(f"The first sr fit takes {first / seconds(fit, 3):.1f} times as long as a later one")
 
 
 def matrix() -> None:
@@ -182,7 +200,8 @@ def series() -> None:
 
 if __name__ == "__main__":
     benchmarks = {
-        each.__name__: each for each in (start, jobs, matrix, rows, predict, series, memory)
+        each.__name__: each
+        for each in (start, compiling, jobs, matrix, rows, predict, series, memory)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="+", choices=benchmarks)

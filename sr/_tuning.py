@@ -162,8 +162,10 @@ class Tuning:
     #: The rows on which phases are scanned; and the scans before residuals are taken for noise.
     wave_rows: int = 200
     wave_scans: int = 2
-    #: The turns for each scan, while the residuals swing like a wave.
+    #: While the residuals swing like a wave: the turns for each scan, and the share of the scans
+    #: that look at the lowest band of frequencies.
     turns_a_scan: int = 2
+    lowest_band: float = 0.7
     #: The shares of scans that are spared beside a faint residual, that keep only the parent's
     #: plain terms, and that give P the sine rather than any shape of its period.
     spared_scans: float = 0.8

@@ -49,7 +49,7 @@ def stock_of(sample, operators=None):
 
 def assemble(start, law, operators=None, is_lenient=True):
     sample = sample_of(law).with_leniency() if is_lenient else sample_of(law)
-    assembler = Assembler(sample, [], Operators(operators), np.random.default_rng(0))
+    assembler = Assembler(sample, [], Operators(operators), np.random.default_rng(0), largest=36)
     return assembler.assemble(tree_of(start), 12)
 
 
@@ -186,6 +186,11 @@ def test_noise_is_no_wave(seed, kind):
     table, noise = generator.uniform(1, 3, (400, 2)), getattr(generator, kind)(0, 1, 400)
     assert not swings_like_a_wave(table, noise - noise.mean())
     assert find_wave(stock_of(sample_of(x)), noise[: len(X)], generator) is None
+
+
+def test_a_wave_on_a_carrier_is_seen_though_its_offset_is_a_little_off():
+    table = np.random.default_rng(0).uniform(-9, 9, (400, 2))
+    assert swings_like_a_wave(table, table[:, 0] * np.cos(917 * np.prod(table, axis=1)) + 0.08)
 
 
 def test_an_exact_wave_that_is_too_fast_to_find_is_not_called_noise():

@@ -26,6 +26,7 @@ from sr._search.problem import pose
 from sr._search.solve import solve
 from sr._search.view import View
 from sr._settings import Settings
+from sr._tuning import vary
 from sr._workers import Deadline
 
 x, y, z = SYMBOLS
@@ -228,3 +229,18 @@ def test_residuals_tell_noise_from_a_missing_term_and_absolute_noise_from_relati
     assert np.ptp(AutoLoss().find_scales(sample(values + noise), values)) == 0
     relative = AutoLoss().find_scales(sample(values * (1 + noise)), values) * values
     assert relative.max() < 1.2 * relative.min()
+
+
+@pytest.mark.parametrize(("digits", "is_warned"), [(17, True), (7, False)])
+def test_a_faint_pattern_is_an_approximation_unless_the_file_has_cut_digits_off(digits, is_warned):
+    X = points(rows=200)
+    exact = 2 * X[:, 0] + 1e-7 * np.sin(3 * X[:, 0])
+    model = fitted(X, np.array([float(f"{value:.{digits}g}") for value in exact]), form="a*x0")
+    assert any("approximation" in text for text in model.summary()["warnings"]) == is_warned
+
+
+def test_fits_that_workers_have_checked_give_the_law():
+    X, law = 3 * points(rows=300), x * y / (1 + z**2) + sympy.sqrt(x + 2 * z)
+    with vary(delegating_turn=-2):
+        model = fitted(X, sympy_values(law, X))
+    np.testing.assert_allclose(model.predict(2 * X), sympy_values(law, 2 * X), rtol=1e-8)

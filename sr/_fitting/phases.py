@@ -25,7 +25,6 @@ _BEYOND_CHANCE = 6  # nats
 #: Gaussian noise.
 _FLATTEST_NOISE = 0.64
 _ROWS_FOR_SWINGS = 300
-_FURTHER_BAND = 0.3  # the chance that a scan goes on to higher frequencies, each time
 _HIGHEST_POWER = 3  # in an amplitude
 
 
@@ -52,8 +51,13 @@ class _Atoms(NamedTuple):
         return values[self.terms] * self.weights[:, None]
 
 
-def find_wave(stock: Stock, residuals: np.ndarray, generator: np.random.Generator) -> Wave | None:
-    """The strongest of a random choice of likely phases, if it stands out."""
+def find_wave(
+    stock: Stock, residuals: np.ndarray, generator: np.random.Generator, band: int = 0
+) -> Wave | None:
+    """The strongest of a random choice of likely phases, if it stands out.
+
+    Each `band` has the frequencies that follow those of the one before.
+    """
     carrier, signal = _remove_carrier(stock.sample.X, residuals)
     signal = np.tanh(signal / (2 * typical_size(signal) + 1e-300))  # a tangent's poles must not win
     signal -= signal.mean()
@@ -61,7 +65,7 @@ def find_wave(stock: Stock, residuals: np.ndarray, generator: np.random.Generato
     spans = np.ptp(np.quantile(values, [0.1, 0.9], axis=1), axis=0)
     if not spans.any():
         return None
-    first, second, third = _draw_atoms(stock, spans, generator)
+    first, second, third = _draw_atoms(stock, spans, band, generator)
     turned = _turn(first.evaluate(values) + second.evaluate(values)) * signal.astype(np.float32)
     sums = turned @ _turn(third.evaluate(values)).T
     pair, last = np.unravel_index(np.abs(sums).argmax(), sums.shape)
@@ -89,7 +93,7 @@ def _remove_carrier(X: np.ndarray, residuals: np.ndarray) -> tuple[Tree, np.ndar
 
 
 def _draw_atoms(
-    stock: Stock, spans: np.ndarray, generator: np.random.Generator
+    stock: Stock, spans: np.ndarray, band: int, generator: np.random.Generator
 ) -> tuple[_Atoms, _Atoms, _Atoms]:
     """The first two lists go in pairs, and each pair is tried with all of the third."""
     usable = np.flatnonzero(spans)
@@ -106,8 +110,7 @@ def _draw_atoms(
     pairs = pairs[:, np.argsort(nats[pairs].sum(axis=0) - generator.gumbel(size=pairs.shape[1]))]
     # The likeliest term gets frequencies on this side too, so that a plane wave may have two.
     free = scan(likeliest[:1], np.arange(-_FREQUENCIES // 3, _FREQUENCIES // 3))
-    band = _FREQUENCIES * (generator.geometric(1 - _FURTHER_BAND) - 1)
-    scanned = scan(likeliest[:_SCANNED_TERMS], 2 + band + np.arange(_FREQUENCIES))
+    scanned = scan(likeliest[:_SCANNED_TERMS], 2 + _FREQUENCIES * band + np.arange(_FREQUENCIES))
     return (
         signed.take(pairs[0, :_PAIRS]).join(free),
         signed.take(pairs[1, :_PAIRS]).join(free._replace(weights=0 * free.weights)),

@@ -12,7 +12,7 @@ from sr._fitting.sample import SampleSet
 from sr._fitting.scanning import measure_gains, span_slopes
 from sr._formula.normal import from_factors, normal_form
 from sr._formula.primitives import SUM
-from sr._formula.tree import ONE, Edge, Tree, rooted, split_terms, variable, vertex
+from sr._formula.tree import ONE, Edge, Tree, columns, rooted, split_terms, variable, vertex
 from sr._tuning import TUNING
 
 
@@ -51,11 +51,16 @@ def list_regressions(starts: Iterable[Tree], sample: SampleSet) -> list[Fit]:
     fits = [refit(tree, sample) for tree in dict.fromkeys(starts)]
     if not TUNING.rough < min(fit.error for fit in fits) < np.inf:
         return []
-    least, offers = min(fit.cost for fit in fits), (_add_weak_columns(f, sample) for f in fits)
-    return [fit for fit in offers if fit and fit.cost < least]
+    best = min(fits, key=lambda fit: fit.cost)
+    # The price guards against noise. A linear model adds no claim where something else has shown.
+    offers = (
+        _add_weak_columns(fit, sample, bool(columns(fit.tree) or not columns(best.tree)))
+        for fit in fits
+    )
+    return [fit for fit in offers if fit and fit.cost < best.cost]
 
 
-def _add_weak_columns(start: Fit, sample: SampleSet) -> Fit | None:
+def _add_weak_columns(start: Fit, sample: SampleSet, is_doubted: bool) -> Fit | None:
     """Add the columns that each help a little, if together they help beyond doubt.
 
     None of them would pay for its own name. So they are named all at once and priced as ridge
@@ -73,7 +78,8 @@ def _add_weak_columns(start: Fit, sample: SampleSet) -> Fit | None:
         saving = weigh_logistic_ridge(rows.X, sample.evaluate(start.tree), free, sample.outcomes)
     else:
         saving = weigh_ridge(curves, misses, basis)
-    saving -= TUNING.weak_columns_nats
+    if is_doubted:
+        saving -= TUNING.weak_columns_nats
     if not saving > 0:
         return None
     terms = [*split_terms(start.tree), Edge(ONE, 1e-9)]

@@ -52,7 +52,8 @@ def fit_proposal(job: Screening) -> list[Fit]:
     share = TUNING.lenient_shares[sample.X.shape[1] > 1]
     can_spare_rows = sample.is_squares and len(sample) >= TUNING.screening_rows
     fit_all = _fit_part if proposal.piece else _fit_trees
-    if not (job.may_grow and can_spare_rows and generator.random() < share):
+    # Many new terms at once need the closed form of a strict fit.
+    if job.is_thorough or not (job.may_grow and can_spare_rows and generator.random() < share):
         return fit_all(job)
     subproblem = proposal.subproblem._replace(sample=proposal.subproblem.sample.with_leniency())
     lenient = job._replace(

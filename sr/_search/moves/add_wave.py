@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from sr._fitting.fits import Fit
-from sr._fitting.phases import find_wave
+from sr._fitting.phases import find_wave, swings_like_a_wave
 from sr._fitting.refitting import refit
 from sr._fitting.sample import SampleSet
 from sr._fitting.stock import Stock, gather_parts
@@ -43,7 +43,10 @@ def add_wave(situation: Situation) -> Subproblem | None:
         terms = [term for term in terms if is_plain_term(term.child)]
     base = _fit_sum(terms, rows).tree
     residuals = rows.y - evaluate(base, rows.X)
-    if not (wave := find_wave(stock, residuals, generator)):
+    # Only a wave that is surely there is worth a look at the higher frequencies.
+    is_sure = swings_like_a_wave(sample.X, sample.y - evaluate(base, sample.X))
+    band = int(generator.geometric(TUNING.lowest_band)) - 1 if is_sure else 0
+    if not (wave := find_wave(stock, residuals, generator, band)):
         return None
     shapes, fits = _list_shapes(wave.phase, situation.functions), []
     for term in (vertex(PRODUCT, [Edge(shape), Edge(wave.carrier)]) for shape in shapes):
