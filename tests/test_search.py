@@ -244,3 +244,15 @@ def test_fits_that_workers_have_checked_give_the_law():
     with vary(delegating_turn=-2):
         model = fitted(X, sympy_values(law, X))
     np.testing.assert_allclose(model.predict(2 * X), sympy_values(law, 2 * X), rtol=1e-8)
+
+
+def test_the_choice_among_approximations_holds_for_a_target_whose_square_is_no_float():
+    X = points(rows=200)[:, :2]
+    table = Dataset(["x", "z"], X, "y", np.exp(X.prod(axis=1)))
+    forms = "a + b*x*z + c*(x*z)^2", " + ".join(f"c{power}*(x*z)^{power}" for power in range(7))
+    formulas = [solve(pose(table, Settings(form=form))).chosen for form in forms]
+    finalists = [
+        Finalist(formula._replace(rmse=1e160 * formula.rmse), cost, None)
+        for formula, cost in zip(formulas, (99, 0))
+    ]
+    assert choose(finalists, X, 1e160 * table.y, True).winner is finalists[0]

@@ -113,7 +113,7 @@ def _shorten(chosen: Formula, formulas: list[Formula], spread: float) -> Formula
     """The approximation whose every symbol earns its place, and that no linear model beats."""
     is_curve = len(chosen.expression.free_symbols) < 2
     # More terms always bring a smooth surface nearer, but past a point they only hide its shape.
-    is_series = chosen.rmse**2 > TUNING.unrounded_digits * spread**2
+    is_series = chosen.rmse > math.sqrt(TUNING.unrounded_digits) * spread
     near = TUNING.near_enough[not is_curve] * spread if is_series else 0.0
 
     def price(formula: Formula) -> float:
