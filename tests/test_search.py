@@ -248,7 +248,7 @@ def test_fits_that_workers_have_checked_give_the_law():
 
 def test_the_choice_among_approximations_holds_for_a_target_whose_square_is_no_float():
     X = points(rows=200)[:, :2]
-    table = Dataset(["x", "z"], X, "y", np.exp(X.prod(axis=1)))
+    table = Dataset(["x", "z"], X, "y", np.sqrt(2 + X.prod(axis=1)))
     forms = "a + b*x*z + c*(x*z)^2", " + ".join(f"c{power}*(x*z)^{power}" for power in range(7))
     formulas = [solve(pose(table, Settings(form=form))).chosen for form in forms]
     finalists = [

@@ -9,6 +9,7 @@ from scipy.linalg.blas import dnrm2
 BLOCK_ROWS = 16384
 _ROWS_A_GROUP, _LEAST_GROUPS = 12, 6
 _PROBED_VALUES = 20
+_SINGLE_BITS = 24
 
 
 def draw_spanning_rows(X: np.ndarray, count: int, generator: np.random.Generator) -> np.ndarray:
@@ -46,8 +47,9 @@ def root_mean_square(values: np.ndarray) -> float:
 
 def is_rounded(values: np.ndarray) -> bool:
     """Whether they have lost digits, to a file's format or to single precision."""
-    some = values[space_rows(len(values), _PROBED_VALUES)].tolist()
-    return all(value in (float(f"{value:.13g}"), float(np.float32(value))) for value in some)
+    some = values[space_rows(len(values), _PROBED_VALUES)]
+    is_short = all(value == float(f"{value:.13g}") for value in some.tolist())
+    return is_short or not (np.frexp(some)[0] * 2**_SINGLE_BITS % 1).any()
 
 
 def split_rows(rows: int) -> Iterator[slice]:

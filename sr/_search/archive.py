@@ -58,7 +58,7 @@ class Archive:
         self.members = [first]
         #: By description length.
         self.cheapest = [first]
-        self.bar = self._set_bar()
+        self.bar = self._find_bar()
 
     @property
     def best(self) -> Fit:
@@ -103,9 +103,9 @@ class Archive:
         kept = (*self.members, *self.cheapest, *runners_up)
         self._fits = {fit.tree.structure: fit for fit in kept}
         self._visits = Counter({key: self._visits[key] for key in self._fits})
-        self.bar = self._set_bar()
+        self.bar = self._find_bar()
 
-    def _set_bar(self) -> Bar:
+    def _find_bar(self) -> Bar:
         front, kept = ([(f.size, f.error) for f in fits] for fits in (self.members, self.fits))
         return Bar(self.best, front, kept)
 

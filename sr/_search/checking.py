@@ -64,7 +64,7 @@ def count_steps(fit: Fit) -> int:
     return 150 if fit.error < 10 * TUNING.rounded_digits else 30
 
 
-def answer(job: Screening, checker: Checker | None) -> Answer:
+def fit_and_check(job: Screening, checker: Checker | None) -> Answer:
     """Fit a proposal, and check its fits if there is a checker; in whichever process this runs."""
     fits = fit_proposal(job)
     if checker is None:

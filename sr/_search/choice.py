@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
+from sr._data.sampling import root_mean_square
 from sr._data.trend import shows_trend
 from sr._fitting.losses import Weighing
 from sr._formula.model import evaluate_expression
@@ -63,7 +64,7 @@ def choose(finalists: list[Finalist], X: np.ndarray, y: np.ndarray, approximate:
     close = [formula for gap, formula in zip(gaps, ranked) if gap <= TUNING.rivalry]
     chosen = next((rival for rival in close if _is_plainer(rival, chosen)), chosen)
     if (approximate or _is_patchwork(chosen)) and (
-        shorter := _shorten(chosen, ranked, float(y.std()))
+        shorter := _shorten(chosen, ranked, root_mean_square(y - y.mean()))
     ) is not chosen:
         chosen, close = shorter, []
     if law := _find_law_behind_slips(chosen, ranked, X, y):

@@ -44,7 +44,7 @@ def solve(problem: Problem, observer: Observer = NOBODY) -> Law:
 def run_search(problem: Problem, observer: Observer = NOBODY) -> "Search":
     """Propose and fit trees until there is a reason to stop. Compiling is not timed."""
     # These import torch, which a typed form does without.
-    from sr._search.checking import answer
+    from sr._search.checking import fit_and_check
     from sr._search.finishing import finish, warm_up
     from sr._search.proposing import propose
     from sr._search.search import Search
@@ -58,8 +58,8 @@ def run_search(problem: Problem, observer: Observer = NOBODY) -> "Search":
         pipeline = partial(workers.pipeline, lead=search.get_lead, deadline=search.deadline)
         with suppress(TimeoutError, *[KeyboardInterrupt] * settings.interruptible):
             proposals = pipeline(propose, search.ask())  # P, then R
-            for track, fits in pipeline(answer, search.drop_seen(proposals)):  # fit
-                if search.keep(track, fits):
+            for track, answer in pipeline(fit_and_check, search.drop_seen(proposals)):  # fit
+                if search.keep(track, answer):
                     break
                 observer.on_progress(search.describe())
                 if observer.on_interim and interim.has_passed:

@@ -148,11 +148,13 @@ class Track:
         return proposal._replace(trees=trees), spent
 
     def draw_limit(self, generator: np.random.Generator) -> float:
-        """The size past which a proposal's fits grow no further. Now and then there is none."""
-        is_drawn = (
-            self.turn > 0 and not self.is_noisy and generator.random() < TUNING.thorough_share
-        )
-        return math.inf if self.turn == 0 or is_drawn else self._room.full
+        """The size past which a proposal's fits grow no further.
+
+        There is none for the last of the first trees, and now and then later.
+        """
+        may_draw = self.turn > 0 and not self.is_noisy
+        is_thorough = self.turn == 0 or (may_draw and generator.random() < TUNING.thorough_share)
+        return math.inf if is_thorough else self._room.full
 
     def seed(self, tree: Tree) -> None:
         """Take in a guess or an earlier formula, whatever its size."""

@@ -78,9 +78,9 @@ def _find_argument(part: Tree, unit: float, hole: SampleSet) -> list[Tree]:
     offers = {t.structure: t for t in subtrees if t is not part and set(columns(t)) == read}
     for _, tree in sorted(offers.items(), key=lambda item: len(item[0]))[:3]:
         values = evaluate(tree, hole.X)
-        if len(read) < 2 or not (np.isfinite(values).all() and np.ptp(values) > 0):
-            continue
         axis = np.arcsinh(values / (size := typical_size(values)))
+        if len(read) < 2 or not 0 < np.ptp(axis) < np.inf:
+            continue
         design = legvander(2 * (axis - axis.min()) / np.ptp(axis) - 1, _DEGREE)
         design *= hole.scales[:, None]
         if np.square(design @ np.linalg.lstsq(design, target)[0] - target).sum() < allowed:
