@@ -16,9 +16,8 @@ from sr._fitting.pursuit import pursue, select_terms
 from sr._fitting.sample import SampleSet, plain_scales
 from sr._fitting.stock import Stock
 from sr._formula.normal import normal_form, signed_columns
-from sr._formula.primitives import PRODUCT, SUM
 from sr._formula.symbolic import from_sympy
-from sr._formula.tree import ONE, Edge, evaluate, rooted, variable, vertex
+from sr._formula.tree import ONE, evaluate, rooted
 from sr._search.moves.separate_part import _find_argument
 from sr._search.room import Room
 from sr._workers import single_threaded
@@ -128,11 +127,8 @@ def test_an_angle_is_asked_about_by_its_cosine():
 
 
 def test_an_argument_too_wild_to_scale_is_passed_over():
-    X = np.random.default_rng(0).uniform(0, 1, (100, 2))
-    X[0] = 10
-    inner = from_sympy(sympy.exp(7 * x * y), SYMBOLS).edges[0].child
-    part = vertex(SUM, [Edge(vertex(PRODUCT, [Edge(inner), Edge(variable(0), 20.0)]), 1e-300)])
-    X[0, 1] = 9.4
-    assert np.isfinite(evaluate(part, X)).all()
-    [argument] = _find_argument(part, 1.0, sample_of(X, X.prod(axis=1)))
-    assert np.corrcoef(evaluate(argument, X), X.prod(axis=1))[0, 1] == pytest.approx(1)
+    X = np.random.default_rng(0).uniform(1, 2, (100, 2)) * [1e-160, 1]
+    part = from_sympy(sympy.log(x * y), SYMBOLS).edges[0].child
+    assert len(_find_argument(part, 1.0, sample_of(X, evaluate(part, X)))) == 1
+    X[0, 0] = 1e160
+    assert _find_argument(part, 1.0, sample_of(X, evaluate(part, X))) == []
