@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable
-from itertools import groupby, islice
+from itertools import chain, groupby, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -23,9 +23,12 @@ class Bar(NamedTuple):
     """What a new fit must beat."""
 
     best: Fit
-    #: Sizes with their errors: of the members, and of all that are kept.
+    #: The members' sizes and errors.
     front: list[tuple[int, float]]
-    kept: list[tuple[int, float]]
+    #: For each size whose places are all taken, the error in the last of them.
+    last_errors: dict[int, float]
+    #: Likewise the cost in the last place among the cheapest.
+    last_cost: float
 
     def error_at(self, size: int) -> float:
         """The least error of any fit that is no larger."""
@@ -36,8 +39,11 @@ class Bar(NamedTuple):
         least = max(self.error_at(size), EXACT)
         if size > TUNING.small:
             return 2 * least
-        alike = [error for own, error in self.kept if own == size]
-        return min(10 * least, max(alike) if len(alike) >= 3 else math.inf)
+        return min(10 * least, self.last_errors.get(size, math.inf))
+
+    def has_place_for(self, fit: Fit) -> bool:
+        """Whether a fit would be kept, if it paid no charge."""
+        return fit.cost < self.last_cost or fit.error < self.last_errors.get(fit.size, math.inf)
 
 
 class Archive:
@@ -58,7 +64,7 @@ class Archive:
         self.members = [first]
         #: By description length.
         self.cheapest = [first]
-        self.bar = self._find_bar()
+        self.bar = self._find_bar({})
 
     @property
     def best(self) -> Fit:
@@ -84,8 +90,9 @@ class Archive:
     def add(self, fit: Fit) -> None:
         earlier = self._fits.get(fit.tree.structure)
         to_beat = earlier.cost if earlier else math.inf
-        if fit.cost < to_beat:
-            fit = fit._replace(cost=fit.cost + self._charge(fit))
+        if not (fit.cost < to_beat and self.bar.has_place_for(fit)):
+            return
+        fit = fit._replace(cost=fit.cost + self._charge(fit))
         if not fit.cost < to_beat:
             return
         fits = list((self._fits | {fit.tree.structure: fit}).values())
@@ -96,18 +103,22 @@ class Archive:
                 self.members.append(candidate)
                 least = error
         self.cheapest = sorted(fits, key=lambda fit: fit.cost)[: TUNING.cheapest]
-        by_size = groupby(ranked, key=lambda fit: fit.size)
-        runners_up = (
-            fit for size, alike in by_size for fit in islice(alike, 1 + 2 * (size <= TUNING.small))
-        )
-        kept = (*self.members, *self.cheapest, *runners_up)
+        sizes = groupby(ranked, key=lambda fit: fit.size)
+        by_size = {size: list(islice(alike, _count_places(size))) for size, alike in sizes}
+        kept = (*self.members, *self.cheapest, *chain.from_iterable(by_size.values()))
         self._fits = {fit.tree.structure: fit for fit in kept}
         self._visits = Counter({key: self._visits[key] for key in self._fits})
-        self.bar = self._find_bar()
+        self.bar = self._find_bar(by_size)
 
-    def _find_bar(self) -> Bar:
-        front, kept = ([(f.size, f.error) for f in fits] for fits in (self.members, self.fits))
-        return Bar(self.best, front, kept)
+    def _find_bar(self, by_size: dict[int, list[Fit]]) -> Bar:
+        last_errors = {
+            size: fits[-1].error
+            for size, fits in by_size.items()
+            if len(fits) == _count_places(size)
+        }
+        last_cost = self.cheapest[-1].cost if len(self.cheapest) == TUNING.cheapest else math.inf
+        front = [(fit.size, fit.error) for fit in self.members]
+        return Bar(self.best, front, last_errors, last_cost)
 
     def pick_cheap_parent(self, generator: np.random.Generator) -> Fit:
         """Pick among the shortest descriptions. In noise, errors differ too little to tell."""
@@ -144,3 +155,8 @@ class Archive:
         chosen = fits[int(np.argmin(scores + 1.5 * wear - luck))]
         self._visits[chosen.tree.structure] += 1
         return chosen
+
+
+def _count_places(size: int) -> int:
+    """The fits of one size that are kept for their errors. Small runners-up make good parents."""
+    return 3 if size <= TUNING.small else 1

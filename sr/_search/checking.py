@@ -58,6 +58,10 @@ class Checker(NamedTuple):
             return Checked(fit, prune(fit, self.sample, self.room.count_trials(fit), self.admits))
         return Checked(fit, fit)
 
+    def may_keep(self, fit: Fit) -> bool:
+        """Whether a checked fit is worth sending back."""
+        return self.bar.has_place_for(fit) and self.room.holds(fit, self.bar.best)
+
 
 def count_steps(fit: Fit) -> int:
     """For a fit on more rows. One that is nearly exact may lie in a long valley."""
@@ -76,5 +80,6 @@ def _check_all(fits: list[Fit], job: Screening, checker: Checker) -> Iterator[Ch
     for fit in checker.room.thin_out(fits):
         if job.deadline.has_passed:
             return
-        if checker.admits(fit.tree) and (checked := checker.check(fit)):
+        checked = checker.admits(fit.tree) and checker.check(fit)
+        if checked and any(map(checker.may_keep, checked)):
             yield checked
