@@ -151,7 +151,9 @@ class Tuning:
     probing_rows: int = 128
     #: Transforms of the target that are asked about in the first turns. The rest seldom help.
     openings: int = 5
-    #: Likewise the bases of dimensionless groups.
+    #: The turns between those in which a ratio of polynomials is asked about.
+    ratio_turns: tuple[int, ...] = (1, 3)
+    #: The bases of dimensionless groups that are asked about in the first turns.
     first_bases: int = 3
     #: The shares of separated parts that are asked about in their one argument, if they have one;
     #: and that get R's likeliest trees, which a second asking would only repeat.
@@ -245,6 +247,10 @@ class Tuning:
     pursuit_floors: tuple[float, float] = (-6.5, -3)
     #: More terms at once than this only mimic a missing one, unless they leave nothing.
     pursued_terms: int = 6
+    #: A power law's correction may be the start of a series if it is below this share of the law
+    #: on most rows. So many functions that begin like it are then fitted.
+    small_correction: float = 0.3
+    series_trials: int = 8
     #: Between two steps, what a symbol must take from the error's logarithm.
     symbol_gain: float = 0.1
     #: Terms are dropped that together are worth less than this power of the last step's gain.

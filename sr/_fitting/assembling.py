@@ -15,6 +15,7 @@ from sr._fitting.fits import Fit, fit_plainly
 from sr._fitting.parts import find_arguments
 from sr._fitting.pruning import prune, straighten
 from sr._fitting.sample import SampleSet
+from sr._fitting.series import list_summed_series
 from sr._fitting.slopes import Slopes, differentiate, normalise
 from sr._fitting.stock import Stock, gather_parts
 from sr._formula.normal import normal_form
@@ -66,6 +67,7 @@ class Assembler:
         parts = differentiate(fit.tree, sample)
         while len(steps) < most_steps and TUNING.assembled < fit.error < math.inf:
             trials = self._add_terms(fit, parts, TUNING.term_rows, TUNING.term_share)
+            trials += self._sum_series(fit)
             is_slow = all(trial.error > TUNING.slow_term * fit.error for trial in trials)
             is_due = is_slow or not steps or self._generator.random() < 0.5
             if is_due and failed_bends < TUNING.failed_bends:
@@ -79,6 +81,8 @@ class Assembler:
             grown = min(trials, key=_weigh)
             fit, parts = self._drop_idle_terms(grown, fit.error / max(grown.error, 1e-30))
             steps.append(fit)
+        if fit.error <= TUNING.assembled:  # a fast series gets there in a term or two
+            steps += [new for new in self._sum_series(fit) if new.error < 10 * fit.error]
         return steps
 
     def mend(self, fit: Fit) -> list[Fit]:
@@ -114,6 +118,12 @@ class Assembler:
             return []
         sums = (list_sums(*own, self._generator) for own in zip(parts, self._stocks))
         return list(self._fit_edits(fit, sums, 1))
+
+    def _sum_series(self, fit: Fit) -> list[Fit]:
+        if self._sample.template:
+            return []
+        sums = list_summed_series(fit.tree, self._sample.X)
+        return list(self._fit_edits(fit, [sums], TUNING.series_trials))
 
     def _bend(self, fit: Fit, parts: list[Slopes], has_offset: bool) -> list[Fit]:
         names, generator = self._operators.names, self._generator

@@ -99,7 +99,7 @@ def gather_parts(
     plain = [scaling.apply(rooted(call), sample.signed).edges[0].child for call in calls]
     return [
         *islice(plain, TUNING.stock_parts),
-        *_list_commonest(units, sample.signed, functions),
+        *list_commonest(sample, functions),
         *sorted(fitted, key=lambda part: len(part.structure))[: TUNING.stock_parts],
     ]
 
@@ -113,13 +113,13 @@ def _list_parts(formula: Tree) -> Iterator[Tree]:
             yield from (vertex(PRODUCT, [edge]) for edge in powers)
 
 
-def _list_commonest(
-    units: np.ndarray, signed: Collection[int], functions: Collection[str]
-) -> Iterator[Tree]:
+def list_commonest(sample: SampleSet, functions: Collection[str]) -> Iterator[Tree]:
+    """The commonest functions of each column, as it is in the table's own units."""
+    units = np.ones(sample.X.shape[1]) if sample.units is None else sample.units
     for (name, sign), (column, unit) in product(_COMMONEST, enumerate(np.abs(units).tolist())):
         if name not in functions:
             continue
-        if FUNCTIONS[name].domain == "positive" and column in signed:
+        if FUNCTIONS[name].domain == "positive" and column in sample.signed:
             yield vertex(name, [Edge(from_factors({variable(column): 2.0}))])
         else:
             yield vertex(name, [Edge(variable(column), sign * unit)])

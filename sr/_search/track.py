@@ -214,7 +214,9 @@ class Track:
         if best.error < TUNING.rounded_digits:
             patience = TUNING.shrinking_a_symbol * (best.size - TUNING.short_enough // 2)
         is_final = idle >= patience and self._answered > self._scanned_at and not self._needs_scan()
-        return ONLY_NOISE if is_final and self._is_plain_noise() else None
+        if not (is_final and self._is_plain_noise()):
+            return None
+        return LAW_FOUND if best.error < TUNING.unrounded_digits else ONLY_NOISE
 
     def price(self) -> float:
         """The best formula's cost, on a scale that other views of the same rows share."""
@@ -338,6 +340,8 @@ class Track:
             scales = plain_scales(rows.y)
         elif self._leaves_only_noise():
             scales = find_likeliest_scales(self._list_judges(), rows, loss)
+            if has_heavy_tails(best.tree, rows.with_scales(scales)):
+                scales = rows.scales  # or the few rows that it misses by far would steer the search
         elif loss.adapts and rows.is_plain and hides_a_small_term(best.tree, self.sample):
             scales = RelativeLoss().find_scales(rows, evaluate(best.tree, rows.X))
         else:

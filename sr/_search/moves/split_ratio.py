@@ -2,26 +2,32 @@
 for the rest.
 
 If y = N/Q for polynomials N and Q, then the terms of N and those of y·Q are linearly dependent.
+At a low degree the test is cheap enough to repeat with a sine or the like among the columns.
 """
 
 import math
 from collections import Counter
+from collections.abc import Collection
 from functools import lru_cache
 from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from sr._data.sampling import space_rows, typical_size
 from sr._fitting.sample import SampleSet
+from sr._fitting.stock import list_commonest
 from sr._formula.normal import factors_of, from_factors, rescaled
 from sr._formula.primitives import EXPONENTS, PRODUCT, SUM
-from sr._formula.tree import Edge, Tree, evaluate, rooted, variable, vertex
+from sr._formula.tree import Edge, Tree, evaluate, rooted, substitute, variable, vertex
 from sr._search.moves.subproblem import Situation, Subproblem
+from sr._tuning import TUNING
 
 _HIGHEST_CLASS = int(max(EXPONENTS))
 _HIGHEST_DEGREE = 10
-_MOST_ROWS = 800
+_DEGREE_WITH_A_FUNCTION = 2
+_MOST_ROWS, _ROWS_A_TERM = 800, 3
 _MOST_MONOMIALS = 130  # past these, a degree has only the powers of single variables
 #: How much better a term must close the dependence than all before it. An approximation gains
 #: only a little from each.
@@ -29,50 +35,83 @@ _LEAST_GAIN = 100
 _LOW_TERMS = 2
 
 
+class _Ratio(NamedTuple):
+    """The terms of a numerator and a denominator, by degree."""
+
+    above: list[Edge]
+    below: list[Edge]
+
+
 def split_ratio(situation: Situation) -> Subproblem | None:
     """Ask for what is left of the target, if it is a ratio of polynomials."""
-    return _draw_hole(situation.table, situation)
+    return _draw_hole(situation.table, situation, frozenset(situation.functions))
 
 
 def is_ratio_opening(situation: Situation) -> bool:
     """Whether this is an early turn that no transform of the target takes."""
-    return situation.turn in (1, 3) and situation.table.X.shape[1] > 1
+    return situation.turn in TUNING.ratio_turns and situation.table.X.shape[1] > 1
 
 
-def split_hole(hole: Subproblem, situation: Situation) -> Subproblem | None:
+def split_hole(
+    hole: Subproblem, situation: Situation, functions: Collection[str] = ()
+) -> Subproblem | None:
     """The same for a hole, as under a root or a logarithm."""
-    inner = _draw_hole(hole.sample, situation) if hole.sample.X.shape[1] > 1 else None
+    if hole.sample.X.shape[1] < 2:
+        return None
+    inner = _draw_hole(hole.sample, situation, frozenset(functions))
     return inner and hole.enclose(inner)
 
 
-def _draw_hole(sample: SampleSet, situation: Situation) -> Subproblem | None:
-    holes = [h for h in list_numerators(sample) if len(h.inputs) <= situation.most_columns]
+def _draw_hole(
+    sample: SampleSet, situation: Situation, functions: frozenset[str]
+) -> Subproblem | None:
+    holes = list_numerators(sample, functions)
+    holes = [hole for hole in holes if len(hole.inputs) <= situation.most_columns]
     return holes[situation.generator.integers(len(holes))] if holes else None
 
 
 @lru_cache(maxsize=16)
-def list_numerators(sample: SampleSet) -> list[Subproblem]:
+def list_numerators(sample: SampleSet, functions: frozenset[str] = frozenset()) -> list[Subproblem]:
     """The holes for the numerator, for its lowest terms, and for the whole with the denominator as
-    a column; none unless there is such a ratio."""
+    a column; none unless there is such a ratio. It may hold one of the functions, of one column."""
     rows = sample.take(space_rows(len(sample), _MOST_ROWS))
-    # A column of k levels has only k - 1 independent powers.
-    highest = tuple(min(len(np.unique(column)) - 1, _HIGHEST_DEGREE) for column in rows.X.T)
-    terms = _list_terms(highest)[: len(rows) // 2]
-    values = {term: evaluate(term, rows.X) for term, is_below in terms if not is_below}
-    system = np.column_stack(
-        [values[term] * (rows.y if is_below else -1) for term, is_below in terms]
-    )
-    found = [
-        (Edge(term, w), is_below) for (term, is_below), w in zip(terms, _find_dependence(system))
-    ]
-    above = [edge for edge, is_below in found if edge.weight and not is_below]
-    below = [edge for edge, is_below in found if edge.weight and is_below]
+    above, below = _find_ratio(rows, _HIGHEST_DEGREE)
+    if not below and rows.X.shape[1] > 1 and len(rows) >= TUNING.screening_rows:
+        above, below = _find_ratio_with_a_function(rows, functions)
     has_denominator = len(below) > 1
     splits = [0] if has_denominator else []
     if below and len(above) > 1 and (has_denominator or _has_no_class(above[-1].child)):
         splits.append(max(len(above) - _LOW_TERMS, 1))
     holes = list(filter(None, (_cut_hole(above[len(above) - n :], below, sample) for n in splits)))
     return [*holes, _add_divisor(below, sample)] if holes and has_denominator else holes
+
+
+def _find_ratio(rows: SampleSet, degree: int) -> _Ratio:
+    """The ratio of polynomials that y is. It has no terms if there is none."""
+    # A column of k levels has only k - 1 independent powers.
+    highest = tuple(min(len(np.unique(column)) - 1, degree) for column in rows.X.T)
+    terms = _list_terms(highest, degree)[: len(rows) // 2]
+    values = {term: evaluate(term, rows.X) for term, is_below in terms if not is_below}
+    system = np.column_stack(
+        [values[term] * (rows.y if is_below else -1) for term, is_below in terms]
+    )
+    ratio = _Ratio([], [])
+    for (term, is_below), weight in zip(terms, _find_dependence(system)):
+        if weight:
+            (ratio.below if is_below else ratio.above).append(Edge(term, weight))
+    return ratio
+
+
+def _find_ratio_with_a_function(rows: SampleSet, functions: Collection[str]) -> _Ratio:
+    count = rows.X.shape[1]
+    terms = 2 * math.comb(count + 1 + _DEGREE_WITH_A_FUNCTION, _DEGREE_WITH_A_FUNCTION)
+    rows = rows.take(space_rows(len(rows), _ROWS_A_TERM * terms))
+    for part in list_commonest(rows, functions):
+        inputs = [*map(variable, range(count)), part]
+        ratio = _find_ratio(rows.with_inputs(inputs), _DEGREE_WITH_A_FUNCTION)
+        if ratio.above and len(ratio.below) > 1:
+            return _Ratio(*([Edge(substitute(t, inputs), w) for t, w in side] for side in ratio))
+    return _Ratio([], [])
 
 
 def _add_divisor(below: list[Edge], sample: SampleSet) -> Subproblem:
@@ -100,11 +139,11 @@ def _has_no_class(term: Tree) -> bool:
     return any(power > _HIGHEST_CLASS for power in factors_of(term).values())
 
 
-@lru_cache(maxsize=4)
-def _list_terms(highest: tuple[int, ...]) -> list[tuple[Tree, bool]]:
+@lru_cache(maxsize=8)
+def _list_terms(highest: tuple[int, ...], top: int) -> list[tuple[Tree, bool]]:
     """By degree, each with whether it belongs to the denominator. `highest` is by column."""
     count, terms = len(highest), []
-    for degree in range(_HIGHEST_DEGREE + 1):
+    for degree in range(top + 1):
         if degree <= 2 or math.comb(count + degree, degree) <= _MOST_MONOMIALS:
             monomials = list(map(Counter, combinations_with_replacement(range(count), degree)))
         else:

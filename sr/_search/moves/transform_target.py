@@ -22,7 +22,9 @@ def transform_target(situation: Situation) -> Subproblem | None:
     pick = situation.turn // 2
     if not is_opening(situation):
         pick = int(situation.generator.integers(max(len(holes), 1)))
-    return (split_hole(holes[pick], situation) or holes[pick]) if pick < len(holes) else None
+    if pick >= len(holes):
+        return None
+    return split_hole(holes[pick], situation, situation.functions) or holes[pick]
 
 
 def _list_functions(frame: Tree) -> set[str]:
