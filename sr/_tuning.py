@@ -137,6 +137,8 @@ class Tuning:
     #: The price of saying that many columns each help a little. Noise shows that much in under one
     #: table of a hundred.
     weak_columns_nats: float = 3
+    #: A linear model is a finalist if its error is at most so many times the best formula's.
+    near_linear: float = 1.5
     #: The most columns of such a sum, where a table has more than P reads.
     widest: int = 40
     #: The share of moves that take a template's other parts to be right.

@@ -38,6 +38,15 @@ def test_over_a_denominator_stands_the_numerator(seed, top, bottom):
         np.testing.assert_allclose(filled, above / below)
 
 
+@pytest.mark.parametrize("part", [sympy.sin(y), sympy.cos(x), sympy.exp(z)])
+def test_a_ratio_may_hold_a_function_of_one_column(part):
+    above, below = sympy_values(x * part + 3 * z, X), sympy_values(20 + y * part, X)
+    sample = sample_of(above / below)
+    assert not list_numerators(sample, frozenset({"log"}))
+    whole = list_numerators(sample, frozenset({"sin", "cos", "exp"}))[0].sample.y
+    np.testing.assert_allclose(whole / above, whole[0] / above[0], rtol=1e-6)
+
+
 def test_a_denominator_is_found_under_a_logarithm_too():
     below = 5 + X[:, 0] * X[:, 1]
     values = np.log((3 + X[:, 2] ** 2) / below)
@@ -86,7 +95,7 @@ def test_the_argument_of_a_logarithm_is_asked_about_with_either_sign(base, sign)
 
 @pytest.mark.parametrize("law", [x**3 - y * z, sympy.exp(x * y), sympy.Abs(x) / (2 + y**2)])
 def test_other_laws_have_no_denominator(law):
-    assert not list_numerators(sample_of(sympy_values(law, X)))
+    assert not list_numerators(sample_of(sympy_values(law, X)), frozenset({"sin", "exp"}))
 
 
 def test_a_product_of_fast_waves_gives_both_as_columns():

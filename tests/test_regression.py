@@ -8,10 +8,14 @@ from strategies import fitted
 
 from sr import SymbolicClassifier
 from sr._fitting.likelihoods import Binomial
+from sr._fitting.refitting import refit
 from sr._fitting.ridge import weigh_logistic_ridge, weigh_ridge
 from sr._fitting.sample import Outcomes, SampleSet, plain_scales
-from sr._formula.tree import ONE, rooted
+from sr._formula.normal import from_factors
+from sr._formula.tree import ONE, rooted, variable
 from sr._search.regression import list_regressions
+
+COLUMNS = list(map(variable, range(3)))
 
 
 def test_the_ridges_saving_is_the_ratio_of_two_normal_densities():
@@ -62,6 +66,25 @@ def test_many_weak_columns_are_all_used():
     model = fitted(X, 5 + X @ weights + generator.normal(size=200), max_evaluations=120)
     misses = model.predict(fresh) - 5 - fresh @ weights
     assert np.mean(misses**2) < 0.4 * np.var(fresh @ weights)
+
+
+def test_weak_squares_join_the_linear_model():
+    generator = np.random.default_rng(0)
+    X = generator.normal(size=(600, 5))
+    y = generator.normal(5 + 0.2 * X.sum(axis=1) + 0.2 * X[:, 3] ** 2)
+    linear, additive = list_regressions([rooted(ONE)], SampleSet(X, y, plain_scales(y)))
+    assert additive.cost < linear.cost
+    assert additive.tree.structure == "root(sum(1,product(x3^2),x0,x1,x2,x3,x4))"
+
+
+def test_the_linear_model_stays_a_finalist_beside_a_cheaper_formula():
+    generator = np.random.default_rng(0)
+    X = generator.uniform(1, 2, (600, 3))
+    y = generator.normal(X.prod(axis=1), 0.7)
+    sample, product = SampleSet(X, y, plain_scales(y)), from_factors(dict.fromkeys(COLUMNS, 1.0))
+    [linear] = list_regressions([rooted(ONE), rooted(product)], sample)
+    assert linear.cost > refit(rooted(product), sample).cost
+    assert linear.tree.structure == "root(sum(1,x0,x1,x2))"
 
 
 def test_many_weak_columns_all_tell_a_class():

@@ -5,18 +5,20 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import sympy
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.polynomial.polynomial import polyval
 from strategies import SYMBOLS, fitted, points, situation_of, sympy_values
 
 import sr
 from sr._data.dataset import Dataset
-from sr._fitting.fits import score
+from sr._fitting.fits import Fit, score
 from sr._fitting.losses import AutoLoss
 from sr._fitting.refitting import refit
 from sr._fitting.residuals import is_patternless
 from sr._fitting.sample import SampleSet, plain_scales
 from sr._formula.symbolic import from_sympy
-from sr._formula.tree import evaluate
+from sr._formula.tree import evaluate, rooted, variable
 from sr._reconstructors.registry import RECONSTRUCTORS
 from sr._search.archive import Archive
 from sr._search.choice import Finalist, choose
@@ -107,6 +109,22 @@ def test_a_time_limit_too_short_for_any_search_still_gives_a_formula():
     model = fitted(X, np.floor(4 * X[:, 0]), time_limit=1e-6)
     assert model.summary()["stopped"] == "time limit"
     assert np.isfinite(model.predict(X)).all()
+
+
+@given(st.integers(0, 10**6))
+def test_the_bar_turns_away_no_fit_that_the_archive_must_keep(seed):
+    generator = np.random.default_rng(seed)
+    sizes, (errors, costs) = generator.integers(22, 28, 120), generator.random((2, 120))
+    fits = [Fit(rooted(variable(i)), *each) for i, each in enumerate(zip(errors, sizes, costs))]
+    archive = Archive(fits[0])
+    for fit in fits[1:]:
+        archive.add(fit)
+    expected = set(sorted(fits, key=lambda fit: fit.cost)[:16])
+    for size in set(sizes):
+        alike = sorted((fit for fit in fits if fit.size == size), key=lambda fit: fit.error)
+        expected |= set(alike[: 3 if size <= 24 else 1])
+    assert set(archive.fits) == expected
+    assert not any(archive.bar.has_place_for(fit) for fit in set(fits) - expected)
 
 
 def test_a_formula_that_fails_on_an_unseen_row_gives_way_to_the_next():

@@ -109,3 +109,15 @@ def round_exponents(tree: Tree, tolerance: float) -> Tree:
             weight = nearest
         edges.append(Edge(round_exponents(child, tolerance), weight))
     return vertex(tree.head, edges) if edges else tree
+
+
+def round_powers(product: Tree) -> Tree:
+    """The product's variables, with exponents in the same proportions but small and whole."""
+    powers = [edge for edge in product.edges if not edge.child.edges]
+    if len(powers) < 2:
+        return product
+    sizes = sorted(abs(exponent) for _, exponent in powers)
+    unit = next(size for size in sizes if size > 0.3 * sizes[-1])
+    return vertex(
+        PRODUCT, [Edge(base, float(round(e / unit))) for base, e in powers if round(e / unit)]
+    )

@@ -49,7 +49,7 @@ class Finisher:
             # The best may be undefined on a row that the search did not see; the next steps in.
             for draft in drafts:
                 is_close = draft.cost < drafts[0].cost + TUNING.rivalry + TUNING.pole
-                if not finished or (is_close and len(finished) < TUNING.spelled):
+                if not finished or draft.is_ridge or (is_close and len(finished) < TUNING.spelled):
                     yield draft
             # If none has survived, the front must do, as anything is better than the constant.
             yield from self._drafter.draft_front(contends=not finished)

@@ -43,7 +43,10 @@ def add_columns(start: Tree, sample: SampleSet) -> Iterator[Fit]:
 
 
 def list_regressions(starts: Iterable[Tree], sample: SampleSet) -> list[Fit]:
-    """Each of these trees with many weak columns beside it, where a table has those."""
+    """Each of these trees with many weak columns beside it, and then squares, where those pay.
+
+    The linear model is given too if it only comes near, as no answer may be shortened past it.
+    """
     is_logistic = sample.outcomes and isinstance(sample.outcomes.likelihood, Binomial)
     is_simple = sample.is_plain or (is_logistic and sample.groups is None and not sample.template)
     if not is_simple or sample.X.shape[1] <= TUNING.curve_columns:
@@ -51,24 +54,28 @@ def list_regressions(starts: Iterable[Tree], sample: SampleSet) -> list[Fit]:
     fits = [refit(tree, sample) for tree in dict.fromkeys(starts)]
     if not TUNING.rough < min(fit.error for fit in fits) < np.inf:
         return []
-    best = min(fits, key=lambda fit: fit.cost)
-    # The price guards against noise. A linear model adds no claim where something else has shown.
-    offers = (
-        _add_weak_columns(fit, sample, bool(columns(fit.tree) or not columns(best.tree)))
-        for fit in fits
-    )
-    return [fit for fit in offers if fit and fit.cost < best.cost]
+    best, offers = min(fits, key=lambda fit: fit.cost), []
+    for start in fits:
+        is_linear = not columns(start.tree)
+        # The price guards against noise. A linear model adds no claim where another has shown.
+        fit = _add_weak_terms(start, sample, 1.0, not (is_linear and columns(best.tree)))
+        if fit and is_linear and fit.error < TUNING.near_linear * best.error:
+            offers.append(fit)
+            fit = _add_weak_terms(fit, sample, 2.0, True) if sample.is_plain else None
+        if fit and fit.cost < best.cost:
+            offers.append(fit)
+    return offers
 
 
-def _add_weak_columns(start: Fit, sample: SampleSet, is_doubted: bool) -> Fit | None:
-    """Add the columns that each help a little, if together they help beyond doubt.
+def _add_weak_terms(start: Fit, sample: SampleSet, power: float, is_doubted: bool) -> Fit | None:
+    """Add this power of the columns that each help a little, if together they help beyond doubt.
 
     None of them would pay for its own name. So they are named all at once and priced as ridge
     regression is, and then each is kept if it should help on new rows: by Akaike's criterion, or
-    for classes by Schwarz's.
+    for squares and classes by Schwarz's.
     """
     rows = linearise(start.tree, sample)
-    basis, curves = span_slopes(start.tree, rows), rows.X.T * rows.scales
+    basis, curves = span_slopes(start.tree, rows), rows.X.T**power * rows.scales
     if basis is None or len(rows) < 2 * (basis.shape[1] + len(curves)):
         return None
     misses = (rows.y - rows.evaluate(start.tree)) * rows.scales
@@ -83,13 +90,13 @@ def _add_weak_columns(start: Fit, sample: SampleSet, is_doubted: bool) -> Fit | 
     if not saving > 0:
         return None
     terms = [*split_terms(start.tree), Edge(ONE, 1e-9)]
-    # A linear step still sees gains once the classes are parted, so these get Schwarz's criterion.
-    least = np.log(len(rows)) if sample.outcomes else 2
+    # A linear step still sees gains once the classes are parted, and a square is a long term.
+    least = np.log(len(rows)) if sample.outcomes or power > 1 else 2
     while (gains := measure_gains(curves, misses, basis)).max() > least * misses.var():
         curve = curves[column := int(gains.argmax())] - basis @ (curves[column] @ basis)
         basis = np.column_stack([basis, curve / np.linalg.norm(curve)])
         misses -= basis[:, -1] * (misses @ basis[:, -1])
-        terms.append(Edge(variable(column), 1e-9))
+        terms.append(Edge(from_factors({variable(column): power}), 1e-9))
     fit = refit(normal_form(rooted(vertex(SUM, terms)), sample.signed), sample)
     return fit._replace(cost=start.cost - saving)
 

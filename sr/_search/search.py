@@ -17,7 +17,7 @@ import sympy
 
 from sr._data.repeats import drop_copied_rows
 from sr._fitting.likelihoods import Likelihood
-from sr._fitting.refitting import bring_to_one_scale
+from sr._fitting.refitting import bring_to_one_scale, refit
 from sr._formula.symbolic import rewrite
 from sr._formula.tree import ONE, rooted
 from sr._search.checking import Answer
@@ -27,7 +27,8 @@ from sr._search.proposing import Proposal, Proposer, Scope
 from sr._search.regression import list_regressions
 from sr._search.scout import Scout, find_bare_view
 from sr._search.screening import Screening
-from sr._search.track import LAW_FOUND, Track
+from sr._search.stopping import LAW_FOUND
+from sr._search.track import Track
 from sr._search.view import View
 from sr._tuning import TUNING
 from sr._workers import Deadline, PerProcess
@@ -97,7 +98,9 @@ class Search:
         if wide.price() < track.price() - TUNING.progress:
             return wide
         starts = wide.archive.best.tree, self._first
-        return wide if wide.view.is_complete and list_regressions(starts, wide.sample) else track
+        offers = list_regressions(starts, wide.sample) if wide.view.is_complete else []
+        least = refit(wide.archive.best.tree, wide.sample).cost
+        return wide if any(fit.cost < least for fit in offers) else track
 
     @property
     def stop_reason(self) -> str:

@@ -1,8 +1,6 @@
 """The search in one view of the table: its archive, the rows that judge it, and its turn."""
 
 import math
-from collections import deque
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,15 +9,9 @@ from sr._fitting.constraints import Requires
 from sr._fitting.fits import Fit, score
 from sr._fitting.losses import Loss, RelativeLoss
 from sr._fitting.parts import take_out_part
-from sr._fitting.phases import swings_like_a_wave
 from sr._fitting.pruning import prune
 from sr._fitting.refitting import linearise, refit
-from sr._fitting.residuals import (
-    find_likeliest_scales,
-    has_heavy_tails,
-    hides_a_small_term,
-    is_patternless,
-)
+from sr._fitting.residuals import find_likeliest_scales, has_heavy_tails, hides_a_small_term
 from sr._fitting.sample import SampleSet, plain_scales
 from sr._formula.length import EXACT
 from sr._formula.normal import normal_form
@@ -39,23 +31,15 @@ from sr._search.archive import Archive
 from sr._search.charges import charge, charge_rounding
 from sr._search.checking import Answer, Checked, Checker, count_steps
 from sr._search.definitions import list_uses
+from sr._search.inspection import Inspection, Scans, inspect
 from sr._search.problem import Problem
 from sr._search.proposing import Proposal, Proposer, Question
 from sr._search.regression import add_columns, fit_logarithms
 from sr._search.room import Room
+from sr._search.stopping import LAW_FOUND, ONLY_NOISE, count_patience, count_shrinking
 from sr._search.view import View
 from sr._tuning import TUNING
 from sr._workers import Deadline, PerProcess
-
-LAW_FOUND, ONLY_NOISE = "law found", "only noise left"
-
-
-class _Inspection(NamedTuple):
-    """What a fit's residuals look like."""
-
-    fit: Fit
-    is_wave: bool
-    is_noise: bool
 
 
 class Track:
@@ -86,11 +70,10 @@ class Track:
         #: The turns before 0 ask for R's likeliest trees, and the later ones make moves.
         self.turn = -len(TUNING.first_trees) * self._parts
         self._seen: dict[int, None] = {}
-        #: The structures whose residuals were last scanned for a wave, and the turn of the last.
-        self._scans: deque[str] = deque(maxlen=TUNING.cheapest)
-        self._scanned_at, self._answered = -math.inf, self.turn
+        self._scans = Scans(self._searches and not view.template)
+        self._answered = self.turn
         self._evaluations = self._improved_at = self._edition = 0
-        self._inspection: _Inspection | None = None
+        self._inspection: Inspection | None = None
         self._weighed_for = "", False
         #: Whether some formula has left only noise, on rows enough to weigh small edits.
         self.is_noisy = False
@@ -112,9 +95,9 @@ class Track:
         if self.turn == 0 and self.sample.X.shape[1] > 1 and not self.view.template:
             self.seed_sums(rooted(ONE))
         turn, self.turn = self.turn, self.turn + 1
-        if turn >= 0 and self._is_scan_due(turn):
-            best, self._scanned_at = self.archive.best.tree, turn
-            self._scans.append(best.structure)
+        if turn >= 0 and self._scans.is_due(self._inspect(), turn):
+            self._scans.record(self.archive.best, turn)
+            best = self.archive.best.tree
             rows = linearise(best, self.sample)
             return Question(best, rows, generator.spawn(1)[0], turn, leaves_noise=True)
         is_cheap = self.is_noisy and generator.random() < TUNING.cheap_parents
@@ -200,21 +183,11 @@ class Track:
     def judge(self) -> str | None:
         """The reason to stop, if the best formula gives one."""
         best, idle = self.archive.best, self._evaluations - self._improved_at
-        shrinking = TUNING.shrinking_a_symbol * (best.size - TUNING.short_enough)
-        if best.error < TUNING.exact and idle >= shrinking:
+        if best.error < TUNING.exact and idle >= count_shrinking(best):
             return LAW_FOUND if self.holds_exactly() else None
-        patience = min(
-            TUNING.patience,
-            TUNING.patience_a_row * (len(self.sample) + 10),
-            TUNING.patience_a_symbol * (best.size + 2),
-        )
-        if len(self.sample) >= TUNING.checking_rows and best.error < TUNING.stalled:
-            noise = max(math.sqrt(best.error) / TUNING.faint_noise, 1.0)
-            patience = min(patience, int(TUNING.patience_in_faint_noise * noise * best.size**2))
-        if best.error < TUNING.rounded_digits:
-            patience = TUNING.shrinking_a_symbol * (best.size - TUNING.short_enough // 2)
-        is_final = idle >= patience and self._answered > self._scanned_at and not self._needs_scan()
-        if not (is_final and self._is_plain_noise()):
+        if idle < count_patience(best, len(self.sample)) or self._answered <= self._scans.last_turn:
+            return None
+        if self._scans.is_needed(self._inspect()) or not self._is_plain_noise():
             return None
         return LAW_FOUND if best.error < TUNING.unrounded_digits else ONLY_NOISE
 
@@ -362,29 +335,10 @@ class Track:
         is_rough = self.archive.best.error > TUNING.rough and not self._leaves_only_noise()
         return self.view.loss.adapts and is_rough and not 0 < low < high / TUNING.wide
 
-    def _needs_scan(self) -> bool:
-        """Whether a wave that looks like noise may still hide in the best formula's residuals."""
-        best = self.archive.best
-        is_open = self._searches and not self.view.template and best.error > TUNING.faint**2
-        is_long = len(self.sample) >= TUNING.screening_rows
-        return is_open and is_long and self._scans.count(best.tree.structure) < TUNING.wave_scans
-
-    def _is_scan_due(self, turn: int) -> bool:
-        """Noise gets a scan or two, and what swings like a wave gets them until it is found."""
-        if self._leaves_only_noise():
-            return self._needs_scan()
-        is_open = self._searches and not self.view.template
-        return is_open and self._inspect().is_wave and turn % TUNING.turns_a_scan == 1
-
     def _leaves_only_noise(self) -> bool:
         return self._inspect().is_noise
 
-    def _inspect(self) -> _Inspection:
-        best = self.archive.best
-        if self._inspection is None or self._inspection.fit is not best:
-            rows, values = linearise(best.tree, self.sample), self.sample.evaluate(best.tree)
-            is_symmetric, used = self.sample.outcomes is None, columns(self.view.fill(best.tree))
-            is_wave = is_symmetric and swings_like_a_wave(rows.X, rows.y - values)
-            is_noise = not is_wave and is_patternless(rows, values, used, is_symmetric)
-            self._inspection = _Inspection(best, is_wave, is_noise)
+    def _inspect(self) -> Inspection:
+        if self._inspection is None or self._inspection.fit is not self.archive.best:
+            self._inspection = inspect(self.archive.best, self.sample, self.view)
         return self._inspection

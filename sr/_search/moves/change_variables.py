@@ -6,10 +6,10 @@ A law in a dimensionless group, say, then looks like a law in one variable.
 import numpy as np
 
 from sr._data.sampling import typical_size
+from sr._fitting.refining import round_powers
 from sr._formula.primitives import PRODUCT, SUM
 from sr._formula.tree import (
     Edge,
-    Tree,
     columns,
     evaluate,
     places,
@@ -40,15 +40,3 @@ def change_variables(situation: Situation) -> Subproblem | None:
     size = typical_size(values) * (1 if values.max() > 0 else -1)
     inputs = [*map(variable, kept), vertex(SUM, [Edge(part, 1 / size)])]
     return open_whole(situation).with_inputs(inputs)
-
-
-def round_powers(product: Tree) -> Tree:
-    """The product's variables, with exponents in the same proportions but small and whole."""
-    powers = [edge for edge in product.edges if not edge.child.edges]
-    if len(powers) < 2:
-        return product
-    sizes = sorted(abs(exponent) for _, exponent in powers)
-    unit = next(size for size in sizes if size > 0.3 * sizes[-1])
-    return vertex(
-        PRODUCT, [Edge(base, float(round(e / unit))) for base, e in powers if round(e / unit)]
-    )

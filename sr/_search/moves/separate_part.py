@@ -10,6 +10,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from sr._data.sampling import typical_size
+from sr._fitting.refining import round_powers
 from sr._fitting.sample import SampleSet
 from sr._formula.primitives import PRODUCT, SUM
 from sr._formula.tree import (
@@ -24,7 +25,6 @@ from sr._formula.tree import (
     variable,
     vertex,
 )
-from sr._search.moves.change_variables import round_powers
 from sr._search.moves.subproblem import Reading, Situation, Subproblem, cut_edges
 from sr._tuning import TUNING
 

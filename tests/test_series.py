@@ -1,0 +1,64 @@
+"""Functions of a small argument, which show only as a correction to a power law."""
+
+import numpy as np
+import pytest
+import sympy
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from strategies import SYMBOLS, fitted, sympy_values
+
+from sr._fitting.assembling import Assembler
+from sr._fitting.constraints import Operators
+from sr._fitting.sample import SampleSet, plain_scales
+from sr._fitting.series import list_summed_series
+from sr._formula.normal import normal_form
+from sr._formula.symbolic import from_sympy
+from sr._formula.tree import evaluate
+from sr._workers import single_threaded
+
+x, y, z = SYMBOLS
+X = np.random.default_rng(0).uniform(1, 3, (160, 3))
+
+
+def tree_of(law):
+    return normal_form(from_sympy(law, SYMBOLS))
+
+
+@settings(max_examples=10)
+@given(st.sampled_from([x / y, x**2 / z**2, y**4]), st.sampled_from([-1e-6, 1e-6]))
+def test_every_function_begins_with_the_two_terms(term, weight):
+    correction = weight * sympy_values(term, X)
+    trees = list(list_summed_series(tree_of(2 * z * (1 + weight * term)), X))
+    assert len(trees) == (6 if term == x / y else 9)
+    for tree in trees:
+        np.testing.assert_allclose(evaluate(tree, X) / (2 * X[:, 2]) - 1, correction, rtol=5e-3)
+
+
+@pytest.mark.parametrize("law", [x + y, x * y, sympy.exp(x) + y / 100, (99 + x) * (99 + y)])
+def test_only_a_power_law_with_a_small_correction_is_a_series(law):
+    assert not list(list_summed_series(tree_of(law), X))
+
+
+@pytest.mark.parametrize(
+    ("law", "start"),
+    [
+        (z * sympy.log(1 + x / y / 500), x * z / y / 500 * (1 - x / y / 1000)),
+        (z * sympy.tanh(x * y / 200), x * y * z / 200 * (1 - x**2 * y**2 / 120_000)),
+        (z / sympy.sin(x / 30), 30 * z / x * (1 + x**2 / 5400)),
+    ],
+)
+def test_two_terms_lead_to_their_function(law, start):
+    values = sympy_values(law, X)
+    sample, generator = SampleSet(X, values, plain_scales(values)), np.random.default_rng(0)
+    with single_threaded():
+        steps = Assembler(sample, [], Operators(None), generator, None, 30).assemble(
+            tree_of(start), 1
+        )
+    best = min(steps, key=lambda fit: fit.cost)
+    assert best.tree.structure == tree_of(law).structure
+    np.testing.assert_allclose(evaluate(best.tree, 10 * X), sympy_values(law, 10 * X), rtol=1e-3)
+
+
+def test_the_rounding_of_floats_is_not_called_noise():
+    model = fitted(X, (X[:, 0] / X[:, 1] + 3e6) - 3e6)
+    assert model.summary()["stopped"] == "law found"
