@@ -82,6 +82,8 @@ class Tuning:
     rounded_digits: float = 1e-9
     #: Likewise if it has all its digits. A law's constants may lose a few of them.
     unrounded_digits: float = 1e-18
+    #: Below that, two errors may differ by this factor through the floats' rounding alone.
+    float_luck: float = 4
     #: Above this, the residuals are the formula's own misfit and say little of the noise.
     rough: float = 1e-4
     #: Above this, a fit has probably stalled at a pole.

@@ -25,6 +25,7 @@ from sr._search.choice import Finalist, choose
 from sr._search.finalists import Finisher
 from sr._search.moves.cut_subtree import cut_subtree
 from sr._search.problem import pose
+from sr._search.search import Search
 from sr._search.solve import solve
 from sr._search.view import View
 from sr._settings import Settings
@@ -125,6 +126,18 @@ def test_the_bar_turns_away_no_fit_that_the_archive_must_keep(seed):
         expected |= set(alike[: 3 if size <= 24 else 1])
     assert set(archive.fits) == expected
     assert not any(archive.bar.has_place_for(fit) for fit in set(fits) - expected)
+
+
+def test_wild_rows_do_not_set_the_weights_of_a_search():
+    generator = np.random.default_rng(0)
+    X = 10 ** generator.uniform(-1, 1, (1000, 2))
+    table = Dataset(["a", "b"], X, "y", X[:, 0] ** 3 * abs(generator.standard_cauchy(1000)))
+    track = Search(pose(table, Settings(guess="c*a^3"))).track
+    track.turn = 0
+    with np.errstate(all="ignore"):
+        track.ask(generator)
+    assert len(track.sample) == 1000
+    np.testing.assert_array_equal(track.sample.scales, track.view.sample.scales)
 
 
 def test_a_formula_that_fails_on_an_unseen_row_gives_way_to_the_next():

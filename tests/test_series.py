@@ -7,14 +7,21 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from strategies import SYMBOLS, fitted, sympy_values
 
+from sr._data.dataset import Dataset
 from sr._fitting.assembling import Assembler
 from sr._fitting.constraints import Operators
+from sr._fitting.refitting import refit
 from sr._fitting.sample import SampleSet, plain_scales
 from sr._fitting.series import list_summed_series
 from sr._formula.normal import normal_form
 from sr._formula.symbolic import from_sympy
 from sr._formula.tree import evaluate
-from sr._workers import single_threaded
+from sr._search.archive import Archive
+from sr._search.drafts import Drafter
+from sr._search.problem import pose
+from sr._search.view import View
+from sr._settings import Settings
+from sr._workers import Deadline, single_threaded
 
 x, y, z = SYMBOLS
 X = np.random.default_rng(0).uniform(1, 3, (160, 3))
@@ -62,3 +69,20 @@ def test_two_terms_lead_to_their_function(law, start):
 def test_the_rounding_of_floats_is_not_called_noise():
     model = fitted(X, (X[:, 0] / X[:, 1] + 3e6) - 3e6)
     assert model.summary()["stopped"] == "law found"
+
+
+def test_luck_in_that_rounding_does_not_choose_the_series():
+    rate = np.e * 1e-5
+    table = Dataset(["x", "y", "z"], X, "w", X[:, 2] / np.log(1 + rate * X[:, 0]))
+    problem = pose(table, Settings(loss="squared"))
+    view = View.of(table, problem.loss, 3)
+    law, series = z / sympy.log(1 + 1.001 * rate * x), z / (rate * x) + z / 2 - rate * x * z / 12
+    with single_threaded():
+        fits = [refit(view.to_tree(each), view.sample, 150) for each in (series, law)]
+        archive = Archive(fits[0])
+        archive.add(fits[1])
+        drafts = Drafter(problem, view, archive, np.random.default_rng(0)).draft_contenders(
+            Deadline()
+        )
+    assert archive.best.tree == fits[0].tree
+    assert "log" in drafts[0].tree.structure

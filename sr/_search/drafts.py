@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -115,6 +116,18 @@ class Drafter:
             plain.sample.scales[weighing.sample.scales == 0] = 0.0
             self._plain = self._gather(sample.with_scales(plain_scales(sample.y)), plain)
 
+    @cached_property
+    def _floor(self) -> float:
+        """The error below which fits differ only by luck, if the floats' own rounding shows.
+
+        It does where terms cancel, and a formula's own rounding then adds to the table's.
+        """
+        best = self._archive.best
+        if not TUNING.float_luck * EXACT < best.error < TUNING.unrounded_digits:
+            return 0.0
+        error = refit(best.tree, self._weighed.scaled, 10).error
+        return TUNING.float_luck * error if error < TUNING.unrounded_digits else 0.0
+
     def draft_first(self) -> list[Draft]:
         """The constant, or a template's plainest filling: as a contender, and for the front."""
         roles = [True] if self._plain is self._weighed else [True, False]
@@ -131,6 +144,8 @@ class Drafter:
             fits = sorted((self._charge(refit(fit.tree, rows, 10)) for fit in fits), key=_cost)
             loose = [] if rows.template else fits[:3]
             fits += [self._charge(free) for fit in loose for free in free_each_exponent(fit, rows)]
+        if self._floor:
+            fits = [self._level(refit(fit.tree, rows, 10)) for fit in fits]
         fits = sorted((fit for fit in fits if self._admits(fit.tree)), key=_cost)
         drafts: dict[str, Draft] = {}
         for fit in fits[: TUNING.contenders]:
@@ -187,6 +202,11 @@ class Drafter:
             cost += price_correlation(residuals, len(self._some))
         return fit._replace(cost=cost)
 
+    def _level(self, fit: Fit) -> Fit:
+        """Take back what a fit saves by luck in the floats' rounding."""
+        gain = max(self._floor / max(fit.error, EXACT), 1.0)
+        return fit._replace(cost=fit.cost + len(self._some) / 2 * math.log(gain))
+
     def _draft(self, start: Tree, contends: bool, prunes: bool = True) -> Draft | None:
         """Prune and round a tree. None if it is undefined on a row, or breaks a constraint.
 
@@ -209,8 +229,8 @@ class Drafter:
         if not np.isfinite(evaluate(view.fill(tree), view.X)).all():
             return None
         rounding, cost = recognise_numbers(tree, rows.unscaled), fit.cost if contends else math.inf
-        if contends and (fit.error > TUNING.rounded_digits or view.last_digit):
-            cost = self._charge(fit).cost - rounding.saving
+        if contends and (fit.error > TUNING.rounded_digits or view.last_digit or self._floor):
+            cost = self._charge(self._level(fit)).cost - rounding.saving
         error = (
             root_mean_square((rows.scaled.evaluate(fit.tree) - rows.scaled.y) * rows.scaled.scales)
             ** 2
