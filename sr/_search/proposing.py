@@ -41,6 +41,8 @@ class Question(NamedTuple):
     piece: Piece | None = None
     #: Whether the parent is the best formula, and has just been found to leave no pattern.
     leaves_noise: bool = False
+    #: Whether the table is known to be noisy, so that no test for an exact law can succeed.
+    is_noisy: bool = False
 
 
 class Proposal(NamedTuple):
@@ -99,7 +101,7 @@ class Proposer:
 
     def answer(self, question: Question) -> Proposal:
         """Make a move, and let R decode P's matrix for the subproblem that it poses."""
-        (parent, sample, generator, turn, piece, leaves_noise), scope = question, self._scope
+        (parent, sample, generator, turn, piece, *_), scope = question, self._scope
         # Where the table only stands in for the real problem, the parent's stand-in is nearer.
         table = scope.table if scope.table and (scope.is_plain or turn < 0) else sample
         if turn < 0:
@@ -120,7 +122,8 @@ class Proposer:
                     self._functions,
                     most,
                     scope.dimensions,
-                    leaves_noise,
+                    question.leaves_noise,
+                    question.is_noisy,
                 )
             )
         rows = subproblem.sample

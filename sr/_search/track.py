@@ -105,7 +105,7 @@ class Track:
         parent = pick(generator).tree
         rows = linearise(parent, self.sample)
         if not self.view.template:
-            return Question(parent, rows, generator.spawn(1)[0], turn)
+            return Question(parent, rows, generator.spawn(1)[0], turn, is_noisy=self.is_noisy)
         part = turn // len(TUNING.first_trees) % self._parts
         trusts_others = turn >= 0 and generator.random() < TUNING.trust_in_parts
         if not (piece := take_out_part(parent, part, rows, trusts_others)):
@@ -133,10 +133,14 @@ class Track:
     def draw_limit(self, generator: np.random.Generator) -> float:
         """The size past which a proposal's fits grow no further.
 
-        There is none for the last of the first trees, and now and then later.
+        There is none for the last of the first trees, and now and then later; unless the best
+        formula already leaves only noise.
         """
-        may_draw = self.turn > 0 and not self.is_noisy
-        is_thorough = self.turn == 0 or (may_draw and generator.random() < TUNING.thorough_share)
+        if self.turn == 0:
+            is_thorough = self.archive.best.error > TUNING.stalled or not self._leaves_only_noise()
+        else:
+            may_draw = self.turn > 0 and not self.is_noisy
+            is_thorough = may_draw and generator.random() < TUNING.thorough_share
         return math.inf if is_thorough else self._room.full
 
     def seed(self, tree: Tree) -> None:

@@ -65,7 +65,7 @@ def split_hole(
 def _draw_hole(
     sample: SampleSet, situation: Situation, functions: frozenset[str]
 ) -> Subproblem | None:
-    holes = list_numerators(sample, functions)
+    holes = [] if situation.is_noisy else list_numerators(sample, functions)
     holes = [hole for hole in holes if len(hole.inputs) <= situation.most_columns]
     return holes[situation.generator.integers(len(holes))] if holes else None
 

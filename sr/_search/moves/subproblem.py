@@ -50,6 +50,8 @@ class Situation(NamedTuple):
     dimensions: np.ndarray | None = None
     #: Whether the parent is the best formula, and has just been found to leave no pattern.
     leaves_noise: bool = False
+    #: Whether the table is known to be noisy, so that no test for an exact law can succeed.
+    is_noisy: bool = False
 
     @property
     def hole(self) -> Tree:
