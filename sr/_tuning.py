@@ -343,7 +343,7 @@ class Tuning:
     #: On many rows, noise below this share of y hides little. The patience is then so many
     #: candidates times the square of the size, and it grows with the noise.
     faint_noise: float = 0.015
-    patience_in_faint_noise: float = 2.5
+    patience_in_faint_noise: float = 1.8
     #: An exact formula may be a short one in disguise, so it gets a while for each symbol above
     #: this size to shrink.
     shrinking_a_symbol: int = 40
