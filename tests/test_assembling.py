@@ -203,10 +203,8 @@ def test_an_exact_term_that_shows_only_at_its_poles_is_not_called_noise():
     generator = np.random.default_rng(0)
     table = generator.uniform(1, 9, (500, 2))
     poles, noise = np.tan(917 * np.prod(table, axis=1) ** 2.5), generator.standard_t(3, 500)
-    stops = [
-        fitted(table, 3 * table[:, 0] + 1e-3 * rest, max_evaluations=250).summary()["stopped"]
-        for rest in (poles, noise)
-    ]
+    targets = [(3 * table[:, 0] + 1e-3 * rest).round(9) for rest in (poles, noise)]
+    stops = [fitted(table, each, max_evaluations=250).summary()["stopped"] for each in targets]
     assert stops == ["evaluation limit", "only noise left"]
 
 
@@ -237,3 +235,13 @@ def test_in_noise_a_small_term_is_mended_in_and_none_is_made_up():
         best = min([first, *assembler.mend(first)], key=lambda fit: fit.cost)
         assert (2 in columns(best.tree)) == law.has(z)
         assert not assembler.assemble(start, 12)
+
+
+def test_a_computed_term_that_is_too_fast_to_see_is_not_called_noise():
+    X = np.random.default_rng(0).uniform(1, 3, (600, 2))
+    values = X[:, 0] + (1e4 * X[:, 1] ** 2 % 1) ** 2 / 50
+    stops = [
+        fitted(X, each, max_evaluations=250).summary()["stopped"]
+        for each in (values, values.round(4))
+    ]
+    assert stops == ["evaluation limit", "only noise left"]

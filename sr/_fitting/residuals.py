@@ -26,6 +26,7 @@ _LEFT_BY_A_CURVE = 0.25
 _HEAVIEST_TAIL = 12
 _FAINTEST_TAIL = 1e-4  # of y's size; below it are the digits that a file has cut off
 _ROWS_FOR_TAILS = 300
+_NOT_GAUSSIAN = 25  # which Gaussian noise exceeds in under one table of a thousand
 
 
 def find_likeliest_scales(fits: Sequence[Fit], sample: SampleSet, loss: Loss) -> np.ndarray:
@@ -75,6 +76,16 @@ def has_heavy_tails(tree: Tree, sample: SampleSet) -> bool:
     misses = (sample.y - find_values(tree, sample)) * sample.scales
     usual, far = np.quantile(np.abs(misses), [0.75, 0.99])
     return bool(far > max(_HEAVIEST_TAIL * usual, _FAINTEST_TAIL))
+
+
+def is_bell_shaped(tree: Tree, sample: SampleSet) -> bool:
+    """Whether the residuals may be Gaussian, by Jarque and Bera's test. Few rows cannot say no."""
+    if len(sample) < _ROWS_FOR_TAILS or sample.outcomes:
+        return True
+    misses = (sample.y - find_values(tree, sample)) * sample.scales
+    misses = (misses - misses.mean()) / (misses.std() or 1.0)
+    skew, excess = np.mean(misses**3), np.mean(misses**4) - 3
+    return bool(len(misses) / 6 * (skew**2 + excess**2 / 4) < _NOT_GAUSSIAN)
 
 
 def follows_a_curve(sample: SampleSet, values: np.ndarray, slopes: np.ndarray) -> bool:

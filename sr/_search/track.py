@@ -11,7 +11,12 @@ from sr._fitting.losses import Loss, RelativeLoss
 from sr._fitting.parts import take_out_part
 from sr._fitting.pruning import prune
 from sr._fitting.refitting import linearise, refit
-from sr._fitting.residuals import find_likeliest_scales, has_heavy_tails, hides_a_small_term
+from sr._fitting.residuals import (
+    find_likeliest_scales,
+    has_heavy_tails,
+    hides_a_small_term,
+    is_bell_shaped,
+)
 from sr._fitting.sample import SampleSet, plain_scales
 from sr._formula.length import EXACT
 from sr._formula.normal import normal_form
@@ -193,7 +198,11 @@ class Track:
             return None
         if self._scans.is_needed(self._inspect()) or not self._is_plain_noise():
             return None
-        return LAW_FOUND if best.error < TUNING.unrounded_digits else ONLY_NOISE
+        if best.error < TUNING.unrounded_digits:
+            return LAW_FOUND
+        # A target with all its digits may be computed, and a fast term is seldom Gaussian.
+        may_be_exact = best.error > TUNING.rounded_digits and not is_rounded(self.view.y)
+        return None if may_be_exact and not is_bell_shaped(best.tree, self.sample) else ONLY_NOISE
 
     def price(self) -> float:
         """The best formula's cost, on a scale that other views of the same rows share."""
