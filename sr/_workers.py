@@ -29,6 +29,7 @@ Owner = TypeVar("Owner")
 _CONNECTING_SECONDS = 10
 _SECONDS_A_LOOK = 2  # at whether a cluster is still there
 _IDLE_SECONDS = 60  # after which a local worker ends
+_OBJECTS_A_COLLECTION = 20_000
 _executors: dict[int, Executor] = {}
 _KEPT_VALUES = 4
 _kept: dict[str, Any] = {}
@@ -49,6 +50,17 @@ def single_threaded() -> Iterator[None]:
         stack.enter_context(_controller(bool(torch)).limit(limits=1, user_api="blas"))
         stack.enter_context(np.errstate(all="ignore"))
         yield
+
+
+@contextmanager
+def collecting_seldom() -> Iterator[None]:
+    """Spare a search most collections of garbage. A full one walks all the libraries' objects."""
+    young, *older = gc.get_threshold()
+    gc.set_threshold(young and max(young, _OBJECTS_A_COLLECTION), *older)
+    try:
+        yield
+    finally:
+        gc.set_threshold(young, *older)
 
 
 class Deadline:

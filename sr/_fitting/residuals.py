@@ -71,21 +71,28 @@ def is_patternless(
 
 def has_heavy_tails(tree: Tree, sample: SampleSet) -> bool:
     """Whether some rows miss far more than noise would, as around the pole of a missing term."""
-    if len(sample) < _ROWS_FOR_TAILS or sample.outcomes:
+    if not _shows_tails(sample):
         return False
-    misses = (sample.y - find_values(tree, sample)) * sample.scales
-    usual, far = np.quantile(np.abs(misses), [0.75, 0.99])
+    usual, far = np.quantile(np.abs(_find_misses(tree, sample)), [0.75, 0.99])
     return bool(far > max(_HEAVIEST_TAIL * usual, _FAINTEST_TAIL))
 
 
 def is_bell_shaped(tree: Tree, sample: SampleSet) -> bool:
     """Whether the residuals may be Gaussian, by Jarque and Bera's test. Few rows cannot say no."""
-    if len(sample) < _ROWS_FOR_TAILS or sample.outcomes:
+    if not _shows_tails(sample):
         return True
-    misses = (sample.y - find_values(tree, sample)) * sample.scales
+    misses = _find_misses(tree, sample)
     misses = (misses - misses.mean()) / (misses.std() or 1.0)
     skew, excess = np.mean(misses**3), np.mean(misses**4) - 3
     return bool(len(misses) / 6 * (skew**2 + excess**2 / 4) < _NOT_GAUSSIAN)
+
+
+def _shows_tails(sample: SampleSet) -> bool:
+    return len(sample) >= _ROWS_FOR_TAILS and not sample.outcomes
+
+
+def _find_misses(tree: Tree, sample: SampleSet) -> np.ndarray:
+    return np.asarray((sample.y - find_values(tree, sample)) * sample.scales)
 
 
 def follows_a_curve(sample: SampleSet, values: np.ndarray, slopes: np.ndarray) -> bool:

@@ -4,7 +4,7 @@ import math
 import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from itertools import permutations
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -58,6 +58,7 @@ class Match(NamedTuple):
     constants: dict[str, float]
 
 
+@lru_cache(maxsize=4096)
 def anonymise(structure: str) -> str:
     """A structure without the numbers of its columns."""
     return re.sub(r"x\d+", "x", structure)

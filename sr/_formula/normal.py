@@ -91,10 +91,14 @@ def _common_factors(terms: Iterable[Tree]) -> Factors:
 
 def distribute(tree: Tree) -> list[Edge] | None:
     """The terms of a sum, or of a monomial times a sum; None for anything else."""
+    if SUM not in tree.structure:
+        return None
     monomial = factors_of(tree)
     others = [base for base, exponent in monomial.items() if not _is_plain_power(base, exponent)]
     if len(others) != 1 or others[0].head != SUM or monomial.pop(others[0]) != 1:
         return None
+    if not monomial:
+        return list(others[0].edges)
     return [Edge(times(term, monomial), weight) for term, weight in others[0].edges]
 
 

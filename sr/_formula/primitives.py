@@ -58,7 +58,7 @@ class _Functions(dict[str, Primitive]):
     """The built-in primitives by name, which also answers for the heads of users' own."""
 
     def __contains__(self, head: object) -> bool:
-        return isinstance(head, Defined) or super().__contains__(head)
+        return dict.__contains__(self, head) or isinstance(head, Defined)
 
     def __missing__(self, head: Defined) -> Primitive:
         return head.primitive

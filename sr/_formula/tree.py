@@ -5,7 +5,8 @@ scale under the root or a function.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cache
+from functools import cache, reduce
+from operator import add, mul
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,8 +47,8 @@ def vertex(head: str, edges: Iterable[Edge]) -> Tree:
         labelled = [(edge.child.structure, edge) for edge in edges]
     if head != ROOT:  # several edges of a root are a template's parts, which keep their order
         labelled.sort()
-    structure = f"{head}({','.join([label for label, _ in labelled])})"
-    return Tree(structure, head, tuple([edge for _, edge in labelled]))
+    labels, ordered = zip(*labelled) if labelled else ((), ())
+    return Tree(f"{head}({','.join(labels)})", head, ordered)
 
 
 def rooted(tree: Tree, scale: float = 1.0) -> Tree:
@@ -145,14 +146,11 @@ def evaluate(tree: Tree, X: np.ndarray) -> np.ndarray:
 def _evaluate(tree: Tree, X: np.ndarray) -> np.ndarray:
     if tree.column is not None:
         return X[:, tree.column]
-    if tree.head in (PRODUCT, CONSTANT):
-        product = np.ones(len(X))
-        for child, exponent in tree.edges:
-            product *= _evaluate(child, X) ** exponent
-        return product
-    total = np.zeros(len(X))
-    for child, coefficient in tree.edges:
-        total += coefficient * _evaluate(child, X)
+    if not tree.edges:
+        return np.zeros(len(X)) if tree.head == SUM else np.ones(len(X))
+    if tree.head == PRODUCT:
+        return reduce(mul, [_evaluate(base, X) ** exponent for base, exponent in tree.edges])
+    total = reduce(add, [weight * _evaluate(term, X) for term, weight in tree.edges])
     return FUNCTIONS[tree.head].value(total) if tree.head in FUNCTIONS else total
 
 

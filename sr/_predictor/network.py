@@ -144,7 +144,7 @@ class Residual(nn.Module):
         self.up, self.down = nn.Linear(width, 2 * width), nn.Linear(2 * width, width)
 
     def forward(self, x: Tensor) -> Tensor:
-        return x + self.down(functional.relu(self.up(self.norm(x))))
+        return x + self.down(self.up(self.norm(x)).relu_())
 
 
 class Pairing(nn.Module):
@@ -173,12 +173,14 @@ class Block(nn.Module):
 
 def _pooled(x: Tensor) -> Tensor:
     """Over the variables, the second axis from the end."""
-    active = functional.relu(x)
-    return torch.cat([active.mean(dim=-2), 0.25 * active.sum(dim=-2)], dim=-1)
+    total = x.relu().sum(dim=-2)
+    return torch.cat([total / x.shape[-2], 0.25 * total], dim=-1)
 
 
 def _received(messages: Tensor, usage: Tensor, owners: Tensor) -> Tensor:
     """Each query's usage times its own sample set's messages, without copying those per query."""
+    if len(messages) == 1:  # as in a search, where each step below would cost more than this
+        return usage.flatten(1) @ messages[0]
     places = torch.arange(len(owners), device=owners.device) - torch.searchsorted(owners, owners)
     most = int(places.max()) + 1
     spots = owners * most + places

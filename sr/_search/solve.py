@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from sr._laws.law import Law
 from sr._search.forms import solve_form
 from sr._search.problem import Problem
-from sr._workers import Deadline, start_workers
+from sr._workers import Deadline, collecting_seldom, start_workers
 
 if TYPE_CHECKING:
     from sr._search.search import Search
@@ -32,6 +32,7 @@ class Observer(NamedTuple):
 NOBODY = Observer()
 
 
+@collecting_seldom()
 def solve(problem: Problem, observer: Observer = NOBODY) -> Law:
     """Find the law behind a table."""
     if problem.form is not None:
