@@ -129,9 +129,14 @@ class Tuning:
 
     #: R's likeliest trees, in two batches. An easy law is in the first; the second is the paper's.
     first_trees: tuple[int, int] = (8, 100)
-    #: A table of at most so many rows also gets so many trees that are likely before any data.
+    #: A search makes its first moves after so many of them, and fits the rest in this turn.
+    trees_before_moves: int = 32
+    rest_turn: int = 8
+    #: A table of at most so many rows also gets so many trees that are likely before any data, in
+    #: this turn.
     short_table: int = 30
     blind_trees: int = 40
+    blind_turn: int = 10
     #: The search also starts from sums of the columns. A square must gain more than a column by
     #: the inverse of this share, and so many terms in a row may fail to pay.
     square_share: float = 0.6
@@ -150,13 +155,14 @@ class Tuning:
     #: The share of frames whose plain terms are set to ±1 in the table's units, if so near.
     plain_frames: float = 0.7
     near_one: float = 0.2
-    #: The terms that judge how plain a transformed residual is, and the rows that they see.
+    #: The terms that judge how plain a transformed target is, and the rows that they see.
     probing_terms: int = 6
     probing_rows: int = 128
-    #: Transforms of the target that are asked about in the first turns. The rest seldom help.
-    openings: int = 5
-    #: The turns between those in which a ratio of polynomials is asked about.
-    ratio_turns: tuple[int, ...] = (1, 3)
+    #: The turns that ask about the target's transforms, from the plainest on. Each is less likely
+    #: to help than the last, and the rest seldom do.
+    transform_turns: tuple[int, ...] = (0, 2, 6, 12, 20)
+    #: The turns that ask about a ratio of polynomials instead, if the target is one.
+    ratio_turns: tuple[int, ...] = (0, 4)
     #: The bases of dimensionless groups that are asked about in the first turns.
     first_bases: int = 3
     #: The shares of separated parts that are asked about in their one argument, if they have one;
@@ -182,6 +188,8 @@ class Tuning:
     #: Moves under way at once: at first, at most, and the turns after which there is one more.
     #: Early results change the parents most, and later a long lead keeps many workers busy.
     lead: tuple[int, int, int] = (2, 32, 25)
+    #: So many first moves wait for each other's results. As many again have a lead of one.
+    lone_turns: int = 5
     #: From this turn on, the workers check their own fits, by a bar that lags by the lead.
     delegating_turn: int = 24
     #: The candidates that are remembered. Then the older half goes, which keeps the memory flat.
@@ -215,9 +223,10 @@ class Tuning:
     assemblies: tuple[int, int] = (1, 2)
     #: How much less likely each fit is to grow than the next cheaper.
     rank_odds: float = 1.5
-    #: The share of proposals whose assembly is thorough: it has more rows and monomials, and no
-    #: limit on size. The second of each pair below is for those.
-    thorough_share: float = 0.1
+    #: One in so many turns has a thorough assembly: it has more rows and monomials, and no limit
+    #: on size. The number is odd, as some moves take every other turn. The second of each pair
+    #: below is for those turns.
+    thorough_turns: int = 9
     #: Enough rows that the best of thousands of terms gains little by chance.
     assembly_rows: tuple[int, int] = (160, 256)
     #: The monomials of a stock; its parts of each kind, and those that multiply each other; and
@@ -252,9 +261,8 @@ class Tuning:
     #: More terms at once than this only mimic a missing one, unless they leave nothing.
     pursued_terms: int = 6
     #: A power law's correction may be the start of a series if it is below this share of the law
-    #: on most rows. So many functions that begin like it are then fitted.
+    #: on most rows.
     small_correction: float = 0.3
-    series_trials: int = 8
     #: Between two steps, what a symbol must take from the error's logarithm.
     symbol_gain: float = 0.1
     #: Terms are dropped that together are worth less than this power of the last step's gain.

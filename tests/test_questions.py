@@ -13,7 +13,7 @@ from sr._formula.symbolic import from_sympy
 from sr._formula.tree import columns, evaluate
 from sr._search.moves.separate_part import separate_part
 from sr._search.moves.split_ratio import list_numerators, split_hole
-from sr._search.moves.transform_target import list_transforms, put_under_logarithm
+from sr._search.moves.transform_target import put_under_logarithm, rank_transforms
 from sr._search.moves.waves import find_waves
 from sr._tuning import vary
 
@@ -88,9 +88,28 @@ def test_beside_high_powers_stand_the_low_ones():
 @pytest.mark.parametrize("sign", [1, -1])
 def test_the_argument_of_a_logarithm_is_asked_about_with_either_sign(base, sign):
     argument = 1 + X[:, 0] ** 2
-    holes = list_transforms(sample_of(sign * np.log(argument) / np.log(base)), unit=1.0)
+    sample = sample_of(sign * np.log(argument) / np.log(base))
+    holes = rank_transforms(sample, 1.0, frozenset({"log"}))
     ratios = [hole.sample.y / (1 + hole.sample.X[:, 0] ** 2) for hole in holes]
     assert min(np.std(ratio) / abs(np.mean(ratio)) for ratio in ratios) < 1e-6
+
+
+@pytest.mark.parametrize("outer", [np.sqrt, np.log, np.reciprocal, lambda u: u**-0.5])
+def test_the_transform_that_leaves_a_plain_sum_is_asked_about_first(outer):
+    def find_sum(X):
+        return 9 + X[:, 0] * X[:, 1] + 2 * X[:, 2] ** 2
+
+    sample = sample_of(outer(find_sum(X)))
+    first = rank_transforms(sample, 1.0, frozenset({"exp", "log", "sin"}))[0].sample
+    ratio = first.y / find_sum(first.X)
+    np.testing.assert_allclose(ratio, ratio[0], rtol=1e-6)
+
+
+@pytest.mark.parametrize("outer", [lambda u: u, sympy.log])
+def test_a_curve_is_tested_for_a_long_polynomial_in_the_first_moves(outer):
+    law, table = outer(2 * x**9 + 3 * x**7 + x**6 + 4 * x**3 + x + 5), np.abs(X)
+    model = fitted(table[:, :1], sympy_values(law, table), max_evaluations=200)
+    np.testing.assert_allclose(model.predict(5 * table[:, :1]), sympy_values(law, 5 * table))
 
 
 @pytest.mark.parametrize("law", [x**3 - y * z, sympy.exp(x * y), sympy.Abs(x) / (2 + y**2)])

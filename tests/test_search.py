@@ -1,5 +1,6 @@
 """From tables to laws."""
 
+import gc
 from types import SimpleNamespace
 
 import numpy as np
@@ -27,6 +28,7 @@ from sr._search.moves.cut_subtree import cut_subtree
 from sr._search.problem import pose
 from sr._search.search import Search
 from sr._search.solve import solve
+from sr._search.track import Track
 from sr._search.view import View
 from sr._settings import Settings
 from sr._tuning import vary
@@ -230,6 +232,32 @@ def test_without_the_search_at_most_100_trees_are_fitted():
 def test_every_reconstructor_finds_a_law(name):
     X = points(rows=100)
     assert fitted(X, X[:, 0] / X[:, 2] ** 2, reconstructor=name).sympy() == x / z**2
+
+
+def test_a_search_fits_all_the_likeliest_trees_though_it_puts_some_off(monkeypatch):
+    def list_fitted(**options):
+        structures.clear()
+        fitted(table, np.sin(np.exp(table[:, 0]) * table[:, 1]) / table[:, 2], **options)
+        return set(structures)
+
+    def record(track, proposal, room):
+        proposal, spent = drop_seen(track, proposal, room)
+        structures.extend(tree.structure for tree in proposal.trees)
+        return proposal, spent
+
+    table, structures = np.random.default_rng(0).uniform(1, 2, (200, 3)), []
+    drop_seen = Track.drop_seen
+    monkeypatch.setattr(Track, "drop_seen", record)
+    likeliest = list_fitted(search=False)
+    assert not likeliest <= list_fitted(max_evaluations=100)
+    with vary(rest_turn=1):
+        assert likeliest <= list_fitted(max_evaluations=250)
+
+
+def test_a_fit_leaves_the_garbage_collector_as_it_was():
+    before, table = gc.get_threshold(), np.linspace(1, 2, 30)[:, None]
+    fitted(table, 3 * table[:, 0], max_evaluations=1)
+    assert gc.get_threshold() == before
 
 
 def test_a_hole_holds_what_makes_the_formula_right():

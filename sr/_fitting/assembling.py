@@ -123,7 +123,7 @@ class Assembler:
         if self._sample.template:
             return []
         sums = list_summed_series(fit.tree, self._sample.X)
-        return list(self._fit_edits(fit, [sums], TUNING.series_trials))
+        return list(self._fit_edits(fit, [sums], math.inf))
 
     def _bend(self, fit: Fit, parts: list[Slopes], has_offset: bool) -> list[Fit]:
         names, generator = self._operators.names, self._generator
@@ -142,7 +142,7 @@ class Assembler:
                 return fit, parts
             fit = leaner
 
-    def _fit_edits(self, fit: Fit, edits: Iterable[Iterable[Tree]], most: int) -> Iterator[Fit]:
+    def _fit_edits(self, fit: Fit, edits: Iterable[Iterable[Tree]], most: float) -> Iterator[Fit]:
         """Fit the first few new formulas of each part that differ."""
         for part, (formulas, stock) in enumerate(zip(edits, self._stocks)):
             seen, signed = set[str](), stock.sample.signed

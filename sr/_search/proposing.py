@@ -78,6 +78,12 @@ def load_method(settings: Settings) -> tuple[Predictor, Reconstructor]:
     return Predictor(load_network(settings.checkpoint), settings.predictor), reconstructor
 
 
+def list_first_batches(defers: bool) -> tuple[int, int]:
+    """How many of R's likeliest trees each first turn asks for. A move may bring the rest later."""
+    first, most = TUNING.first_trees
+    return first, min(most, TUNING.trees_before_moves) if defers else most
+
+
 def propose(proposer: "PerProcess[Proposer]", question: Question) -> Proposal:
     """Answer a question, in whichever process this runs."""
     return proposer.get().answer(question)
@@ -105,9 +111,8 @@ class Proposer:
         # Where the table only stands in for the real problem, the parent's stand-in is nearer.
         table = scope.table if scope.table and (scope.is_plain or turn < 0) else sample
         if turn < 0:
-            subproblem = Subproblem(
-                table, Reading(TUNING.first_trees[turn % len(TUNING.first_trees)], 0)
-            )
+            batches = list_first_batches(scope.settings.search and not piece)
+            subproblem = Subproblem(table, Reading(batches[turn % len(batches)], 0))
         else:
             unit = piece.scaling.target if piece else scope.unit
             most = self._predictor.network.max_variables

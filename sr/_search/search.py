@@ -115,9 +115,9 @@ class Search:
         return f"{self.evaluations} candidates, relative error {error:.2g}"
 
     def get_lead(self) -> int:
-        """How many jobs may be under way. None for the first trees, which often end the search."""
+        """How many jobs may be under way. None at first, when most searches soon end."""
         turn, (least, most, turns) = self._tracks[0].turn, TUNING.lead
-        return min(least + turn // turns, most) if turn > 0 else 0
+        return max(min(turn // TUNING.lone_turns, least + turn // turns, most), 0)
 
     def ask(self) -> Iterator[Job]:
         """The questions for P and R. Without the search, only those on the whole table."""
@@ -148,7 +148,7 @@ class Search:
             rows = track.sample if is_detailed else track.screening
             job = Screening(
                 proposal, rows, track.sample, generator, may_grow, self.deadline, track.is_noisy,
-                track.draw_limit(generator),
+                track.pick_limit(),
             )  # fmt: skip
             yield track, (job, track.delegate())
             if self.evaluations >= self._budget:

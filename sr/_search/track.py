@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sr._data.sampling import is_rounded, space_rows
+from sr._data.sampling import space_rows
 from sr._fitting.constraints import Requires
 from sr._fitting.fits import Fit, score
 from sr._fitting.losses import Loss, RelativeLoss
@@ -38,7 +38,7 @@ from sr._search.checking import Answer, Checked, Checker, count_steps
 from sr._search.definitions import list_uses
 from sr._search.inspection import Inspection, Scans, inspect
 from sr._search.problem import Problem
-from sr._search.proposing import Proposal, Proposer, Question
+from sr._search.proposing import Proposal, Proposer, Question, list_first_batches
 from sr._search.regression import add_columns, fit_logarithms
 from sr._search.room import Room
 from sr._search.stopping import LAW_FOUND, ONLY_NOISE, count_patience, count_shrinking
@@ -90,7 +90,7 @@ class Track:
     @property
     def approximates(self) -> bool:
         """Whether the best formula leaves more than noise or a file's rounding."""
-        least = TUNING.rounded_digits if is_rounded(self.view.y) else TUNING.unrounded_digits
+        least = TUNING.rounded_digits if self.view.is_rounded else TUNING.unrounded_digits
         return self.archive.best.error > least and not self._leaves_only_noise()
 
     def ask(self, generator: np.random.Generator) -> Question | None:
@@ -104,7 +104,9 @@ class Track:
             self._scans.record(self.archive.best, turn)
             best = self.archive.best.tree
             rows = linearise(best, self.sample)
-            return Question(best, rows, generator.spawn(1)[0], turn, leaves_noise=True)
+            return Question(
+                best, rows, generator.spawn(1)[0], turn, leaves_noise=True, is_noisy=self.is_noisy
+            )
         is_cheap = self.is_noisy and generator.random() < TUNING.cheap_parents
         pick = self.archive.pick_cheap_parent if is_cheap else self.archive.pick_parent
         parent = pick(generator).tree
@@ -121,7 +123,8 @@ class Track:
         """A proposal's new trees, as many as there is room for, and the evaluations they cost."""
         trees: list[Tree] = []
         if self.turn <= 0:
-            room = min(room, TUNING.first_trees[-1] * self._parts - self._evaluations)
+            most = list_first_batches(self._searches and not self.view.template)[-1]
+            room = min(room, most * self._parts - self._evaluations)
         around = proposal.subproblem.key + (proposal.piece.key if proposal.piece else "")
         for tree in proposal.trees:
             key = hash(around + tree.structure)
@@ -135,7 +138,7 @@ class Track:
         self._evaluations += spent
         return proposal._replace(trees=trees), spent
 
-    def draw_limit(self, generator: np.random.Generator) -> float:
+    def pick_limit(self) -> float:
         """The size past which a proposal's fits grow no further.
 
         There is none for the last of the first trees, and now and then later; unless the best
@@ -144,8 +147,8 @@ class Track:
         if self.turn == 0:
             is_thorough = self.archive.best.error > TUNING.stalled or not self._leaves_only_noise()
         else:
-            may_draw = self.turn > 0 and not self.is_noisy
-            is_thorough = may_draw and generator.random() < TUNING.thorough_share
+            is_due = self.turn > 0 and self.turn % TUNING.thorough_turns == 0
+            is_thorough = is_due and not self.is_noisy
         return math.inf if is_thorough else self._room.full
 
     def seed(self, tree: Tree) -> None:
@@ -201,7 +204,7 @@ class Track:
         if best.error < TUNING.unrounded_digits:
             return LAW_FOUND
         # A target with all its digits may be computed, and a fast term is seldom Gaussian.
-        may_be_exact = best.error > TUNING.rounded_digits and not is_rounded(self.view.y)
+        may_be_exact = best.error > TUNING.rounded_digits and not self.view.is_rounded
         return None if may_be_exact and not is_bell_shaped(best.tree, self.sample) else ONLY_NOISE
 
     def price(self) -> float:

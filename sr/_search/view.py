@@ -13,7 +13,7 @@ from sr._data.dataset import Dataset
 from sr._data.outliers import find_suspects
 from sr._data.relevance import select_columns
 from sr._data.repeats import find_distinct_columns
-from sr._data.sampling import round_down
+from sr._data.sampling import is_rounded, round_down
 from sr._fitting.constraints import Candidate, Constraint
 from sr._fitting.likelihoods import Likelihood
 from sr._fitting.losses import Loss
@@ -103,6 +103,11 @@ class View:
     def loses_digits(self) -> bool:
         """Whether a column varies only in its last digits, as a timestamp does."""
         return any(0 < _measure_width(column) < TUNING.too_narrow for column in self.X.T)
+
+    @cached_property
+    def is_rounded(self) -> bool:
+        """Whether the target has fewer digits than a float holds."""
+        return is_rounded(self.y)
 
     def find_values(self, tree: Tree) -> np.ndarray:
         """A tree's values on all rows of the data, trusted or not, in the table's units."""

@@ -12,6 +12,7 @@ from sr._search.moves.ask_blindly import ask_blindly, is_blind_opening
 from sr._search.moves.change_variables import change_variables
 from sr._search.moves.cut_subtree import cut_subtree
 from sr._search.moves.dimensionless import ask_in_groups, is_groups_opening, remove_dimensions
+from sr._search.moves.read_on import is_time_to_read_on, read_on
 from sr._search.moves.redraw import redraw
 from sr._search.moves.separate_part import separate_part
 from sr._search.moves.separate_variable import separate_variable
@@ -38,15 +39,17 @@ MOVES: dict[Move, float] = {
     redraw: 6,
     transform_target: 2,
     ask_blindly: 1,
+    read_on: 1,
 }
 #: The moves that at times go first, each with whether it is due.
 _OPENINGS: dict[Move, Callable[[Situation], bool]] = {
     add_wave: lambda situation: situation.leaves_noise,
     ask_in_groups: is_groups_opening,
+    split_ratio: is_ratio_opening,
     transform_target: is_opening,
     add_parts: is_curve_opening,
-    split_ratio: is_ratio_opening,
     ask_blindly: is_blind_opening,
+    read_on: is_time_to_read_on,
 }
 
 

@@ -12,5 +12,5 @@ def ask_blindly(situation: Situation) -> Subproblem | None:
 
 
 def is_blind_opening(situation: Situation) -> bool:
-    """Whether a short table is at the first turn that the transforms of its target leave free."""
-    return situation.turn == 2 * TUNING.openings and len(situation.table) <= TUNING.short_table
+    """Whether it is a short table's turn to be asked so."""
+    return situation.turn == TUNING.blind_turn and len(situation.table) <= TUNING.short_table

@@ -48,16 +48,14 @@ def split_ratio(situation: Situation) -> Subproblem | None:
 
 
 def is_ratio_opening(situation: Situation) -> bool:
-    """Whether this is an early turn that no transform of the target takes."""
-    return situation.turn in TUNING.ratio_turns and situation.table.X.shape[1] > 1
+    """Whether this is an early turn that asks for a ratio."""
+    return situation.turn in TUNING.ratio_turns
 
 
 def split_hole(
     hole: Subproblem, situation: Situation, functions: Collection[str] = ()
 ) -> Subproblem | None:
     """The same for a hole, as under a root or a logarithm."""
-    if hole.sample.X.shape[1] < 2:
-        return None
     inner = _draw_hole(hole.sample, situation, frozenset(functions))
     return inner and hole.enclose(inner)
 

@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from sr._fitting.carriers import list_carriers
-from sr._fitting.pursuit import pursue
 from sr._fitting.refitting import refit
 from sr._fitting.sample import SampleSet
-from sr._fitting.stock import Stock, gather_parts
 from sr._formula.primitives import SUM
 from sr._formula.tree import ONE, Edge, evaluate, is_plain_term, places, replace_subtree, vertex
+from sr._search.moves.probing import probe
 from sr._search.moves.split_ratio import split_hole
 from sr._search.moves.subproblem import Situation, Subproblem, solve_for_hole
 from sr._search.moves.transform_target import put_under_logarithm, put_under_power
@@ -37,7 +35,8 @@ def transform_residual(situation: Situation) -> Subproblem | None:
         return None
     transforms = _list_transforms(hole.sample, hole.unit * situation.unit * scale, situation)
     offers = [hole.enclose(inner) for inner in transforms if inner] or [hole]
-    posed = min(offers, key=lambda offer: _probe(offer, situation) * generator.exponential())
+    functions = situation.functions
+    posed = min(offers, key=lambda offer: probe(offer, functions) * generator.exponential())
     return split_hole(posed, situation) or posed
 
 
@@ -59,17 +58,3 @@ def _list_transforms(rows: SampleSet, unit: float, situation: Situation) -> list
         *(put_under_power(rows, power) for power in powers),
         *(put_under_logarithm(rows, sign * unit) for sign in signs),
     ]
-
-
-def _probe(hole: Subproblem, situation: Situation) -> float:
-    """The typical miss in y that is left when a few plain terms fill a hole."""
-    assert hole.frame
-    rows = hole.sample.at_most(TUNING.probing_rows, situation.generator)
-    parts = [*list_carriers(rows.X, rows.y), *gather_parts([], rows, situation.functions)]
-    curves, target = Stock(rows, parts).values * rows.scales, rows.y * rows.scales
-    guess = rows.y - pursue(curves, target, TUNING.probing_terms)[1] / rows.scales
-    found, wanted = (
-        evaluate(hole.frame, np.column_stack([rows.X, hole.unit * values]))
-        for values in (guess, rows.y)
-    )
-    return float(np.median(np.nan_to_num(np.abs(found - wanted), nan=np.inf)))

@@ -7,38 +7,48 @@ import numpy as np
 from sr._fitting.sample import SampleSet
 from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM
 from sr._formula.tree import ONE, Edge, Tree, places, rooted, variable, vertex
+from sr._search.moves.probing import probe
 from sr._search.moves.split_ratio import split_hole
 from sr._search.moves.subproblem import Situation, Subproblem, solve_for_hole
 from sr._tuning import TUNING
 
 
 def transform_target(situation: Situation) -> Subproblem | None:
-    """Pose one transform of the target: the likeliest in the opening, and later any."""
-    holes = [
-        hole
-        for hole in list_transforms(situation.table, situation.unit)
-        if hole.frame and _list_functions(hole.frame) <= set(situation.functions)
-    ]
-    pick = situation.turn // 2
-    if not is_opening(situation):
+    """Pose one transform of the target: the plainest in the opening, and later any."""
+    holes = rank_transforms(situation.table, situation.unit, frozenset(situation.functions))
+    if is_opening(situation):
+        pick = TUNING.transform_turns.index(situation.turn)
+    else:
         pick = int(situation.generator.integers(max(len(holes), 1)))
     if pick >= len(holes):
         return None
     return split_hole(holes[pick], situation, situation.functions) or holes[pick]
 
 
+def is_opening(situation: Situation) -> bool:
+    """Whether this is an early turn that asks for a transform."""
+    return situation.turn in TUNING.transform_turns
+
+
+@lru_cache(maxsize=2)
+def rank_transforms(sample: SampleSet, unit: float, functions: frozenset[str]) -> list[Subproblem]:
+    """The transforms by these functions, the plainest first.
+
+    An angle's cosine leads, as it seldom applies by chance and is mostly a ratio, not a sum.
+    """
+    angles, others = (
+        [hole for hole in holes if hole and hole.frame and _list_functions(hole.frame) <= functions]
+        for holes in ([_put_under_arccosine(sample, unit)], _list_transforms(sample, unit))
+    )
+    return angles + sorted(others, key=lambda hole: probe(hole, functions))
+
+
 def _list_functions(frame: Tree) -> set[str]:
     return {part.head for _, part in places(frame) if part.head in FUNCTIONS}
 
 
-def is_opening(situation: Situation) -> bool:
-    """Whether this is one of the first turns, every other of which asks for a transform."""
-    return situation.turn % 2 == 0 and situation.turn < 2 * TUNING.openings
-
-
-@lru_cache(maxsize=2)
-def list_transforms(sample: SampleSet, unit: float) -> list[Subproblem]:
-    """The holes under each power or function of the whole target, the likeliest first.
+def _list_transforms(sample: SampleSet, unit: float) -> list[Subproblem | None]:
+    """The holes under each power or function of the whole target.
 
     `unit` is the target's in the table, where a function's own scale is most often 1.
     """
@@ -50,8 +60,7 @@ def list_transforms(sample: SampleSet, unit: float) -> list[Subproblem]:
         is_bent = 0.6 < unit * sizes.max() < 1.6
         return solve_for_hole(frame, np.full(len(sample), 0.7), sample) if is_bent else None
 
-    holes = [
-        _put_under_arccosine(sample, unit),
+    return [
         solve_for_hole(rooted(vertex("exp", [Edge(hole)]), sign), np.log(sizes), sample),
         put_under_power(sample, -1),
         put_under_logarithm(sample, unit),
@@ -63,7 +72,6 @@ def list_transforms(sample: SampleSet, unit: float) -> list[Subproblem]:
         put_under_power(sample, -0.5),
         put_under_power(sample, 2),
     ]
-    return list(filter(None, holes))
 
 
 def put_under_power(sample: SampleSet, power: float) -> Subproblem | None:
