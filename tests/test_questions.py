@@ -47,6 +47,16 @@ def test_a_ratio_may_hold_a_function_of_one_column(part):
     np.testing.assert_allclose(whole / above, whole[0] / above[0], rtol=1e-6)
 
 
+@pytest.mark.parametrize("part", [y, sympy.cos(y)])
+def test_columns_that_are_mere_factors_leave_room_for_a_higher_degree(part):
+    table = np.random.default_rng(0).uniform(1, 3, (600, 7))
+    above = table[:, 3] ** 3 * table[:, 4] / table[:, 5] ** 2 * (4 - table[:, 0])
+    below = sympy_values((4 + x * part) ** 2, table[:, :3])
+    whole = list_numerators(sample_of(above / below, table), frozenset({"cos"}))[0].sample.y
+    # Powers of y and of its cosine are nearly dependent, which costs the linear test some digits.
+    np.testing.assert_allclose(whole / above, whole[0] / above[0], rtol=1e-4)
+
+
 def test_a_denominator_is_found_under_a_logarithm_too():
     below = 5 + X[:, 0] * X[:, 1]
     values = np.log((3 + X[:, 2] ** 2) / below)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from sr._formula.normal import from_factors
-from sr._formula.tree import ONE, Tree, variable
+from sr._data.relevance import select_columns
+from sr._formula.normal import Factors, factors_of, from_factors
+from sr._formula.tree import ONE, Tree, evaluate, variable
 
 _TAIL = 0.2  # the share of the rows on which a term with poles outweighs the others
 _HIGHEST = 5
@@ -23,3 +24,15 @@ def list_carriers(X: np.ndarray, values: np.ndarray) -> list[Tree]:
     tail = np.argsort(-np.abs(values))[: max(int(_TAIL * len(values)), 3 * (X.shape[1] + 1))]
     found = dict.fromkeys([find_carrier(X, values), find_carrier(X[tail], values[tail])])
     return [carrier for carrier in found if carrier != ONE]
+
+
+def split_off_factors(X: np.ndarray, values: np.ndarray) -> tuple[Factors, list[int]]:
+    """The whole powers of the columns that are mere factors, and the columns that do more.
+
+    Without such a factor all columns stay, since the test for relevance can miss one.
+    """
+    carrier, every = find_carrier(X, values), list(range(X.shape[1]))
+    rest = values / evaluate(carrier, X)
+    others = sorted(select_columns(X, rest, len(every))) if np.isfinite(rest).all() else every
+    factors = {base: e for base, e in factors_of(carrier).items() if base.column not in others}
+    return factors, others if factors else every

@@ -2,12 +2,14 @@
 for the rest.
 
 If y = N/Q for polynomials N and Q, then the terms of N and those of y·Q are linearly dependent.
-At a low degree the test is cheap enough to repeat with a sine or the like among the columns.
+Without the columns that are mere factors it reaches a higher degree, and is cheap enough to repeat
+with a sine or the like among the columns.
 """
 
 import math
 from collections import Counter
 from collections.abc import Collection
+from dataclasses import replace
 from functools import lru_cache
 from itertools import combinations_with_replacement
 from typing import NamedTuple
@@ -16,9 +18,10 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from sr._data.sampling import space_rows, typical_size
+from sr._fitting.carriers import split_off_factors
 from sr._fitting.sample import SampleSet
 from sr._fitting.stock import list_commonest
-from sr._formula.normal import factors_of, from_factors, rescaled
+from sr._formula.normal import factors_of, from_factors, rescaled, times
 from sr._formula.primitives import EXPONENTS, PRODUCT, SUM
 from sr._formula.tree import Edge, Tree, evaluate, rooted, substitute, variable, vertex
 from sr._search.moves.subproblem import Situation, Subproblem
@@ -26,7 +29,8 @@ from sr._tuning import TUNING
 
 _HIGHEST_CLASS = int(max(EXPONENTS))
 _HIGHEST_DEGREE = 10
-_DEGREE_WITH_A_FUNCTION = 2
+#: With a function among the columns: the least degree, and the terms up to which it may be higher.
+_DEGREE_WITH_A_FUNCTION, _TERMS_WITH_A_FUNCTION = 2, 70
 _MOST_ROWS, _ROWS_A_TERM = 800, 3
 _MOST_MONOMIALS = 130  # past these, a degree has only the powers of single variables
 #: How much better a term must close the dependence than all before it. An approximation gains
@@ -75,7 +79,7 @@ def list_numerators(sample: SampleSet, functions: frozenset[str] = frozenset()) 
     rows = sample.take(space_rows(len(sample), _MOST_ROWS))
     above, below = _find_ratio(rows, _HIGHEST_DEGREE)
     if not below and rows.X.shape[1] > 1 and len(rows) >= TUNING.screening_rows:
-        above, below = _find_ratio_with_a_function(rows, functions)
+        above, below = _find_ratio_beside_factors(rows, functions)
     has_denominator = len(below) > 1
     splits = [0] if has_denominator else []
     if below and len(above) > 1 and (has_denominator or _has_no_class(above[-1].child)):
@@ -100,16 +104,39 @@ def _find_ratio(rows: SampleSet, degree: int) -> _Ratio:
     return ratio
 
 
-def _find_ratio_with_a_function(rows: SampleSet, functions: Collection[str]) -> _Ratio:
-    count = rows.X.shape[1]
-    terms = 2 * math.comb(count + 1 + _DEGREE_WITH_A_FUNCTION, _DEGREE_WITH_A_FUNCTION)
-    rows = rows.take(space_rows(len(rows), _ROWS_A_TERM * terms))
-    for part in list_commonest(rows, functions):
-        inputs = [*map(variable, range(count)), part]
-        ratio = _find_ratio(rows.with_inputs(inputs), _DEGREE_WITH_A_FUNCTION)
+def _find_ratio_beside_factors(rows: SampleSet, functions: Collection[str]) -> _Ratio:
+    """Take out the columns that are mere factors. Fewer columns allow a higher degree."""
+    factors, others = split_off_factors(rows.X, rows.y)
+    inputs, values = list(map(variable, others)), evaluate(from_factors(factors), rows.X)
+    rest = replace(rows, y=rows.y / values)
+    above, below = _Ratio([], [])
+    if 0 < len(others) < rows.X.shape[1]:
+        above, below = _find_ratio_in(inputs, rest, _HIGHEST_DEGREE)
+    if others and not below:
+        above, below = _find_ratio_with_a_function(inputs, rest, functions)
+    return _Ratio([Edge(times(term, factors), weight) for term, weight in above], below)
+
+
+def _find_ratio_with_a_function(
+    inputs: list[Tree], rows: SampleSet, functions: Collection[str]
+) -> _Ratio:
+    def count_terms(degree: int) -> int:
+        return 2 * math.comb(len(inputs) + 1 + degree, degree)
+
+    affordable = (d for d in range(_HIGHEST_CLASS) if count_terms(d) <= _TERMS_WITH_A_FUNCTION)
+    degree = max(_DEGREE_WITH_A_FUNCTION, *affordable)
+    rows = rows.take(space_rows(len(rows), _ROWS_A_TERM * count_terms(degree)))
+    for part in list_commonest(rows.with_inputs(inputs), functions):
+        ratio = _find_ratio_in([*inputs, substitute(part, inputs)], rows, degree)
         if ratio.above and len(ratio.below) > 1:
-            return _Ratio(*([Edge(substitute(t, inputs), w) for t, w in side] for side in ratio))
+            return ratio
     return _Ratio([], [])
+
+
+def _find_ratio_in(inputs: list[Tree], rows: SampleSet, degree: int) -> _Ratio:
+    """The ratio of polynomials in these trees, written in the table's columns."""
+    ratio = _find_ratio(rows.with_inputs(inputs), degree)
+    return _Ratio(*([Edge(substitute(t, inputs), w) for t, w in side] for side in ratio))
 
 
 def _add_divisor(below: list[Edge], sample: SampleSet) -> Subproblem:
