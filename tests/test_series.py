@@ -8,17 +8,18 @@ from hypothesis import strategies as st
 from strategies import SYMBOLS, fitted, sympy_values
 
 from sr._data.dataset import Dataset
-from sr._fitting.assembling import Assembler
-from sr._fitting.constraints import Operators
+from sr._fitting.fits import descend
+from sr._fitting.program import FREE
 from sr._fitting.refitting import refit
 from sr._fitting.sample import SampleSet, plain_scales
 from sr._fitting.series import list_summed_series
 from sr._formula.normal import normal_form
 from sr._formula.symbolic import from_sympy
-from sr._formula.tree import evaluate
+from sr._formula.tree import ONE, evaluate, rooted
 from sr._search.archive import Archive
 from sr._search.drafts import Drafter
 from sr._search.problem import pose
+from sr._search.track import Track
 from sr._search.view import View
 from sr._settings import Settings
 from sr._workers import Deadline, single_threaded
@@ -29,6 +30,12 @@ X = np.random.default_rng(0).uniform(1, 3, (160, 3))
 
 def tree_of(law):
     return normal_form(from_sympy(law, SYMBOLS))
+
+
+def problem_and_view(values):
+    table = Dataset(["x", "y", "z"], X, "w", values)
+    problem = pose(table, Settings(loss="squared"))
+    return problem, View.of(table, problem.loss, 3)
 
 
 @settings(max_examples=10)
@@ -55,15 +62,27 @@ def test_only_a_power_law_with_a_small_correction_is_a_series(law):
     ],
 )
 def test_two_terms_lead_to_their_function(law, start):
-    values = sympy_values(law, X)
-    sample, generator = SampleSet(X, values, plain_scales(values)), np.random.default_rng(0)
+    problem, view = problem_and_view(sympy_values(law, X))
     with single_threaded():
-        steps = Assembler(sample, [], Operators(None), generator, None, 30).assemble(
-            tree_of(start), 1
-        )
-    best = min(steps, key=lambda fit: fit.cost)
-    assert best.tree.structure == tree_of(law).structure
-    np.testing.assert_allclose(evaluate(best.tree, 10 * X), sympy_values(law, 10 * X), rtol=1e-3)
+        track = Track(view, problem, None, np.random.default_rng(0), rooted(ONE))
+        track.consider(refit(view.to_tree(start), track.screening))
+    best = track.archive.best.tree
+    assert best.structure == tree_of(law).structure
+    np.testing.assert_allclose(view.predict(best, 10 * X), sympy_values(law, 10 * X), rtol=1e-3)
+
+
+def test_a_number_that_only_repeats_the_others_costs_nothing():
+    """The sum's two coefficients and the whole formula's scale are only two numbers."""
+    law = z / (sympy.exp(x / y / 30_000) - 1)
+    sample = SampleSet(X, values := sympy_values(law, X), plain_scales(values))
+    program = sample.flatten(tree_of(law))
+    in_sum = np.flatnonzero((np.abs(program.weights) == 1) & (program.roles == FREE))
+    digits = []
+    for scale in np.linspace(1, 2, 12):
+        weights = program.weights.copy()
+        weights[[*in_sum, -1]] *= scale
+        digits.append(descend(program._replace(weights=weights), sample, 0)[2])
+    assert np.ptp(digits) < 0.5
 
 
 def test_the_rounding_of_floats_is_not_called_noise():
@@ -73,9 +92,7 @@ def test_the_rounding_of_floats_is_not_called_noise():
 
 def test_luck_in_that_rounding_does_not_choose_the_series():
     rate = np.e * 1e-5
-    table = Dataset(["x", "y", "z"], X, "w", X[:, 2] / np.log(1 + rate * X[:, 0]))
-    problem = pose(table, Settings(loss="squared"))
-    view = View.of(table, problem.loss, 3)
+    problem, view = problem_and_view(X[:, 2] / np.log(1 + rate * X[:, 0]))
     law, series = z / sympy.log(1 + 1.001 * rate * x), z / (rate * x) + z / 2 - rate * x * z / 12
     with single_threaded():
         fits = [refit(view.to_tree(each), view.sample, 150) for each in (series, law)]

@@ -81,8 +81,6 @@ class Assembler:
             grown = min(trials, key=_weigh)
             fit, parts = self._drop_idle_terms(grown, fit.error / max(grown.error, 1e-30))
             steps.append(fit)
-        if fit.error <= TUNING.assembled:  # a fast series gets there in a term or two
-            steps += [new for new in self._sum_series(fit) if new.error < 10 * fit.error]
         return steps
 
     def mend(self, fit: Fit) -> list[Fit]:

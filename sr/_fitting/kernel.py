@@ -36,6 +36,8 @@ _FIRST_STEPS = 5
 _CLOSE = 1e-5  # the error below which a failed step is worth correcting
 _FAR = 1e6  # the largest residual of a lenient fit
 _NO_CAP = 1e100
+#: A number repeats the others if they leave this share of its effect, which is mere rounding.
+_REDUNDANT = 1e-14
 
 _REACH = np.array([function.reach for function in FUNCTIONS.values()], dtype=float)
 _IS_LOG = np.array([function.domain == "positive" for function in FUNCTIONS.values()])
@@ -304,7 +306,9 @@ def _price_digits(
             nats += np.log(len(residuals)) / 2
     lower = factor_cholesky(system, priors, 1.0)
     for i in range(len(free)):
-        nats -= np.log(lower[i, i]) + np.log(priors[i]) / 2
+        own_effect = 1 / (lower[i, i] * lower[i, i]) - priors[i]
+        if not own_effect <= _REDUNDANT * system[i, i]:
+            nats -= np.log(lower[i, i]) + np.log(priors[i]) / 2
     return nats
 
 

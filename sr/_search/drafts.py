@@ -137,8 +137,11 @@ class Drafter:
         """The cheapest fits, and those with an exponent freed; by their cost once rounded."""
         archive, rows = self._archive, self._weighed.scaled
         is_noisy = archive.best.error > TUNING.rounded_digits
-        # In a series, a short formula with drifting noise may beat all the cheapest.
-        pool = archive.fits if is_noisy and self.is_series else archive.cheapest
+        # In a series, a short formula with drifting noise may beat all the cheapest. Where terms
+        # cancel, the cheapest are mostly lucky, and the law is dear until its numbers are rounded.
+        is_open = self._floor or (is_noisy and self.is_series)
+        pool = archive.fits if is_open else archive.cheapest
+        gap = math.inf if self._floor else TUNING.contending_nats
         fits = [fit for fit in pool if columns(fit.tree) and fit.cost < math.inf]
         if is_noisy and rows.groups is None:
             fits = sorted((self._charge(refit(fit.tree, rows, 10)) for fit in fits), key=_cost)
@@ -149,7 +152,7 @@ class Drafter:
         fits = sorted((fit for fit in fits if self._admits(fit.tree)), key=_cost)
         drafts: dict[str, Draft] = {}
         for fit in fits[: TUNING.contenders]:
-            if drafts and (deadline.has_passed or fit.cost > fits[0].cost + TUNING.contending_nats):
+            if drafts and (deadline.has_passed or fit.cost > fits[0].cost + gap):
                 break
             # Pruning would often turn a rival into the best, so the first few stand both ways.
             for prunes in (True, False) if len(drafts) < TUNING.pruned_contenders else (False,):

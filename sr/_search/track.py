@@ -1,6 +1,7 @@
 """The search in one view of the table: its archive, the rows that judge it, and its turn."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from sr._fitting.residuals import (
     is_bell_shaped,
 )
 from sr._fitting.sample import SampleSet, plain_scales
+from sr._fitting.series import list_summed_series
 from sr._formula.length import EXACT
 from sr._formula.normal import normal_form
 from sr._formula.primitives import SUM, Defined
@@ -262,14 +264,23 @@ class Track:
     def _keep(self, checked: Checked) -> None:
         archive, best = self.archive, self.archive.best
         self._add(*checked)
-        if archive.best is not best and self._defined:
-            for use in sorted(set(list_uses(archive.best.tree, self._defined, self.sample))):
-                used = refit(use, self.sample, count_steps(checked.fit))
-                self._add(used, prune(used, self.sample, TUNING.pruning_trials[0], self.admits))
+        for other in self._respell(archive.best) if archive.best is not best else ():
+            self._add(other, prune(other, self.sample, TUNING.pruning_trials[0], self.admits))
         if archive.best.cost < best.cost - TUNING.progress:
             self._improved_at = self._evaluations
             if self.is_noisy or archive.best.error > TUNING.rough:  # a series would be nearer
                 self._room = self._room.widen_for(archive.best)
+
+    def _respell(self, fit: Fit) -> Iterator[Fit]:
+        """The fit with a user's function in it, or with the function that it is the series of."""
+        sample, steps = self.sample, count_steps(fit)
+        for use in sorted(set(list_uses(fit.tree, self._defined, sample))) if self._defined else ():
+            yield refit(use, sample, steps)
+        if self._searches and sample.is_plain and fit.error <= TUNING.assembled:
+            for tree in list_summed_series(fit.tree, sample.X):
+                summed = refit(normal_form(tree, sample.signed), sample)
+                if summed.error < TUNING.float_luck * max(fit.error, EXACT):
+                    yield summed
 
     def _charge(self, fit: Fit) -> float:
         rounding = charge_rounding(fit, self.sample, self.view)
