@@ -76,6 +76,8 @@ class Tuning:
 
     #: Only the floats' own rounding is left.
     exact: float = 1e-22
+    #: Only their last few bits are, and those may show a pattern even beside the law.
+    last_bits: float = 1e-29
     #: The fit is all but exact, so it is worth more steps and more pruning.
     nearly_exact: float = 1e-12
     #: What is left are the digits that a file has cut off.

@@ -22,6 +22,7 @@ from sr._search.problem import pose
 from sr._search.track import Track
 from sr._search.view import View
 from sr._settings import Settings
+from sr._tuning import TUNING, vary
 from sr._workers import Deadline, single_threaded
 
 x, y, z = SYMBOLS
@@ -83,6 +84,19 @@ def test_a_number_that_only_repeats_the_others_costs_nothing():
         weights[[*in_sum, -1]] *= scale
         digits.append(descend(program._replace(weights=weights), sample, 0)[2])
     assert np.ptp(digits) < 0.5
+
+
+def test_a_series_that_creeps_to_twelve_digits_is_no_law():
+    law = sympy.exp(x / 2) + sympy.exp(-x / 2)
+    problem, view = problem_and_view(sympy_values(law, X))
+    with single_threaded(), vary(shrinking_a_symbol=0):
+        track = Track(view, problem, None, np.random.default_rng(0), rooted(ONE))
+        for order in (8, 12):
+            track.seed(view.to_tree(law.series(x, 0, order + 1).removeO()))
+        assert track.archive.best.error < TUNING.exact
+        assert track.judge() is None
+        track.seed(view.to_tree(law))
+        assert track.judge() == "law found"
 
 
 def test_the_rounding_of_floats_is_not_called_noise():

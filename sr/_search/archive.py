@@ -125,16 +125,14 @@ class Archive:
         scores = [fit.cost / TUNING.parent_nats for fit in self.cheapest]
         return self._pick(self.cheapest, np.array(scores), generator)
 
-    def pick_parent(self, generator: np.random.Generator) -> Fit:
+    def pick_parent(self, generator: np.random.Generator, has_law: bool) -> Fit:
         """Pick a fit to build on: accurate for its size, and not yet picked too often.
 
         The price of a symbol is random. It follows what a symbol gains in this archive, which
         ranges from little on a rugged target to much on a smooth one.
         """
         # Past some accuracy, an approximation is no nearer to the law for being more accurate.
-        enough = (
-            10 ** generator.uniform(*_ENOUGH_DECADES) if self.best.error > TUNING.exact else EXACT
-        )
+        enough = EXACT if has_law else 10 ** generator.uniform(*_ENOUGH_DECADES)
 
         def log_error(fit: Fit) -> float:
             return math.log(max(fit.error, enough))

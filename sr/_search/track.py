@@ -109,9 +109,10 @@ class Track:
             return Question(
                 best, rows, generator.spawn(1)[0], turn, leaves_noise=True, is_noisy=self.is_noisy
             )
-        is_cheap = self.is_noisy and generator.random() < TUNING.cheap_parents
-        pick = self.archive.pick_cheap_parent if is_cheap else self.archive.pick_parent
-        parent = pick(generator).tree
+        if self.is_noisy and generator.random() < TUNING.cheap_parents:
+            parent = self.archive.pick_cheap_parent(generator).tree
+        else:
+            parent = self.archive.pick_parent(generator, self._has_law()).tree
         rows = linearise(parent, self.sample)
         if not self.view.template:
             return Question(parent, rows, generator.spawn(1)[0], turn, is_noisy=self.is_noisy)
@@ -197,7 +198,7 @@ class Track:
     def judge(self) -> str | None:
         """The reason to stop, if the best formula gives one."""
         best, idle = self.archive.best, self._evaluations - self._improved_at
-        if best.error < TUNING.exact and idle >= count_shrinking(best):
+        if idle >= count_shrinking(best) and self._has_law():
             return LAW_FOUND if self.holds_exactly() else None
         if idle < count_patience(best, len(self.sample)) or self._answered <= self._scans.last_turn:
             return None
@@ -321,6 +322,16 @@ class Track:
             is_long = self.sample.is_plain and len(self.sample) > len(self.screening)
             if is_long and not self.is_noisy and self._is_plain_noise():
                 self.is_noisy, self._noise = True, self.archive.best.error
+
+    def _has_law(self) -> bool:
+        """Whether the best formula is exact, and not just a series that has crept that near."""
+        best = self.archive.best
+        if best.error >= TUNING.exact:
+            return False
+        has_crept = best.size > TUNING.short_enough and any(
+            fit.size < best.size and fit.error < TUNING.nearly_exact for fit in self.archive.members
+        )
+        return not has_crept or best.error < TUNING.last_bits or self._leaves_only_noise()
 
     def _is_plain_noise(self) -> bool:
         best = self.archive.best
