@@ -27,7 +27,8 @@ from sklearn.metrics import r2_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from sr._data.dataset import Dataset, read_groups
+from sr._data.dataset import Dataset
+from sr._data.grouping import read_groups
 from sr._data.sampling import root_mean_square
 from sr._evaluation.equivalence import loosen
 from sr._fitting.fitter import descend_model

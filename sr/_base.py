@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,14 +15,14 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 from sympy import Expr
 
-from sr._data.dataset import Dataset, read_groups
+from sr._data.dataset import Dataset
 from sr._data.tables.frames import count_times, take_labels
 from sr._data.tables.origins import Origin
 from sr._data.tables.table import find_name
 from sr._data.tables.units import split_name
 from sr._errors import InputError
 from sr._laws.export import export
-from sr._laws.law import Law
+from sr._laws.law import Law, list_classes
 from sr._laws.store import from_document, load_laws, mend_pickled_law, save_laws, to_document
 from sr._laws.suggestion import suggest_points
 from sr._search.problem import pose
@@ -30,6 +30,14 @@ from sr._search.solve import solve
 from sr._settings import Settings
 
 Target = str | int | None
+
+
+class Case(NamedTuple):
+    """A law, with the inputs that it is asked about, and each row's group."""
+
+    law: Law
+    X: np.ndarray
+    groups: np.ndarray | None
 
 
 class LawHolder(BaseEstimator):
@@ -117,8 +125,12 @@ class TableEstimator(LawHolder):
         self, to: str, member: int | None = None, target: Target = None, *, group: object = None
     ) -> str:
         """The formula as text in a language of `sr export`, for all groups or one."""
-        law = self._law(target) if group is None else self._law(target).in_group(group)
-        return export(law, to, member)
+        law = self._law(target)
+        laws = [
+            each if group is None else each.in_group(group)
+            for each in list_classes(law, self._laws)
+        ]
+        return export(laws[0], to, member, laws)
 
     def latex(
         self, member: int | None = None, target: Target = None, *, equation: bool = False
@@ -160,9 +172,11 @@ class TableEstimator(LawHolder):
         model = cls()
         model._laws = load_laws(Path(path))
         names = list(dict.fromkeys(name for law in model._laws for name in law.inputs))
-        if grouping := model._laws[0].grouping:
-            names.insert(grouping.place, grouping.name)
-            model.by = grouping.name
+        for law in model._laws:
+            if law.grouping and law.grouping.name not in names:
+                after = law.inputs[law.grouping.place :]
+                names.insert(names.index(after[0]) if after else len(names), law.grouping.name)
+                model.by = law.grouping.name
         model.n_features_in_ = len(names)
         if names != number("x", len(names)):
             model.feature_names_in_ = np.array(names, dtype=object)
@@ -181,10 +195,9 @@ class TableEstimator(LawHolder):
         data = _weigh(data, sample_weight)
         rows = slice(None) if data.labels is None else data.labels
         if labels is not None:
-            grouping, groups = read_groups(data.inputs[place], labels[rows], place)
+            data = data.group(data.inputs[place], labels[rows], place)
             inputs = [*data.inputs[:place], *data.inputs[place + 1 :]]
-            table = np.delete(data.X, place, axis=1)
-            data = replace(data, inputs=inputs, X=table, grouping=grouping, groups=groups)
+            data = replace(data, inputs=inputs, X=np.delete(data.X, place, axis=1))
         return data, y[rows]
 
     def _solve(self, datasets: list[Dataset], **fixed: Any) -> None:
@@ -197,7 +210,8 @@ class TableEstimator(LawHolder):
             units = {
                 name: unit for name in (*data.inputs, data.target) if (unit := split_name(name)[1])
             }
-            laws.append(solve(pose(replace(data, units=units), settings, earlier)))
+            others = [each.target for each in datasets if each is not data]
+            laws.append(solve(pose(replace(data, units=units, others=others), settings, earlier)))
         self._laws = laws
 
     @property
@@ -212,20 +226,30 @@ class TableEstimator(LawHolder):
     def _origins(self) -> dict[str, Origin]:
         return {name: origin for law in self._laws for name, origin in law.origins.items()}
 
-    def _read_inputs(self, X: ArrayLike) -> tuple[list[np.ndarray], np.ndarray | None]:
-        """Each law's columns of X, as those of a resumed model may differ; and each row's group."""
+    def _read_inputs(self, X: Any) -> list[Case]:
+        """Each law with its own columns and groups, as those of a resumed model may differ."""
         check_is_fitted(self)
-        names, groups = self._columns, None
-        if grouping := self._laws[0].grouping:
-            X, labels, _ = take_labels(X, grouping.place)
-            if ((groups := grouping.find(labels)) < 0).any():
-                raise grouping.refuse(labels[groups.argmin()])
+        names, labels = self._columns, {}
+        given = list(getattr(X, "columns", names))
+        if not hasattr(self, "feature_names_in_") and given != names and set(given) == set(names):
+            X = X[names]  # a table's own x1 and x0 are names, and no places
+        inputs = {name for law in self._laws for name in law.inputs}
+        for name in {law.grouping.name for law in self._laws if law.grouping}:
+            zeroed, labels[name], _ = take_labels(X, names.index(name))
+            X = X if name in inputs else zeroed
         X, _ = count_times(X, self._origins, names)
         table = validate_data(self, X, dtype=np.float64, reset=False)
-        return [
-            table if list(law.inputs) == names else table[:, list(map(names.index, law.inputs))]
-            for law in self._laws
-        ], groups
+        cases = []
+        for law in self._laws:
+            places, groups = list(map(names.index, law.inputs)), None
+            if grouping := law.grouping:
+                groups = grouping.find(labels[grouping.name])
+                if (groups < 0).any():
+                    raise grouping.refuse(labels[grouping.name][groups.argmin()])
+            cases.append(
+                Case(law, table if list(law.inputs) == names else table[:, places], groups)
+            )
+        return cases
 
 
 def _weigh(table: Dataset, sample_weight: ArrayLike | None) -> Dataset:

@@ -1,6 +1,5 @@
 """The scikit-learn classifier."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +11,8 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 
 from sr._base import TableEstimator
-from sr._data.dataset import Dataset, spell_label
+from sr._data.dataset import Dataset
+from sr._data.grouping import Label, spell_label
 from sr._errors import InputError
 from sr._estimator import name_targets
 from sr._laws.law import find_class_chances
@@ -83,15 +83,16 @@ class SymbolicClassifier(ClassifierMixin, TableEstimator):
             check_classification_targets(labels)
             self.classes_, indices = np.unique(labels, return_inverse=True)
             data = _list_cases(replace(data, target=name_targets(y, 1)[0], y=indices))
-            self._solve(data.split_classes(list(map(spell_label, self.classes_))), loss="binomial")
+            classes = [
+                c if isinstance(c, Label) else spell_label(c) for c in self.classes_.tolist()
+            ]
+            self._solve(data.split_classes(classes), loss="binomial")
         return self
 
     def predict_proba(self, X: ArrayLike, member: int | None = None) -> np.ndarray:
         """The probability of each class in `classes_`, on each row."""
-        tables, groups = self._read_inputs(X)
-        odds = [
-            law.member(member).evaluate(table, groups)[0] for table, law in zip(tables, self._laws)
-        ]
+        cases = self._read_inputs(X)
+        odds = [law.member(member).evaluate(table, groups)[0] for law, table, groups in cases]
         return find_class_chances(np.column_stack(odds))
 
     def predict(self, X: ArrayLike, member: int | None = None) -> np.ndarray:
@@ -101,12 +102,13 @@ class SymbolicClassifier(ClassifierMixin, TableEstimator):
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
-        """A fitted classifier, from a saved model. Labels of digits become numbers."""
+        """A fitted classifier, from a saved model."""
         model = super().load(path)
         if not (classes := model._laws[0].classes):
             raise InputError(f"{path} holds no classes. Load it with SymbolicRegressor.")
-        are_whole = all(re.fullmatch(r"0|-?[1-9]\d{0,14}", name) for name in classes)
-        model.classes_ = np.array(list(map(int, classes)) if are_whole else classes)
+        if len({law.column for law in model._laws}) > 1:
+            raise InputError(f"{path} has several targets. Load it with SymbolicRegressor.")
+        model.classes_ = np.array(classes)
         return model
 
 

@@ -14,6 +14,7 @@ from sr._base import TableEstimator, Target, number
 from sr._data.dataset import Dataset
 from sr._data.tables.table import find_name
 from sr._errors import InputError
+from sr._laws.law import scale_chances
 from sr._reconstructors.base import Reconstructor
 from sr._settings import DEFAULT_RECONSTRUCTOR, DEFAULT_SECONDS, Names, Pairs
 
@@ -159,23 +160,22 @@ class SymbolicRegressor(RegressorMixin, TableEstimator):
         With `return_std`, also the standard deviation of a new measurement there. Under the
         binomial loss the formula is the log-odds, and this is the probability.
         """
-        tables, groups = self._read_inputs(X)
-        cases = list(zip(tables, self._laws))
-        values = self._stack([law.predict(table, member, groups) for table, law in cases])
+        cases = self._read_inputs(X)
+        values = [law.predict(table, member, groups) for law, table, groups in cases]
+        predicted = self._stack(scale_chances(self._laws, values))
         if not return_std:
-            return values
-        return values, self._stack(
-            [law.find_deviations(table, member, groups) for table, law in cases]
+            return predicted
+        return predicted, self._stack(
+            [law.find_deviations(table, member, groups) for law, table, groups in cases]
         )
 
     def predict_interval(
         self, X: ArrayLike, level: float = 0.95, member: int | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """The lower and upper ends between which a new measurement falls with this probability."""
-        tables, groups = self._read_inputs(X)
         ends = [
             law.find_intervals(table, level, member, groups)
-            for table, law in zip(tables, self._laws)
+            for law, table, groups in self._read_inputs(X)
         ]
         return self._stack([low for low, _ in ends]), self._stack([high for _, high in ends])
 
@@ -187,11 +187,12 @@ class SymbolicRegressor(RegressorMixin, TableEstimator):
 
         from sr._laws.plots import draw_fit
 
-        law, (tables, groups) = self._law(target), self._read_inputs(X)
-        place = [each.target for each in self._laws].index(law.target)
-        targets = np.asarray(y, dtype=np.float64).reshape(len(tables[place]), -1)
+        name = self._law(target).target
+        place = [each.target for each in self._laws].index(name)
+        law, table, groups = self._read_inputs(X)[place]
+        targets = np.asarray(y, dtype=np.float64).reshape(len(table), -1)
         figure, panels = pyplot.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
-        draw_fit(panels, law, tables[place], targets[:, place % targets.shape[1]], member, groups)
+        draw_fit(panels, law, table, targets[:, place % targets.shape[1]], member, groups)
         return figure
 
     def _stack(self, columns: list[np.ndarray]) -> np.ndarray:

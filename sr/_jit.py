@@ -1,6 +1,7 @@
 """Compiling with numba, cached where it is safe to."""
 
 import hashlib
+import pickle
 import tempfile
 from collections.abc import Callable
 from contextlib import AbstractContextManager
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import codegen, compiler, event
+from numba.core import caching, codegen, compiler, event
 from platformdirs import user_cache_path
 
 from sr._files import PACKAGE
@@ -67,6 +68,17 @@ class _HelperCompiler(compiler.Compiler):
         super().__init__(typing, target, _HelperLibrary(target.codegen(), "helper"), *others)
 
 
+class _Cache(caching.FunctionCache):
+    """Takes a file that a crash or a full disk has damaged for one that is not there."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except (EOFError, pickle.UnpicklingError, ValueError, RuntimeError):
+            self.flush()
+            return None
+
+
 _compile = partial(numba.njit, error_model="numpy", no_cfunc_wrapper=True)
 # Helpers are never called from Python, and their wrappers would double the time to compile.
 _compile_helper = partial(_compile, no_cpython_wrapper=True, pipeline_class=_HelperCompiler)
@@ -99,14 +111,15 @@ def rename(function: Function, name: str) -> Function:
 
 def compiled(function: Function) -> Function:
     """Compile on the first call, release the GIL, and keep the result for later processes."""
-    folder = cache_folder()
-    compile_ = _compile(cache=bool(folder), nogil=True, fastmath=_FAST_MATH)
-    # numba reads its cache folder when it decorates; other users of numba keep their own.
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
-    try:
-        return cast(Function, compile_(function))
-    finally:
-        numba.config.CACHE_DIR = theirs
+    dispatcher = _compile(function, nogil=True, fastmath=_FAST_MATH)
+    if folder := cache_folder():
+        # numba reads its folder when a cache is made; other users of numba keep their own.
+        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            dispatcher._cache = _Cache(function)
+        finally:
+            numba.config.CACHE_DIR = theirs
+    return cast(Function, dispatcher)
 
 
 def announcing(say: Callable[[], None]) -> AbstractContextManager[object]:

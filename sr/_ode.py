@@ -1,7 +1,6 @@
 """The estimator of differential equations."""
 
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,7 +13,7 @@ from sr._base import LawHolder, number
 from sr._data.tables.frames import count_times
 from sr._data.tables.origins import Origin
 from sr._data.tables.units import split_name
-from sr._dynamics.series import Series, Trajectory, interpolate
+from sr._dynamics.series import Series, Trajectory
 from sr._dynamics.system import Dynamics, Frame, load_dynamics, save_dynamics
 from sr._errors import InputError
 from sr._settings import DEFAULT_SECONDS, Names, Pairs, Settings
@@ -105,14 +104,14 @@ class SymbolicODE(LawHolder):
                 f"Give a number for each of {', '.join(frame.states)}."
             )
         times, _ = _read_times(t, frame.origin if np.asarray(t).dtype.kind not in "fiu" else None)
-        if not (len(times) and (np.diff(times) > 0).all()):
-            raise InputError("The times are repeated or out of order. Sort them.")
+        if not (len(times) and (np.diff(times) >= 0).all()):
+            raise InputError("The times are out of order. Sort them.")
         if callable(inputs):
             return self._dynamics.simulate(first, times, lambda at: np.atleast_1d(inputs(at)))
         table = _read_columns(inputs, len(times), "u")[1]
         if table.shape[1] != len(frame.inputs):
             raise InputError(f"The system has {len(frame.inputs)} inputs. Give a column for each.")
-        return self._dynamics.simulate(first, times, partial(interpolate, times, table))
+        return self._dynamics.simulate(first, times, frame.make_drive(times, table))
 
     def summary(self) -> dict[str, Any]:
         """What `sr ode --json` prints: the equations with their constants and rivals."""

@@ -53,8 +53,6 @@ class Settings:
     through: Pairs | Sequence[Pairs] = None
     require: Names = None
     max_nesting: int | None = None
-    #: Whether Ctrl-C ends the search with the best found so far, rather than raising.
-    interruptible: bool = False
 
     def __post_init__(self) -> None:
         limit, evaluations = self.time_limit, self.max_evaluations

@@ -22,12 +22,14 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from sr._errors import InputError
+from sr._stopping import Stop
 
 Result = TypeVar("Result")
 Owner = TypeVar("Owner")
 
 _CONNECTING_SECONDS = 10
 _SECONDS_A_LOOK = 2  # at whether a cluster is still there
+_SECONDS_TO_STOP = 2
 _IDLE_SECONDS = 60  # after which a local worker ends
 _OBJECTS_A_COLLECTION = 20_000
 _executors: dict[int, Executor] = {}
@@ -66,15 +68,17 @@ def collecting_seldom() -> Iterator[None]:
 class Deadline:
     """A moment to be done by. It travels as the time left, since clocks need not agree."""
 
-    def __init__(self, seconds: float = math.inf) -> None:
-        self._moment = time.monotonic() + seconds
+    def __init__(self, seconds: float = math.inf, stop: Stop | None = None) -> None:
+        """A request to stop brings it forward."""
+        self._moment, self._stop = time.monotonic() + seconds, stop
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Deadline, (self.left,)
 
     @property
     def left(self) -> float:
-        return self._moment - time.monotonic()
+        left = self._moment - time.monotonic()
+        return min(left, _SECONDS_TO_STOP - self._stop.seconds_since) if self._stop else left
 
     @property
     def has_passed(self) -> bool:

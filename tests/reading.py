@@ -1,7 +1,10 @@
 """Reading a table from its content, by the quick path or cell by cell."""
 
+import io
 from contextlib import contextmanager
 from unittest.mock import patch
+
+import openpyxl
 
 from sr._data.tables import plain, reader, selection
 from sr._data.tables.options import Options
@@ -29,3 +32,16 @@ def in_small_pieces(is_quick, size=200):
         patch.object(plain, "_QUICK_CHARACTERS", 0 if is_quick else float("inf")),
     ):
         yield
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        sheet.sheet_state = "hidden" if name == "hidden" else "visible"
+        for row in rows:
+            sheet.append(row)
+    book.active = len(sheets) - 1
+    book.save(file := io.BytesIO())
+    return file.getvalue()

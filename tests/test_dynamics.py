@@ -131,7 +131,7 @@ def test_the_command_reads_dates_and_runs_and_writes_its_files(sr):
 )
 def test_bad_times_are_refused(t, words):
     with pytest.raises(InputError, match=words):
-        ode().fit(t, np.exp(-t))
+        ode().fit(t, np.exp(-T[: len(t)]))
 
 
 def test_a_stored_system_opens():

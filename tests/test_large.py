@@ -130,7 +130,8 @@ def test_tables_past_the_bounds_are_refused(sr, monkeypatch):
     with zipfile.ZipFile("bomb.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/worksheets/sheet1.xml", " " * 5_000_000)
     assert sr("fit", "bomb.xlsx").refused("1 MB", "Parquet")
-    assert sr("fit", "-", stdin=b"1" * 1_200_000).refused("1 MB")
+    assert sr("fit", "-", stdin=b'[{"a": 1}' + b" " * 1_200_000).refused("1 MB")
+    assert sr("fit", "-", stdin=b"1" * 6_000_000).refused("A line", "5 MB")
 
 
 def test_streaming_does_not_load_pandas(tmp_path):

@@ -12,7 +12,8 @@ import sympy
 from strategies import fitted
 
 from sr._formula.model import Model
-from sr._laws.printing import list_constants_in_order, to_latex
+from sr._laws.latex import to_latex
+from sr._laws.printing import list_constants_in_order
 
 T = np.linspace(1, 4, 12)
 Y = 2 + 3 * T + np.random.default_rng(0).normal(0, 0.3, 12)

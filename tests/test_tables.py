@@ -4,12 +4,11 @@ import io
 from datetime import datetime
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from reading import read_file
+from reading import read_file, workbook
 
 from sr._data.tables.numbers import respell_number
 from sr._errors import InputError
@@ -175,10 +174,11 @@ def test_nothing_is_left_out_in_silence(read, content, note):
         ("Time, s,Force\n1.5,2\n2.5,3\n", "3 names for 2 columns"),
         ("Wave length Signal\n1.5 2\n12.5 3\n", "3 names for 2 columns"),
         ("a\tb\n1.125\t1\n2.125\t2\n3.125\t3\n4,5\t4\n", "Line 2.*--decimal"),
-        ("a,b,c\n1,2,3 ± 1\n2,3,4 ± 1\n", "'c' would be the target"),
+        ("a,b,c\n1,2,3-4\n2,3,4-5\n", "'c' would be the target"),
         ("a,b\n1,2 kg\n2,3 kg\n3,40 g\n", "Line 4.*one unit"),
         ("a,b\n1,2%\n2,3%\n3,0.04\n", "Line 4.*one unit"),
-        ("a;b\n1,250;2\n3,500;4\n", "--decimal"),
+        ("a;b\n1.250;2\n3.500;4\n", "--decimal"),
+        ("a\tb\n1,250\t2\n3,500\t4\n", "--decimal"),
         ("a,b\n1,5,2,5\n3,5,4,5\n", "2 names for 4 columns"),
         ("a,b\n1,x\n2,y\n3,z\n", "'b' holds no numbers"),
         ("", "no column of numbers"),
@@ -234,18 +234,6 @@ def test_numbers_read_as_python_reads_them(value, style):
     expected = float(text.replace(",", ""))
     assert float(respell_number(text, ".")) == expected
     assert float(respell_number(text.translate(str.maketrans(".,", ",.")), ",")) == expected
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        sheet.sheet_state = "hidden" if name == "hidden" else "visible"
-        for row in rows:
-            sheet.append(row)
-    book.active = len(sheets) - 1
-    return written(book.save)
 
 
 def test_the_first_visible_sheet_with_a_table_is_read(read):

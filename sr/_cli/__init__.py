@@ -50,7 +50,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # a console's code page may lack a column's letters
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
-        app(prog_name="sr")
+        app(prog_name="sr", windows_expand_args=False)  # or a*x would be a pattern of file names
     except InputError as error:
         print("sr:", *str(error).splitlines(), file=sys.stderr)
         sys.exit(2)

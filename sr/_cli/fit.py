@@ -1,17 +1,20 @@
 """sr fit"""
 
 import json
+import signal
 import sys
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, cast
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument
+from typer import Argument, Exit
 
 from sr._cli import options, terminal
 from sr._cli.options import join
 from sr._cli.results import print_law
 from sr._files import check_figure, check_writable
 from sr._settings import DEFAULT_RECONSTRUCTOR, Settings, read_number, read_pairs
+from sr._stopping import Stop
 
 if TYPE_CHECKING:
     from sr._laws.law import Decoding, Law
@@ -71,6 +74,7 @@ def fit(
     sheet: options.Sheet = None,
     names: options.Names = None,
     date_order: options.DateOrder = None,
+    transpose: options.Transpose = None,
 ) -> None:
     """Find the formula behind a table. Several files are several groups."""
     from sr._cli.reading import Wanted, announce, read_files
@@ -86,13 +90,13 @@ def fit(
         template=template, define=define, units=join(units), dimensionless=dimensionless,
         bounds=join(bounds), fix=join(fix), increasing=join(increasing),
         decreasing=join(decreasing), positive=positive, through=through, require=join(require),
-        max_nesting=max_nesting, interruptible=True,
+        max_nesting=max_nesting,
     )  # fmt: skip
     check_writable([save, report, plot], inputs=[*files, checkpoint])
     if plot:
         check_figure(plot)
     earlier = load_laws(resume) if resume else []
-    reading = Options(encoding, separator, decimal, header, sheet, names, date_order)
+    reading = Options(encoding, separator, decimal, header, sheet, names, date_order, transpose)
     wanted = Wanted(
         target or [], columns or [], sigma or [], by, read_pairs(join(sigma_of), "x=dx")
     )
@@ -103,18 +107,25 @@ def fit(
     with terminal.status("Loading"):
         problems = [pose(dataset, settings, earlier) for dataset in datasets]
     terminal.tell([*notes, *map(announce, datasets)])
-    laws = _solve_all(problems, earlier, save)
-    print_laws(laws, as_json)
-    if save:
-        _save(save, earlier + laws)
-    if report or plot:
-        from sr._laws.report import Section, write_figure, write_report
+    stop = Stop()
+    with stop.listening():
+        laws = _solve_all(problems, earlier, save, stop)
+        print_laws(laws, as_json)
+        if report or plot:
+            from sr._laws.report import Section, write_figure, write_report
 
-        if plot:
-            write_figure(plot, list(map(Section, laws, datasets)))
-        if report:
-            sections = list(map(Section, laws, datasets, map(_decode, problems)))
-            write_report(report, name_source(files), sections, notes)
+            if plot:
+                write_figure(plot, list(map(Section, laws, datasets)))
+            if report:
+                sections = list(map(Section, laws, datasets, map(_decode, problems)))
+                write_report(report, name_source(files), sections, notes)
+    exit_if_terminated(stop)
+
+
+def exit_if_terminated(stop: Stop) -> None:
+    """Ctrl-C asks for the result so far, but a script must learn that its job was cut short."""
+    if stop.signal == signal.SIGTERM:
+        raise Exit(128 + stop.signal)
 
 
 def print_laws(laws: "list[Law]", as_json: bool) -> None:
@@ -134,27 +145,46 @@ def name_source(files: list[Path]) -> str:
     return ", ".join("standard input" if str(file) == "-" else file.name for file in files)
 
 
-def _solve_all(problems: "list[Problem]", earlier: "list[Law]", save: Path | None) -> "list[Law]":
+def _solve_all(
+    problems: "list[Problem]", earlier: "list[Law]", save: Path | None, stop: Stop
+) -> "list[Law]":
+    """The law of each target in turn, up to a stop. Each is saved as soon as it is there."""
     from sr._jit import announcing
+    from sr._laws.store import save_laws
     from sr._search.solve import Observer, solve
 
     laws: list[Law] = []
 
-    def save_interim(law: "Law") -> None:
-        _save(cast(Path, save), [*earlier, *laws, law])
+    def keep(*interim: "Law") -> None:
+        """Of two laws for one target the later is saved, so a resumed model's others stay."""
+        kept = list({law.target: law for law in (*earlier, *laws, *interim)}.values())
+        if save and not _lacks_classes(kept):
+            save_laws(save, kept)
 
     with terminal.status("Loading") as say, announcing(lambda: terminal.tell([COMPILING])):
-        observer = Observer(lambda text: say(f"Searching: {text}"), save_interim if save else None)
+        observer = Observer(lambda text: say(f"Searching: {text}"), keep if save else None, stop)
         for problem in problems:
-            laws.append(solve(problem, observer))
+            # A class's probability needs the formulas of all, however rough a stop leaves them.
+            if stop.is_asked and not _lacks_classes(laws):
+                break
+            with suppress(KeyboardInterrupt):
+                stop.is_watched = _lacks_classes(laws)
+                laws.append(solve(problem, observer))
+                stop.is_watched = True
+                keep()
+    if not laws or _lacks_classes(laws):
+        terminal.tell(["Stopped before any result."])
+        raise Exit(128 + (stop.signal or signal.SIGINT))
+    done = {law.target for law in laws}
+    if lacking := [problem.data.target for problem in problems if problem.data.target not in done]:
+        terminal.tell([f"Stopped before {', '.join(lacking)}."])
     return laws
 
 
-def _save(path: Path, laws: "list[Law]") -> None:
-    """Of two laws for one target the later is saved, so a resumed model's other targets stay."""
-    from sr._laws.store import save_laws
+def _lacks_classes(laws: "list[Law]") -> bool:
+    from sr._laws.law import list_classes
 
-    save_laws(path, list({law.target: law for law in laws}.values()))
+    return any(2 < len(law.classes) > len(list_classes(law, laws)) for law in laws)
 
 
 def _decode(problem: "Problem") -> "Decoding | None":

@@ -43,16 +43,19 @@ def predict(
     sheet: options.Sheet = None,
     names: options.Names = None,
     date_order: options.DateOrder = None,
+    transpose: options.Transpose = None,
 ) -> None:
     """Print a table as CSV, with a saved formula's prediction last."""
     from sr._cli.predictions import write_predictions
     from sr._data.tables.options import Options
     from sr._data.tables.reader import open_table
 
-    laws = _load_laws(model, target, group)
-    reading = Options(encoding, separator, decimal, header, sheet, names, date_order)
+    laws, wanted = _load_laws(model, target, group)
+    reading = Options(encoding, separator, decimal, header, sheet, names, date_order, transpose)
     with open_table(file, reading) as table:
-        write_predictions(laws, member, level if interval else None, table, sys.stdout.buffer)
+        write_predictions(
+            laws, wanted, member, level if interval else None, table, sys.stdout.buffer
+        )
     terminal.tell(table.notes)
 
 
@@ -71,21 +74,18 @@ def export(
 ) -> None:
     """Print a saved formula in another language."""
     from sr._dynamics.system import load_dynamics
-    from sr._laws.export import export
+    from sr._laws.export import TEXTS, export
 
+    _write_utf8()
     if target is None and (dynamics := load_dynamics(model)):
         print(dynamics.export("solve_ivp" if to == "sympy" else to))
         return
-    law = _load_one_law(model, target, group)
-    if not sys.stdout.isatty():  # source files are UTF-8, whatever the console's code page
-        sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
-    print(export(law, to, member))
-    if to.lower() in (
-        "sympy",
-        "latex",
-        "latex-equation",
-    ):  # the other languages do the counting themselves
+    law, laws = _load_one_law(model, target, group)
+    print(export(law, to, member, laws))
+    if to.lower() in TEXTS:  # code does all this itself
         terminal.tell(law.describe_origins(law.member(member)))
+        if law.loss == "binomial":
+            terminal.tell([f"The formula gives {law.left_side}, and `sr predict` the probability."])
     if to.lower() == "excel":
         columns = [*law.inputs, *([law.grouping.name] if law.grouping else [])]
         terminal.tell([f"For row 2 of a sheet whose columns A, B, ... hold: {', '.join(columns)}."])
@@ -105,7 +105,8 @@ def suggest(
     from sr._cli.predictions import spell_row
     from sr._laws.suggestion import suggest_points
 
-    law, box = _load_one_law(model, target, group), {}
+    _write_utf8()
+    law, box = _load_one_law(model, target, group)[0], {}
     for name, text in read_pairs(options.join(ranges), "x=0:10").items():
         low, _, high = text.partition(":")
         box[name] = read_number(low, name), read_number(high, name)
@@ -122,20 +123,33 @@ def suggest(
     terminal.tell([f"These points best {aim}.", *law.describe_origins(law.chosen)])
 
 
-def _load_one_law(model: Path, target: str | None, group: str | None) -> "Law":
-    law, *others = _load_laws(model, target, group)
-    if others:
-        names = ", ".join(each.target for each in (law, *others))
-        raise InputError(f"The model has several targets: {names}. Name one with --target.")
-    return law
+def _write_utf8() -> None:
+    """Source files and tables are UTF-8, whatever the console's code page."""
+    if not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
 
 
-def _load_laws(model: Path, target: str | None, group: str | None) -> "list[Law]":
+def _load_one_law(model: Path, target: str | None, group: str | None) -> "tuple[Law, list[Law]]":
+    laws, wanted = _load_laws(model, target, group)
+    if len(wanted) > 1:
+        raise InputError(
+            f"The model has several targets: {', '.join(wanted)}. Name one with --target."
+        )
+    return next(law for law in laws if law.target in wanted), laws
+
+
+def _load_laws(model: Path, target: str | None, group: str | None) -> "tuple[list[Law], list[str]]":
+    """The laws that a target needs, as a class does the others; and the targets that are meant."""
     from sr._data.tables.table import find_name
     from sr._laws.store import load_laws
 
-    laws = load_laws(model)
+    laws = wanted = load_laws(model)
     if target is not None:
-        target = find_name(target, [law.target for law in laws], "target")
-    laws = [law for law in laws if target in (None, law.target)]
-    return laws if group is None else [law.in_group(group) for law in laws]
+        names = dict.fromkeys(name for law in laws for name in (law.target, law.column))
+        target = find_name(target, list(names), "target")
+        wanted = [law for law in laws if target in (law.target, law.column)]
+        laws = [law for law in laws if law.column == wanted[0].column]
+    if group is not None:
+        has_groups = any(law.grouping for law in laws)
+        laws = [law.in_group(group) if law.grouping or not has_groups else law for law in laws]
+    return laws, [law.target for law in wanted]

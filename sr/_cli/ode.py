@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from sr._cli import options, terminal
-from sr._cli.fit import COMPILING, name_source
+from sr._cli.fit import COMPILING, exit_if_terminated, name_source
 from sr._cli.options import join
 from sr._files import check_figure, check_writable
 from sr._settings import Settings
+from sr._stopping import Stop
 
 if TYPE_CHECKING:
     from sr._dynamics.series import Series
@@ -84,6 +85,7 @@ def ode(
     sheet: options.Sheet = None,
     names: options.Names = None,
     date_order: options.DateOrder = None,
+    transpose: options.Transpose = None,
 ) -> None:
     """Find the differential equations behind a time series."""
     from sr._data.tables.options import Options
@@ -106,7 +108,7 @@ def ode(
     drives = [name for entry in inputs or () for name in entry.split(",")]
     uses_time, drives = uses_time or time_column in drives, [d for d in drives if d != time_column]
     with open_table(
-        file, Options(encoding, separator, decimal, header, sheet, names, date_order)
+        file, Options(encoding, separator, decimal, header, sheet, names, date_order, transpose)
     ) as table:
         series = read_series(table, time_column, columns or [], drives, by)
     check_series(series)
@@ -115,18 +117,22 @@ def ode(
     from sr._jit import announcing
     from sr._search.solve import Observer
 
-    with terminal.status("Loading") as say, announcing(lambda: terminal.tell([COMPILING])):
-        posed = pose_system(series, settings, order, uses_time)
-        terminal.tell([*table.notes, _announce(series)])
-        dynamics = solve_system(posed, settings, Observer(lambda text: say(f"Searching: {text}")))
+    stop = Stop()
+    with stop.listening():
+        with terminal.status("Loading") as say, announcing(lambda: terminal.tell([COMPILING])):
+            posed = pose_system(series, settings, order, uses_time)
+            terminal.tell([*table.notes, _announce(series)])
+            observer = Observer(lambda text: say(f"Searching: {text}"), stop=stop)
+            dynamics = solve_system(posed, settings, observer)
+        if save:
+            save_dynamics(save, dynamics)
+    terminal.tell(dynamics.laws[0].notes)
     if as_json:
         print(json.dumps(dynamics.summary()))
     else:
         _print_system(dynamics)
     sys.stdout.flush()
     terminal.tell(f"Warning: {warning}" for law in dynamics.laws for warning in law.warnings)
-    if save:
-        save_dynamics(save, dynamics)
     if report or plot:
         from sr._dynamics.report import write_system_figure, write_system_report
 
@@ -134,6 +140,7 @@ def ode(
             write_system_figure(plot, dynamics, series)
         if report:
             write_system_report(report, name_source([file]), dynamics, series, list(table.notes))
+    exit_if_terminated(stop)
 
 
 def _announce(series: "Series") -> str:

@@ -297,6 +297,14 @@ DateOrder = Annotated[
         metavar="ORDER", help="dmy, mdy or ymd, for dates like 01/02/03.", rich_help_panel=_READING
     ),
 ]
+Transpose = Annotated[
+    bool | None,
+    Option(
+        "--transpose/--no-transpose",
+        help="Whether each quantity is a row.",
+        rich_help_panel=_READING,
+    ),
+]
 
 
 def join(entries: Texts) -> str | None:

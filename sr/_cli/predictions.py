@@ -6,23 +6,29 @@ from typing import IO, Any
 
 import numpy as np
 
-from sr._data.dataset import Grouping
+from sr._data.grouping import Grouping
 from sr._data.tables.blocks import Block, TextBlock
 from sr._data.tables.cells import Kind, is_missing, kind_of
 from sr._data.tables.columns import Column, note_readings
 from sr._data.tables.notes import Lines
+from sr._data.tables.numbers import split_error
 from sr._data.tables.selection import check_kind
 from sr._data.tables.table import Table
 from sr._errors import InputError
-from sr._laws.law import Law
+from sr._laws.law import Law, scale_chances
 
 _FORMULA_MARKS = ("=", "+", "-", "@")
 
 
 def write_predictions(
-    laws: Sequence[Law], member: int | None, level: float | None, table: Table, output: IO[bytes]
+    laws: Sequence[Law],
+    targets: Sequence[str],
+    member: int | None,
+    level: float | None,
+    table: Table,
+    output: IO[bytes],
 ) -> None:
-    """Write the table with the predictions added, and their intervals if given a level."""
+    """Write the table with some targets' predictions added, and intervals if given a level."""
     groupings = [law.grouping if law.member(member).by_group else None for law in laws]
     labels = [grouping and _find_labels(grouping, table) for grouping in groupings]
     inputs = [_find_inputs(law, member, table) for law in laws]
@@ -30,7 +36,7 @@ def write_predictions(
     shown = [c for c in table.columns if c.is_named or c.place in read or not _is_counter(c)]
     names = [column.name for column in shown]
     endings = ("low", "high", "predicted") if level else ("predicted",)
-    for name in ("outside_range", *(f"{law.target}_{end}" for law in laws for end in endings)):
+    for name in ("outside_range", *(f"{target}_{end}" for target in targets for end in endings)):
         while name in names:
             name += "_"
         names.append(name)
@@ -39,23 +45,26 @@ def write_predictions(
     outside, undefined = Lines(), [Lines() for _ in laws]
     for block in table.blocks:
         values = {place: column.read(block) for place, column in read.items()}
-        is_outside, predictions = np.zeros(len(block.lines), dtype=bool), []
-        for law, columns, gaps, by in zip(laws, inputs, undefined, labels):
+        is_outside, results, ends = np.zeros(len(block.lines), dtype=bool), [], []
+        for law, columns, gaps, read_labels in zip(laws, inputs, undefined, labels):
             X = np.zeros((len(block.lines), len(law.inputs)), order="F")
             for index, column in columns.items():
-                origin = law.origins.get(law.inputs[index])
-                X[:, index] = (
-                    origin.count_to(values[column.place]) if origin else values[column.place]
-                )
+                own, origin = values[column.place], law.origins.get(law.inputs[index])
+                X[:, index] = origin.count_to(own, column.epoch) if origin else own
             is_outside |= law.outside(X, member)
-            groups = _read_groups(law.grouping, by, block, table) if by and law.grouping else None
+            groups = read_labels(block) if read_labels else None
             predicted = law.predict(X, member, groups)
             is_defined = np.isfinite(predicted) & np.isfinite(X).all(axis=1)
             gaps.extend(block.lines[~is_defined])
-            ends = law.find_intervals(X, level, member, groups) if level else ()
-            predictions += [np.where(is_defined, each, np.nan) for each in (*ends, predicted)]
-        if len(laws) == len(laws[0].classes) > 2:  # each formula is of one class against the rest
-            predictions = list(predictions / np.sum(predictions, axis=0))
+            results.append(np.where(is_defined, predicted, np.nan))
+            interval = law.find_intervals(X, level, member, groups) if level else ()
+            ends.append([np.where(is_defined, end, np.nan) for end in interval])
+        predictions = [
+            column
+            for law, interval, result in zip(laws, ends, scale_chances(laws, results))
+            for column in (*interval, result)
+            if law.target in targets
+        ]
         outside.extend(block.lines[is_outside])
         join = _join_cells if isinstance(block, TextBlock) else _join_arrays
         rows = join(block, [(c, c.place in read) for c in shown], [is_outside, *predictions])
@@ -81,22 +90,30 @@ def spell_row(cells: Sequence[str]) -> str:
     return ",".join(map(_spell_text, cells))
 
 
-def _find_labels(grouping: Grouping, table: Table) -> Column:
+def _find_labels(grouping: Grouping, table: Table) -> Callable[[Block], np.ndarray]:
+    """The way to read each row's group: from a column, or from the run that it is stacked in."""
+    refusal = InputError(
+        f"The constants differ by {grouping.name}, and the table has no such column. "
+        f"Add it, or name one group, as in --group {grouping.labels[0]}."
+    )
     try:
-        return table.find(grouping.name, by_position=False)
+        column = table.find(grouping.name, by_position=False)
     except InputError as error:
-        raise InputError(
-            f"The constants differ by {grouping.name}, and the table has no such column. "
-            f"Add it, or name one group, as in --group {grouping.labels[0]}."
-        ) from error
+        if grouping.name != table.runs.name:
+            raise refusal from error
+        column = None
 
+    def read(block: Block) -> np.ndarray:
+        if column is None and len(table.runs.starts) < 2:
+            raise refusal
+        cells = block.cells(column.place) if column else table.runs.label(block.lines).tolist()
+        groups = grouping.find(cells)
+        unknown = dict.fromkeys(cells[row] for row in np.flatnonzero(groups < 0).tolist())
+        for label in list(unknown)[:3]:
+            table.notes.add(str(grouping.refuse(label)))
+        return groups
 
-def _read_groups(grouping: Grouping, column: Column, block: Block, table: Table) -> np.ndarray:
-    cells = block.cells(column.place)
-    groups = grouping.find(cells)
-    for label in list(dict.fromkeys(cells[row] for row in np.flatnonzero(groups < 0).tolist()))[:3]:
-        table.notes.add(str(grouping.refuse(label)))
-    return groups
+    return read
 
 
 def _find_inputs(law: Law, member: int | None, table: Table) -> dict[int, Column]:
@@ -128,7 +145,8 @@ def _spell_text(cell: str) -> str:
 
 def _spell_input(column: Column, cell: str) -> str:
     """A number that the formula reads is written with a decimal point, like the prediction."""
-    return _spell_text(cell) if column.is_time or is_missing(cell) else column.respell(cell, 0)
+    is_kept = column.is_time or is_missing(cell) or column.is_flagged(cell) or split_error(cell)[1]
+    return _spell_text(cell) if is_kept else column.respell(cell, 0)
 
 
 def _choose_spelling(column: Column, is_input: bool) -> Callable[[str], str]:

@@ -2,51 +2,16 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
+from sr._data.grouping import Grouping, Label, read_groups, spell_label
 from sr._data.sampling import draw_spanning_rows, draw_whole_groups
-from sr._data.tables.cells import to_cell
 from sr._data.tables.origins import Origin
 from sr._errors import InputError
 
 _BY_ROW = ("X", "y", "sigma", "labels", "input_sigma", "groups")
-_LISTED = 12
-
-
-class Grouping(NamedTuple):
-    """The column that tells the runs, subjects or samples of a table apart."""
-
-    name: str
-    #: As text, in the order in which they first appear.
-    labels: tuple[str, ...]
-    #: Where it stood among an array's columns.
-    place: int = 0
-
-    def find(self, labels: Iterable[object]) -> np.ndarray:
-        """The index of each label; -1 for one that it does not have."""
-        indices = {label: index for index, label in enumerate(self.labels)}
-        return np.array([indices.get(spell_label(label), -1) for label in labels], dtype=np.int64)
-
-    def refuse(self, label: object) -> InputError:
-        listed = ", ".join(self.labels[:_LISTED]) + ", ..." * (len(self.labels) > _LISTED)
-        return InputError(
-            f"The model has no constants for {self.name} {spell_label(label)!r}. "
-            f"Choose among {listed}, or fit again with that group's rows."
-        )
-
-
-def spell_label(label: object) -> str:
-    """A label as text, which is the same for 3, 3.0 and "3"."""
-    return str(to_cell(label.item() if isinstance(label, np.generic) else label)).strip()
-
-
-def read_groups(name: str, labels: Iterable[object], place: int = 0) -> tuple[Grouping, np.ndarray]:
-    """The grouping that some rows' labels make, and each row's group."""
-    texts = list(map(spell_label, labels))
-    grouping = Grouping(name, tuple(dict.fromkeys(texts)), place)
-    return grouping, grouping.find(texts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,10 +38,12 @@ class Dataset:
     #: Each row's index among the grouping's labels.
     groups: np.ndarray | None = None
     #: If y says whether a row is of one class: all the classes, and then that one.
-    classes: tuple[str, ...] = ()
+    classes: tuple[Label, ...] = ()
     outcome: str = ""
     #: Columns of labels that are not used, as numbers.
     tags: Mapping[str, np.ndarray] = field(default_factory=dict)
+    #: The table's other columns, such as further targets, which options may name too.
+    others: Sequence[str] = ()
 
     @property
     def weights(self) -> np.ndarray:
@@ -89,6 +56,11 @@ class Dataset:
         }
         return replace(self, tags={name: tag[rows] for name, tag in self.tags.items()}, **by_row)
 
+    def group(self, name: str, labels: Iterable[object], place: int = 0) -> Self:
+        """With a group for each different label of the rows."""
+        grouping, groups = read_groups(name, labels, place)
+        return replace(self, grouping=grouping, groups=groups)
+
     def at_most(self, count: int, generator: np.random.Generator) -> Self:
         """Some rows that stand for all, in their order."""
         if len(self.y) <= count:
@@ -97,7 +69,7 @@ class Dataset:
             return self.take(draw_whole_groups(self.groups, count, generator))
         return self.take(np.sort(draw_spanning_rows(self.X, count, generator)))
 
-    def split_classes(self, classes: Sequence[str]) -> list[Self]:
+    def split_classes(self, classes: Sequence[Label]) -> list[Self]:
         """From a y that holds indices of classes: one dataset for two, or else one for each."""
         if not 2 <= len(classes) <= max(len(self.y) // 3, 2):
             raise InputError(
@@ -109,7 +81,7 @@ class Dataset:
                 self, target=f"{self.target}={name}", y=(self.y == index).astype(float),
                 classes=tuple(classes), outcome=name,
             )
-            for index, name in enumerate(classes)
+            for index, name in enumerate(map(spell_label, classes))
             if index or len(classes) > 2
         ]  # fmt: skip
 
@@ -134,7 +106,10 @@ def stack_datasets(parts: Mapping[str, Dataset], name: str) -> Dataset:
     by_row: dict[str, Any] = {
         field: np.concatenate([getattr(part, field) for part in parts.values()])
         for field in _BY_ROW
-        if getattr(first, field) is not None
+        if getattr(first, field) is not None and field != "groups"
     }
-    by_row["groups"] = np.repeat(np.arange(len(parts)), [len(part.y) for part in parts.values()])
-    return replace(first, grouping=Grouping(name, tuple(parts)), tags={}, **by_row)
+    labels: list[str] = []
+    for label, part in parts.items():  # a part's own groups stay apart
+        own = [f"{label} {run}" for run in part.grouping.labels] if part.grouping else [label]
+        labels += own * len(part.y) if part.groups is None else [own[i] for i in part.groups]
+    return replace(first, tags={}, **by_row).group(name, labels)

@@ -1,23 +1,32 @@
-"""The columns' units, as pint reads them."""
+"""The units of a table's columns, read together."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
-from functools import cache
-from tokenize import TokenError
-from typing import Any, NamedTuple
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from sr._errors import InputError
+from sr._data.unit_spellings import Unit, read_unit
 
-#: Names with small powers. pint would work out any arithmetic that it is given.
-_FACTOR = (
-    r"[( ]*(?:1|[^\W\d]\w*|°\w?|[%℃])[) ]*(?:(?:\^|\*\*) ?\(?-?\d(?:\.\d+|/\d)?\)?|[⁻²³¹]+)?[) ]*"
-)
-_TEXT = re.compile(rf"/?{_FACTOR}(?:[*/· ]{_FACTOR}){{0,9}}")
-_SPELLINGS = {"℃": "degC", "°C": "degC", "°F": "degF", "°K": "K", "°": "degree", "-": "1", "": "1"}
-_LONGEST = 80
+#: Names that fields use for different units. Each meaning has its name in words, and what a
+#: column's name and unit may hold to show that it is meant. The first is the default.
+_MEANINGS = {
+    "C": {
+        "coulomb": ("coulombs", r"(?i:charge|\bq)"),
+        "degC": ("degrees Celsius", r"\bT(?![a-z])|(?i:temp)|[θϑ]|[JW] ?/.*C|C/(min|h)"),
+    },
+    "F": {
+        "farad": ("farads", r"(?i:capac)"),
+        "degF": ("degrees Fahrenheit", r"\bT(?![a-z])|(?i:temp)"),
+    },
+    "AU": {
+        "arb": ("arbitrary or absorbance units", r"(?i:\babs|signal|intens)"),
+        "au": ("astronomical units", r"(?i:dist|radi|axis|orbit)"),
+    },
+    "mb": {"mbar": ("millibars", r"(?i:pres)"), "millibarn": ("millibarns", r"(?i:sigma|cross)")},
+}
 
 
 class Units(NamedTuple):
@@ -32,6 +41,8 @@ class Units(NamedTuple):
     zeros: np.ndarray
     #: For each input, a round value from which a formula may count it.
     origins: tuple[float, ...] = ()
+    #: On each unit that could have been read in another way, or not at all.
+    notes: tuple[str, ...] = ()
 
     def spell(self, powers: np.ndarray) -> str:
         """Write a product of the user's units, such as m/s^2; empty for a pure number."""
@@ -48,53 +59,65 @@ class Units(NamedTuple):
         return f"{above or 1}/{below}" if below else above
 
 
-def read_units(texts: Mapping[str, str], columns: Sequence[str]) -> Units:
-    """The units of these columns, each of which `texts` must have."""
-    registry = _load_registry()
-    units = [_read_unit(texts[name], name) for name in columns]
-    products = [
-        {registry.get_symbol(name.removeprefix("delta_")): power for name, power in items}
-        for items in ((1 * _to_difference(unit)).unit_items() for unit in units)
-    ]
-    names, powers = _tabulate(products)
-    zeros = [
-        registry.Quantity(0.0, "K").to(unit).magnitude if unit != _to_difference(unit) else 0.0
-        for unit in units
-    ]
-    return Units(
-        names, powers, _tabulate([unit.dimensionality for unit in units])[1], np.round(zeros, 6)
+def read_units(texts: Mapping[str, str]) -> Units:
+    """The units of the inputs and then the target, by their names.
+
+    An ambiguous unit has the meaning that its column's name shows. Failing that, it has the one
+    with which some product of the inputs has the target's dimension.
+    """
+    ambiguous = [name for name in _MEANINGS if any(_holds(text, name) for text in texts.values())]
+    readings = []
+    for choice in product(*(_MEANINGS[name] for name in ambiguous)):
+        defaults = dict(zip(ambiguous, choice))
+        meanings = [_find_meanings(column, text, defaults) for column, text in texts.items()]
+        readings.append((meanings, list(map(read_unit, texts.values(), meanings))))
+    meanings, units = max(readings, key=lambda reading: _agree(reading[1]))
+    names, powers = _tabulate([unit.powers for unit in units])
+    dimensions = _tabulate([unit.dimensions for unit in units])[1]
+    table = Units(names, powers, dimensions, np.array([unit.zero for unit in units]))
+    return table._replace(notes=tuple(_explain(texts, meanings, units, table)))
+
+
+def _holds(text: str, name: str) -> bool:
+    return bool(re.search(rf"(?<![\w°º])(?<!° )(?<!deg ){name}\b", text))
+
+
+def _find_meanings(column: str, text: str, defaults: Mapping[str, str]) -> dict[str, str]:
+    def is_shown(name: str, meaning: str) -> bool:
+        return bool(re.search(_MEANINGS[name][meaning][1], f"{column} {text}"))
+
+    return {
+        name: next((meaning for meaning in _MEANINGS[name] if is_shown(name, meaning)), default)
+        for name, default in defaults.items()
+        if _holds(text, name)
+    }
+
+
+def _agree(units: Sequence[Unit]) -> bool:
+    """Whether the target has a dimension, which some product of the inputs has too."""
+    table = _tabulate([unit.dimensions for unit in units])[1]
+    return bool(
+        table[-1].any() and np.linalg.matrix_rank(table[:-1]) == np.linalg.matrix_rank(table)
     )
 
 
-@cache
-def _load_registry() -> Any:
-    import pint  # which takes most of a second
-
-    return pint.UnitRegistry()
-
-
-def _read_unit(text: str, column: str) -> Any:
-    from pint import PintError
-
-    spelled = _SPELLINGS.get(text.strip(), text.strip())
-    try:
-        if len(spelled) > _LONGEST or not _TEXT.fullmatch(spelled):
-            raise ValueError(spelled)
-        return _load_registry().Unit(re.sub(r"^/", "1/", spelled))
-    except (PintError, ValueError, TypeError, AssertionError, SyntaxError, TokenError) as error:
-        raise InputError(
-            f"The unit {text[:_LONGEST]!r} of {column!r} is unknown. Write it like km/s or "
-            "kg*m^2, or as 1 for a pure number."
-        ) from error
-
-
-def _to_difference(unit: Any) -> Any:
-    """The unit of a difference of two values, which differs only for a temperature."""
-    one = _load_registry().Quantity(1.0, unit)
-    return (one - one).units
+def _explain(
+    texts: Mapping[str, str], meanings: list[dict[str, str]], units: list[Unit], table: Units
+) -> Iterator[str]:
+    for (column, text), own, unit, powers in zip(texts.items(), meanings, units, table.powers):
+        if not unit.is_known:
+            yield f"The unit {text!r} of {column!r} is unknown, and is taken as one of its own."
+        elif unit.is_doubtful:
+            yield f"Read the unit {text} of {column!r} as {table.spell(powers) or 1}."
+        for name, meaning in own.items():
+            others = " or ".join(other for other in _MEANINGS[name] if other != meaning)
+            yield (
+                f"Read {name} in the unit of {column!r} as {_MEANINGS[name][meaning][0]}; "
+                f"--units can name {others} instead."
+            )
 
 
 def _tabulate(products: Sequence[Mapping[str, float]]) -> tuple[tuple[str, ...], np.ndarray]:
-    names = tuple(dict.fromkeys(name for product in products for name in product))
+    names = tuple(dict.fromkeys(name for product in [products[-1], *products] for name in product))
     table = [[float(dict(product).get(name, 0)) for name in names] for product in products]
     return names, np.array(table).reshape(len(products), len(names))

@@ -7,7 +7,7 @@ from scipy.ndimage import maximum_filter1d
 
 from sr._data.dataset import Dataset
 from sr._data.sampling import root_mean_square, space_rows
-from sr._dynamics.series import Series, estimate_curve
+from sr._dynamics.series import Series, estimate_curve, hold_curve
 from sr._fitting.losses import AutoLoss
 
 _MOST_ROWS = 400  # for the search
@@ -21,8 +21,12 @@ class Estimates:
 
     def __init__(self, series: Series, order: int, uses_time: bool) -> None:
         self.series, self.order, self._uses_time = series, order, uses_time
+        self.held = series.list_held()
+        names = series.states + series.inputs
+        shapes = [hold_curve if name in self.held else estimate_curve for name in names]
         self._curves = [
-            [estimate_curve(t, column) for column in values.T] for _, t, values in series.runs
+            [shape(t, column) for shape, column in zip(shapes, values.T)]
+            for _, t, values in series.runs
         ]
         self._count = len(series.states)
         #: The measured states and any velocities; and then all that a right-hand side may read.
@@ -31,7 +35,7 @@ class Estimates:
         self.is_clean = all(curve.is_clean for run in self._curves for curve in run[: self._count])
         #: Whether some state moves so fast between the rows that its curve cannot be trusted.
         self.is_sparse = any(curve.is_sparse for run in self._curves for curve in run)
-        self.is_short = max(len(run.t) for run in series.runs) < _SHORT
+        self.is_short = max(len(np.unique(run.t)) for run in series.runs) < _SHORT
 
     def at(self, run: int, t: np.ndarray) -> np.ndarray:
         """All columns of one run at some times."""
@@ -60,7 +64,7 @@ class Estimates:
         """One state's estimated rate against all columns, with error bars that show their trust."""
         tables, rates, doubts = [], [], []
         for index, (run, curves) in enumerate(zip(self.series.runs, self._curves)):
-            curve, t = curves[state], run.t[np.isfinite(run.values[:, state])]
+            curve, t = curves[state], np.unique(run.t[np.isfinite(run.values[:, state])])
             # More rows than the smooth curve has numbers would only seem to be more evidence.
             rows = min(max(round(3 * curve.freedom), 30), _MOST_ROWS // len(self._curves) + 6)
             t = t[space_rows(len(t), rows)] if len(t) >= rows else t
@@ -88,7 +92,7 @@ class Estimates:
         t, values = self.series.runs[run][1:]
         paces = np.zeros(len(t))
         for curve, column in zip(self._curves[run], values.T):
-            if np.nanmax(column) > np.nanmin(column):
+            if curve.spline.k and np.nanmax(column) > np.nanmin(column):
                 bends = np.pad(np.abs(curve.spline(t[1:-1], 2)), 1, mode="edge")
                 paces = np.maximum(paces, bends / (np.abs(curve.spline(t, 1)).max() + 1e-300))
         # A mode that has died down is still there, and too long a step would wake it.

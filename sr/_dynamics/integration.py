@@ -40,8 +40,8 @@ def integrate(
     """The states (count, states, copies) at the marked points of each stretch of time.
 
     `starts` and `constants` are (their number, stretches · copies). `steps` is (steps, stretches),
-    and `drives` (2 · steps + 1, inputs, stretches) has the inputs at each half step. `places`
-    (steps + 1, stretches) says where in the result each point goes, or holds -1.
+    and `drives` (3 · steps, inputs, stretches) has the inputs at each step's start, middle and
+    end. `places` (steps + 1, stretches) says where in the result each point goes, or is -1.
     """
     states, rows = starts.shape
     inputs, copies = drives.shape[1], rows // steps.shape[1]
@@ -60,7 +60,7 @@ def integrate(
                     result[places[step, row // copies], state, row % copies] = now[state, row]
         for stage in range(4 if step < len(steps) else 0):
             for stretch in range(steps.shape[1]):
-                reach, half = _NODES[stage] * steps[step, stretch], 2 * step + (stage + 1) // 2
+                reach, half = _NODES[stage] * steps[step, stretch], 3 * step + (stage + 1) // 2
                 for state in range(states):
                     for row in range(stretch * copies, (stretch + 1) * copies):
                         values[state, row] = now[state, row] + reach * slopes[state, row]

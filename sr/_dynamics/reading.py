@@ -8,8 +8,8 @@ from sr._data.tables.cells import Kind
 from sr._data.tables.columns import Column, note_readings
 from sr._data.tables.labels import Labels
 from sr._data.tables.notes import Lines
-from sr._data.tables.roles import find_columns
-from sr._data.tables.selection import find_origin, read_columns
+from sr._data.tables.roles import find_columns, find_groups
+from sr._data.tables.selection import find_origin, label_runs, read_columns
 from sr._data.tables.table import Table
 from sr._dynamics.series import Series, Trajectory
 from sr._errors import InputError
@@ -19,7 +19,7 @@ def read_series(
     table: Table, time: str | None, states: Sequence[str], inputs: Sequence[str], by: str | None
 ) -> Series:
     """By default the time is the first column of dates or numbers, and the states all others."""
-    labels = [Labels(table.find(by))] if by else []
+    labels = list(map(Labels, find_groups(table, by)))
     drives = find_columns(table, inputs)
     named = find_columns(table, states)
     free = [
@@ -48,13 +48,20 @@ def read_series(
     for column in measured:
         note_readings(column, table.notes)
     if origin := find_origin(clock, values[:, 0], None):
-        values[:, 0] = origin.count_to(values[:, 0])
+        values[:, 0] = origin.count_to(values[:, 0], clock.epoch)
     groups = tags[:, 0] if labels else np.zeros(len(lines))
     if not (is_placed := np.isfinite(values[:, 0] + groups)).all():
         table.notes.add(f"Left out {Lines(lines[~is_placed]).as_rows()} without a time or a run.")
-    runs = []
-    for index, label in enumerate(labels[0].texts if labels else ["the run"]):
-        own = values[is_placed & (groups == index)]
+    lines, values, groups = lines[is_placed], values[is_placed], groups[is_placed]
+    names = np.array(labels[0].texts if labels else ["the run"])[groups.astype(int)]
+    stacked = (
+        label_runs(table, by == table.runs.name if by else None, lines, values[:, :1])
+        if not labels
+        else None
+    )
+    names, runs = names if stacked is None else stacked, []
+    for label in dict.fromkeys(names.tolist()):
+        own = values[names == label]
         runs.append(Trajectory(label, own[:, 0], own[:, 1:]))
     units = {column.name: column.unit for column in measured if column.unit and not column.is_time}
     return Series(

@@ -1,7 +1,6 @@
 """A system's page: its equations, its trajectories over the data, and the phase plane."""
 
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sr._data.sampling import space_rows
-from sr._dynamics.series import Series, Trajectory, interpolate
+from sr._dynamics.series import Series, Trajectory
 from sr._dynamics.system import Dynamics
 from sr._laws.report import embed_figure, save_figure, typeset, write_page
 
@@ -64,7 +63,9 @@ def draw_system(panels: Sequence[Axes], dynamics: Dynamics, series: Series) -> N
             if states.shape[1] > 1:
                 plane.plot(*states[:, :2].T, color="#c05621", linewidth=1.2)
             else:
-                columns = np.column_stack([states, interpolate(run.t, run.values[:, 1:], t), t])
+                columns = np.column_stack(
+                    [states, frame.make_drive(run.t, run.values[:, 1:])(t), t]
+                )
                 plane.plot(states[:, 0], dynamics.laws[0].predict(columns), color="#c05621")
     for text in course.legend(lines, series.states, frameon=False, fontsize="small").get_texts():
         text.set_parse_math(False)
@@ -83,6 +84,6 @@ def _simulate_run(
     ends, courses = [*(first for _, first, _ in stretches[1:]), run.t[-1]], []
     for (_, first, start), last in list(zip(stretches, ends))[:_MOST_STRETCHES]:
         t = np.linspace(first, last, max(_POINTS // len(stretches), 30))
-        drive = partial(interpolate, run.t, run.values[:, measured:])
+        drive = dynamics.frame.make_drive(run.t, run.values[:, measured:])
         courses.append((t, dynamics.simulate(np.array(start), t, drive)))
     return courses

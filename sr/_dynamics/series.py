@@ -1,7 +1,7 @@
 """The measured trajectories, and the states and slopes that are estimated from them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,10 @@ _DEGREE = 5
 _JOINED_ROWS = 12  # at least
 _FOLDS = 6
 _CLEAN = 1e-4  # noise against a value, below which the rows are joined exactly
+#: An input is switched if this share of its squared changes lies in lone jumps, each of which is
+#: so many times the changes between them.
+_SWITCHED, _JUMP = 0.8, 10
+_ALIKE = 0.8  # the correlation of replicates' departures from time to time that marks two runs
 _SMOOTHINGS = np.geomspace(1e-4, 1e7, 23)
 
 
@@ -42,6 +46,14 @@ class Series(NamedTuple):
     #: If the times were dates or clock times.
     origin: Origin | None = None
 
+    def list_held(self) -> tuple[str, ...]:
+        """The inputs that are switched in steps, and so keep their value from a row to the next."""
+        return tuple(
+            name
+            for column, name in enumerate(self.inputs, len(self.states))
+            if _is_switched([average_replicates(t, own[:, column])[1] for _, t, own in self.runs])
+        )
+
 
 class Curve(NamedTuple):
     """A smooth estimate of one column of one run."""
@@ -64,14 +76,18 @@ def check_series(series: Series) -> None:
             raise InputError(
                 f"A time is missing or a value infinite{where}. Correct it, or drop the row."
             )
-        if len(wrong := np.flatnonzero(np.diff(t) <= 0)):
+        wrong = np.flatnonzero(np.diff(t) < 0)
+        if not len(wrong) and any(_holds_runs(t, own) for own in values.T):
+            wrong = np.flatnonzero(np.diff(t) == 0)
+        if len(wrong):
             fault = "is repeated" if t[wrong[0]] in t[wrong[0] + 1 :] else "comes after a later one"
             time = t[wrong[0] + (fault != "is repeated")]
             raise InputError(
                 f"The time {time:.10g} {fault}{where}. Sort the rows by time, and tell several "
                 "runs apart (--by)."
             )
-        for name, count in zip(series.states + series.inputs, np.isfinite(values).sum(axis=0)):
+        for name, own in zip(series.states + series.inputs, values.T):
+            count = len(np.unique(t[np.isfinite(own)]))
             if count < LEAST_ROWS:
                 raise InputError(
                     f"Too few rows: {count} values of {name!r}{where} cannot show a rate. "
@@ -79,9 +95,42 @@ def check_series(series: Series) -> None:
                 )
 
 
+def average_replicates(t: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The different times at which a column was measured, and its mean at each."""
+    is_seen = np.isfinite(values)
+    times, places, counts = np.unique(t[is_seen], return_inverse=True, return_counts=True)
+    return times, np.bincount(places, values[is_seen]) / counts
+
+
+def _holds_runs(t: np.ndarray, values: np.ndarray) -> bool:
+    """Whether the rows at one time keep their differences to the next, as replicates do not."""
+    t, values = t[np.isfinite(values)], values[np.isfinite(values)]
+    if len(np.unique(t)) == len(t):
+        return False
+    departures = values - np.interp(t, *average_replicates(t, values))
+    ranks = np.arange(len(t)) - np.searchsorted(t, t)
+    ordered = departures[np.argsort(ranks, kind="stable")]
+    is_rounding = np.abs(ordered).max() <= 1e-12 * np.abs(values).max()
+    return bool(ordered[1:] @ ordered[:-1] > _ALIKE * ordered @ ordered and not is_rounding)
+
+
+def _is_switched(columns: list[np.ndarray]) -> bool:
+    changes = np.concatenate([np.append(np.diff(values), 0.0) for values in columns])
+    jumps = np.sign(changes) * (np.abs(changes) > _JUMP * np.quantile(np.abs(changes), 0.25))
+    goes_on = (jumps == np.roll(jumps, 1)) | (jumps == np.roll(jumps, -1))
+    return bool(np.square(changes[(jumps != 0) & ~goes_on]).sum() > _SWITCHED * changes @ changes)
+
+
+def hold_curve(t: np.ndarray, values: np.ndarray) -> Curve:
+    """Each row's value, up to the next row."""
+    t, values = average_replicates(t, values)
+    spline = BSpline(np.append(t, 2 * t[-1] - t[-2]), values, 0)
+    return Curve(spline, spline, len(t), is_clean=True)
+
+
 def estimate_curve(t: np.ndarray, values: np.ndarray) -> Curve:
     """Join clean rows exactly, and smooth noisy ones as far as cross-validation allows."""
-    t, values = t[np.isfinite(values)], values[np.isfinite(values)]
+    t, values = average_replicates(t, values)
     if len(t) >= _JOINED_ROWS and _is_clean(t, values):
         return _join(t, values)._replace(is_clean=True)
     weights = np.ones(len(t))
@@ -160,7 +209,13 @@ def _smooth(t: np.ndarray, values: np.ndarray, weights: np.ndarray) -> Curve:
     return Curve(spline, other, trials[best][1])
 
 
-def interpolate(times: np.ndarray, values: np.ndarray, at: Any) -> np.ndarray:
-    """Columns of measurements at one time or at several, along straight lines over any gaps."""
-    columns = [np.interp(at, times[np.isfinite(c)], c[np.isfinite(c)]) for c in values.T]
+def interpolate(
+    times: np.ndarray, values: np.ndarray, are_held: Sequence[bool], at: Any
+) -> np.ndarray:
+    """Inputs at one time or at several: held since the last row, or along straight lines."""
+    columns = []
+    for column, is_held in zip(values.T, are_held):
+        t, own = times[np.isfinite(column)], column[np.isfinite(column)]
+        last = np.maximum(np.searchsorted(t, at, "right") - 1, 0)
+        columns.append(own[last] if is_held else np.interp(at, t, own))
     return np.moveaxis(np.reshape(columns, (len(columns), *np.shape(at))), 0, -1)

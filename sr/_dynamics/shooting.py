@@ -207,7 +207,8 @@ class Shooter:
 
     def _lay_steps(self, times: list[np.ndarray], longest: list[np.ndarray], fineness: int) -> None:
         """Cut each gap between rows into steps, and fill short stretches up with steps of zero."""
-        usual = np.median(np.concatenate([np.diff(t) for t in times]))
+        gaps = np.concatenate([np.diff(t) for t in times])
+        usual = np.median(gaps[gaps > 0])  # replicates have none
         grids, marks = [], []
         for t, own in zip(times, longest):
             counts = np.ceil(np.diff(t) / np.maximum(own, usual / _MOST_STEPS_A_ROW))
@@ -219,9 +220,11 @@ class Shooter:
         places = np.full((length // 2 + 1, len(times)), -1)
         for stretch, own in enumerate(marks):
             places[own, stretch], first = first + np.arange(len(own)), first + len(own)
+        # An input that is switched at a step's end still has its old value there.
+        stages = [np.c_[g[:-1:2], g[1::2], np.nextafter(g[2::2], g[1::2])].ravel() for g in grids]
         drives = [
-            self._estimates.at(run, grid)[:, self._states :]
-            for (run, _), grid in zip(self.stretches, grids)
+            self._estimates.at(run, t)[:, self._states :]
+            for (run, _), t in zip(self.stretches, stages)
         ]
         steps = np.diff(np.column_stack(grids)[::2], axis=0)
         self._plan = steps, np.ascontiguousarray(np.stack(drives, axis=-1)), places, first

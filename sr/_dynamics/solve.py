@@ -64,6 +64,11 @@ def pose_system(series: Series, settings: Settings, order: int, uses_time: bool)
             f"A system may be of order 1 or 2, with at most {_MOST_STATES} states. "
             "Change the order, or name fewer columns."
         )
+    names = (series.time, *series.states, *series.inputs)
+    if taken := [f"{name}_dot" for name in series.states if order == 2 and f"{name}_dot" in names]:
+        raise InputError(
+            f"{taken[0]!r} is the name of a velocity. Leave that column out, or use order 1."
+        )
     with single_threaded():
         estimates = Estimates(series, order, uses_time)
         return Posed(
@@ -77,7 +82,7 @@ def solve_system(posed: Posed, settings: Settings, observer: Observer = NOBODY) 
     _warm_up_shooting()
     (estimates, problems), count = posed, len(posed.problems)
     began, limit = time.monotonic(), settings.time_limit or math.inf
-    searched, roughly, chosen, end = (Deadline(share * limit) for share in _SHARES)
+    searched, roughly, chosen, end = (Deadline(share * limit, observer.stop) for share in _SHARES)
     with single_threaded():
         searches = []
         for state, problem in enumerate(problems):
@@ -172,7 +177,11 @@ def _conclude(
             tuple(rivals.values())[::-1], "absolute", None, (), (), (), problem.data.units,
         )  # fmt: skip
         laws.append(law)
-    laws[0] = laws[0]._replace(warnings=tuple(_warn(laws, finished, estimates)))
+    notes = [note for problem in problems[:1] for note in problem.notes]
+    notes += [
+        f"{name} is switched in steps, so it is held from row to row." for name in estimates.held
+    ]
+    laws[0] = laws[0]._replace(notes=tuple(notes), warnings=tuple(_warn(laws, finished, estimates)))
     series, shooter = estimates.series, finished.shooter
     stretches = tuple(
         (series.runs[run].label, float(series.runs[run].t[rows.start]), tuple(start.tolist()))
@@ -185,6 +194,7 @@ def _conclude(
         estimates.order,
         stretches,
         series.origin,
+        estimates.held,
     )
     return Dynamics(frame, tuple(laws))
 

@@ -1,6 +1,7 @@
 """A system of differential equations as users keep it: simulated, saved and exported."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,10 +10,11 @@ import numpy as np
 import sympy
 
 from sr._data.tables.origins import Origin
+from sr._dynamics.series import interpolate
 from sr._errors import InputError
-from sr._laws.export import write_numpy
+from sr._laws.code import write_numpy
+from sr._laws.latex import to_latex
 from sr._laws.law import Law
-from sr._laws.printing import to_latex
 from sr._laws.store import from_document, read_document, read_origin, to_document, write_document
 
 _CALLS_A_POINT, _LEAST_CALLS = 200, 200_000
@@ -29,6 +31,12 @@ class Frame(NamedTuple):
     #: For each stretch that was integrated: its run, its first time, and its fitted states there.
     stretches: tuple[tuple[str, float, tuple[float, ...]], ...]
     origin: Origin | None = None
+    #: The inputs that keep their value from one row to the next.
+    held: tuple[str, ...] = ()
+
+    def make_drive(self, t: np.ndarray, table: np.ndarray) -> Callable[[Any], np.ndarray]:
+        """The inputs as a function of the time, from a row of them for each of some times."""
+        return partial(interpolate, t, table, [name in self.held for name in self.inputs])
 
     def to_entry(self) -> dict[str, Any]:
         return self._asdict() | {"origin": self.origin and self.origin._asdict()}
@@ -36,11 +44,12 @@ class Frame(NamedTuple):
     @classmethod
     def from_entry(cls, entry: Mapping[str, Any]) -> "Frame":
         states, inputs = (tuple(map(str, entry[key])) for key in ("states", "inputs"))
+        held = tuple(map(str, entry.get("held", ())))  # which version 2 lacks
         stretches = tuple(
             (str(run), float(t), tuple(map(float, x))) for run, t, x in entry["stretches"]
         )
         origin = entry["origin"] and read_origin(entry["origin"])
-        return cls(str(entry["time"]), states, inputs, int(entry["order"]), stretches, origin)
+        return cls(str(entry["time"]), states, inputs, int(entry["order"]), stretches, origin, held)
 
 
 class Dynamics(NamedTuple):
@@ -67,9 +76,11 @@ class Dynamics(NamedTuple):
             # NaN makes the solver give up, and keep what it has.
             return rates if next(calls) < most else rates * np.nan
 
+        t, places = np.unique(t, return_inverse=True)
         result = np.full((len(t), len(start)), np.nan)
         result[0] = start
-        if len(t) > 1:
+        # From a start that has no rate, the solver would never return.
+        if len(t) > 1 and np.isfinite(find_rates(t[0], start)).all():
             floor = 1e-12 * (np.abs(self.laws[0].ranges[: len(start)]).max(axis=1) + 1e-30)
             # A driving input may change while the states rest, and long steps would miss that.
             longest = np.abs(np.diff(t)).max() if len(self.laws[0].inputs) > len(start) else np.inf
@@ -85,7 +96,7 @@ class Dynamics(NamedTuple):
                     max_step=longest,
                 )
             result[: len(found.t)] = np.reshape(found.y, (len(start), -1)).T
-        return result
+        return result[places]
 
     def summary(self) -> dict[str, Any]:
         """What `sr ode --json` prints."""
@@ -96,10 +107,11 @@ class Dynamics(NamedTuple):
             **{key: getattr(frame, key) for key in ("time", "order")},
             "states": list(frame.states),
             "inputs": list(frame.inputs),
+            "held": list(frame.held),
             "origin": frame.origin and frame.origin._asdict(),
             "equations": [{key: law.summary()[key] for key in keys} for law in self.laws],
             "starts": dict(reversed(starts.items())),
-            **{key: first[key] for key in ("rows", "warnings", "seconds", "evaluations")},
+            **{key: first[key] for key in ("rows", "notes", "warnings", "seconds", "evaluations")},
         }
 
     def export(self, language: str) -> str:

@@ -88,16 +88,19 @@ def parse_form(
     target: str | None = None,
     calls: Mapping[str, Call] | None = None,
     has_parts: bool = False,
+    short_names: Mapping[str, str] | None = None,
 ) -> Form:
     """Read a formula. A word that is no column or function is a parameter; "y =" may come first.
 
     With `has_parts`, an unknown function is an open part, and is left as a call of its name.
+    A column may go by its short name, unless the text also has its full one.
     """
     if len(text) > MOST_CHARACTERS:
         raise InputError(
             f"The formula has {len(text):,} characters. Shorten it to {MOST_CHARACTERS:,}."
         )
-    return _Parser(text, columns, target, calls or {}, has_parts).form()
+    aliases = {short: name for short, name in (short_names or {}).items() if name not in text}
+    return _Parser(text, columns, target, calls or {}, has_parts, aliases).form()
 
 
 class _Parser:
@@ -108,16 +111,19 @@ class _Parser:
         target: str | None,
         calls: Mapping[str, Call],
         has_parts: bool,
+        aliases: Mapping[str, str],
     ) -> None:
         self._calls, self._has_parts = calls, has_parts
         self._text, self._target = text, target
         self._columns = dict(zip(columns, column_symbols(len(columns))))
+        self._columns |= {a: self._columns[name] for a, name in aliases.items() if name != target}
+        self._left_sides = ["y", target, *(a for a, name in aliases.items() if name == target)]
         self._parameters: list[str] = []
         self._waiting = [*self._tokens(), _Token("end", "", len(text))][::-1]
 
     def form(self) -> Form:
         if len(self._waiting) > 2 and self._waiting[-2].text == "=":
-            if self._target not in (None, self._next.text) and self._next.text != "y":
+            if self._target is not None and self._next.text not in self._left_sides:
                 self._fail(f"the target is {self._target!r}. Write only the right-hand side")
             del self._waiting[-2:]
         expression = self._sum(0)

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import sympy
 
 from sr._data.dataset import Dataset
 from sr._data.sampling import root_mean_square, space_rows, split_rows
@@ -19,7 +20,7 @@ from sr._laws.law import Formula
 from sr._laws.uncertainty import Uncertainty
 
 _PROBED_ROWS = 400
-_LEAST_DIGITS, _MOST_DIGITS = 3, 17
+_LEAST_DIGITS, _GIVEN_DIGITS, _MOST_DIGITS = 3, 6, 17
 
 
 def measure_errors(fit: Linearisation, weighing: Weighing, correlation: float = 0.0) -> Formula:
@@ -139,7 +140,13 @@ def _count_digits(model: Model, sample: SampleSet, precision: float) -> int:
     X, scales = sample.X[some], sample.scales[some]
     values = model.values(X)
     unseen = 3e-6 * root_mean_square((values - np.median(values)) * scales)
-    for digits in range(_LEAST_DIGITS, _MOST_DIGITS):
+    # A number that is no constant, such as 273.15, is shown as it is known.
+    given = (
+        len(f"{abs(float(n)):.15g}".partition("e")[0].replace(".", "").strip("0"))
+        for n in model.form.atoms(sympy.Float)
+    )
+    least = max([_LEAST_DIGITS, *(count for count in given if count <= _GIVEN_DIGITS)])
+    for digits in range(least, _MOST_DIGITS):
         printed = np.array([float(f"{number:.{digits}g}") for number in model.constants])
         change = model.with_constants(printed).values(X) - values
         if root_mean_square(change * scales) <= max(precision / 3, unseen):

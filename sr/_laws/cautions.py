@@ -21,6 +21,7 @@ from sr._laws.printing import to_display
 from sr._tuning import TUNING
 
 _PROBED_ROWS = 400
+_PROBED_ZEROS = 8
 _COPIED_ROWS = 20_000  # among which copies are looked for
 _FEW_SPARE_ROWS = 4
 _FEW_ROWS = 10
@@ -166,19 +167,44 @@ def _warn_of_copies(table: Dataset) -> Iterator[str]:
 
 
 def find_poles(expression: sympy.Expr, X: np.ndarray) -> list[sympy.Expr]:
-    """The denominators that reach zero on the rows, or on the way from one row to another."""
-    generator = np.random.default_rng(0)
-    ends, shares = generator.integers(len(X), size=(2, 1000)), generator.random((1000, 1))
-    used = columns_read(expression)
-    X = X[:, : max(used, default=0) + 1]
-    points = np.vstack([X, shares * X[ends[0]] + (1 - shares) * X[ends[1]]])
+    """The denominators at whose zeros, on the rows or between two, the formula has no bound."""
+    X = X[:, : max(columns_read(expression), default=0) + 1]
     found = []
     for power in sorted(
         expand_definitions(expression).atoms(sympy.Pow), key=sympy.default_sort_key
     ):
         if power.exp.is_negative and power.base.free_symbols:
             base = power.base.args[0] if power.base.func.__name__ == "abs" else power.base
-            values = evaluate_expression(base, points)
-            if (values <= 0).any() and (values >= 0).any():
+            if any(_grows_towards(expression, zero, X) for zero in _find_zeros(base, X)):
                 found.append(base)
     return list(dict.fromkeys(found))
+
+
+def _find_zeros(expression: sympy.Expr, X: np.ndarray) -> np.ndarray:
+    """Some points at which it is zero, on the rows or on the way from one to another."""
+    generator = np.random.default_rng(0)
+    ends, shares = generator.integers(len(X), size=(2, 1000)), generator.random((1000, 1))
+    points = np.vstack([X, shares * X[ends[0]] + (1 - shares) * X[ends[1]]])
+    values = evaluate_expression(expression, points)
+    count = min((values < 0).sum(), (values > 0).sum(), _PROBED_ZEROS)
+    below, above = (
+        generator.permutation(points[side])[:count] for side in (values < 0, values > 0)
+    )
+    for _ in range(60 if count else 0):
+        middle = (below + above) / 2
+        is_below = evaluate_expression(expression, middle)[:, None] < 0
+        below, above = np.where(is_below, middle, below), np.where(is_below, above, middle)
+    return np.vstack([points[values == 0][:_PROBED_ZEROS], above])
+
+
+def _grows_towards(expression: sympy.Expr, point: np.ndarray, X: np.ndarray) -> bool:
+    """Whether the formula is far larger close to a point than anywhere else on the way there."""
+    some = X[space_rows(len(X), _PROBED_ZEROS)]
+    near, far = (
+        np.fmax.reduce(np.abs(evaluate_expression(expression, points)))
+        for points in (
+            point + 1e-12 * (some - point),
+            np.vstack([X, point + 1e-3 * (some - point)]),
+        )
+    )
+    return bool(near > 2 * far or far == math.inf)

@@ -7,7 +7,7 @@ import numpy as np
 import sympy
 from scipy.special import expit, stdtrit
 
-from sr._data.dataset import Grouping
+from sr._data.grouping import Grouping, Label
 from sr._data.tables.origins import Origin
 from sr._errors import InputError
 from sr._formula.definitions import find_definitions
@@ -109,13 +109,13 @@ class Formula(NamedTuple):
             return show_widths(self.uncertainty.model, self.digits)
         return self.keep_names()
 
-    def spell_part(self, part: Part) -> sympy.Expr:
+    def spell_part(self, part: Part, shown: Sequence[str] = ()) -> sympy.Expr:
         """A part's expression, with the formula's numbers in it."""
         model = self.uncertainty.model._replace(form=part.form)
         whole = self._replace(
             expression=model.expression(), uncertainty=self.uncertainty._replace(model=model)
         )
-        return whole.keep_names()
+        return whole.keep_names(shown)
 
     def describe_functions(self) -> list[str]:
         """A line for each part of a template, and for each of the user's functions."""
@@ -188,7 +188,7 @@ class Law(NamedTuple):
     loss: str = ""
     grouping: Grouping | None = None
     #: For a target of labels: all the classes, and the one whose odds the formulas give.
-    classes: tuple[str, ...] = ()
+    classes: tuple[Label, ...] = ()
     outcome: str = ""
 
     @property
@@ -229,7 +229,10 @@ class Law(NamedTuple):
 
     def columns(self, formula: Formula) -> list[int]:
         """The inputs that the formula reads."""
-        return columns_read(formula.expression)
+        # The groups' median may be a zero, with which a column drops out.
+        return columns_read(
+            formula.uncertainty.model.form if formula.by_group else formula.expression
+        )
 
     def predict(
         self, X: np.ndarray, index: int | None = None, groups: np.ndarray | None = None
@@ -298,6 +301,17 @@ class Law(NamedTuple):
         """The formula in the columns' names and in sympy's own functions."""
         return standardise(unwrap(rename(formula.keep_names(), self.inputs)))
 
+    def to_code(self, formula: Formula) -> str:
+        """The formula as text that sympy reads."""
+        symbols, own = self._pick_symbols(formula)
+        return to_code(formula.keep_names(own), symbols)
+
+    def _pick_symbols(self, formula: Formula) -> tuple[list[str], list[str]]:
+        """Those of the inputs and of the groups' own constants, all different."""
+        own = [formula.uncertainty.names[index] for index in formula.by_group]
+        symbols = readable_symbols([*self.inputs, *own])
+        return symbols[: len(self.inputs)], symbols[len(self.inputs) :]
+
     def equation(self, formula: Formula) -> str:
         """The formula for people, with its left side."""
         return f"{self.left_side} = {to_display(formula.show(), self.inputs, formula.digits)}"
@@ -317,11 +331,13 @@ class Law(NamedTuple):
 
     def summary(self) -> dict[str, Any]:
         """What `sr fit --json` prints."""
-        symbols = readable_symbols(self.inputs)
 
         def describe(formula: Formula) -> dict[str, Any]:
+            symbols, own = self._pick_symbols(formula)
+            names = [formula.uncertainty.names[index] for index in formula.by_group]
             return {
-                "formula": to_code(formula.keep_names(), symbols),
+                "formula": self.to_code(formula),
+                "by_group": dict(zip(own, names)),
                 "variables": {symbols[i]: self.inputs[i] for i in self.columns(formula)},
                 "complexity": formula.complexity,
                 "rmse": formula.rmse,
@@ -329,7 +345,10 @@ class Law(NamedTuple):
                 "held_out_rmse": formula.held_out_rmse,
                 "constants": [constant._asdict() for constant in formula.uncertainty.constants()],
                 "parts": {
-                    part.name: to_code(formula.spell_part(part), readable_symbols(part.arguments))
+                    part.name: to_code(
+                        formula.spell_part(part, own),
+                        readable_symbols([*part.arguments, *own]),
+                    )
                     for part in formula.parts
                 },
                 "shapes": [
@@ -352,7 +371,7 @@ class Law(NamedTuple):
                 describe(rival) | {"member": number}
                 for number, rival in enumerate(self.rivals, len(self.front))
             ],
-            "groups": self._describe_groups(symbols),
+            "groups": self._describe_groups(),
             "loss": self.loss or "squared",
             "noise": self.noise,
             "reduced_chi_square": self.reduced_chi_square,
@@ -364,16 +383,33 @@ class Law(NamedTuple):
             "stopped": self.stopped,
         }
 
-    def _describe_groups(self, symbols: list[str]) -> dict[str, Any]:
+    def _describe_groups(self) -> dict[str, Any]:
         """By label: the chosen formula with that group's numbers, and its own constants."""
-        chosen = self.chosen
-        return {
-            label: {
-                "formula": to_code(own.model.expression(), symbols),
-                "constants": [own.constants()[index]._asdict() for index in chosen.by_group],
+        chosen, symbols = self.chosen, self._pick_symbols(self.chosen)[0]
+        # sympy would take milliseconds for each group, so the numbers are filled in as text.
+        gaps = [f"{{{place}}}" for place in range(len(chosen.by_group))]
+        text, groups = to_code(chosen.keep_names(gaps), symbols), {}
+        for label, own in zip(self.grouping.labels if self.grouping else (), chosen.groups):
+            constants = list(map(own.constants().__getitem__, chosen.by_group))
+            numbers = (f"({c.value!r})" if c.value < 0 else repr(c.value) for c in constants)
+            groups[label] = {
+                "formula": text.format(*numbers),
+                "constants": [constant._asdict() for constant in constants],
             }
-            for label, own in zip(self.grouping.labels if self.grouping else (), chosen.groups)
-        }
+        return groups
+
+
+def list_classes(law: Law, laws: Sequence[Law]) -> list[Law]:
+    """A law, and then those among `laws` that are for the other classes of its target."""
+    others = (each for each in laws if each.classes and each.column == law.column)
+    return [law, *(each for each in others if law.classes and each.outcome != law.outcome)]
+
+
+def scale_chances(laws: Sequence[Law], values: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """The laws' predictions, with those for the classes of one target adding up to 1."""
+    by_target = {law.target: own for law, own in zip(laws, values)}
+    rivals = ([by_target[each.target] for each in list_classes(law, laws)[1:]] for law in laws)
+    return [own / sum(others, own) if others else own for own, others in zip(values, rivals)]
 
 
 def find_class_chances(log_odds: np.ndarray) -> np.ndarray:

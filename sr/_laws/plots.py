@@ -49,13 +49,12 @@ def draw_fit(
         residuals.plot(along[rows], (y - predicted)[rows], "o", **style)
     if column is None:
         label = f"predicted {_label(law, law.target)}"
-        ends = [np.nanmin(along), np.nanmax(along)]
-        fit.plot(ends, ends, color=_LINE_COLOUR, linewidth=1.3, label="formula")
+        # Only one of the axes may be logarithmic, and the line then bends.
+        equal = _fill_range(along[np.isfinite(along)])
+        fit.plot(equal, equal, color=_LINE_COLOUR, linewidth=1.3, label="formula")
     else:
         label = _label(law, law.inputs[column])
-        space = np.geomspace if _spans_decades(along) else np.linspace
-        line = space(along.min(), along.max(), 400)
-        _draw_curves(fit, law, index, line, groups, not _spans_decades(y))
+        _draw_curves(fit, law, index, _fill_range(along), groups, not _spans_decades(y))
     residuals.axhline(0, color=_LINE_COLOUR, linewidth=1.3)
     for text in fit.legend(frameon=False, fontsize="small").get_texts():
         text.set_parse_math(False)
@@ -104,6 +103,11 @@ def _draw_curves(
         )
         if np.ptp([*limits, np.nanmin(curve), np.nanmax(curve)]) > 2 * np.ptp(limits):
             panel.set_ylim(limits)
+
+
+def _fill_range(values: np.ndarray) -> np.ndarray:
+    space = np.geomspace if _spans_decades(values) else np.linspace
+    return space(values.min(), values.max(), 400)
 
 
 def _label(law: Law, name: str) -> str:

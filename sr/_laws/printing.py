@@ -25,15 +25,6 @@ from sr._formula.symbolic import (
     rewrite,
     standardise,
 )
-from sr._laws.uncertainty import Constant
-
-_GREEK = re.compile(
-    "alpha|beta|epsilon|zeta|eta|iota|kappa|mu|nu|rho|tau|chi|"
-    "[Gg]amma|[Dd]elta|[Tt]heta|[Ll]ambda|[Xx]i|[Pp]i|[Ss]igma|[Uu]psilon|[Pp]hi|[Pp]si|[Oo]mega"
-)
-_TEX_ESCAPES = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}"} | {
-    c: f"\\{c}" for c in "#$%&_{}"
-}
 
 
 def rename(expression: sympy.Expr, names: Sequence[str]) -> sympy.Expr:
@@ -99,9 +90,23 @@ class _Code(ShortestFloats, StrPrinter):
 class _Display(Calls, StrPrinter):
     dialect = "text"
 
-    def __init__(self, digits: int) -> None:
+    def __init__(self, digits: int, names: Sequence[str] = ()) -> None:
         super().__init__()
-        self._digits = digits
+        self._digits, self._names = digits, names
+
+    def doprint(self, expression: sympy.Expr) -> str:
+        """The names go in last, so that nothing in them is taken for an operator."""
+        shown = [name if name.isidentifier() else f"[{name}]" for name in self._names]
+        return super().doprint(expression).replace("**", "^").format(*shown)
+
+    def _print_Symbol(self, symbol: sympy.Symbol) -> str:
+        return symbol.name if isinstance(symbol, Verbatim) else f"{{{symbol.name[1:]}}}"
+
+    def _print_Pi(self, _: sympy.Expr) -> str:
+        return "pi" if "pi" not in self._names else "π" if "π" not in self._names else "(4*atan(1))"
+
+    def _print_Exp1(self, _: sympy.Expr) -> str:
+        return "exp(1)"
 
     def _print_Float(self, number: sympy.Float) -> str:
         return rounded_text(float(number), self._digits)
@@ -119,11 +124,7 @@ def to_code(expression: sympy.Expr, symbols: Sequence[str]) -> str:
 
 def to_display(expression: sympy.Expr, names: Sequence[str], digits: int) -> str:
     """Write a formula for people. A name that is more than one word stands in brackets."""
-    text = _Display(digits).doprint(expression).replace("**", "^")
-    if "pi" in names:
-        text = re.sub(r"\bpi\b", "π", text)
-    shown = [name if name.isidentifier() else f"[{name}]" for name in names]
-    return re.sub(r"\bx(\d+)\b", lambda match: shown[int(match[1])], text)
+    return _Display(digits, names).doprint(expression)
 
 
 def show_widths(model: Model, digits: int) -> sympy.Expr:
@@ -159,55 +160,6 @@ def list_constants_in_order(model: Model) -> list[int]:
     # Each gets a mark of its own sign, which prints as its index followed by these digits.
     marks = [math.copysign(index + 0.123456, value) for index, value in enumerate(model.constants)]
     shown = show_widths(model._replace(constants=tuple(marks)), 17)
-    found = map(int, re.findall(r"(\d+)\.12345[56]", _Display(17).doprint(shown)))
+    found = map(int, re.findall(r"(\d+)\.12345[56]", _Display(17)._print(shown)))
     # sympy may have added a whole number to a mark.
     return [index for index in dict.fromkeys([*found, *range(len(marks))]) if index < len(marks)]
-
-
-def to_latex(expression: sympy.Expr, digits: int | None = None) -> str:
-    """Write an expression in LaTeX, with its numbers in full or rounded to so many digits."""
-    names = {
-        symbol: _typeset_name(symbol.name, isinstance(symbol, Verbatim))
-        for symbol in expression.free_symbols
-    }
-    if digits:
-        # A float of low precision would show its binary digits once it meets another number.
-        rounded = {
-            n: decimal(float(f"{float(n):.{digits}g}")) for n in expression.atoms(sympy.Float)
-        }
-        expression = rewrite(expression, rounded)
-    return sympy.latex(expression, symbol_names=names)
-
-
-def typeset_constant(constant: Constant) -> str:
-    """Write a value with its error and unit in LaTeX."""
-    text = _typeset_number(constant.spell_number().partition(",")[0]).replace("±", r"\pm")
-    return rf"{text}\,{_typeset_text(constant.unit)}" if constant.unit else text
-
-
-def _typeset_number(text: str) -> str:
-    return re.sub(r"e\+?(-?)0*(\d+)$", r" \\cdot 10^{\1\2}", text)
-
-
-def _typeset_text(text: str) -> str:
-    return r"\text{" + "".join(_TEX_ESCAPES.get(c, c) for c in text) + "}"
-
-
-def _typeset_name(name: str, may_be_number: bool = False) -> str:
-    """A name as it was typed: sympy's own rules would read kcal as a calligraphic k.
-
-    One that is not a plain word is set as text, so that it cannot hold a command.
-    """
-    if may_be_number and name[0].isdigit():
-        return _typeset_number(name)
-    match = re.fullmatch(r"([A-Za-z]+)(\d+)|([A-Za-z][A-Za-z0-9]*)(?:_([A-Za-z0-9]+))?", name)
-    if match is None or not name.isascii():
-        return _typeset_text(name)
-    word, *subscript = map(_typeset_word, filter(None, match.groups()))
-    return f"{word}_{{{subscript[0]}}}" if subscript else word
-
-
-def _typeset_word(word: str) -> str:
-    if _GREEK.fullmatch(word):
-        return f"\\{word}"
-    return word if len(word) == 1 or word.isdigit() else rf"\mathrm{{{word}}}"

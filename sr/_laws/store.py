@@ -1,6 +1,7 @@
 """Saved models: JSON that is read by whitelist, so that opening one runs no code."""
 
 import json
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
@@ -8,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 import sympy
 
-from sr._data.dataset import Grouping
+from sr._data.grouping import Grouping, Label
 from sr._data.tables.origins import Origin
 from sr._errors import InputError
 from sr._files import atomic
@@ -28,7 +29,7 @@ from sr._laws.uncertainty import Uncertainty
 
 Result = TypeVar("Result")
 
-FORMAT = 2
+FORMAT = 3
 _HEADS: dict[str, Callable[..., sympy.Expr]] = {
     "Add": sympy.Add,
     "Mul": sympy.Mul,
@@ -100,7 +101,7 @@ def to_document(laws: Sequence[Law]) -> dict[str, Any]:
 def from_document(document: dict[str, Any], name: str) -> list[Law]:
     if document["sr_model_format"] > FORMAT:
         raise InputError(f"{name} comes from a newer sr. Upgrade sr to read it.")
-    first, *others = map(_law, document["laws"])
+    first, *others = (_law(entry, document["sr_model_format"]) for entry in document["laws"])
     return [first, *others]
 
 
@@ -117,7 +118,7 @@ def mend_pickled_law(law: Law) -> Law:
     return law._replace(front=mend(law.front), rivals=mend(law.rivals))
 
 
-def _law(entry: dict[str, Any]) -> Law:
+def _law(entry: dict[str, Any], version: int) -> Law:
     inputs = tuple(map(str, entry["inputs"]))
     ranges = tuple((float(low), float(high)) for low, high in entry["ranges"])
     front, rivals = (
@@ -142,9 +143,17 @@ def _law(entry: dict[str, Any]) -> Law:
         # Version 1 has none of these.
         {name: str(unit) for name, unit in entry.get("units", {}).items()},
         {name: read_origin(origin) for name, origin in entry.get("origins", {}).items()},
-        str(entry.get("loss", "")), grouping, tuple(map(str, entry.get("classes", ()))),
+        str(entry.get("loss", "")), grouping, _read_classes(entry.get("classes", []), version),
         str(entry.get("outcome", "")),
     )  # fmt: skip
+
+
+def _read_classes(classes: list[Any], version: int) -> tuple[Label, ...]:
+    if not all(isinstance(each, Label) for each in classes):
+        raise ValueError("a class is no label")
+    # Version 2 wrote every class as text, and read digits as numbers.
+    are_whole = version < 3 and all(re.fullmatch(r"0|-?[1-9]\d{0,14}", each) for each in classes)
+    return tuple(map(int, classes) if are_whole else classes)
 
 
 def _write_numbers(uncertainty: Uncertainty) -> dict[str, Any]:

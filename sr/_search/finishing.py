@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from sr._data.dataset import Dataset, Grouping
+from sr._data.dataset import Dataset
+from sr._data.grouping import Grouping
 from sr._data.sampling import root_mean_square
 from sr._errors import InputError
 from sr._formula.model import evaluate_expression
@@ -41,7 +42,7 @@ def finish(search: Search) -> Law:
     front, chosen, rivals, winner = choose(finalists, some.X, some.y, track.approximates)
     outcome = Outcome(
         front, chosen, winner.weighing, search.stop_reason, search.evaluations, rivals,
-        (*view.list_notes(), *search.notes), loss.name, winner.correlation,
+        (*problem.notes, *view.list_notes(), *search.notes), loss.name, winner.correlation,
     )  # fmt: skip
     law = conclude(problem.data, outcome, search.began)
     return law._replace(warnings=(*_warn_of_guesses(search, law, view.data), *law.warnings))

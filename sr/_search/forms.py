@@ -67,6 +67,7 @@ def solve_form(problem: Problem, form: Model) -> Law:
             weighing,
             "form fitted",
             1,
+            notes=problem.notes,
             loss=problem.loss.name,
             correlation=correlation,
         )
@@ -119,7 +120,11 @@ def add_units(formula: Formula, problem: Problem) -> Formula:
     """Give each constant its unit, if the columns have theirs."""
     if (units := problem.units) is None:
         return formula
-    if (powers := find_units(drop_origins(formula.uncertainty.model, units), units.powers)) is None:
+    model = drop_origins(formula.uncertainty.model, units)
+    # A round offset to a pure number with a name, such as 3 dBm, has that name as its unit.
+    bare = model._replace(form=model.form.as_independent(*model.form.free_symbols, as_Add=True)[1])
+    found = (find_units(each, units.powers) for each in (model, bare))
+    if (powers := next((each for each in found if each is not None), None)) is None:
         return formula
     texts = tuple(map(units.spell, powers))
     groups = tuple(own._replace(units=texts) for own in formula.groups)

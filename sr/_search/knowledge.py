@@ -10,6 +10,8 @@ from scipy.special import stdtr
 from sr._data.dataset import Dataset
 from sr._data.sampling import round_down, space_rows
 from sr._data.tables.table import find_name
+from sr._data.tables.units import split_name
+from sr._data.unit_spellings import is_known_unit
 from sr._data.units import Units, read_units
 from sr._errors import InputError
 from sr._fitting.constraints import Constraint, MaxNesting, MaxSize, Requires
@@ -30,8 +32,9 @@ def read_models(
     """Typed formulas, with their parameters' starts and bounds."""
     starts, bounds, models = settings.start or {}, _read_bounds(settings), []
     calls, has_parts = {each.name: each.to_call() for each in definitions}, bool(settings.template)
+    short_names = _shorten_names([*data.inputs, data.target])
     for text in texts:
-        form, names = parse_form(text, data.inputs, data.target, calls, has_parts)
+        form, names = parse_form(text, data.inputs, data.target, calls, has_parts, short_names)
         if not columns_read(form) and names not in ((text.strip(),), ()):
             raise InputError(
                 f"The formula {text!r} reads no column. Name the inputs as the table does: "
@@ -64,6 +67,12 @@ def read_models(
     return models
 
 
+def _shorten_names(names: Sequence[str]) -> dict[str, str]:
+    """The names by what they are without their units, where that tells them apart."""
+    bare = [split_name(name)[0] for name in names]
+    return {short: name for short, name in zip(bare, names) if bare.count(short) == 1}
+
+
 def _read_bounds(settings: Settings) -> dict[str, tuple[float, float]]:
     bounds = {}
     for name, value in read_pairs(settings.bounds, "k=0:,a=1:2").items():
@@ -85,27 +94,32 @@ def _read_bounds(settings: Settings) -> dict[str, tuple[float, float]]:
     return bounds
 
 
-def find_column_units(data: Dataset, settings: Settings) -> Units | None:
-    """The units that the user gave, over the file's. None if the file's alone fall short."""
+def find_column_units(data: Dataset, settings: Settings) -> tuple[Units | None, bool]:
+    """The units that the user gave, over the file's; and whether every column has one."""
     names, texts = [*data.inputs, data.target], dict(data.units)
     texts |= {name: origin.unit for name, origin in data.origins.items()}
-    for name, text in read_pairs(settings.units, "t=s,v=m/s").items():
-        texts[_find_column(name, data)] = str(text)
-    lacking = [name for name in names if name not in texts]
-    if settings.units or settings.dimensionless:
-        if lacking:
+    given = read_pairs(settings.units, "t=s,v=m/s")
+    # A target's own name counts over the y that stands for any.
+    for name in sorted(given, key=lambda name: name != "y"):
+        texts[column := _find_column(name, data)] = text = str(given[name])
+        if not is_known_unit(text):
             raise InputError(
-                f"{lacking[0]!r} has no unit. Give one for every input and the target, "
-                "with 1 for a pure number."
+                f"The unit {text[:80]!r} of {column!r} is unknown. Write it like km/s or "
+                "kg*m^2, or as 1 for a pure number."
             )
-    elif lacking:
-        return None
-    try:
-        return read_units(texts, names)._replace(origins=tuple(map(round_down, data.X.T)))
-    except InputError:
-        if settings.units or settings.dimensionless:
-            raise
-        return None
+    lacking = [name for name in names if name not in texts]
+    if lacking and (given or settings.dimensionless):
+        raise InputError(
+            f"{lacking[0]!r} has no unit. Give one for every input and the target, "
+            "with 1 for a pure number."
+        )
+    if set(lacking) | set(data.origins) >= set(names):
+        return None, False
+    units = read_units({name: texts.get(name, "1") for name in names})
+    if lacking:
+        note = f"{lacking[0]!r} has no unit, so the constants have none; --units can give it."
+        return units._replace(notes=(*units.notes, note)), False
+    return units._replace(origins=tuple(map(round_down, data.X.T))), True
 
 
 def list_constraints(
@@ -187,6 +201,9 @@ def _read_points(through: Any, data: Dataset) -> list[tuple[dict[int, float], fl
     for pairs in [through] if isinstance(through, str | Mapping) else through or ():
         named = read_pairs(pairs, "x=0,y=0").items()
         point = {_find_column(name, data): read_number(value, name) for name, value in named}
+        if data.target not in point and point.keys() & data.others:  # it is another target's
+            continue
+        point = {name: value for name, value in point.items() if name not in data.others}
         if data.target not in point or len(point) < 2:
             raise InputError(
                 f"A point needs {data.target!r} and an input. "
@@ -203,9 +220,11 @@ def _read_points(through: Any, data: Dataset) -> list[tuple[dict[int, float], fl
 
 
 def _find_column(name: str, data: Dataset) -> str:
-    """An input or the target, which may also be called y."""
-    names = [*data.inputs, data.target]
-    return data.target if name == "y" and name not in names else find_name(name, names, "column")
+    """Any column of the table. The target may also be called y, unless another column is."""
+    names = [*data.inputs, data.target, *data.others]
+    if name == "y" and name not in (split_name(each)[0] for each in names):
+        return data.target
+    return find_name(name, names, "column")
 
 
 def _find_inputs(names: Names, data: Dataset) -> list[int]:

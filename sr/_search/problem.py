@@ -56,6 +56,10 @@ class Problem:
     most_columns: int = 0
     #: Whether a narrow column may be counted from near its least value.
     may_shift: bool = True
+    #: The value of each input at which its quantity is zero, if a unit says that some is not 0.
+    zeros: np.ndarray | None = None
+    #: On how the units were read.
+    notes: tuple[str, ...] = ()
 
     def list_views(self, data: Dataset, seeds: Sequence[sympy.Expr] = ()) -> list[View]:
         """The views of some rows that are worth a try, the likeliest first."""
@@ -69,11 +73,7 @@ class Problem:
         ]
         view = View.of(data, self.loss, self.most_columns, list(dict.fromkeys(known)), is_strict)
         # Laws want temperatures from absolute zero, and pure numbers leave no other origin.
-        absolute = (
-            [replace(view, zeros=self.units.zeros)]
-            if self.units and self.units.zeros[:-1].any()
-            else []
-        )
+        absolute = [] if self.zeros is None else [replace(view, zeros=self.zeros)]
         return (
             (absolute or [view])
             if is_strict or not self.may_shift
@@ -107,7 +107,8 @@ def pose(data: Dataset, settings: Settings, earlier: Sequence[Law] = ()) -> Prob
     is_typed = bool(texts) and not list_open_calls(models[0].form)
     loss = _choose_loss(settings, data, is_typed)
     operators = Operators(settings.operators, definitions)
-    units = find_column_units(data, settings)
+    known, is_complete = find_column_units(data, settings)
+    units = known if is_complete else None
     problem = Problem(
         data,
         settings,
@@ -115,6 +116,8 @@ def pose(data: Dataset, settings: Settings, earlier: Sequence[Law] = ()) -> Prob
         operators,
         AllOf([operators, *list_constraints(data, settings, units)]),
         units,
+        zeros=known.zeros[:-1] if known and known.zeros[:-1].any() else None,
+        notes=known.notes if known else (),
     )
     if is_typed:
         return replace(problem, form=models[0])

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from sr._laws.law import Law
 from sr._search.forms import solve_form
 from sr._search.problem import Problem
+from sr._stopping import Stop
 from sr._workers import Deadline, collecting_seldom, start_workers
 
 if TYPE_CHECKING:
@@ -27,6 +28,8 @@ class Observer(NamedTuple):
     on_progress: Callable[[str], None] = lambda text: None
     #: Gets the law so far, once a minute.
     on_interim: Callable[[Law], None] | None = None
+    #: At which it ends with the best so far.
+    stop: Stop | None = None
 
 
 NOBODY = Observer()
@@ -57,10 +60,12 @@ def run_search(problem: Problem, observer: Observer = NOBODY) -> "Search":
             workers.wake(partial(warm_up, settings.checkpoint, problem.is_plain))
         search = Search(problem, workers.notes)  # D
         pipeline = partial(workers.pipeline, lead=search.get_lead, deadline=search.deadline)
-        with suppress(TimeoutError, *[KeyboardInterrupt] * settings.interruptible):
+        stop = observer.stop or Stop()
+        stop.is_watched = True
+        with suppress(TimeoutError):
             proposals = pipeline(propose, search.ask())  # P, then R
             for track, answer in pipeline(fit_and_check, search.drop_seen(proposals)):  # fit
-                if search.keep(track, answer):
+                if search.keep(track, answer) or stop.is_asked:
                     break
                 observer.on_progress(search.describe())
                 if observer.on_interim and interim.has_passed:

@@ -2,6 +2,7 @@
 
 import pickle
 import time
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, TextIO, cast
 
@@ -12,6 +13,7 @@ from sr._errors import InputError
 from sr._files import atomic
 from sr._predictor.checkpoint import Checkpoint, save_checkpoint
 from sr._predictor.growth import inherit_sizes
+from sr._stopping import Stop
 from sr._training.module import Learner
 
 STATE_FORMAT = 1
@@ -24,16 +26,31 @@ class Saving(Callback):
         self.checkpoint, self.state = folder / "model.safetensors", folder / "state.ckpt"
         self.config = config
         self.saved_step: int | None = None
+        self.stop, self._listening = Stop(), ExitStack()
+
+    def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        """Lightning has put in its own handlers by now, which would end the run unsaved."""
+        self.stop.is_watched = True
+        self._listening.enter_context(self.stop.listening())
 
     def on_train_batch_end(self, trainer: Trainer, pl_module: LightningModule, *_: Any) -> None:
         step, every = trainer.global_step, self.config["save_every"]
-        if (every and step % every == 0) or step == trainer.max_steps:
+        if trainer.strategy.reduce_boolean_decision(self.stop.is_asked, all=False):
+            trainer.should_stop, trainer.limit_val_batches = True, 0
+        if (every and step % every == 0) or step == trainer.max_steps or trainer.should_stop:
             self._save(trainer, cast(Learner, pl_module))
 
     def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         """A limit on time or batches ends a run between two saves."""
         if trainer.global_step != self.saved_step:
             self._save(trainer, cast(Learner, pl_module))
+        self._listening.close()
+
+    def on_exception(self, trainer: Trainer, pl_module: LightningModule, _: BaseException) -> None:
+        """A scheduler sends its signal to the workers too, and their end is an error here."""
+        if self.stop.is_asked and trainer.world_size == 1 and trainer.global_step:
+            self._save(trainer, cast(Learner, pl_module))
+        self._listening.close()
 
     def _save(self, trainer: Trainer, learner: Learner) -> None:
         self.saved_step = trainer.global_step

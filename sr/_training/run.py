@@ -1,6 +1,8 @@
 """One training run, from its config to its checkpoint."""
 
 import logging
+import os
+import signal
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -90,6 +92,11 @@ def train(config: dict[str, Any]) -> Path | None:
         )
     if saving.saved_step is None:
         raise InputError("The run ended before its first step. Change the limits under trainer.")
+    if saving.stop.is_asked:
+        print(
+            f"Stopped and saved at step {saving.saved_step}. The same command goes on.",
+            file=sys.stderr,
+        )
     return saving.checkpoint if trainer.is_global_zero else None
 
 
@@ -137,12 +144,25 @@ class _Data(LightningDataModule):
         config, rank = self._config, cast(Trainer, self.trainer).global_rank
         position = config["seed"], rank, self._step
         batches = Batches(self._corpus, self._pairs, self._describe, position, **config["batches"])
-        return DataLoader(batches, batch_size=None, num_workers=config["data"]["workers"])
+        workers = config["data"]["workers"]
+        return DataLoader(
+            batches, batch_size=None, num_workers=workers, worker_init_fn=_outlast_stop
+        )
 
     def val_dataloader(self) -> DataLoader:
         count = self._config["data"]["validation_pairs"]
         batches = _validation_batches(self._corpus, count, self._describe)
         return DataLoader(batches, batch_size=None)  # type: ignore[arg-type]
+
+
+def _outlast_stop(_: int) -> None:
+    """Keep a worker out of the signals for the whole job, since the last step needs its batch.
+
+    It still ends with its parent.
+    """
+    if hasattr(os, "setpgrp"):
+        os.setpgrp()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _trainer(theirs: dict[str, Any], **ours: Any) -> Trainer:

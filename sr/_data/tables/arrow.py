@@ -176,7 +176,7 @@ def _read_iso_dates(strings: Any, column: Column) -> np.ndarray | None:
     ):
         for zone in (None, "UTC"):
             with suppress(pyarrow.ArrowInvalid):
-                return to_moments(strings.cast(pyarrow.timestamp("us", zone)))
+                return to_moments(strings.cast(pyarrow.timestamp("us", zone)), column.epoch)
     return None
 
 
@@ -203,22 +203,29 @@ def join_as_csv(strings: Sequence[Any], numbers: Sequence[np.ndarray]) -> Any:
     return content[: np.frombuffer(offsets, np.int32)[len(rows)]]
 
 
-def to_moments(array: Any) -> np.ndarray:
+def to_moments(array: Any, epoch: int) -> np.ndarray:
     """From an array of dates, times or durations."""
+    scale = 1000 if getattr(array.type, "unit", "") == "ns" else 1
+    return to_numpy(array if scale > 1 else to_microseconds(array), scale * epoch) / scale
+
+
+def to_microseconds(array: Any) -> Any:
     kind = array.type
-    if pyarrow.types.is_duration(kind):
-        exact = pyarrow.duration("us")
-    elif pyarrow.types.is_time(kind):
-        exact = pyarrow.time64("us")
-    else:
-        exact = pyarrow.timestamp("us", getattr(kind, "tz", None))
-    return to_numpy(array.cast(exact, safe=False).cast("int64"))
+    if pyarrow.types.is_duration(kind) or pyarrow.types.is_time(kind):
+        exact = pyarrow.time64("us") if pyarrow.types.is_time(kind) else pyarrow.duration("us")
+        return array.cast(exact, safe=False)
+    return array.cast(pyarrow.timestamp("us", getattr(kind, "tz", None)), safe=False)
 
 
-def to_numpy(array: Any) -> np.ndarray:
-    """As floats, with NaN for null. Arrow's own `to_numpy` would load pandas, at 50 MB."""
-    array = array.cast("float64", safe=False)
-    values = np.frombuffer(array.buffers()[1], np.float64, len(array), 8 * array.offset)
+def to_numpy(array: Any, less: int | None = None) -> np.ndarray:
+    """As floats, with NaN for null. Arrow's own `to_numpy` would load pandas, at 50 MB.
+
+    `less` is taken from whole numbers first, while they have all their digits.
+    """
+    kind = "float64" if less is None else "int64"
+    array = array.cast(kind, safe=False)
+    values = np.frombuffer(array.buffers()[1], kind, len(array), 8 * array.offset)
+    values = values if less is None else values - less
     return np.where(_validity(array), values, np.nan) if array.null_count else values
 
 

@@ -3,17 +3,27 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import combinations
 from typing import NamedTuple, Self
 
 from sr._data.tables.cells import VALUES, Kind, kind_of
 from sr._data.tables.notes import Notes
 from sr._data.tables.records import Record
+from sr._data.tables.runs import COMMENTS, REMARKS, REPEATS, Runs
+from sr._data.tables.units import UNIT
 from sr._errors import InputError
 
 _SUMMARY = re.compile(
     r"(?:(?:grand |sub)?totals?|sum|mean|average|avg|median|min(?:imum)?|max(?:imum)?|count"
     r"|s\.?d|st(?:d|andard)?\.? ?dev(?:iation)?|std)\.?:?",
     re.IGNORECASE,
+)
+RULE = re.compile(r"(?=[-=_+|:*~#% \t,;─-╿]+$).*?[-=_*~─═]{2}.*")
+#: Labels of runs that may be cut into several cells, or read as a value: Run 2, T = 300, 25 °C.
+_LABEL = re.compile(
+    r"(?i:sample|specimen|run|trial|series|set|group|scan|sweep|experiment|replicate|test|batch)"
+    rf"[ \t,;:#]+(?:\d+|[A-Z]\d*)"
+    rf"|[^\W\d]\w* ?[=:] ?[^\s,;]+(?: \S+)?|-?[\d.]+ ?(?:{UNIT.pattern})"
 )
 _MOST_WAITING = 20  # odd lines in a row, after which they are no passing flaw
 _KEPT_BELOW = 1000  # lines, among which a further table is looked for
@@ -67,11 +77,15 @@ class Shape(NamedTuple):
         return values, words
 
     def is_comment(self, record: Record) -> bool:
-        """Whether a record is a comment, rather than a row with a label such as #1."""
+        """Whether it is a comment, a rule or a run's label. A row's label may be #1."""
         if not record.is_marked:
-            return False
+            return self.is_label(record) or bool(RULE.fullmatch(record.text))
         may_be_label = self.has_marked_labels or re.match(r"#\d", record.cells[0])
         return 0 in self.kinds or not (may_be_label and self.fits(record))
+
+    def is_label(self, record: Record) -> bool:
+        is_in_values = 0 in self.kinds and len(self.kinds) > 1
+        return is_in_values and bool(_LABEL.fullmatch(record.text.strip(' \t,;"')))
 
     def fits(self, record: Record) -> bool:
         """Whether a record is clearly a row, if perhaps one with gaps or a slip of the pen."""
@@ -95,14 +109,15 @@ def has_summary_label(record: Record) -> bool:
 class Body:
     """Sorts the records under a header into rows, remarks, and what lies below the table.
 
-    A record that does not fit waits. If rows follow, it was a flawed row or a remark; if a new
-    header or the end of the file follows, it was no part of the table.
+    A record that does not fit waits. If rows follow, it was a flawed row, or it parts two runs; if
+    another header or the end of the file follows, it was no part of the table.
     """
 
     def __init__(self, shape: Shape, notes: Notes, header: Sequence[Record] = ()) -> None:
-        self.shape, self._notes = shape, notes
-        self._header = [record.cells for record in header]
+        self.shape, self._notes, self.runs = shape, notes, Runs()
+        self._header = [record.cells for record in header if record.width > 1]
         self._waiting: list[Record] = []
+        self._comments: list[Record] = []
         #: The last line that is known to belong to the table; 0 before the first row.
         self.last_line = 0
         self.has_ended = False
@@ -113,26 +128,34 @@ class Body:
     @property
     def is_open(self) -> bool:
         """Whether a record that fits would now be a row, with nothing else to decide."""
-        return not (self._waiting or self.has_ended)
+        return not (self._waiting or self._comments or self.has_ended)
 
     def take(self, records: Iterable[Record]) -> Iterator[Record]:
         """The rows among the next records. It stops drawing records once the table has ended."""
         for record in records:
             if not any(record.cells):
                 continue
-            if self.shape.is_comment(record):
-                self._notes.name("Skipped the comments on {lines}.", record.line)
-            elif record.cells in self._header and record.line == self.last_line + 1:
-                self._notes.name("Skipped the repeated header on {lines}.", record.line)
+            is_header = record.cells in self._header
+            if not is_header and self.shape.is_comment(record):
+                self._notes.name(COMMENTS, record.line)
+                self._comments.append(record)
+            elif len(self._waiting) <= _MOST_WAITING and (is_header or not self.shape.fits(record)):
+                self._waiting.append(record)
+            elif self.is_open and self.last_line:
                 self.last_line = record.last_line
+                yield record
             elif self._waiting and self.last_line and self._starts_anew(record):
                 self._waiting.append(record)
                 self.end()
                 return
-            elif self.shape.fits(record) or len(self._waiting) > _MOST_WAITING:
-                yield from self._release(record)
             else:
-                self._waiting.append(record)
+                yield from self._release(record)
+
+    def start_run(self, above: list[Record]) -> None:
+        """Take the next rows for a run, whose heading is among these records."""
+        texts = (" ".join(filter(None, r.cells)) for r in above if r.cells not in self._header)
+        self.runs.starts.append(above[-1].last_line if self.last_line else 0)
+        self.runs.headings.append([text.strip("#%/[]:=*- ") or text for text in texts])
 
     def end(self) -> None:
         self.has_ended = True
@@ -150,18 +173,20 @@ class Body:
                     self.below.append(record)
 
     def _starts_anew(self, record: Record) -> bool:
-        """Whether the waiting records are the header of this one, or a trailer."""
-        if len(self._waiting) > _MOST_WAITING:
-            first = self._waiting[0]
-            return first.line > self.last_line + 1 or not self._is_flawed_row(first)
-        places = record.value_places()
-        follows_gap = self._waiting[0].line > self.last_line + 1
-        for line in self._waiting if places else ():
+        """Whether the waiting records are the header of another table, or a trailer."""
+        waiting, first = self._waiting, self._waiting[0]
+        follows_gap = first.line > self.last_line + 1
+        if len(waiting) > _MOST_WAITING and (follows_gap or not self._is_flawed_row(first)):
+            return True
+        if repeats := [i for i, each in enumerate(waiting) if each.cells in self._header[:1]]:
+            waiting = [each for each in waiting[repeats[-1] :] if each.cells not in self._header]
+        for line, row in combinations([*waiting, record], 2):
+            places = row.value_places()
             names = [line.cells[place] for place in places if place < len(line.cells)]
             are_names = len(names) == len(places) and all(kind_of(n) is Kind.WORD for n in names)
             # "n.d., n.d." is a row, and one word alone a remark.
             is_header = len(set(names)) > 1 or (line.width > 1 and follows_gap)
-            if are_names and is_header and line.width <= len(record.cells) + 1:
+            if places and are_names and is_header and line.width <= len(row.cells) + 1:
                 return True
         return False
 
@@ -173,14 +198,22 @@ class Body:
         return bool(record.value_places()) or is_full
 
     def _release(self, row: Record) -> Iterator[Record]:
-        waiting, self._waiting = self._waiting, []
-        self.last_line = row.last_line
+        waiting, self._waiting, above, self._comments = self._waiting, [], self._comments, []
+        is_repeated = any(record.cells in self._header for record in waiting)
+        self.runs.is_declared |= is_repeated
         for record in (*waiting, row):
-            if self._is_flawed_row(record) or self.shape.fits(record):
+            is_setting = is_repeated and kind_of(record.cells[0]) is Kind.WORD
+            is_header = record.cells in self._header
+            if not is_header and (
+                self.shape.fits(record) or (self._is_flawed_row(record) and not is_setting)
+            ):
                 yield record
             else:
-                template = "Skipped the remarks among the rows, on {lines}."
-                self._notes.name(template, record.line, record.last_line)
+                self._notes.name(REPEATS if is_header else REMARKS, record.line, record.last_line)
+                above.append(record)
+        if above and self.last_line:
+            self.start_run(sorted(above))
+        self.last_line = row.last_line
 
 
 def mend_row(row: Record, shape: Shape, is_spaced: bool, notes: Notes) -> list[str] | None:

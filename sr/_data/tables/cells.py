@@ -8,13 +8,15 @@ from functools import lru_cache
 from typing import Any
 
 from sr._data.tables.dates import read_clock, read_date
-from sr._data.tables.numbers import PLAIN_NUMBER, Stored, possible_marks
+from sr._data.tables.numbers import FLAGGED, PLAIN_NUMBER, Stored, possible_marks, split_error
 from sr._data.tables.units import split_quantity
 
 MISSING = {
     "", "na", "n/a", "nan", "-nan", "+nan", "nat", "null", "none", "<na>", "missing", "-", "--",
     "---", "–", "—", "?", ".", "#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!",
     "inf", "-inf", "+inf", "infinity", "-infinity", "+infinity", "∞", "-∞",
+    "n.a.", "n.d.", "n/d", "nd", "bdl", "<lod", "<loq", "<dl", "over", "overflow", "ovrflw",
+    *(mark * count for mark in "*#" for count in range(3, 25)), "*", "**",  # too wide for a field
 }  # fmt: skip
 _LONGEST_VALUE = 400  # characters: the largest float, written out
 
@@ -45,15 +47,22 @@ def kind_of(cell: str) -> Kind:
 def _kind_of_text(cell: str) -> Kind:
     if is_missing(cell):
         return Kind.MISSING
-    if possible_marks(cell) or possible_marks(split_quantity(cell)[0]):
+    if possible_marks(strip_number(cell)) or FLAGGED.fullmatch(cell):
         return Kind.NUMBER
     if read_clock(cell) is not None:
         return Kind.CLOCK
     return Kind.DATE if read_date(cell) else Kind.WORD
 
 
+def strip_number(cell: str) -> str:
+    """A cell's number, without any error or unit."""
+    return cell if possible_marks(cell) else split_quantity(split_error(cell)[0])[0]
+
+
 def to_cell(value: Any) -> str:
-    """The text of a value from a workbook, a Parquet file or a frame."""
+    """The text of a value from a workbook, a Parquet file, JSON or a frame."""
+    if isinstance(value, Stored):
+        return value
     if isinstance(value, int | float | Decimal) and not isinstance(value, bool):
         is_whole = math.isfinite(value) and value == int(value) and abs(int(value)) < 1e15
         return Stored(int(value) if is_whole else value)

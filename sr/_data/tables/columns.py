@@ -11,10 +11,16 @@ from typing import NoReturn
 import numpy as np
 
 from sr._data.tables.blocks import Block
-from sr._data.tables.cells import VALUES, Kind, is_missing, kind_of
-from sr._data.tables.dates import read_clock, read_date
+from sr._data.tables.cells import VALUES, Kind, is_missing, kind_of, strip_number
+from sr._data.tables.dates import DAY, read_clock, read_date
 from sr._data.tables.notes import Notes
-from sr._data.tables.numbers import is_doubtful, possible_marks, respell_number
+from sr._data.tables.numbers import (
+    FLAGGED,
+    is_doubtful,
+    possible_marks,
+    respell_number,
+    split_error,
+)
 from sr._data.tables.options import DATE_ORDERS, Options
 from sr._data.tables.units import split_name, split_quantity
 from sr._errors import InputError
@@ -24,6 +30,8 @@ _INDEX_NAME = re.compile(
     r"|unnamed: \d+|\.\.\.1",
     re.IGNORECASE,
 )
+#: Such as the wells 1A and 1B.
+CODE = re.compile(r"\d+[A-Za-z]")
 _SETTLE_MARK = "Settle it with --decimal . or --decimal ,"
 
 
@@ -46,12 +54,19 @@ class Column:
     #: The characters that may be a decimal mark or a thousands separator in a cell like 1,234.
     unsettled_marks: str = ","
     date_order: str | None = None
+    #: A moment near its dates. Counted from there, a float keeps their nanoseconds.
+    epoch: int = 0
+    #: What the file says that it is.
+    description: str = ""
+    #: Whether it stands for the errors in cells such as 3.2 ± 0.1.
+    reads_errors: bool = False
 
     def read(self, block: Block) -> np.ndarray:
-        """The numbers, or the moments of dates and times; NaN where one is missing."""
-        if (values := block.values(self.place)) is not None:
+        """The numbers, or the moments since the epoch; NaN where one is missing."""
+        if not self.reads_errors and (values := block.values(self.place)) is not None:
             return values
         cells = block.cells(self.place)
+        cells = [split_error(cell)[1] for cell in cells] if self.reads_errors else cells
         if self.reads_plainly and (joined := "".join(cells)).isascii() and "_" not in joined:
             with suppress(ValueError):
                 return np.array(cells, dtype=float)
@@ -68,9 +83,16 @@ class Column:
         has_points = self.decimal == "." or not (self.decimal or "." in self.unsettled_marks)
         return has_points and not (self.is_time or self.has_unit_in_cells)
 
+    def is_flagged(self, cell: str) -> bool:
+        """Whether a cell holds a limit or a doubtful number, which is no measurement."""
+        if not FLAGGED.fullmatch(cell):
+            return False
+        unit = split_quantity(cell)[1]
+        return not (unit and (self.has_unit_in_cells or unit == self.unit))
+
     def respell(self, cell: str, line: int) -> str:
         """A number as `float` reads it."""
-        text, unit = (cell, "") if possible_marks(cell) else split_quantity(cell)
+        text, unit = (cell, "") if possible_marks(cell) else split_quantity(split_error(cell)[0])
         # 12% and 0.12 in one column cannot both be percentages.
         lacks_sign = self.has_unit_in_cells and self.unit == "%" and not unit and text.strip("0.,")
         if (unit and unit != self.unit) or lacks_sign:
@@ -85,7 +107,7 @@ class Column:
         return number
 
     def _read_cell(self, cell: str, line: int) -> float:
-        if is_missing(cell):
+        if is_missing(cell) or self.is_flagged(cell):
             return math.nan
         if self.kind is Kind.DATE:
             return self._read_date(cell, line)
@@ -93,7 +115,7 @@ class Column:
             return float(self.respell(cell, line))
         if (moment := read_clock(cell)) is None:
             self._refuse_kind(cell, line, "clock time")
-        return moment
+        return float(moment)
 
     def _read_date(self, cell: str, line: int) -> float:
         moments = read_date(cell, self.date_order)
@@ -102,7 +124,7 @@ class Column:
         if len(set(moments.values())) > 1:
             orders = " or ".join(f"--date-order {order}" for order in moments)
             self._refuse(cell, line, f"does not show which number is the day. Give {orders}")
-        return next(iter(moments.values()))
+        return float(next(iter(moments.values())) - self.epoch)
 
     def _refuse_kind(self, cell: str, line: int, kind: str) -> NoReturn:
         cause = f"is not a {kind}. Correct it, or empty the cell to leave the row out"
@@ -133,7 +155,7 @@ def describe_columns(
     if options.names is not None:
         columns = _rename(columns, options.names)
     columns = list(_name_apart(columns, names is not None, notes))
-    return list(_settle_marks(columns, separator, options.decimal))
+    return list(_settle_marks(columns, separator, options.decimal, notes))
 
 
 def describe_column(
@@ -145,12 +167,20 @@ def describe_column(
     typed = [cell for cell in cells if kind_of(cell) is kind]
     if column.kind is Kind.DATE:
         orders = set(DATE_ORDERS).intersection(*map(read_date, typed))
-        return replace(column, date_order=date_order or (min(orders) if len(orders) == 1 else None))
+        order = date_order or (min(orders) if len(orders) == 1 else None)
+        epoch = min(read_date(typed[0]).values()) // DAY * DAY
+        return replace(column, date_order=order, epoch=epoch)
     if column.kind is Kind.NUMBER:
-        units = Counter("" if possible_marks(cell) else split_quantity(cell)[1] for cell in typed)
-        unit = units.most_common(1)[0][0]
+        unit = Counter(map(_find_unit, typed)).most_common(1)[0][0]
+        letters = [cell[-1] for cell in typed if CODE.fullmatch(cell)]
+        if 2 * len(letters) > len(typed) and set(letters) != {unit[-1:]}:
+            return replace(column, kind=Kind.WORD)
         return replace(column, unit=unit, has_unit_in_cells=bool(unit))
     return column
+
+
+def _find_unit(cell: str) -> str:
+    return "" if possible_marks(cell) else split_quantity(split_error(cell)[0])[1]
 
 
 def _is_index(column: Column, is_first: bool) -> bool:
@@ -198,14 +228,11 @@ def _name_apart(columns: list[Column], has_header: bool, notes: Notes) -> Iterat
 
 
 def _settle_marks(
-    columns: list[Column], separator: str | None, given: str | None
+    columns: list[Column], separator: str | None, given: str | None, notes: Notes
 ) -> Iterator[Column]:
     """Give each column the decimal mark that its cells show, or else the other columns' cells."""
     numbers = {
-        column.place: [
-            split_quantity(cell)[0] if column.has_unit_in_cells else cell
-            for cell in column.first_cells
-        ]
+        column.place: list(map(strip_number, column.first_cells))
         for column in columns
         if column.kind is Kind.NUMBER
     }
@@ -227,19 +254,29 @@ def _settle_marks(
             yield replace(column, unsettled_marks=".,")
         elif mark is None and separator == "," and doubtful:
             yield replace(column, decimal=".")
+        elif mark is None and separator == ";" and doubtful and "." not in "".join(doubtful):
+            notes.add("Read commas as decimal marks; --decimal . reads them as thousands.")
+            yield replace(column, decimal=",")
         else:
             yield replace(column, decimal=mark, unsettled_marks=".," if separator == ";" else ",")
 
 
 def note_readings(column: Column, notes: Notes) -> None:
     """Say how a column that is used was read, where a user might expect otherwise."""
-    if column.kind is not Kind.NUMBER:
+    if column.kind is not Kind.NUMBER or column.reads_errors:
         return
     if column.has_unit_in_cells:
-        cell = next(c for c in column.first_cells if split_quantity(c)[1] == column.unit)
+        cell = next(c for c in column.first_cells if _find_unit(c) == column.unit)
         notes.add(
-            f"Read {cell!r} in column {column.name!r} as {split_quantity(cell)[0]}, "
+            f"Read {cell!r} in column {column.name!r} as {strip_number(cell)}, "
             f"with the unit {column.unit}."
+        )
+    if cell := next(filter(column.is_flagged, column.first_cells), ""):
+        notes.add(f"Took limits and flagged numbers in {column.name!r} as missing, as {cell!r}.")
+    if cell := next((c for c in column.first_cells if split_error(c)[1]), ""):
+        notes.add(
+            f"Read {cell!r} in column {column.name!r} as {strip_number(cell)}, with an error bar "
+            "that --sigma or --sigma-of takes under the same name."
         )
     grouped = (c for c in column.first_cells if is_doubtful(c) and (column.decimal or ".") not in c)
     if cell := next(grouped, ""):

@@ -1,14 +1,17 @@
 """Dates and clock times as people write them.
 
 A moment is a count of microseconds: since 1970 for a date, in UTC if it names its zone, and since
-midnight for a clock time. A float holds such a count exactly for three centuries.
+midnight for a clock time. It is a whole number, or a fraction where it has nanoseconds.
 """
 
 import re
 from contextlib import suppress
 from datetime import date
+from fractions import Fraction
 
 from sr._data.tables.options import DATE_ORDERS
+
+Moment = int | Fraction
 
 SECOND = 1_000_000
 DAY = 86_400 * SECOND
@@ -50,13 +53,13 @@ _LAST_SHORT_YEAR = 68  # as in POSIX: 68 is 2068, and 69 is 1969
 _EPOCH = date(1970, 1, 1)
 
 
-def read_clock(cell: str) -> float | None:
+def read_clock(cell: str) -> Moment | None:
     """The moment of a time without a date, such as 10:01:00; None for anything else."""
     match = _CLOCK.fullmatch(cell)
     return _time_of_day(match) if match else None
 
 
-def read_date(cell: str, order: str | None = None) -> dict[str, float]:
+def read_date(cell: str, order: str | None = None) -> dict[str, Moment]:
     """The moment of a date under each order of day, month and year in which it can be read."""
     match = next(filter(None, (p.fullmatch(cell) for p in _DATES if len(cell) < _LONGEST)), None)
     if match is None:
@@ -87,14 +90,15 @@ def _day(year: str, month: str, day: str) -> date:
     return date(century + int(year), _MONTH_NUMBERS.get(month.lower()) or int(month), int(day))
 
 
-def _time_of_day(match: re.Match[str]) -> float:
+def _time_of_day(match: re.Match[str]) -> Moment:
     hours, minutes, seconds = (int(match[part] or 0) for part in ("hours", "minutes", "seconds"))
     if match["half"]:
         hours = hours % 12 + (12 if match["half"].lower() == "pm" else 0)
     if match["fraction"] and not match["seconds"]:  # a stopwatch's 01:02.5
         hours, minutes, seconds = 0, hours, minutes
-    microseconds = int((match["fraction"] or "")[1:7].ljust(6, "0"))
-    return float(((hours * 60 + minutes) * 60 + seconds) * SECOND + microseconds)
+    nanoseconds = int((match["fraction"] or "")[1:10].ljust(9, "0"))
+    microseconds = Fraction(nanoseconds, 1000) if nanoseconds % 1000 else nanoseconds // 1000
+    return ((hours * 60 + minutes) * 60 + seconds) * SECOND + microseconds
 
 
 def _zone_offset(zone: str | None) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 from sr._data.tables.blocks import TextBlock
 from sr._data.tables.cells import Kind, to_cell
 from sr._data.tables.columns import Column, describe_column
+from sr._data.tables.dates import DAY
 from sr._data.tables.origins import Origin
 from sr._data.tables.selection import check_kind, find_origin
 from sr._data.tables.table import find_name
@@ -35,7 +36,7 @@ def count_times(
         if origins is not None:
             check_kind(column, origins.get(name))
         if column.is_time and (origin := find_origin(column, moments, (origins or {}).get(name))):
-            counted[name], arrays[place] = origin, origin.count_to(moments)
+            counted[name], arrays[place] = origin, origin.count_to(moments, column.epoch)
     if not counted:
         return X, counted
     return _join_columns(X, arrays), counted
@@ -80,9 +81,11 @@ def _split_columns(X: Any, is_needed: bool) -> list[np.ndarray]:
 def _read_moments(name: str, array: np.ndarray) -> tuple[Column, np.ndarray]:
     if array.dtype.kind in "Mm":
         is_date = array.dtype.kind == "M"
-        start = np.datetime64(0, "us") if is_date else np.timedelta64(0, "us")
+        days = array[~np.isnat(array)][:1].astype("datetime64[D]") if is_date else ()
+        epoch = DAY * int(days[0].astype(int)) if len(days) else 0
+        start = np.datetime64(epoch, "us") if is_date else np.timedelta64(0, "us")
         moments = (array - start) / np.timedelta64(1, "us")
-        return Column(name, 0, Kind.DATE if is_date else Kind.CLOCK, ()), moments
+        return Column(name, 0, Kind.DATE if is_date else Kind.CLOCK, (), epoch=epoch), moments
     if array.dtype.kind not in _NUMERIC and len(array):
         first = describe_column(name, 0, [to_cell(value) for value in array[:20].tolist()])
         if first.is_time:

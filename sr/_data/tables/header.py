@@ -3,16 +3,18 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
-from sr._data.tables.body import Shape
+from sr._data.tables.body import RULE, Shape
 from sr._data.tables.cells import Kind, kind_of
 from sr._data.tables.records import Record
-from sr._data.tables.units import is_unit, unit_in_cell
+from sr._data.tables.units import is_unit, split_name, unit_in_cell
 
 _REACH = 12  # lines above the first row
-_RULER = re.compile(r"[-=_+|:*~#% \t,;]*[-=_*~]{2}[-=_+|:*~ \t,;]*")
+#: These begin a setting, and never name a column of numbers; the second kind may do either.
+_KEY = re.compile(r"(?i)(operator|user|author|instrument|device|title|comment|method|file).{0,5}")
+_DOUBTFUL_KEY = re.compile(r"(sample|specimen|name|date|model?|experiment)( \w+)?", re.IGNORECASE)
 #: What may stand before the names on their line.
 _LEAD_IN = re.compile(r"#+|%+|//|.*:")
 #: Instruments name such a last column, and write it only where there is something to say.
@@ -23,8 +25,8 @@ class Header(NamedTuple):
     #: One for each column; empty where a column has none.
     names: list[str]
     units: list[str]
-    #: The line of the names, that of the units if there is one, and all the header's lines.
-    record: Record
+    #: The lines of the names, that of the units if there is one, and all the header's lines.
+    name_records: list[Record]
     units_record: Record | None
     records: list[Record]
 
@@ -53,12 +55,18 @@ class HeaderFinder:
 
     def find(self, above: Sequence[Record]) -> Header | Mismatch | None:
         """`above` holds the records before the first row that are not blank."""
+        above = self._cut_settings_beside(above[-_REACH:])
+        if len(list(takewhile(self._is_setting, reversed(above)))) > 1:
+            return None
         stack, obstacle = self._climb(above)
-        for lower, upper in pairwise(stack):
+        if len(stack) > 1 and self._shape.is_label(stack[0].record):
+            del stack[0]
+        for place, (lower, upper) in enumerate(pairwise(stack), 1):
             if self._are_units(lower, upper, is_top=upper is stack[-1]):
-                return self._assemble(upper, lower, stack)
+                return self._assemble(self._unwrap(stack[place:], above), lower, stack)
         if named := [line for line in stack if self._has_names(line)]:
-            return self._assemble(max(named, key=self._rank), None, stack)
+            lines = self._unwrap(stack[stack.index(named[0]) :], above)
+            return self._assemble(lines if lines[1:] else [max(named, key=self._rank)], None, stack)
         if obstacle and not obstacle.is_marked and self._is_mismatch(obstacle):
             return Mismatch(obstacle.line, obstacle.width, self._width)
         return self._find_numbers_as_names(above)
@@ -71,22 +79,76 @@ class HeaderFinder:
         names = _Line(record, cells or record.cells[: record.width])
         lines = [_Line(r, self._line_up(r) or []) for r in below if self._is_words(r)]
         units = next((line for line in lines if _share_of_units(line) > 0), None)
-        return self._assemble(names, units, [*lines[::-1], names])
+        return self._assemble([names], units, [*lines[::-1], names])
+
+    def _cut_settings_beside(self, above: Sequence[Record]) -> Sequence[Record]:
+        """Without the settings that two lines of names and units may end in: keys over values."""
+        if len(above) > 1 and self._width < above[-1].width == above[-2].width:
+            keys, values = (set(r.value_places()) for r in above[-2:])
+            if not keys and values == set(range(self._width, above[-1].width)):
+                return [
+                    *above[:-2],
+                    *(r._replace(cells=r.cells[: self._width]) for r in above[-2:]),
+                ]
+        return above
+
+    def _is_setting(self, record: Record) -> bool:
+        is_pair = record.width == 2 or (self._is_spaced and record.width != self._width)
+        if not is_pair or record.is_marked or kind_of(record.cells[0]) is not Kind.WORD:
+            return False
+        has_value = record.value_places() and not self._shape.is_label(record)
+        return bool(has_value or _KEY.fullmatch(record.cells[0]))
+
+    def _unwrap(self, stack: list[_Line], above: Sequence[Record]) -> list[_Line]:
+        """The nearest line of names, and those above it in which these names begin."""
+        lines = [stack[0], *(up for _, up in takewhile(self._is_wrapped, pairwise(stack)))]
+        higher = [r for r in above if r.last_line + 1 == lines[-1].record.line and r.width == 2]
+        are_settings = self._width == 2 and (lines[2:] or higher)
+        return lines[:1] if are_settings else lines
+
+    def _is_wrapped(self, pair: tuple[_Line, _Line]) -> bool:
+        """Whether the upper line holds the first words of names, rather than a title or setting."""
+        (lower, ends), (upper, starts) = pair
+        if upper.last_line + 1 < lower.line or upper.is_marked != lower.is_marked:
+            return False
+        is_key = _KEY.fullmatch(starts[0]) or (
+            self._width == 2 and _DOUBTFUL_KEY.fullmatch(starts[0])
+        )
+        if is_key or re.search(r"[:=]|\b\d", " ".join(starts)) or not self._is_full(pair[0]):
+            return False
+        if not self._is_full(pair[1]) or not starts[0]:  # only a small letter shows which go on
+            return all(end[:1].islower() == bool(start) for start, end in zip(starts, ends))
+        if self._is_spaced:
+            return bool(re.search(r"  |\t", upper.text.strip())) or len(set(ends)) < len(ends)
+        return ", " not in upper.text or ", " in lower.text
 
     def _climb(self, above: Sequence[Record]) -> tuple[list[_Line], Record | None]:
         """The lines of words that line up with the rows, nearest first, and what lies above."""
         stack: list[_Line] = []
-        for record in above[: -_REACH - 1 : -1]:
+        for record, higher in pairwise([*reversed(above), Record(0, 0, [], "")]):
             if stack and record.last_line + 1 < stack[-1].record.line and not self._is_aside(stack):
                 break
-            cells = self._line_up(record) if self._is_words(record) else None
-            if _RULER.fullmatch(record.text):
+            if RULE.fullmatch(record.text):
                 continue
+            # Over units, even numbers are names: time, 300, 400.
+            has_units = self._width > 2 and len(stack) == 1 and is_all_units(stack[0].cells)
+            is_named = self._is_words(record) or (has_units and not record.is_marked)
+            cells = self._line_up(record) if is_named else None
+            if record.width < self._width <= higher.width and is_all_units(record.cells):
+                cells = self._place_units(record, higher)
             if cells is not None:
                 stack.append(_Line(record, cells))
             elif not self._is_aside(stack) or not self._may_stand_under_names(record, above):
                 return stack, record
         return stack, None
+
+    def _place_units(self, units: Record, names: Record) -> list[str] | None:
+        """Each column's unit, from a line with too few; None if it does not show which is whose."""
+        if self._is_spaced:  # words that only follow each other at the usual gap stand under none
+            own, usual = (set(re.findall(r"\s+", r.text.rstrip())) for r in (units, names))
+            if len(units.cells) != self._width or (len(usual) == 1 and own <= usual):
+                return None
+        return (units.cells + [""] * self._width)[: self._width]
 
     def _is_aside(self, stack: list[_Line]) -> bool:
         """Whether the real names may still lie above all these lines."""
@@ -95,10 +157,11 @@ class HeaderFinder:
     def _may_stand_under_names(self, record: Record, above: Sequence[Record]) -> bool:
         if record.is_marked or not self._is_words(record):
             return True
-        if _share_of_units(_Line(record, record.cells)) == 1:
+        if is_all_units(record.cells) or self._shape.is_label(record):
             return True
-        # Above a marker such as [Data], two words are likelier a setting than two names.
-        return record.width == 1 and (self._width > 2 or len(above) == 2) and not self._is_spaced
+        # Among other pairs above a marker such as [Data], two words are a setting, and no names.
+        is_alone = sum(each.width == 2 for each in above) == 1
+        return record.width == 1 and (self._width > 2 or is_alone) and not self._is_spaced
 
     def _is_words(self, record: Record) -> bool:
         """Whether it has words, and no value, where the rows have values. "1" is a unit too."""
@@ -161,6 +224,8 @@ class HeaderFinder:
         """Whether `lower` holds the units of `upper`, rather than names under a title."""
         if not self._is_full(upper) or (upper.record.is_marked and _is_prose(upper)):
             return False
+        if any(split_name(cell)[1] and not is_unit(cell) for cell in lower.cells):
+            return False
         share = _share_of_units(lower)
         if _is_prose(upper):
             # Single letters, such as T and V, are as likely to be names.
@@ -169,7 +234,7 @@ class HeaderFinder:
 
     def _is_mismatch(self, record: Record) -> bool:
         """Whether a line that does not line up is more likely a header than a title."""
-        if record.width < 2 or record.value_places():
+        if record.width < 2 or record.value_places() or _KEY.fullmatch(record.cells[0]):
             return False
         if self._is_spaced:
             return abs(record.width - self._width) == 1
@@ -184,11 +249,12 @@ class HeaderFinder:
         cells = None if is_setting or record.is_marked else self._line_up(record)
         if cells is None or not self._is_full(line := _Line(record, cells)):
             return None
-        return self._assemble(line, None, [line])
+        return self._assemble([line], None, [line])
 
-    def _assemble(self, names: _Line, units: _Line | None, stack: list[_Line]) -> Header:
-        place = next(place for place, line in enumerate(stack) if line is names)
-        cells = names.cells
+    def _assemble(self, names: list[_Line], units: _Line | None, stack: list[_Line]) -> Header:
+        """`names` are lines of the stack, and like it have the nearest first."""
+        place, parts = stack.index(names[-1]), zip(*(line.cells for line in names[::-1]))
+        cells = [" ".join(filter(None, words)) for words in parts]
         # A name in a merged cell stands a line higher than those beside it.
         for upper in stack[place + 1 : place + 2]:
             if sum(map(bool, upper.cells)) > 1 and not all(upper.cells):
@@ -197,7 +263,7 @@ class HeaderFinder:
         return Header(
             cells,
             (given + [""] * len(cells))[: len(cells)],
-            names.record,
+            [line.record for line in names[::-1]],
             units.record if units else None,
             [line.record for line in stack[place::-1]],
         )
@@ -206,6 +272,10 @@ class HeaderFinder:
 def _share_of_units(line: _Line) -> float:
     filled = [cell for cell in line.cells if cell]
     return sum(map(is_unit, filled)) / max(len(filled), 1)
+
+
+def is_all_units(cells: list[str]) -> bool:
+    return all(is_unit(cell) for cell in cells if cell)
 
 
 def _is_prose(line: _Line) -> bool:

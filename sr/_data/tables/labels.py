@@ -4,7 +4,7 @@ import numpy as np
 
 from sr._data.tables.blocks import Block
 from sr._data.tables.cells import Kind, is_missing, kind_of
-from sr._data.tables.columns import Column
+from sr._data.tables.columns import CODE, Column
 
 
 class Labels:
@@ -33,7 +33,8 @@ class Labels:
 
 def holds_labels(column: Column) -> bool:
     """Whether a column has only words, so that as a target it names classes."""
-    kinds = {kind_of(cell) for cell in column.first_cells if not is_missing(cell)}
-    return kinds == {Kind.WORD} and not all(
-        any(map(str.isdigit, c[:2])) for c in column.first_cells if c
-    )
+    cells = [cell for cell in column.first_cells if not is_missing(cell)]
+    if column.kind is Kind.WORD and all(map(CODE.fullmatch, cells)):
+        return True
+    are_words = {kind_of(cell) for cell in cells} == {Kind.WORD}
+    return are_words and not all(any(map(str.isdigit, cell[:2])) for cell in cells)

@@ -65,6 +65,9 @@ class Notes:
         lines = self._notes[template] = self._notes.get(template) or Lines()
         lines.add(first, last)
 
+    def drop(self, *templates: str) -> None:
+        self._notes = {note: lines for note, lines in self._notes.items() if note not in templates}
+
     def __iter__(self) -> Iterator[str]:
         for note, lines in self._notes.items():
             yield note.format(lines=lines) if lines else note

@@ -8,6 +8,12 @@ _PLAIN = {
 }
 #: A number that Python's `float` and every other program read.
 PLAIN_NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+#: A limit such as <0.05, or a number that a mark or a letter casts doubt on.
+FLAGGED = re.compile(r"[<>≤≥~]=? ?-?[\d.,]*\d(?:[eE][+-]?\d+)?|-?[\d.,]*\d ?(?:[*†‡]+|[A-Za-z])")
+_WITH_ERROR = re.compile(
+    r"\(?(?P<value>[^ (]+?)(?: ?(?:±|\+/?-) ?| \(|(?P<is_concise>\()(?=\d+\))|\()"
+    r"(?P<error>[\d.,]+(?:[eE][+-]?\d+)?)\)?(?P<power>[eE][+-]?\d+)?(?P<unit>[^\d()][^()]*)?"
+)
 
 
 class Stored(str):
@@ -45,3 +51,14 @@ def is_doubtful(text: str) -> bool:
     """Whether its value depends on the decimal mark, as that of 1,234 does."""
     has_mark = "." in text or "," in text
     return has_mark and not isinstance(text, Stored) and possible_marks(text) == ".,"
+
+
+def split_error(cell: str) -> tuple[str, str]:
+    """The value and the error of a cell such as 3.2 ± 0.1 or 3.2(1); else the cell and no error."""
+    if not (match := _WITH_ERROR.fullmatch(cell)):
+        return cell, ""
+    value, is_concise, error, power, unit = match.groups("")
+    if is_concise and (decimals := re.search(r"([.,])(\d+)$", value)):
+        digits, count = error.zfill(len(decimals[2]) + 1), len(decimals[2])
+        error = digits[:-count] + decimals[1] + digits[-count:]
+    return value + power + unit, error + power

@@ -21,8 +21,13 @@ class Options:
     #: With commas between them, in place of the header's.
     names: str | None = None
     date_order: str | None = None
+    transpose: bool | None = None
 
     def __post_init__(self) -> None:
+        try:
+            "".encode(self.encoding or "utf-8")  # which refuses codecs that are not for text
+        except (LookupError, ValueError) as error:
+            raise InputError(f"There is no --encoding {self.encoding}. Try cp1252.") from error
         if self.separator:
             self.separator = _SEPARATOR_NAMES.get(self.separator, self.separator)
             if len(self.separator) != 1 or self.separator in '"\n\r':

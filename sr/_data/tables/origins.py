@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sr._data.tables.dates import DAY, SECOND, read_clock, read_date
+from sr._data.tables.dates import DAY, SECOND, Moment, read_clock, read_date
 
 #: The length of each unit, in microseconds.
 TIME_UNITS = {"day": DAY, "hour": 3600 * SECOND, "minute": 60 * SECOND, "second": SECOND}
@@ -25,13 +25,13 @@ class Origin(NamedTuple):
         return read_clock(self.start) is not None
 
     @property
-    def moment(self) -> float:
+    def moment(self) -> Moment:
         clock = read_clock(self.start)
         return read_date(self.start)["ymd"] if clock is None else clock
 
-    def count_to(self, moments: np.ndarray) -> np.ndarray:
-        """The time that has elapsed at each moment."""
-        elapsed = moments - self.moment
+    def count_to(self, moments: np.ndarray, epoch: int = 0) -> np.ndarray:
+        """The time that has elapsed at each moment, which is given since an epoch."""
+        elapsed = moments - float(self.moment - epoch)
         return (elapsed % DAY if self.passes_midnight else elapsed) / TIME_UNITS[self.unit]
 
     def describe(self, name: str) -> str:
@@ -39,7 +39,7 @@ class Origin(NamedTuple):
         return f"{name} is counted in {self.unit}s since {self.start}{midnight}."
 
 
-def choose_origin(moments: np.ndarray, is_clock: bool, is_utc: bool = False) -> Origin:
+def choose_origin(moments: np.ndarray, epoch: int, is_clock: bool, is_utc: bool) -> Origin:
     """Count from the earliest moment, in the longest unit that the column spans several times."""
     moments = moments[np.isfinite(moments)]
     if not len(moments):
@@ -48,7 +48,9 @@ def choose_origin(moments: np.ndarray, is_clock: bool, is_utc: bool = False) -> 
     start = moments[0] if passes_midnight else moments.min()
     span = ((moments - start) % DAY).max() if passes_midnight else moments.max() - start
     unit = next((u for u, size in TIME_UNITS.items() if span >= _LEAST_SPAN * size), "second")
-    text = _clock_text(max(int(start), 0)) if is_clock else _date_text(int(start), is_utc)
+    whole, part = divmod(float(start), 1)
+    nanoseconds = 1000 * (epoch + int(whole)) + round(1000 * part)
+    text = _clock_text(max(nanoseconds, 0)) if is_clock else _date_text(nanoseconds, is_utc)
     return Origin(text, unit, passes_midnight)
 
 
@@ -59,14 +61,14 @@ def _passes_midnight(moments: np.ndarray) -> bool:
     return bool(is_one_jump and moments[-1] < moments[0] and moments.max() < DAY)
 
 
-def _clock_text(moment: int) -> str:
-    seconds, microseconds = divmod(moment, SECOND)
-    fraction = f".{microseconds:06}".rstrip("0").rstrip(".")
+def _clock_text(nanoseconds: int) -> str:
+    seconds, rest = divmod(nanoseconds, 1000 * SECOND)
+    fraction = f".{rest:09}".rstrip("0").rstrip(".")
     return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}{fraction}"
 
 
-def _date_text(moment: int, is_utc: bool) -> str:
-    days, time_of_day = divmod(moment, DAY)
+def _date_text(nanoseconds: int, is_utc: bool) -> str:
+    days, time_of_day = divmod(nanoseconds, 1000 * DAY)
     day = str(np.datetime64(days, "D"))
     if is_utc:
         return f"{day} {_clock_text(time_of_day)}Z"

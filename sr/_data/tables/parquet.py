@@ -10,10 +10,10 @@ import numpy as np
 import pyarrow
 from pyarrow import compute, parquet, types
 
-from sr._data.tables.arrow import ArrowBlock, to_moments, to_numpy
+from sr._data.tables.arrow import ArrowBlock, to_microseconds, to_moments, to_numpy
 from sr._data.tables.bounds import check_shape
 from sr._data.tables.cells import Kind, to_cell
-from sr._data.tables.columns import describe_columns
+from sr._data.tables.columns import Column, describe_columns
 from sr._data.tables.notes import Notes
 from sr._data.tables.options import Options
 from sr._data.tables.rows import refuse_as_empty
@@ -48,20 +48,21 @@ def open_parquet(file: IO[bytes], name: str, options: Options, notes: Notes) -> 
         line = _FIRST_LINE
         with _reading(name):
             for batch in chain([first], batches):
-                yield _ParquetBlock(np.arange(line, line + len(batch)), batch.columns)
+                yield _ParquetBlock(np.arange(line, line + len(batch)), batch.columns, columns)
                 line += len(batch)
 
     return Table(columns, read_blocks(), notes)
 
 
 class _ParquetBlock(ArrowBlock):
-    def __init__(self, lines: np.ndarray, arrays: Sequence[Any]) -> None:
+    def __init__(self, lines: np.ndarray, arrays: Sequence[Any], columns: list[Column]) -> None:
         self.lines, self._arrays = lines, arrays
+        self._epochs = {column.place: column.epoch for column in columns}
 
     def strings(self, place: int) -> Any:
         array = self._arrays[place]
         with suppress(pyarrow.ArrowException):
-            if not types.is_boolean(array.type):
+            if not (types.is_boolean(array.type) or types.is_duration(array.type)):
                 return compute.utf8_trim_whitespace(array.cast("string").fill_null(""))
         return pyarrow.array(_to_cells(array), "string")
 
@@ -69,7 +70,7 @@ class _ParquetBlock(ArrowBlock):
         kind = _stored_kind((array := self._arrays[place]).type)
         if kind is None:
             return None
-        return to_numpy(array) if kind is Kind.NUMBER else to_moments(array)
+        return to_numpy(array) if kind is Kind.NUMBER else to_moments(array, self._epochs[place])
 
 
 def _stored_kind(kind: Any) -> Kind | None:
@@ -81,8 +82,8 @@ def _stored_kind(kind: Any) -> Kind | None:
 
 
 def _to_cells(array: Any) -> list[str]:
-    if types.is_timestamp(array.type):  # Python's own dates have no nanoseconds
-        array = array.cast(pyarrow.timestamp("us", array.type.tz), safe=False)
+    if getattr(array.type, "unit", "") == "ns":  # which Python's own times do not have
+        array = to_microseconds(array)
     return list(map(to_cell, array.to_pylist()))
 
 

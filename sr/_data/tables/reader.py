@@ -4,16 +4,18 @@ import io
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
-from typing import IO
+from typing import IO, AnyStr
 
 from sr._data.tables.bounds import check_size_at_once
+from sr._data.tables.grids import JSON_START, lies_on_its_side, open_json, transpose
 from sr._data.tables.notes import Notes
 from sr._data.tables.options import Options
 from sr._data.tables.plain import open_text
 from sr._data.tables.table import Table
-from sr._data.tables.text import read_text
+from sr._data.tables.text import cut_at_line_ends, decode
 from sr._errors import InputError
 
 _BLOCK_BYTES = 1 << 20
@@ -26,23 +28,32 @@ def open_table(path: Path, options: Options) -> Iterator[Table]:
     """The table in a file, or on standard input for the path `-`."""
     with ExitStack() as stack:
         is_piped = str(path) == "-"
-        name, notes = "Standard input" if is_piped else str(path), Notes()
+        name = "Standard input" if is_piped else str(path)
         with _reading(name):
             file = sys.stdin.buffer if is_piped else stack.enter_context(path.open("rb"))
-        blocks = _read_bytes(file, name)
-        first = next(blocks, b"")
-        blocks = chain([first], blocks)
-        if first.startswith(_WORKBOOK_MARKS):
-            from sr._data.tables.workbook import open_workbook
+        table = _open(file, name, replace(options, names=None) if options.transpose else options)
+        yield transpose(table, options) if lies_on_its_side(table, options) else table
 
-            yield open_workbook(_join(blocks, name), name, options, notes)
-        elif first.startswith(_PARQUET_MARK) and b"\0" in first:  # a column may be named PAR1
-            from sr._data.tables.parquet import open_parquet
 
-            whole = file if file.seekable() else io.BytesIO(_join(blocks, name))
-            yield open_parquet(whole, name, options, notes)
-        else:
-            yield open_text(read_text(blocks, name, options.encoding, notes), options, notes)
+def _open(file: IO[bytes], name: str, options: Options) -> Table:
+    blocks, notes = _read_bytes(file, name), Notes()
+    first = next(blocks, b"")
+    blocks = chain([first], blocks)
+    if first.startswith(_WORKBOOK_MARKS):
+        from sr._data.tables.workbook import open_workbook
+
+        return open_workbook(b"".join(_bound(blocks, name)), name, options, notes)
+    if first.startswith(_PARQUET_MARK) and b"\0" in first:  # a column may be named PAR1
+        from sr._data.tables.parquet import open_parquet
+
+        whole = file if file.seekable() else io.BytesIO(b"".join(_bound(blocks, name)))
+        return open_parquet(whole, name, options, notes)
+    pieces = decode(blocks, name, options.encoding, notes)
+    start = next(pieces, "").removeprefix("\ufeff")
+    pieces = chain([start], pieces)
+    if JSON_START.match(start):
+        return open_json("".join(_bound(pieces, name)), name, options, notes)
+    return open_text(cut_at_line_ends(pieces), options, notes)
 
 
 def _read_bytes(file: IO[bytes], name: str) -> Iterator[bytes]:
@@ -50,12 +61,11 @@ def _read_bytes(file: IO[bytes], name: str) -> Iterator[bytes]:
         yield from iter(lambda: file.read(_BLOCK_BYTES), b"")
 
 
-def _join(blocks: Iterator[bytes], name: str) -> bytes:
-    content = bytearray()
-    for block in blocks:
-        content += block
-        check_size_at_once(name, len(content))
-    return bytes(content)
+def _bound(pieces: Iterator[AnyStr], name: str) -> Iterator[AnyStr]:
+    size = 0
+    for piece in pieces:
+        check_size_at_once(name, size := size + len(piece))
+        yield piece
 
 
 @contextmanager

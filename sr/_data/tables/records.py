@@ -1,12 +1,12 @@
 """Cutting lines into cells: at a separator, or at blanks."""
 
 import re
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sr._data.tables.cells import VALUES, is_missing, kind_of
+from sr._data.tables.cells import VALUES, is_missing, kind_of, to_cell
 
 #: A quoted cell may hold fewer line breaks than this.
 MOST_LINES_A_RECORD = 100
@@ -41,6 +41,12 @@ class Record(NamedTuple):
 
     def value_places(self) -> list[int]:
         return [place for place, cell in enumerate(self.cells) if kind_of(cell) in VALUES]
+
+
+def to_records(rows: Iterable[Iterable[Any]]) -> list[Record]:
+    """From values that are already in cells."""
+    grid = (list(map(to_cell, row)) for row in rows)
+    return [Record(line, line, cells, "\t".join(cells)) for line, cells in enumerate(grid, 1)]
 
 
 class Delimited:
@@ -104,6 +110,8 @@ class Delimited:
 _WORD = re.compile(
     r'"[^"]*"|\[[^\]]*\](?!\S)|\([^)]*\)(?!\S)'  # a quoted name, or a unit on its own
     r"|[\d./-]{8,10} \d\d?:\d\d\S*(?: [AP]M)?"  # a date with its time
+    r"|[^ \t]+ (?:±|\+/?-) [^ \t]+|[<>] [\d.,]+"  # a value with its error, or a limit
+    r"|[-\d.]+(?=\*{4})"  # stars that fill the next field
     r"|[^ \t]+(?: \([^)]*\)(?!\S)| \[[^\]]*\](?!\S))?"  # a word, or a name with its unit
 )
 _PHRASE = re.compile(r"[^ \t]+(?: [^ \t]+)*")

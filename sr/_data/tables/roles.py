@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +10,24 @@ import numpy as np
 from sr._data.tables.cells import Kind, kind_of
 from sr._data.tables.columns import Column
 from sr._data.tables.notes import count_of
-from sr._data.tables.numbers import respell_number
+from sr._data.tables.numbers import respell_number, split_error
+from sr._data.tables.runs import POOLED
 from sr._data.tables.table import Table
 from sr._data.tables.units import split_name
 from sr._errors import InputError
 
 _ERROR = r"(?:err(?:or)?s?|unc(?:ert(?:ainty)?)?|sd|std(?:[ _.]?(?:dev|err))?|stdev|sem?|±|\+/-)"
+_END = r"(?:lo|hi|low|high|lower|upper|up|down|minus|plus|[-+])"
 #: Names of error bars, with {} for the name of the measured column.
 _CLEAR_NAMES = rf"{_ERROR}|{{0}}[ _.]*{_ERROR}|(?:{_ERROR}[ _.]*(?:of |in )?|e_){{0}}"
+#: Those of one side of them, or of one end of an interval.
+_SIDED_NAMES = (
+    rf"(?:{_CLEAR_NAMES}|(?:{{0}}[ _.]*)?(?:ci\d*|sigma)|[de]{{0}})[ _.]*\(?(?:{_END}|neg|pos)\)?"
+    rf"|(?:{{0}}[ _.]*)?err(?:or)?[ _.]*(?:[lhump12]|min|max)|{{0}}[ _.]+{_END}(?:[ _.]*{_ERROR})?"
+    rf"|(?:{_END}[ _.]+|[-+])(?:{_CLEAR_NAMES}|ci\d*)"
+)
+_MAY_BE_BARS = re.compile(rf"{_ERROR}|e_|ci|{_END}|^[de]|sigma", re.IGNORECASE)
+_DESCRIBED = re.compile(r"uncertaint|standard deviation|\berrors?\b(?! *-)", re.IGNORECASE)
 #: These also name a stress, a width or a derivative.
 _DOUBTFUL_NAMES = r"sigma|\u03c3|{0}[ _.]*sigma|(?:sigma|sig|\u03c3|delta|δ|d|u|s)[ _.]*{0}"
 _LARGEST_DOUBTFUL_BAR = 0.25  # against the size of what it belongs to
@@ -33,6 +44,8 @@ class Roles(NamedTuple):
     #: Error bars of inputs, and the input that each belongs to.
     input_sigmas: Sequence[Column] = ()
     uncertain: Sequence[Column] = ()
+    #: Whether the table's stacked runs are the groups; None if their rows are to show it.
+    by_runs: bool | None = None
 
 
 def assign_roles(
@@ -47,9 +60,14 @@ def assign_roles(
     named = Roles(*(find_columns(table, wanted) for wanted in (targets, inputs, sigmas)))
     pairs = sigma_of or {}
     uncertain, bars_of_inputs = (list(map(table.find, names)) for names in (pairs, pairs.values()))
-    named = named._replace(by=[table.find(by)] if by else [], input_sigmas=bars_of_inputs)
+    named = named._replace(
+        sigmas=list(map(_pick_errors, named.sigmas)),
+        input_sigmas=list(map(_pick_errors, bars_of_inputs)),
+        by=find_groups(table, by),
+        by_runs=by == table.runs.name if by else None,
+    )
     _check_named(named)
-    taken = [column for role in named for column in role]
+    taken = [*named.targets, *named.inputs, *named.sigmas, *named.by, *named.input_sigmas]
     free = [column for column in table.columns if column not in taken]
     measured = [c for c in free if c.kind is Kind.NUMBER and not c.is_index and not _is_aside(c)]
     bars = _find_error_bars(measured, named)
@@ -95,6 +113,19 @@ def find_columns(table: Table, wanted: Sequence[str]) -> list[Column]:
     return list({column.name: column for column in map(table.find, parts)}.values())
 
 
+def find_groups(table: Table, by: str | None) -> list[Column]:
+    """The column that --by names; none if it asks for the stacked runs, or for no groups."""
+    is_column = by in (column.name.casefold() for column in table.columns)
+    return [table.find(by)] if by and (is_column or by not in (table.runs.name, POOLED)) else []
+
+
+def _pick_errors(column: Column) -> Column:
+    """A column that is named for error bars, or its errors if it has cells such as 3.2 ± 0.1."""
+    if not any(split_error(cell)[1] for cell in column.first_cells):
+        return column
+    return replace(column, name=f"{column.name} ±", reads_errors=True, has_unit_in_cells=False)
+
+
 def _check_named(named: Roles) -> None:
     if both := [
         c.name for c in (*named.sigmas, *named.input_sigmas) if c in (*named.targets, *named.inputs)
@@ -124,8 +155,8 @@ def _check_last_column(free: list[Column], target: Column) -> None:
     for column in (c for c in free if c.place > target.place and c.kind is Kind.WORD):
         cells = [cell for cell in column.first_cells if kind_of(cell) is not Kind.MISSING]
         nearly = [c for c in cells if kind_of(c) is Kind.NUMBER or _NEARLY_A_NUMBER.fullmatch(c)]
-        if 3 * len(nearly) >= len(column.first_cells):
-            example = next(cell for cell in cells if kind_of(cell) is Kind.WORD)
+        example = next((cell for cell in cells if kind_of(cell) is Kind.WORD), "")
+        if example and 3 * len(nearly) >= len(column.first_cells):
             raise InputError(
                 f"The column {column.name!r} would be the target, but {example[:60]!r} in it is "
                 f"not a number. Correct it, or name another with --target {target.name}."
@@ -138,16 +169,23 @@ def _find_error_bars(measured: list[Column], named: Roles) -> dict[str, Column]:
     others = sorted([*measured, *named.targets, *named.inputs], key=lambda column: column.place)
     for column in measured:
         is_last = column is measured[-1] and not named.targets
-        patterns = [_CLEAR_NAMES, _DOUBTFUL_NAMES] if is_last else [_CLEAR_NAMES]
-        if not (is_last or re.search(f"{_ERROR}|e_", column.name, re.IGNORECASE)):
+        patterns = [_CLEAR_NAMES, _SIDED_NAMES] + ([_DOUBTFUL_NAMES] if is_last else [])
+        is_described = _DESCRIBED.search(column.description)
+        if len(others) - len(bars) <= 2 or not (
+            is_last or is_described or _MAY_BE_BARS.search(column.name)
+        ):
             continue
         # A bare name such as "error" belongs to the column before it.
         before = [c for c in others if c.place < column.place and c.name not in bars][::-1]
         owners = before + [c for c in others if c.place > column.place and before]
-        for pattern in patterns if len(others) - len(bars) > 2 else ():
+        if is_described and owners:
+            words = re.findall(r"\w+", column.description)
+            bars[column.name] = next((c for c in owners if c.name in words), owners[0])
+        for pattern in patterns:
             owner = next((c for c in owners if _is_named_after(column, c, pattern)), None)
-            if owner and _could_be_bars(column, owner, must_be_small=pattern is _DOUBTFUL_NAMES):
-                bars[column.name] = owner
+            is_sided, is_doubtful = pattern is _SIDED_NAMES, pattern is _DOUBTFUL_NAMES
+            if owner and (is_sided or _could_be_bars(column, owner, must_be_small=is_doubtful)):
+                bars.setdefault(column.name, owner)
     return bars
 
 
@@ -176,7 +214,9 @@ def _note_unused(unused: list[Column], bars: dict[str, Column], roles: Roles, ta
         )
     for column in (column for column in unused if column.name not in wordy):
         name, position = column.name, table.columns.index(column) + 1
-        if name in bars and bars[name] in roles.targets:
+        if name in bars and _is_named_after(column, bars[name], _SIDED_NAMES):
+            why = f"which seems to hold one side of the error bars of {bars[name].name}"
+        elif name in bars and bars[name] in roles.targets:
             why = f"which seems to hold error bars; --sigma {name} weighs the rows by them"
         elif name in bars:
             why = f"which seems to hold the error bars of {bars[name].name}"

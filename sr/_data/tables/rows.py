@@ -6,14 +6,17 @@ from sr._data.tables.blocks import Block, TextBlock
 from sr._data.tables.body import Body, has_summary_label, mend_row
 from sr._data.tables.bounds import check_shape
 from sr._data.tables.columns import describe_columns
-from sr._data.tables.header import Header, Mismatch
-from sr._data.tables.notes import Notes
+from sr._data.tables.header import Header, Mismatch, is_all_units
+from sr._data.tables.legend import apply_legend, find_settings_beside
+from sr._data.tables.notes import Lines, Notes
 from sr._data.tables.options import Options
 from sr._data.tables.records import Record
-from sr._data.tables.structure import Layout, find_tables
+from sr._data.tables.structure import Layout, find_layout, find_tables
 from sr._data.tables.table import Table
 from sr._errors import InputError
 
+NO_HEADER = "There is no header, so the columns are named x0, x1, ..."
+HEAD_RECORDS = 2000  # of a sheet, among which its layout is looked for
 _MOST_SUMMARIES = 10
 
 
@@ -46,7 +49,23 @@ class RowReader:
         rows = [row.cells + [""] * width for row in layout.rows if row.width <= width]
         cells = [[row[place] for row in rows] for place in range(width)]
         names, units = (header.names, header.units) if header else (None, ())
-        self.columns = describe_columns(names, units, cells, separator, options, notes)
+        if beside := find_settings_beside(cells):
+            notes.add(f"Skipped columns {beside[0] + 1} and {beside[1] + 1}, which hold settings.")
+            cells[beside.start : beside.stop] = [], []
+            names = names and ["" if place in beside else n for place, n in enumerate(names)]
+        above = [r for r in head if r.line < layout.rows[0].line and any(r.cells)]
+        around = [r for r in above if not header or r.line < header.records[0].line]
+        columns = describe_columns(names, units, cells, separator, options, notes)
+        self.columns = apply_legend(columns, around + layout.rows * bool(beside), notes)
+
+        if any(column.is_named for column in self.columns):
+            notes.drop(NO_HEADER)
+        for record in (r for r in above if r.line >= self.first_line and is_all_units(r.cells)):
+            notes.name("Could not tell which columns the units on {lines} are for.", record.line)
+        self._body.start_run(above)
+        self._body.runs.is_declared = len(self._body.runs.headings[0]) > len(around)
+        while self._body.runs.name in (column.name.casefold() for column in self.columns):
+            self._body.runs.name += "_"
 
     def open(self, blocks: Callable[[], Iterable[Block | None]]) -> Table:
         """The table whose rows `blocks` gives, by way of `read` and `accept`."""
@@ -56,7 +75,7 @@ class RowReader:
             self._body.end()
             self._name_tables(self._body.below)
 
-        return Table(self.columns, read_all(), self._notes, self._labelled_lines)
+        return Table(self.columns, read_all(), self._notes, self._labelled_lines, self._body.runs)
 
     def read(self, records: Iterable[Record]) -> Block | None:
         """The rows among the next records."""
@@ -88,18 +107,24 @@ class RowReader:
     def _account_for_top(
         self, records: list[Record], header: Header | None, options: Options
     ) -> None:
-        top = header.record.line if header else self.first_line
+        top = header.records[0].line if header else self.first_line
         filled = [record for record in records if any(record.cells)]
         if above := [record for record in filled if record.line < top]:
             template = "Skipped {lines}, above the table; --header gives the line of the names."
             self._notes.name(template, above[0].line, above[-1].last_line)
-        for record in filled[len(above) + 1 :] if header else ():
-            is_units = header and record == header.units_record
+        names = header.name_records if header else []
+        if len(names) > 1:
+            self._notes.add(
+                f"Joined the names on {Lines([record.line for record in names])}; "
+                f"--header {names[-1].line} takes that line alone."
+            )
+        for record in filled[len(above) + len(names) :]:
+            is_units = header and header.units_record and record.line == header.units_record.line
             template = "Read {lines} as units." if is_units else "Skipped {lines}, under the names."
             self._notes.name(template, record.line, record.last_line)
         if header is None and options.names is None:
-            self._notes.add("There is no header, so the columns are named x0, x1, ...")
-        if header and header.record.value_places() and options.header is None:
+            self._notes.add(NO_HEADER)
+        if names and names[0].value_places() and options.header is None:
             self._notes.add(f"Read line {top} as the names; with --header 0 it is a row.")
         self._name_tables(above)
 
@@ -109,6 +134,17 @@ class RowReader:
                 line, is_named = layout.first_line, isinstance(layout.header, Header)
                 remedy = f"; --header {line} reads it" if is_named else ""
                 self._notes.add(f"Another table starts at line {line}{remedy}.")
+
+
+def open_records(
+    records: list[Record], options: Options, notes: Notes, layout: Layout | None = None
+) -> Table:
+    """The table among records that are all at hand."""
+    head = records[: HEAD_RECORDS + (options.header or 0)]
+    if (layout := layout or find_layout(head, False, options.header)) is None:
+        raise refuse_as_empty(options)
+    reader = RowReader(head, layout, None, options, notes)
+    return reader.open(lambda: [reader.read(records[reader.first_line - 1 :])])
 
 
 def refuse_as_empty(options: Options) -> InputError:

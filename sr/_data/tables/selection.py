@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from itertools import cycle
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
-from sr._data.dataset import Dataset, read_groups
+from sr._data.dataset import Dataset
 from sr._data.tables.bounds import check_shape
 from sr._data.tables.cells import Kind
 from sr._data.tables.columns import Column, note_readings
@@ -47,7 +47,7 @@ def read_datasets(
     counted = {}
     for column, values in zip(roles.inputs, X.T):
         if origin := find_origin(column, values, (origins or {}).get(column.name)):
-            counted[column.name], values[:] = origin, origin.count_to(values)
+            counted[column.name], values[:] = origin, origin.count_to(values, column.epoch)
     for column in roles.inputs + numbers:
         note_readings(column, table.notes)
     for column in (*roles.sigmas, *roles.input_sigmas):
@@ -63,13 +63,14 @@ def read_datasets(
             inputs, X, target.name, np.ascontiguousarray(read[target.name]), sigma, lines, units,
             counted, "line", input_sigma, groups=read[by[0].name] if by else None,
             tags={each.name: read[each.name] for each in tags},
+            others=[c.name for c in table.columns if c is not target and c.name not in inputs],
         )  # fmt: skip
         data = _keep_complete_rows(data, lines, table.notes)
         if data.groups is not None:
-            grouping, groups = read_groups(
-                by[0].name, np.array(by[0].texts)[data.groups.astype(int)]
-            )
-            data = replace(data, grouping=grouping, groups=groups)
+            place = sum(column.place < roles.by[0].place for column in roles.inputs)
+            data = data.group(by[0].name, np.array(by[0].texts)[data.groups.astype(int)], place)
+        elif (runs := label_runs(table, roles.by_runs, data.labels, data.X)) is not None:
+            data = data.group(table.runs.name, runs)
         if target.name in classes:
             names, indices = np.unique(
                 np.array(classes[target.name].texts)[data.y.astype(int)], return_inverse=True
@@ -80,6 +81,14 @@ def read_datasets(
     return datasets
 
 
+def label_runs(table: Table, by_runs: bool | None, lines: Any, X: np.ndarray) -> np.ndarray | None:
+    """Each row's label, if a table that has been read holds stacked runs that are to be groups."""
+    if by_runs and len(table.runs.starts) < 2:
+        table.find(table.runs.name)  # which says that there is no such column
+    is_grouped = table.runs.are_groups(lines, X, table.notes) if by_runs is None else by_runs
+    return table.runs.label(lines) if is_grouped else None
+
+
 def find_origin(column: Column, moments: np.ndarray, known: Origin | None) -> Origin | None:
     """The origin of a column of times: the known one if there is one. None for numbers."""
     if known:
@@ -88,7 +97,7 @@ def find_origin(column: Column, moments: np.ndarray, known: Origin | None) -> Or
     if not column.is_time:
         return None
     is_utc = any(map(names_a_zone, column.first_cells))
-    return choose_origin(moments, column.kind is Kind.CLOCK, is_utc)
+    return choose_origin(moments, column.epoch, column.kind is Kind.CLOCK, is_utc)
 
 
 def check_kind(column: Column, origin: Origin | None) -> None:
@@ -172,7 +181,9 @@ def _keep_complete_rows(dataset: Dataset, lines: np.ndarray, notes: Notes) -> Da
             complete &= np.isfinite(extra).reshape(len(extra), -1).all(axis=1)
     if complete.all():
         return dataset
-    note = f"Left out {Lines(lines[~complete]).as_rows()} with a missing or infinite value."
+    note = (
+        f"Left out {Lines(lines[~complete]).as_rows()} with a missing, infinite or flagged value."
+    )
     notes.add(note)
     check_rows(int(complete.sum()), note)
     return dataset.take(complete)

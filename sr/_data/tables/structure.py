@@ -11,7 +11,7 @@ from sr._data.tables.notes import Notes
 from sr._data.tables.records import Delimited, Record, Spaced, Splitter
 
 #: In order of preference, where they read a file equally well.
-SPLITTERS: tuple[Splitter, ...] = (*map(Delimited, "\t;,|"), Spaced(), Spaced(has_phrases=True))
+SPLITTERS: tuple[Splitter, ...] = (*map(Delimited, "\t;,|│"), Spaced(), Spaced(has_phrases=True))
 #: How many times as much a row counts if it has several values, and if a header stands above it.
 _WITH_VALUES, _WITH_HEADER = 8, 3
 #: Of several tables the first is read, unless a later one has this many times its weight.
@@ -30,7 +30,7 @@ class Layout(NamedTuple):
 
     @property
     def first_line(self) -> int:
-        return self.header.record.line if isinstance(self.header, Header) else self.rows[0].line
+        return (self.header.name_records if isinstance(self.header, Header) else self.rows)[0].line
 
     @property
     def is_table(self) -> bool:
@@ -94,9 +94,21 @@ def find_layout(
 
 def find_tables(records: Sequence[Record], is_spaced: bool) -> Iterator[Layout]:
     """Every block of regular rows, with its header."""
-    filled = [record for record in records if any(record.cells)]
+    filled, last = [record for record in records if any(record.cells)], None
     for start, rows, shape in _find_blocks(filled):
-        yield Layout(rows, shape, HeaderFinder(rows, shape, is_spaced).find(filled[:start]))
+        layout = Layout(rows, shape, HeaderFinder(rows, shape, is_spaced).find(filled[:start]))
+        if (
+            last
+            and isinstance(last.header, Header)
+            and last.header[:2] == (layout.header or ())[:2]
+        ):
+            last.rows.extend(rows)  # under the same names and units
+            continue
+        if last:
+            yield last
+        last = layout
+    if last:
+        yield last
 
 
 def _read_under(records: Sequence[Record], is_spaced: bool, header_line: int) -> Layout | None:
@@ -149,5 +161,5 @@ def _with_numbering(layout: Layout) -> Layout:
     are_counts = all(cell.isdigit() for row in rows for cell in row.cells)
     if layout.header or are_counts or not is_numbering:
         return layout
-    header = Header(first.cells, [""] * len(first.cells), first, None, [first])
+    header = Header(first.cells, [""] * len(first.cells), [first], None, [first])
     return Layout(rows, layout.shape, header)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from sr._data.tables.blocks import Block
 from sr._data.tables.columns import Column
 from sr._data.tables.notes import Notes
+from sr._data.tables.runs import Runs
 from sr._data.tables.units import split_name
 from sr._errors import InputError
 
@@ -19,10 +20,11 @@ class Table:
 
     columns: list[Column]
     blocks: Iterator[Block]
-    #: Complete once all blocks are read, as is the next field.
+    #: Complete once all blocks are read, as are the next fields.
     notes: Notes
     #: The lines of the last rows, if they have a label such as "Total".
     labelled_lines: list[int] = field(default_factory=list)
+    runs: Runs = field(default_factory=Runs)
 
     def find(self, wanted: str, by_position: bool = True) -> Column:
         """The column with this name, or at this position from 1."""

@@ -1,23 +1,16 @@
-"""From the bytes of a text file to pieces of whole lines, whatever its encoding and line ends."""
+"""From the bytes of a text file to pieces of whole lines."""
 
 import codecs
-import re
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
-from sr._data.tables.bounds import check_size_at_once
+from charset_normalizer import from_bytes
+
+from sr._data.tables.bounds import check_line
 from sr._data.tables.notes import Notes
 from sr._errors import InputError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_SNIFFED_CHARACTERS = 4000
-_CONTROLS = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]")
-_MOST_CONTROLS = 0.03  # of the characters of a text; random bytes have three times as many
+_UNICODE = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 #: Line ends, then padding and the marks of a file's start and end, which joined files keep inside.
 _REPLACEMENTS = {
     **dict.fromkeys(("\r\r\n", "\r\n", "\r", "\x85", "\u2028"), "\n"),
@@ -25,23 +18,35 @@ _REPLACEMENTS = {
 }
 
 
-def read_text(
-    blocks: Iterator[bytes], name: str, encoding: str | None, notes: Notes
-) -> Iterator[str]:
-    """Pieces that each end with a line feed, which is then the only line end."""
+def decode(blocks: Iterator[bytes], name: str, encoding: str | None, notes: Notes) -> Iterator[str]:
+    """A file's text. Its first block settles the encoding, unless the user has."""
     first = next(blocks, b"")
-    decoded = _decode(chain([first], blocks), name, encoding or _sniff_encoding(first), notes)
+    start = first[: (first.rfind(b"\n") + 1) // 2 * 2] or first  # which cuts no character
+    # A table has too few words to tell more code pages apart, or to outweigh valid UTF-8.
+    known = [*_UNICODE, "cp1252"] if "\ufffd" in start.decode(errors="replace") else _UNICODE
+    if encoding is None and (match := from_bytes(start, cp_isolation=known).best()) is not None:
+        encoding = match.encoding
+        if encoding == "cp1252":
+            notes.add("The file was read as Windows-1252; --encoding names another code page.")
+    try:
+        yield from codecs.iterdecode(chain([first], blocks), encoding or "utf_8")
+    except UnicodeError as error:
+        raise InputError(
+            f"{name} is not a table in {encoding or 'an encoding that is known'}. "
+            "Name its own with --encoding, such as cp1252, cp1251 or shift_jis."
+        ) from error
+
+
+def cut_at_line_ends(pieces: Iterable[str]) -> Iterator[str]:
+    """Pieces that each end with a line feed, which is then the only line end."""
     unfinished = ""
-    for index, text in enumerate(decoded):
-        start = text[:_SNIFFED_CHARACTERS]
-        if not index and len(_CONTROLS.findall(start)) > _MOST_CONTROLS * len(start):
-            raise InputError(f"{name} is not a table. Give CSV or other text, Excel or Parquet.")
+    for text in pieces:
         text = unfinished + text
         # A carriage return at the very end may be half of a line end.
         settled = text.rstrip("\r")
         lines, feed, unfinished = _normalise(settled).rpartition("\n")
         unfinished += text[len(settled) :]
-        check_size_at_once(name, len(unfinished))
+        check_line(len(unfinished))
         if feed:
             yield lines + feed
     if unfinished:
@@ -53,38 +58,3 @@ def _normalise(text: str) -> str:
         if old[0] in text:
             text = text.replace(old, new)
     return text
-
-
-def _sniff_encoding(content: bytes) -> str | None:
-    if marked := next((name for mark, name in _MARKS if content.startswith(mark)), None):
-        return marked
-    # In UTF-16 every other byte of a table is zero; padding has zeros in both places.
-    start = content[:_SNIFFED_CHARACTERS]
-    excess = start[1::2].count(0) - start[::2].count(0)
-    if 4 * abs(excess) > len(start):
-        return "utf-16-le" if excess > 0 else "utf-16-be"
-    return None
-
-
-def _decode(
-    blocks: Iterable[bytes], name: str, encoding: str | None, notes: Notes
-) -> Iterator[str]:
-    remedy = f"Cannot read {name} as {encoding}. Name its encoding with --encoding."
-    try:
-        "".encode(encoding or "utf-8")  # which refuses codecs that are not for text
-    except (LookupError, ValueError) as error:
-        raise InputError(remedy) from error
-    decoder = codecs.getincrementaldecoder(encoding or "utf-8")()
-    for block in chain(blocks, [b""]):
-        held_back = decoder.getstate()[0]
-        try:
-            yield decoder.decode(block, final=not block)
-        except UnicodeError as error:
-            if encoding:
-                raise InputError(remedy) from error
-            # Nothing in a file tells one code page from another, but only words can be affected.
-            notes.add(
-                "The file is not UTF-8 and was read as Windows-1252; --encoding names another."
-            )
-            decoder = codecs.getincrementaldecoder("cp1252")("replace")
-            yield decoder.decode(held_back + block)

@@ -7,17 +7,16 @@ from typing import Any
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
 from sr._data.tables.bounds import check_size_at_once
-from sr._data.tables.cells import to_cell
+from sr._data.tables.cells import Kind, kind_of
 from sr._data.tables.notes import Notes
 from sr._data.tables.options import Options
-from sr._data.tables.records import Record
-from sr._data.tables.rows import RowReader, refuse_as_empty
+from sr._data.tables.records import Record, to_records
+from sr._data.tables.rows import HEAD_RECORDS, open_records, refuse_as_empty
 from sr._data.tables.structure import Layout, find_layout
 from sr._data.tables.table import Table
 from sr._errors import InputError
 
 _MARKUP_A_BYTE = 4  # of a workbook, against the same table as text
-_HEAD_ROWS = 2000
 
 
 def open_workbook(content: bytes, name: str, options: Options, notes: Notes) -> Table:
@@ -33,8 +32,7 @@ def open_workbook(content: bytes, name: str, options: Options, notes: Notes) -> 
         ) from error
     if len(book.sheet_names) > 1 and options.sheet is None:
         notes.add(f"Read the sheet {sheet!r}; --sheet names another.")
-    reader = RowReader(records, layout, None, options, notes)
-    return reader.open(lambda: [reader.read(records[reader.first_line - 1 :])])
+    return open_records(records, options, notes, layout)
 
 
 def _find_sheet(book: Any, name: str, options: Options) -> tuple[str, list[Record], Layout]:
@@ -46,11 +44,10 @@ def _find_sheet(book: Any, name: str, options: Options) -> tuple[str, list[Recor
     visible = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
     found = []
     for sheet in [options.sheet] if options.sheet else visible:
-        rows = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-        records = [_to_record(line, row) for line, row in enumerate(rows, start=1)]
-        head = records[: _HEAD_ROWS + (options.header or 0)]
+        records = to_records(book.get_sheet_by_name(sheet).to_python(skip_empty_area=False))
+        head = records[: HEAD_RECORDS + (options.header or 0)]
         if layout := find_layout(head, False, options.header):
-            if layout.is_table:
+            if layout.is_table and not _is_form(layout):
                 return sheet, records, layout
             found.append((sheet, records, layout))
     if not found:
@@ -58,6 +55,10 @@ def _find_sheet(book: Any, name: str, options: Options) -> tuple[str, list[Recor
     return max(found, key=lambda each: each[2].weight)
 
 
-def _to_record(line: int, values: list[Any]) -> Record:
-    cells = list(map(to_cell, values))
-    return Record(line, line, cells, "\t".join(cells))
+def _is_form(layout: Layout) -> bool:
+    """Whether each row is another item, with values of mixed kinds or only one beside a number."""
+    rows, shape = layout.rows, layout.shape
+    has_items = any(kind_of(cell) is Kind.WORD for cell in rows[0].cells[: shape.least_cells])
+    is_mixed = any(shape.count_cells(row)[1] for row in rows)
+    is_numbered = [row.cells[0] for row in rows] == [str(n + 1) for n in range(len(rows))]
+    return has_items and (is_mixed or (is_numbered and len(shape.kinds) == 2))
