@@ -2,6 +2,7 @@ import csv
 import io
 import json
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -12,7 +13,9 @@ from strategies import ROOT, SAMPLES, points
 
 from sr._errors import InputError
 from sr._files import atomic
-from sr._jit import announcing
+from sr._jit import announcing, compiled
+from sr._laws.store import load_laws
+from sr._search.forms import solve_form
 from sr._search.track import Track
 
 PLANETS = ROOT / "data" / "planets.csv"
@@ -149,7 +152,7 @@ def test_ctrl_c_prints_the_best_so_far(sr, monkeypatch):
 
     def interrupt(track, generator):
         if track.turn == 0:
-            raise KeyboardInterrupt
+            signal.raise_signal(signal.SIGINT)
         return take_turn(track, generator)
 
     monkeypatch.setattr(Track, "ask", interrupt)
@@ -197,3 +200,55 @@ def test_compiled_code_is_not_cached_where_nothing_can_be_written(tmp_path):
     code += "print(len(describe(np.eye(3), np.ones(3), with_terms=False).ranks))"
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "file" / "cache")}
     assert subprocess.check_output([sys.executable, "-c", code], env=environment).strip() == b"3"
+
+
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 0), (signal.SIGTERM, 143)])
+def test_a_stop_keeps_the_targets_so_far_and_starts_no_other(sr, monkeypatch, number, status):
+    take_turn = Track.ask
+
+    def interrupt(track, generator):
+        if track.view.data.target == "v":
+            signal.raise_signal(number)
+        return take_turn(track, generator)
+
+    monkeypatch.setattr(Track, "ask", interrupt)
+    file = write([*"abcuvw"], lambda a, b, c: [2 * a, a // 0.2, b])
+    run = sr("fit", file, "--target", "u,v,w", "--save", "m.json")
+    saved = [(law.target, law.stopped) for law in load_laws(Path("m.json"))]
+    assert (run.status, saved) == (status, [("u", "law found"), ("v", "interrupted")])
+    assert run.out.startswith("u = 2*a")
+    assert "Stopped before w" in run.err
+
+
+def test_a_stop_in_the_middle_of_a_form_keeps_the_earlier_targets(sr, monkeypatch):
+    def interrupt(problem, form):
+        if problem.data.target == "v":
+            signal.raise_signal(signal.SIGINT)
+        return solve_form(problem, form)
+
+    monkeypatch.setattr("sr._search.solve.solve_form", interrupt)
+    file = write([*"abcuv"], lambda a, b, c: [2 * a, b])
+    sr("fit", file, "--target", "u,v", "--form", "k*a", "--save", "m.json")
+    assert [law.target for law in load_laws(Path("m.json"))] == ["u"]
+    assert sr("fit", file, "--target", "v", "--form", "k*a").status == 130
+
+
+def test_no_argument_is_taken_for_a_pattern_of_file_names(sr, monkeypatch):
+    options = {}
+    monkeypatch.setattr("sr._cli.app", lambda **given: options.update(given) or sys.exit())
+    sr("fit")
+    assert options["windows_expand_args"] is False
+
+
+@pytest.mark.parametrize("suffix", [".nbc", ".nbi"])
+def test_a_damaged_cache_is_compiled_again(monkeypatch, tmp_path, suffix):
+    def double(number):
+        return 2 * number
+
+    monkeypatch.setattr("sr._jit.cache_folder", lambda: tmp_path)
+    assert compiled(double)(2) == 4
+    [file] = tmp_path.rglob(f"*{suffix}")
+    file.write_bytes(file.read_bytes()[:60])
+    assert compiled(double)(3) == 6
+    mended = compiled(double)
+    assert (mended(4), sum(mended.stats.cache_hits.values())) == (8, 1)

@@ -176,3 +176,43 @@ def test_an_instruments_drift_buys_no_term():
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         position, velocity = map(terms_of, ode(max_evaluations=200).fit(T, X).sympy())
     assert (position, velocity) == (pytest.approx({x1: 1}, 0.01), pytest.approx({x0: -3}, 0.01))
+
+
+@pytest.mark.parametrize("noise", [0, 0.01])
+def test_an_input_that_is_switched_in_steps_is_held(noise, tmp_path):
+    generator, t = np.random.default_rng(0), np.arange(60) * 0.4
+    u, x = np.repeat([0.0, 3, 1, 4, 0, 2], 10), [1.0]
+    for held in u[:-1]:  # the exact solution of x' = 1.2 u - 0.6 x
+        x.append(2 * held + (x[-1] - 2 * held) * np.exp(-0.6 * 0.4))
+    model = ode(max_evaluations=100).fit(
+        t, generator.normal(x, noise), generator.normal(u, noise / 10)
+    )
+    assert sorted(terms_of(model.sympy()[0]).values()) == pytest.approx([-0.6, 1.2], rel=0.01)
+    model.save(tmp_path / "m.json")
+    np.testing.assert_allclose(
+        SymbolicODE.load(tmp_path / "m.json").simulate([1], t, u)[:, 0], x, atol=0.03
+    )
+
+
+@pytest.mark.parametrize("u", [np.sin(T), np.exp(-3 * T), T.clip(2, 5), np.exp(-9 * (T - 4) ** 2)])
+def test_an_input_that_moves_smoothly_is_not(u):
+    assert Series("t", ("x",), ("u",), (Trajectory("", T, np.c_[T, u]),)).list_held() == ()
+
+
+def test_rows_at_one_time_are_replicates():
+    t = np.repeat(np.arange(12.0), [3, 1, 2] * 4)
+    result = (
+        ode(max_evaluations=60)
+        .fit(t, np.random.default_rng(0).normal(8 * np.exp(-0.4 * t), 0.04))
+        .summary()
+    )
+    [rate] = result["equations"][0]["constants"]
+    assert (result["rows"], rate["value"]) == (
+        24,
+        pytest.approx(-0.4, abs=3 * rate["standard_error"]),
+    )
+
+
+def test_a_start_without_a_rate_gives_no_values():
+    model = ode(max_evaluations=100).fit(T, (3 - 0.2 * T) ** 2)
+    assert np.isnan(model.simulate([-1], T)[1:]).all()

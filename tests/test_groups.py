@@ -96,7 +96,7 @@ def test_the_exports_know_the_groups(model, tmp_path):
         np.testing.assert_allclose(
             scope["predict"](frame[["t"]].values.copy(), frame.run), expected
         )
-    assert 'MATCH(B2&"", {"a","b","c","d","e","f"}, 0)' in model.export("excel")
+    assert 'MATCH(TRUE, EXACT(B2, {"a","b","c","d","e","f"}), 0)' in model.export("excel")
     if compiler := shutil.which("cc"):
         main = '\n#include <stdio.h>\nint main() { double t = 1; printf("%.12g", predict(&t, 4)); }'
         (tmp_path / "law.c").write_text(model.export("c") + main)

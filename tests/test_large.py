@@ -143,4 +143,4 @@ def test_streaming_does_not_load_pandas(tmp_path):
         "    print({type(block).__name__ for block in table.blocks}, 'pandas' in sys.modules)"
     )
     out = subprocess.check_output([sys.executable, "-c", code, path], text=True)
-    assert out.split() == ["{'_CsvBlock'}", "False"]
+    assert out.split() == ["{'ArrowBlock'}", "False"]

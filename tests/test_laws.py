@@ -199,6 +199,11 @@ def test_a_changed_model_is_refused(tmp_path, old, new, cause):
         ("Vmag", r"\mathrm{Vmag}"),
         ("omega_0", r"\omega_{0}"),
         ("T2", "T_{2}"),
+        ("λ", r"\lambda"),
+        ("Δt", r"\Delta t"),
+        ("ω_max", r"\omega_{\mathrm{max}}"),
+        ("λ (µm²)", r"{\lambda}\text{ (}{\mu}\text{m}{{}^{2}}\text{)}"),
+        ("two\n\nlines", r"\text{two  lines}"),
     ],
 )
 def test_latex_keeps_every_letter_of_a_name(name, latex):

@@ -67,7 +67,8 @@ def test_the_names_are_told_from_what_stands_around_them(read, content, names):
         ("t,F,r\n,N\n", {"F": "N"}),
         ("t [s],F [kgf],r [RR7]\n", {"t [s]": "s", "F [kgf]": "kgf"}),
         ("t [P-101],F (N2),r [raw]\n", {}),
-        ("n (cells/mL),a (m/s2),M (Nm)\n", {"n (cells/mL)": "cells/mL", "a (m/s2)": "m/s2", "M (Nm)": "Nm"}),
+        ("n (ions/L),a (m/s2),y\n", {"n (ions/L)": "ions/L", "a (m/s2)": "m/s2"}),
+        ("Cell bias,Cell current,Cell gain\nV,A,-\n", {"Cell bias": "V", "Cell current": "A"}),
         ("axis,1,2\nsecond,Volt,Volt\n", {"axis": "second", "1": "Volt", "2": "Volt"}),
     ],
 )  # fmt: skip
@@ -154,7 +155,9 @@ def test_unicode_and_the_western_code_page_are_read(read, names, encoding):
 
 
 @pytest.mark.parametrize("separator", ",\t ")
-@pytest.mark.parametrize("cell", ["<0.05", "> 90", "7.5*", "7.5e", "7.5M", "******", "n.d.", "<LOD"])
+@pytest.mark.parametrize(
+    "cell", ["<0.05", "> 90", "7.5*", "7.5e", "7.5M", "******", "n.d.", "<LOD"]
+)
 def test_a_flagged_cell_costs_its_row_and_is_named(read, cell, separator):
     _, _, rows, notes = read(f"x,y\n{BODY}".replace("7.5", cell).replace(",", separator))
     assert rows == ROWS[:2] + ROWS[3:]
@@ -163,8 +166,8 @@ def test_a_flagged_cell_costs_its_row_and_is_named(read, cell, separator):
 
 @pytest.mark.parametrize(
     ("separator", "cell"),
-    [(",", "{} ± 0.5"), ("\t", "{}+/-0.5"), (" ", "{} +- 0.5"), (";", "{} (0.5)"), (",", "{:.2f}(50)"),
-     (",", "({} ± 0.5) mV")],
+    [(",", "{} ± 0.5"), ("\t", "{}+/-0.5"), (" ", "{} +- 0.5"), (";", "{} (0.5)"),
+     (",", "{:.2f}(50)"), (",", "({} ± 0.5) mV")],
 )  # fmt: skip
 def test_a_cell_may_hold_its_error(sr, separator, cell):
     rows = "".join(f"{x}{separator}{cell.format(y)}\n" for x, y in ROWS)
@@ -197,6 +200,7 @@ def test_commas_between_semicolons_are_decimal_marks(read):
         *(lambda frame, o=o: frame.to_json(orient=o) for o in ("columns", "split")),
         lambda frame: json.dumps({"gain": 2, "tags": ["a"], "rows": frame.to_dict("records")}),
         lambda frame: json.dumps(frame.to_dict("list")),
+        lambda frame: f"```json\n{frame.to_json()}\n```",
     ],
 )
 def test_json_tables(read, write):
@@ -208,7 +212,13 @@ def test_json_tables(read, write):
 
 @pytest.mark.parametrize("value", ["tensile", 7])
 def test_a_form_on_the_first_sheet_is_passed_over(read, value):
-    form = [["No.", "Item", "Value"], [1, "Batch", 47], [2, "Method", value], [3, "Room", 5], [4, "Lot", 8]]
+    form = [
+        ["No.", "Item", "Value"],
+        [1, "Batch", 47],
+        [2, "Method", value],
+        [3, "Room", 5],
+        [4, "Lot", 8],
+    ]
     assert read(workbook(request=form, data=[["a", "b"], *ROWS]))[::2] == (["a", "b"], ROWS)
 
 
@@ -227,7 +237,13 @@ def test_times_keep_their_nanoseconds(read):
 
 NAMES = ["Air speed", "Shaft torque", "Inlet pressure", "Outlet pressure", "Dry mass", "Net flux"]
 UNITS = ["m/s", "Nm", "kPa", "°C", "mg", "W/m2", "mol/L", "ms"]
-PREAMBLES = ["Bench test 4", "# made by a logger", "Operator{0}Kim", "Gain{0}20", "Date: 2024-05-06"]
+PREAMBLES = [
+    "Bench test 4",
+    "# made by a logger",
+    "Operator{0}Kim",
+    "Gain{0}20",
+    "Date: 2024-05-06",
+]
 FOOTERS = ["End of data", "# done", "Elapsed: 12 s"]
 
 
@@ -258,7 +274,9 @@ def layouts(draw):
     lines = [separator.join(cell.rjust(width) for cell in row) for row in grid]
     preamble = [p.format(separator) for p in draw(st.lists(st.sampled_from(PREAMBLES), max_size=3))]
     gap = draw(st.sampled_from([[], [""]]))
-    text = "\n".join([*preamble, *gap, *lines, *draw(st.lists(st.sampled_from(FOOTERS), max_size=2))])
+    text = "\n".join(
+        [*preamble, *gap, *lines, *draw(st.lists(st.sampled_from(FOOTERS), max_size=2))]
+    )
     return text, names, {name: unit for name, unit in zip(names, units) if unit}, values.tolist()
 
 

@@ -12,6 +12,7 @@ import sympy
 from strategies import fitted
 
 from sr._formula.model import Model
+from sr._laws.cautions import find_poles
 from sr._laws.latex import to_latex
 from sr._laws.printing import list_constants_in_order
 
@@ -99,3 +100,30 @@ def test_a_plot_names_the_groups(sr):
 def test_rounded_latex_shows_no_binary_digits():
     s = sympy.Symbol("s")
     assert to_latex(8.4536277 * s / (s + 0.9126792), 3) == r"\frac{8.45 s}{s + 0.913}"
+
+
+@pytest.mark.parametrize(
+    ("formula", "poles"),
+    [
+        ("1/(1 + (2/x0)**1.3)", []), ("sin(x0 - 1.3)/(x0 - 1.3)", []), ("exp(-1/x0**2)", []),
+        ("0.001/(x0 - 1.3) + x0", ["x0 - 1.3"]), ("1/(x0 - 1.3)**2", ["x0 - 1.3"]),
+        ("1/(1 - (2.1/x0)**1.3)", ["1 - (2.1/x0)**1.3"]),
+    ],
+)  # fmt: skip
+def test_a_denominators_zero_is_a_pole_only_if_the_formula_has_no_bound_there(formula, poles):
+    found = find_poles(sympy.sympify(formula), np.linspace(0, 4, 9)[:, None])
+    assert found == list(map(sympy.sympify, poles))
+
+
+def test_the_line_of_equality_passes_through_equal_values_on_any_axes():
+    X = np.random.default_rng(0).uniform(0, 4, (200, 2))
+    y = np.random.default_rng(1).random(200) < 1 / (1 + np.exp(9 - 1.5 * X.sum(axis=1)))
+    panel = fitted(X, y, form="a*x0 + b*x1 + c", loss="binomial").plot(X, y).axes[0]
+    assert (panel.get_xscale(), panel.get_yscale()) == ("log", "linear")
+    drawn = panel.transData.transform(panel.lines[-1].get_xydata())
+    halfway = panel.transData.inverted().transform((drawn[1:] + drawn[:-1]) / 2)
+    np.testing.assert_allclose(*halfway.T, rtol=1e-3)
+
+
+def test_a_forms_constants_are_in_the_order_in_which_it_names_them():
+    assert [c["name"] for c in fitted(T, Y, form="z*x0 + a").summary()["constants"]] == ["z", "a"]

@@ -22,6 +22,7 @@ def stack(heading, top="", times=range(1, 9), separator=","):
     ("content", "label"),
     [
         (stack("t,y\n"), "{1}"),
+        (stack("t,y\n").replace("t,y", "T,Y", 1), "{1}"),
         (stack("\nt,y\ns,m\n", "A title\n"), "{1}"),
         (stack("t,y\n", times=[5, 1, 7, 2, 8, 3, 4, 6]), "{1}"),
         (stack("Leaf {0}\n", "t,y\n"), "Leaf {0}"),
@@ -61,7 +62,9 @@ def test_another_unit_under_the_same_names_is_another_table(tmp_path):
 
 def test_the_commands_take_stacked_runs(sr):
     Path("t.csv").write_text(stack("Leaf {0}\n", "t,y\n"))
-    groups = json.loads(sr("fit", "t.csv", "--form", "a*t", "--save", "m.json", "--json").out)["groups"]
+    groups = json.loads(sr("fit", "t.csv", "--form", "a*t", "--save", "m.json", "--json").out)[
+        "groups"
+    ]
     assert [own["constants"][0]["value"] for own in groups.values()] == pytest.approx([2, 5, 3])
     rows = [row.split(",") for row in sr("predict", "m.json", "t.csv").out.split()[1:]]
     assert [float(row[-1]) for row in rows] == pytest.approx([float(row[1]) for row in rows])

@@ -89,6 +89,22 @@ def test_training_resumes_after_a_kill(sr):
     assert max(steps) == taken + 3
 
 
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_stop_saves_the_last_step(sr, monkeypatch, number):
+    take_step = Learner.training_step
+
+    def interrupt(learner, batch):
+        if learner.global_step == 2:
+            signal.raise_signal(number)
+        return take_step(learner, batch)
+
+    monkeypatch.setattr(Learner, "training_step", interrupt)
+    assert "saved at step 3" in sr("train", *TINY).err
+    assert load_checkpoint("runs/default/model.safetensors").recipe["steps_taken"] == 3
+    assert sr("train", *TINY, "trainer.max_steps=5").status == 0
+    assert sorted(logged("runs/default", 1)) == [3, 4]
+
+
 def test_training_reads_a_stored_corpus(sr):
     sr("generate", "pairs=30", "--jobs", 1, "corpus.max_variables=3")
     assert sr("train", *TINY, "data.folder=data/corpus", "trainer.max_steps=3").status == 0

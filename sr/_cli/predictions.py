@@ -7,7 +7,7 @@ from typing import IO, Any
 import numpy as np
 
 from sr._data.grouping import Grouping
-from sr._data.tables.blocks import Block, TextBlock
+from sr._data.tables.blocks import Block
 from sr._data.tables.cells import Kind, is_missing, kind_of
 from sr._data.tables.columns import Column, note_readings
 from sr._data.tables.notes import Lines
@@ -66,7 +66,7 @@ def write_predictions(
             if law.target in targets
         ]
         outside.extend(block.lines[is_outside])
-        join = _join_cells if isinstance(block, TextBlock) else _join_arrays
+        join = _join_cells if type(block) is Block else _join_arrays
         rows = join(block, [(c, c.place in read) for c in shown], [is_outside, *predictions])
         # Only now, so that a short file that is refused leaves no output.
         output.write(header)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sr._data.dataset import Dataset, stack_datasets
-from sr._data.tables.bounds import check_file_size
+from sr._data.tables.bounds import MOST_BYTES, check_size
 from sr._data.tables.options import Options
 from sr._data.tables.origins import Origin
 from sr._data.tables.reader import open_table
@@ -63,7 +63,7 @@ def _read_file(
     origins: Mapping[str, Origin],
 ) -> tuple[list[Dataset], list[str]]:
     if file.is_file():
-        check_file_size(file, file.stat().st_size)
+        check_size(file, file.stat().st_size, MOST_BYTES, "Fit a sample of the rows.")
     with open_table(file, options) as table:
         roles = assign_roles(table, *(_resume(wanted, earlier, table) if earlier else wanted))
         datasets = read_datasets(table, roles, origins)

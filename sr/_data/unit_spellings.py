@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from functools import cache
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 _LONGEST = 80
@@ -21,20 +22,33 @@ _TOKEN = re.compile(
     r"|(?: ?\^ ?|(?=-?[1-4]))(?P<power>-?\d(?:\.\d+)?)(?!\d))?"
 )
 #: Spellings that have a blank or a point inside, or that pint reads as something else.
-_RESPELLINGS = {
+_RESPELLINGS: dict[str, Any] = {
     r"\*\*": "^",
     "−": "-",
-    r"(?:°|deg(?:rees?)?\.?|\bo) ?([CFK])\b": r"°\1",
+    r"°[cf]\b": lambda match: match[0].upper(),
+    r"(?:°|(?<!_)deg(?:rees?)?\.?|\bo) ?([CFK])\b": r"°\1",
     r"\ba\. ?u\b\.?|\barb\b\.?(?: u(?:nits?|\.)?)?": "arb",
     r"^-$|\bpH\b|\b(?:unit|dimension)less\b": "1",
-    r"\bms(?=\^?-2)": "m s",
+    r"\bms(?=\^?-[12])": "m s",
+    r" per ": "/",
+    r"\bsquare (\w+)|(\w+) squared": r"\1\2^2",
+    r"\bcubic (\w+)|(\w+) cubed": r"\1\2^3",
+    r"√(\w+)": r"\1^(1/2)",
+    r"(?<=[a-zA-Z])-(?=[a-zA-Z])": " ",
     r"\bK(?=(?:g|m|Hz|Pa|J|W|N|V)\b)": "k",
     r"Ohms?\b": "ohm",
 }
+#: Of astronomy, which pint lacks. The sun's are the nominal values of the IAU.
+_MORE_UNITS = (
+    "jansky = 1e-26 * W / m^2 / Hz = Jy",
+    "solar_mass = 1.98841e30 * kg = Msun = solMass = M_sun",
+    "solar_radius = 6.957e8 * m = Rsun = solRad = R_sun",
+    "solar_luminosity = 3.828e26 * W = Lsun = solLum = L_sun",
+)
 _NAMES = {"°C": "degC", "°F": "degF", "°K": "K", "°": "degree"}
 #: Pure numbers that keep their name. A level in decibels is one: its slope is in dBm/km.
 _PURE = re.compile(
-    r"dB[a-zA-Z]{0,2}|Np|neper|decibel\w*|octaves?|decades?|mag|arb|m?OD|m?Abs|pp[bt]|cts|.+%|x?[\d.].*"
+    r"dB[a-zA-Z]{0,2}|Np|neper|decibel\w*|octaves?|decades?|mag|arb|m?OD|m?Abs|(?i:absorbance)|pp[bt]|cts|.+%|x?[\d.].*"
 )
 #: What a product may end in where nothing parts its factors, as in Nm or Wm-2.
 _GLUED = re.compile(r"(\w{1,4}?)([cm]?m|s|h|k?g|K|mol|L|Hz)")
@@ -78,7 +92,7 @@ def read_unit(text: str, meanings: Mapping[str, str] = {}) -> Unit:
         dimensions,
         first.zero if power == 1 and not others else 0.0,
         all(unit.is_known for unit, _ in factors),
-        "/uu" in kinds or len(factors) > kinds.count("u"),
+        "/uu" in kinds or len(factors) > kinds.count("u") or bool(re.search(r"\bms\^?[-−⁻]", text)),
     )
 
 
@@ -90,7 +104,8 @@ def _cut(text: str) -> list[re.Match[str]]:
         text = re.sub(pattern, spelling, text)
     tokens = list(_TOKEN.finditer(text))
     is_whole = sum(len(token[0]) for token in tokens) == len(text) <= _LONGEST
-    is_closed = text.count("(") == text.count(")")
+    depths = list(accumulate((character == "(") - (character == ")") for character in text))
+    is_closed = min(depths) == 0 == depths[-1]
     return [token for token in tokens if token.lastgroup] if is_whole and is_closed else []
 
 
@@ -141,4 +156,7 @@ def _look_up(name: str) -> Unit:
 def _load_registry() -> Any:
     import pint  # which takes most of a second
 
-    return pint.UnitRegistry()
+    registry: Any = pint.UnitRegistry()
+    for definition in _MORE_UNITS:
+        registry.define(definition)
+    return registry

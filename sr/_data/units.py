@@ -19,12 +19,13 @@ _MEANINGS = {
     },
     "F": {
         "farad": ("farads", r"(?i:capac)"),
-        "degF": ("degrees Fahrenheit", r"\bT(?![a-z])|(?i:temp)"),
+        "degF": ("degrees Fahrenheit", r"\bT(?![a-z])|(?i:temp|btu)"),
     },
     "AU": {
         "arb": ("arbitrary or absorbance units", r"(?i:\babs|signal|intens)"),
-        "au": ("astronomical units", r"(?i:dist|radi|axis|orbit)"),
+        "au": ("astronomical units", r"(?i:dist|radi|axis|orbit)|AU/(yr|d)"),
     },
+    "S": {"siemens": ("siemens", r"(?i:conduct)"), "second": ("seconds", r"(?i:time|\bt\b)")},
     "mb": {"mbar": ("millibars", r"(?i:pres)"), "millibarn": ("millibarns", r"(?i:sigma|cross)")},
 }
 

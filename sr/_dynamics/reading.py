@@ -9,7 +9,7 @@ from sr._data.tables.columns import Column, note_readings
 from sr._data.tables.labels import Labels
 from sr._data.tables.notes import Lines
 from sr._data.tables.roles import find_columns, find_groups
-from sr._data.tables.selection import find_origin, label_runs, read_columns
+from sr._data.tables.selection import find_origin, read_columns
 from sr._data.tables.table import Table
 from sr._dynamics.series import Series, Trajectory
 from sr._errors import InputError
@@ -53,13 +53,13 @@ def read_series(
     if not (is_placed := np.isfinite(values[:, 0] + groups)).all():
         table.notes.add(f"Left out {Lines(lines[~is_placed]).as_rows()} without a time or a run.")
     lines, values, groups = lines[is_placed], values[is_placed], groups[is_placed]
-    names = np.array(labels[0].texts if labels else ["the run"])[groups.astype(int)]
-    stacked = (
-        label_runs(table, by == table.runs.name if by else None, lines, values[:, :1])
-        if not labels
-        else None
-    )
-    names, runs = names if stacked is None else stacked, []
+    if labels:
+        names = labels[0].spell(groups)
+    elif table.runs.are_groups(lines, values[:, :1], table.notes):
+        names = table.runs.label(lines)
+    else:
+        names = np.full(len(lines), "the run")
+    runs = []
     for label in dict.fromkeys(names.tolist()):
         own = values[names == label]
         runs.append(Trajectory(label, own[:, 0], own[:, 1:]))

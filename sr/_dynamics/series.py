@@ -23,6 +23,7 @@ _CLEAN = 1e-4  # noise against a value, below which the rows are joined exactly
 #: so many times the changes between them.
 _SWITCHED, _JUMP = 0.8, 10
 _ALIKE = 0.8  # the correlation of replicates' departures from time to time that marks two runs
+_SIGNED_TIMES = 10
 _SMOOTHINGS = np.geomspace(1e-4, 1e7, 23)
 
 
@@ -110,8 +111,11 @@ def _holds_runs(t: np.ndarray, values: np.ndarray) -> bool:
     departures = values - np.interp(t, *average_replicates(t, values))
     ranks = np.arange(len(t)) - np.searchsorted(t, t)
     ordered = departures[np.argsort(ranks, kind="stable")]
-    is_rounding = np.abs(ordered).max() <= 1e-12 * np.abs(values).max()
-    return bool(ordered[1:] @ ordered[:-1] > _ALIKE * ordered @ ordered and not is_rounding)
+    if np.abs(ordered).max() <= 1e-12 * np.abs(values).max():
+        return False
+    # Differences that die away fast show only in their signs, which takes more times to be sure.
+    tests = [ordered, np.sign(ordered)] if len(np.unique(t)) >= _SIGNED_TIMES else [ordered]
+    return any(each[1:] @ each[:-1] > _ALIKE * each @ each for each in tests)
 
 
 def _is_switched(columns: list[np.ndarray]) -> bool:

@@ -7,7 +7,8 @@ two paths agree on every file.
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -23,21 +24,20 @@ _MARKED_LINE = re.compile(rb"\n *(?:[#%]|//|```)")
 _QUOTE, _LINE_FEED = ord('"'), ord("\n")
 
 
+@dataclass
 class ArrowBlock(Block):
     """Rows whose columns are Arrow's arrays."""
 
-    def __init__(self, lines: np.ndarray, values: dict[int, np.ndarray]) -> None:
-        self.lines, self._values = lines, values
-
-    def strings(self, place: int) -> Any:
-        """One column as an array of text, without nulls."""
-        raise NotImplementedError
+    lines: np.ndarray
+    #: By place: a column as an array of text without nulls, and its numbers or moments if any.
+    strings: Callable[[int], Any]
+    read: Callable[[int], np.ndarray | None]
 
     def cells(self, place: int) -> Sequence[str]:
         return self.strings(place).to_pylist()
 
     def values(self, place: int) -> np.ndarray | None:
-        return self._values.get(place)
+        return self.read(place)
 
 
 class QuickReader:
@@ -50,14 +50,9 @@ class QuickReader:
         self._marks = {column.decimal or "." for column in self._numbers} or {"."}
         self._doubts_points = any(not (c.decimal or c.reads_plainly) for c in self._numbers)
         self._spare = set(range(cells)) - {column.place for column in columns}
-        self._is_able = (
-            len(self._marks) == 1
-            and separator.isascii()
-            and bool(self._numbers or self._times)
-            and all(
-                c.place < cells and not c.has_unit_in_cells for c in self._numbers + self._times
-            )
-        )
+        typed = self._numbers + self._times
+        are_plain = typed and all(c.place < cells and not c.has_unit_in_cells for c in typed)
+        self._is_able = are_plain and len(self._marks) == 1 and separator.isascii()
 
     def read(self, text: str, first_line: int) -> Block | None:
         """The rows of a piece that ends with a line feed; None if it is not plain."""
@@ -71,7 +66,7 @@ class QuickReader:
         types = {column.place: "float64" for column in self._numbers}
         types |= dict.fromkeys([*(column.place for column in self._times), *self._spare], "string")
         try:
-            arrays = self.parse(content, types, nulls=_NULLS)
+            arrays = self._parse(content, types, nulls=_NULLS)
         except pyarrow.ArrowException:
             return None
         rows = content.count(b"\n")
@@ -79,26 +74,25 @@ class QuickReader:
             return None
         values = {column.place: to_numpy(arrays[column.place]) for column in self._numbers}
         for column in self._times:
-            if (moments := _read_iso_dates(arrays[column.place], column)) is not None:
+            if (moments := _read_iso_dates(cells := arrays[column.place], column)) is not None:
                 values[column.place] = moments
-            elif any(
-                kind_of(c.strip()) is not column.kind for c in _distinct(arrays[column.place])
-            ):
+            elif any(kind_of(c.strip()) != column.kind for c in _list_distinct(cells)):
                 return None
-        return _CsvBlock(np.arange(first_line, first_line + rows), values, self, content)
+        texts = cache(lambda: self._parse(content, dict.fromkeys(range(self._cells), "string")))
 
-    def parse(
-        self, content: bytes, types: dict[int, str] | None = None, nulls: Sequence[str] = ()
-    ) -> dict[int, Any]:
-        """The arrays at these places; by default all, as text."""
-        types = types or dict.fromkeys(range(self._cells), "string")
+        def get_strings(place: int) -> Any:
+            if place >= self._cells:  # a named column that the rows leave out
+                return pyarrow.repeat("", rows)
+            return compute.utf8_trim_whitespace(texts()[place])
+
+        return ArrowBlock(np.arange(first_line, first_line + rows), get_strings, values.get)
+
+    def _parse(self, content: bytes, types: dict[int, str], nulls: Sequence[str] = ()) -> Any:
+        """The arrays at these places."""
+        names = list(map(str, range(self._cells)))
         table = csv.read_csv(
             pyarrow.py_buffer(content),
-            csv.ReadOptions(
-                use_threads=False,
-                block_size=len(content) + 1,
-                column_names=list(map(str, range(self._cells))),
-            ),
+            csv.ReadOptions(use_threads=False, block_size=len(content) + 1, column_names=names),
             csv.ParseOptions(delimiter=self._separator, ignore_empty_lines=False),
             csv.ConvertOptions(
                 column_types={str(place): kind for place, kind in types.items()},
@@ -118,23 +112,6 @@ class QuickReader:
         if not all(array.null_count for array in typed):
             return True
         return bool(np.any([_validity(array) for array in typed], axis=0).all())
-
-
-class _CsvBlock(ArrowBlock):
-    def __init__(
-        self, lines: np.ndarray, values: dict[int, np.ndarray], reader: QuickReader, content: bytes
-    ) -> None:
-        super().__init__(lines, values)
-        self._reader, self._content = reader, content
-
-    @cached_property
-    def _strings(self) -> dict[int, Any]:
-        return self._reader.parse(self._content)
-
-    def strings(self, place: int) -> Any:
-        if place not in self._strings:  # a named column that the rows leave out
-            return pyarrow.repeat("", len(self.lines))
-        return compute.utf8_trim_whitespace(self._strings[place])
 
 
 def _single_spaced(text: str) -> str:
@@ -163,17 +140,15 @@ def _has_plain_quotes(content: bytes, separator: str) -> bool:
     return len(quotes) % 2 == 0 and bool(are_at_edges)
 
 
-def _distinct(strings: Any) -> list[str]:
+def _list_distinct(strings: Any) -> list[str]:
     return strings.drop_null().unique().to_pylist()
 
 
 def _read_iso_dates(strings: Any, column: Column) -> np.ndarray | None:
     # Arrow also reads forms that we do not, such as an hour without minutes.
     shape = r"^\d{4}-\d\d-\d\d($|[T ]\d\d:\d\d)"
-    if (
-        column.kind is Kind.DATE
-        and compute.all(compute.match_substring_regex(strings, shape)).as_py()
-    ):
+    are_iso = compute.all(compute.match_substring_regex(strings, shape)).as_py()
+    if column.kind is Kind.DATE and are_iso:
         for zone in (None, "UTC"):
             with suppress(pyarrow.ArrowInvalid):
                 return to_moments(strings.cast(pyarrow.timestamp("us", zone)), column.epoch)
@@ -185,20 +160,17 @@ def respell_strings(strings: Any, pattern: str, respell: Callable[[str], str]) -
     if not compute.any(compute.match_substring_regex(strings, pattern)).as_py():
         return strings
     encoded = strings.dictionary_encode()
-    return pyarrow.array(map(respell, encoded.dictionary.to_pylist()), "string").take(
-        encoded.indices
-    )
+    distinct = pyarrow.array(map(respell, encoded.dictionary.to_pylist()), "string")
+    return distinct.take(encoded.indices)
 
 
 def join_as_csv(strings: Sequence[Any], numbers: Sequence[np.ndarray]) -> Any:
     """The bytes of rows with these cells and then these numbers. NaN gives an empty cell."""
-    arrays = [
-        pyarrow.array(n.view(np.uint8) if n.dtype == bool else n, from_pandas=True) for n in numbers
-    ]
+    plain = (n.view(np.uint8) if n.dtype == bool else n for n in numbers)
+    arrays = [pyarrow.array(each, from_pandas=True) for each in plain]
     *cells, last = *strings, *(array.cast("string").fill_null("") for array in arrays)
-    rows = compute.binary_join_element_wise(
-        *cells, compute.binary_join_element_wise(last, "", "\n"), ","
-    )
+    last = compute.binary_join_element_wise(last, "", "\n")
+    rows = compute.binary_join_element_wise(*cells, last, ",")
     _, offsets, content = rows.buffers()
     return content[: np.frombuffer(offsets, np.int32)[len(rows)]]
 

@@ -1,29 +1,20 @@
 """Rows in the portions that they are read in."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
 
 
-class Block(ABC):
-    """Some consecutive rows of a table."""
+class Block:
+    """Some consecutive rows of a table, with the line of each."""
 
-    #: The line of each row.
-    lines: np.ndarray
-
-    @abstractmethod
-    def cells(self, place: int) -> Sequence[str]:
-        """One column as text."""
-
-    def values(self, place: int) -> np.ndarray | None:
-        """One column's numbers or moments, if they are at hand without reading each cell."""
-        return None
-
-
-class TextBlock(Block):
     def __init__(self, lines: Sequence[int], rows: Sequence[Sequence[str]]) -> None:
         self.lines, self._columns = np.array(lines), list(zip(*rows))
 
     def cells(self, place: int) -> Sequence[str]:
+        """One column as text."""
         return self._columns[place]
+
+    def values(self, place: int) -> np.ndarray | None:
+        """One column's numbers or moments, if they are at hand without reading each cell."""
+        return None

@@ -14,15 +14,14 @@ from sr._data.tables.units import UNIT
 from sr._errors import InputError
 
 _SUMMARY = re.compile(
-    r"(?:(?:grand |sub)?totals?|sum|mean|average|avg|median|min(?:imum)?|max(?:imum)?|count"
-    r"|s\.?d|st(?:d|andard)?\.? ?dev(?:iation)?|std)\.?:?",
-    re.IGNORECASE,
+    r"(?i)(?:(?:grand |sub)?totals?|sum|mean|average|avg|median|min(?:imum)?|max(?:imum)?|count"
+    r"|s\.?d|st(?:d|andard)?\.? ?dev(?:iation)?|std)\.?:?"
 )
 RULE = re.compile(r"(?=[-=_+|:*~#% \t,;─-╿]+$).*?[-=_*~─═]{2}.*")
 #: Labels of runs that may be cut into several cells, or read as a value: Run 2, T = 300, 25 °C.
 _LABEL = re.compile(
     r"(?i:sample|specimen|run|trial|series|set|group|scan|sweep|experiment|replicate|test|batch)"
-    rf"[ \t,;:#]+(?:\d+|[A-Z]\d*)"
+    r"[ \t,;:#]+(?:\d+|[A-Z]\d*)"
     rf"|[^\W\d]\w* ?[=:] ?[^\s,;]+(?: \S+)?|-?[\d.]+ ?(?:{UNIT.pattern})"
 )
 _MOST_WAITING = 20  # odd lines in a row, after which they are no passing flaw
@@ -56,11 +55,8 @@ class Shape(NamedTuple):
         }
         width = Counter(len(record.cells) for record in records[::-1]).most_common(1)[0][0]
         marked = sum(record.is_marked for record in records)
-        return cls(
-            max(width, max(kinds, default=0) + 1),
-            dict(sorted(kinds.items())),
-            0 not in kinds and 2 * marked >= len(records),
-        )
+        are_marked = 0 not in kinds and 2 * marked >= len(records)
+        return cls(max(width, max(kinds, default=0) + 1), dict(sorted(kinds.items())), are_marked)
 
     @property
     def least_cells(self) -> int:
@@ -115,7 +111,7 @@ class Body:
 
     def __init__(self, shape: Shape, notes: Notes, header: Sequence[Record] = ()) -> None:
         self.shape, self._notes, self.runs = shape, notes, Runs()
-        self._header = [record.cells for record in header if record.width > 1]
+        self._header = [record.words for record in header if record.width > 1]
         self._waiting: list[Record] = []
         self._comments: list[Record] = []
         #: The last line that is known to belong to the table; 0 before the first row.
@@ -135,7 +131,7 @@ class Body:
         for record in records:
             if not any(record.cells):
                 continue
-            is_header = record.cells in self._header
+            is_header = record.words in self._header
             if not is_header and self.shape.is_comment(record):
                 self._notes.name(COMMENTS, record.line)
                 self._comments.append(record)
@@ -153,7 +149,7 @@ class Body:
 
     def start_run(self, above: list[Record]) -> None:
         """Take the next rows for a run, whose heading is among these records."""
-        texts = (" ".join(filter(None, r.cells)) for r in above if r.cells not in self._header)
+        texts = (" ".join(filter(None, r.cells)) for r in above if r.words not in self._header)
         self.runs.starts.append(above[-1].last_line if self.last_line else 0)
         self.runs.headings.append([text.strip("#%/[]:=*- ") or text for text in texts])
 
@@ -178,8 +174,8 @@ class Body:
         follows_gap = first.line > self.last_line + 1
         if len(waiting) > _MOST_WAITING and (follows_gap or not self._is_flawed_row(first)):
             return True
-        if repeats := [i for i, each in enumerate(waiting) if each.cells in self._header[:1]]:
-            waiting = [each for each in waiting[repeats[-1] :] if each.cells not in self._header]
+        if repeats := [i for i, each in enumerate(waiting) if each.words in self._header[:1]]:
+            waiting = [each for each in waiting[repeats[-1] :] if each.words not in self._header]
         for line, row in combinations([*waiting, record], 2):
             places = row.value_places()
             names = [line.cells[place] for place in places if place < len(line.cells)]
@@ -199,14 +195,12 @@ class Body:
 
     def _release(self, row: Record) -> Iterator[Record]:
         waiting, self._waiting, above, self._comments = self._waiting, [], self._comments, []
-        is_repeated = any(record.cells in self._header for record in waiting)
+        is_repeated = any(record.words in self._header for record in waiting)
         self.runs.is_declared |= is_repeated
         for record in (*waiting, row):
             is_setting = is_repeated and kind_of(record.cells[0]) is Kind.WORD
-            is_header = record.cells in self._header
-            if not is_header and (
-                self.shape.fits(record) or (self._is_flawed_row(record) and not is_setting)
-            ):
+            is_row = self.shape.fits(record) or (self._is_flawed_row(record) and not is_setting)
+            if not (is_header := record.words in self._header) and is_row:
                 yield record
             else:
                 self._notes.name(REPEATS if is_header else REMARKS, record.line, record.last_line)
@@ -239,7 +233,4 @@ def mend_row(row: Record, shape: Shape, is_spaced: bool, notes: Notes) -> list[s
     if len(filled.cells) == width and not shape.count_cells(filled)[1]:
         notes.name("Read a doubled separator as one on {lines}.", row.line)
         return filled.cells
-    raise InputError(
-        f"Line {row.line} has more than {width} cells. "
-        "Mend it, or name the separator with --separator."
-    )
+    raise InputError(f"Line {row.line} has more than {width} cells. Mend it, or give --separator.")

@@ -18,30 +18,13 @@ def check_shape(rows: int, columns: int) -> None:
             "Keep those that can matter, and check that each case is a row."
         )
     if rows * columns > MOST_CELLS:
-        raise InputError(
-            f"The table has more than {MOST_CELLS:,} cells, which is too many. "
-            "Fit a sample of the rows."
-        )
+        raise InputError(f"The table has over {MOST_CELLS:,} cells. Fit a sample of the rows.")
 
 
-def check_file_size(name: object, size: int) -> None:
-    if size > MOST_BYTES:
-        raise InputError(
-            f"{name} holds over {MOST_BYTES // 10**6:,} MB, which is too much. "
-            "Fit a sample of the rows."
-        )
+def check_size(name: object, size: int, most: int, remedy: str) -> None:
+    if size > most:
+        raise InputError(f"{name} holds over {most // 10**6:,} MB, which is too much. {remedy}")
 
 
 def check_size_at_once(name: object, size: int) -> None:
-    if size > MOST_BYTES_AT_ONCE:
-        raise InputError(
-            f"{name} holds over {MOST_BYTES_AT_ONCE // 10**6:,} MB that must be read at once. "
-            "Save it as a Parquet file, or as CSV with one row on each line."
-        )
-
-
-def check_line(length: int) -> None:
-    if length > LONGEST_LINE:
-        raise InputError(
-            f"A line holds over {LONGEST_LINE // 10**6} MB. Put each row on a line of its own."
-        )
+    check_size(name, size, MOST_BYTES_AT_ONCE, "Save it as a Parquet file, or as CSV.")

@@ -1,6 +1,7 @@
 """What one cell holds."""
 
 import math
+import re
 from datetime import timedelta
 from decimal import Decimal
 from enum import Enum
@@ -8,7 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 from sr._data.tables.dates import read_clock, read_date
-from sr._data.tables.numbers import FLAGGED, PLAIN_NUMBER, Stored, possible_marks, split_error
+from sr._data.tables.numbers import PLAIN_NUMBER, Stored, possible_marks, split_error
 from sr._data.tables.units import split_quantity
 
 MISSING = {
@@ -18,6 +19,8 @@ MISSING = {
     "n.a.", "n.d.", "n/d", "nd", "bdl", "<lod", "<loq", "<dl", "over", "overflow", "ovrflw",
     *(mark * count for mark in "*#" for count in range(3, 25)), "*", "**",  # too wide for a field
 }  # fmt: skip
+#: A limit such as <0.05, or a number that a mark or a letter casts doubt on.
+FLAGGED = re.compile(r"[<>≤≥~]=? ?-?[\d.,]*\d(?:[eE][+-]?\d+)?|-?[\d.,]*\d ?(?:[*†‡]+|[A-Za-z])")
 _LONGEST_VALUE = 400  # characters: the largest float, written out
 
 
@@ -47,26 +50,24 @@ def kind_of(cell: str) -> Kind:
 def _kind_of_text(cell: str) -> Kind:
     if is_missing(cell):
         return Kind.MISSING
-    if possible_marks(strip_number(cell)) or FLAGGED.fullmatch(cell):
+    if possible_marks(split_number(cell)[0]) or FLAGGED.fullmatch(cell):
         return Kind.NUMBER
     if read_clock(cell) is not None:
         return Kind.CLOCK
     return Kind.DATE if read_date(cell) else Kind.WORD
 
 
-def strip_number(cell: str) -> str:
-    """A cell's number, without any error or unit."""
-    return cell if possible_marks(cell) else split_quantity(split_error(cell)[0])[0]
+def split_number(cell: str) -> tuple[str, str]:
+    """A cell's number without any error, and its unit."""
+    return (cell, "") if possible_marks(cell) else split_quantity(split_error(cell)[0])
 
 
 def to_cell(value: Any) -> str:
     """The text of a value from a workbook, a Parquet file, JSON or a frame."""
-    if isinstance(value, Stored):
-        return value
     if isinstance(value, int | float | Decimal) and not isinstance(value, bool):
         is_whole = math.isfinite(value) and value == int(value) and abs(int(value)) < 1e15
         return Stored(int(value) if is_whole else value)
     if isinstance(value, timedelta) and value >= timedelta(0):
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:09.6f}".removesuffix(".000000")
-    return "" if value is None else str(value).strip()
+    return "" if value is None else value if isinstance(value, Stored) else str(value).strip()

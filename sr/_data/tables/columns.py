@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NoReturn
@@ -11,28 +11,21 @@ from typing import NoReturn
 import numpy as np
 
 from sr._data.tables.blocks import Block
-from sr._data.tables.cells import VALUES, Kind, is_missing, kind_of, strip_number
+from sr._data.tables.cells import FLAGGED, VALUES, Kind, is_missing, kind_of, split_number
 from sr._data.tables.dates import DAY, read_clock, read_date
 from sr._data.tables.notes import Notes
-from sr._data.tables.numbers import (
-    FLAGGED,
-    is_doubtful,
-    possible_marks,
-    respell_number,
-    split_error,
-)
+from sr._data.tables.numbers import is_doubtful, possible_marks, respell_number, split_error
 from sr._data.tables.options import DATE_ORDERS, Options
-from sr._data.tables.units import split_name, split_quantity
+from sr._data.tables.units import split_name
 from sr._errors import InputError
 
 _INDEX_NAME = re.compile(
-    r"#|id|idx|index|level_0|obs|pt|n[or]\.|s\.? ?no\.?|row[ ._]?(names?|id|no|num(ber)?)?"
-    r"|unnamed: \d+|\.\.\.1",
-    re.IGNORECASE,
+    r"(?i)#|id|idx|index|level_0|obs|pt|n[or]\.|s\.? ?no\.?|row[ ._]?(names?|id|no|num(ber)?)?"
+    r"|unnamed: \d+|\.\.\.1"
 )
 #: Such as the wells 1A and 1B.
 CODE = re.compile(r"\d+[A-Za-z]")
-_SETTLE_MARK = "Settle it with --decimal . or --decimal ,"
+_SETTLE_MARK = "Give --decimal . or --decimal , to settle it"
 
 
 @dataclass(frozen=True)
@@ -53,7 +46,7 @@ class Column:
     decimal: str | None = None
     #: The characters that may be a decimal mark or a thousands separator in a cell like 1,234.
     unsettled_marks: str = ","
-    date_order: str | None = None
+    date_order: str = ""
     #: A moment near its dates. Counted from there, a float keeps their nanoseconds.
     epoch: int = 0
     #: What the file says that it is.
@@ -85,14 +78,12 @@ class Column:
 
     def is_flagged(self, cell: str) -> bool:
         """Whether a cell holds a limit or a doubtful number, which is no measurement."""
-        if not FLAGGED.fullmatch(cell):
-            return False
-        unit = split_quantity(cell)[1]
-        return not (unit and (self.has_unit_in_cells or unit == self.unit))
+        unit = split_number(cell)[1] if FLAGGED.fullmatch(cell) else None
+        return unit is not None and not (unit and (self.has_unit_in_cells or unit == self.unit))
 
     def respell(self, cell: str, line: int) -> str:
         """A number as `float` reads it."""
-        text, unit = (cell, "") if possible_marks(cell) else split_quantity(split_error(cell)[0])
+        text, unit = split_number(cell)
         # 12% and 0.12 in one column cannot both be percentages.
         lacks_sign = self.has_unit_in_cells and self.unit == "%" and not unit and text.strip("0.,")
         if (unit and unit != self.unit) or lacks_sign:
@@ -109,17 +100,13 @@ class Column:
     def _read_cell(self, cell: str, line: int) -> float:
         if is_missing(cell) or self.is_flagged(cell):
             return math.nan
-        if self.kind is Kind.DATE:
-            return self._read_date(cell, line)
-        if self.kind is not Kind.CLOCK:
+        if not self.is_time:
             return float(self.respell(cell, line))
-        if (moment := read_clock(cell)) is None:
-            self._refuse_kind(cell, line, "clock time")
-        return float(moment)
-
-    def _read_date(self, cell: str, line: int) -> float:
-        moments = read_date(cell, self.date_order)
-        if not moments:
+        if self.kind is Kind.CLOCK:
+            if (moment := read_clock(cell)) is None:
+                self._refuse_kind(cell, line, "clock time")
+            return float(moment)
+        if not (moments := read_date(cell, self.date_order)):
             self._refuse_kind(cell, line, "date like the others")
         if len(set(moments.values())) > 1:
             orders = " or ".join(f"--date-order {order}" for order in moments)
@@ -131,8 +118,7 @@ class Column:
         self._refuse(cell, line, cause)
 
     def _refuse(self, cell: str, line: int, cause: str) -> NoReturn:
-        ending = "" if cause.endswith(",") else "."
-        raise InputError(f"Line {line}: {cell[:60]!r} in column {self.name!r} {cause}{ending}")
+        raise InputError(f"Line {line}: {cell[:60]!r} in column {self.name!r} {cause}.")
 
 
 def describe_columns(
@@ -148,39 +134,33 @@ def describe_columns(
     for place, own in enumerate(cells):
         name = names[place] if names else ""
         if name or any(own):
-            column = describe_column(name, place, own, options.date_order)
+            column = describe_column(name, place, own, options.date_order or "")
             unit = (units[place] if units else "") or split_name(name)[1]
             is_index = names is not None and _is_index(column, is_first=not columns)
             columns.append(replace(column, unit=column.unit or unit, is_index=is_index))
     if options.names is not None:
-        columns = _rename(columns, options.names)
+        columns = list(_rename(columns, options.names))
     columns = list(_name_apart(columns, names is not None, notes))
     return list(_settle_marks(columns, separator, options.decimal, notes))
 
 
-def describe_column(
-    name: str, place: int, cells: Sequence[str], date_order: str | None = None
-) -> Column:
+def describe_column(name: str, place: int, cells: Sequence[str], order: str = "") -> Column:
     kinds = Counter(map(kind_of, cells))
     kind = max((*VALUES, Kind.WORD), key=kinds.__getitem__)
     column = Column(name, place, kind if kinds[kind] else Kind.MISSING, cells, is_named=bool(name))
     typed = [cell for cell in cells if kind_of(cell) is kind]
     if column.kind is Kind.DATE:
         orders = set(DATE_ORDERS).intersection(*map(read_date, typed))
-        order = date_order or (min(orders) if len(orders) == 1 else None)
+        order = order or (min(orders) if len(orders) == 1 else "")
         epoch = min(read_date(typed[0]).values()) // DAY * DAY
         return replace(column, date_order=order, epoch=epoch)
     if column.kind is Kind.NUMBER:
-        unit = Counter(map(_find_unit, typed)).most_common(1)[0][0]
+        unit = Counter(split_number(cell)[1] for cell in typed).most_common(1)[0][0]
         letters = [cell[-1] for cell in typed if CODE.fullmatch(cell)]
         if 2 * len(letters) > len(typed) and set(letters) != {unit[-1:]}:
             return replace(column, kind=Kind.WORD)
         return replace(column, unit=unit, has_unit_in_cells=bool(unit))
     return column
-
-
-def _find_unit(cell: str) -> str:
-    return "" if possible_marks(cell) else split_quantity(split_error(cell)[0])[1]
 
 
 def _is_index(column: Column, is_first: bool) -> bool:
@@ -191,7 +171,7 @@ def _is_index(column: Column, is_first: bool) -> bool:
     return column.kind is Kind.NUMBER and (is_first or is_counter)
 
 
-def _rename(columns: list[Column], text: str) -> list[Column]:
+def _rename(columns: list[Column], text: str) -> Iterator[Column]:
     names = [name.strip() for name in text.split(",")]
     filled = [column for column in columns if any(column.first_cells)]
     columns = columns if len(names) == len(columns) else filled
@@ -200,10 +180,9 @@ def _rename(columns: list[Column], text: str) -> list[Column]:
             f"--names has {sum(map(bool, names))} names for {len(columns)} columns. "
             "Give one for each, with commas between them."
         )
-    return [
-        replace(column, name=name, is_named=True, unit=split_name(name)[1] or column.unit)
-        for column, name in zip(columns, names)
-    ]
+    for column, name in zip(columns, names):
+        named = replace(column, name=name, is_named=True, unit=split_name(name)[1] or column.unit)
+        yield replace(named, is_index=column.is_index or _is_index(named, False))
 
 
 def _name_apart(columns: list[Column], has_header: bool, notes: Notes) -> Iterator[Column]:
@@ -212,13 +191,10 @@ def _name_apart(columns: list[Column], has_header: bool, notes: Notes) -> Iterat
     for count, column in enumerate(columns):
         seen[column.name] += 1
         if column.is_named and seen[column.name] == 1:
-            is_index = column.is_index or (not has_header and _is_index(column, False))
-            yield replace(column, is_index=is_index)
+            yield column
             continue
-        if column.is_named:
-            name = f"{column.name}_{seen[column.name]}"
-        else:
-            name = f"x{column.place if has_header else count}"
+        numbered = f"x{column.place if has_header else count}"
+        name = f"{column.name}_{seen[column.name]}" if column.is_named else numbered
         while name in taken:
             name += "_"
         if column.is_named:
@@ -231,11 +207,8 @@ def _settle_marks(
     columns: list[Column], separator: str | None, given: str | None, notes: Notes
 ) -> Iterator[Column]:
     """Give each column the decimal mark that its cells show, or else the other columns' cells."""
-    numbers = {
-        column.place: list(map(strip_number, column.first_cells))
-        for column in columns
-        if column.kind is Kind.NUMBER
-    }
+    numeric = [column for column in columns if column.kind is Kind.NUMBER]
+    numbers = {c.place: [split_number(cell)[0] for cell in c.first_cells] for c in numeric}
     votes = {
         place: Counter(marks for marks in map(possible_marks, cells) if len(marks) == 1)
         for place, cells in numbers.items()
@@ -263,25 +236,14 @@ def _settle_marks(
 
 def note_readings(column: Column, notes: Notes) -> None:
     """Say how a column that is used was read, where a user might expect otherwise."""
-    if column.kind is not Kind.NUMBER or column.reads_errors:
-        return
-    if column.has_unit_in_cells:
-        cell = next(c for c in column.first_cells if _find_unit(c) == column.unit)
-        notes.add(
-            f"Read {cell!r} in column {column.name!r} as {strip_number(cell)}, "
-            f"with the unit {column.unit}."
-        )
-    if cell := next(filter(column.is_flagged, column.first_cells), ""):
-        notes.add(f"Took limits and flagged numbers in {column.name!r} as missing, as {cell!r}.")
-    if cell := next((c for c in column.first_cells if split_error(c)[1]), ""):
-        notes.add(
-            f"Read {cell!r} in column {column.name!r} as {strip_number(cell)}, with an error bar "
-            "that --sigma or --sigma-of takes under the same name."
-        )
-    grouped = (c for c in column.first_cells if is_doubtful(c) and (column.decimal or ".") not in c)
-    if cell := next(grouped, ""):
-        other = "." if column.decimal == "," else ","
-        notes.add(
-            f"Read {cell!r} in column {column.name!r} as thousands; "
-            f"--decimal {other} reads it as a decimal."
-        )
+    cells = column.first_cells if column.kind is Kind.NUMBER and not column.reads_errors else ()
+    mark, other = (",", ".") if column.decimal == "," else (".", ",")
+    readings: dict[str, Callable[[str], object]] = {
+        "as {0}, with the unit {1}": lambda c: column.has_unit_in_cells and split_number(c)[1],
+        "as missing, like any limit or flagged number": column.is_flagged,
+        "as {0}; --sigma takes its error bar under the same name": lambda c: split_error(c)[1],
+        f"as thousands; see --decimal {other}": lambda c: is_doubtful(c) and mark not in c,
+    }
+    for how, applies in readings.items():
+        if cell := next(filter(applies, cells), ""):
+            notes.add(f"Read {cell!r} in column {column.name!r} {how.format(*split_number(cell))}.")

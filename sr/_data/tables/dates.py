@@ -16,12 +16,9 @@ Moment = int | Fraction
 SECOND = 1_000_000
 DAY = 86_400 * SECOND
 
-_MONTHS = (
-    "january", "february", "march", "april", "may", "june", "july", "august", "september",
-    "october", "november", "december",
-)  # fmt: skip
+_MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {"sept": 9} | {
-    spelling: number for number, name in enumerate(_MONTHS, 1) for spelling in (name, name[:3])
+    text: number for number, name in enumerate(_MONTHS.split(), 1) for text in (name, name[:3])
 }
 _MONTH = rf"(?P<month>{'|'.join(_MONTH_NUMBERS)})\.?"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
@@ -33,9 +30,8 @@ _ZONE = r" ?(?P<zone>z|utc|gmt|[+-]\d\d(?::?\d\d)?)"
 _CLOCK = re.compile(_TIME, re.IGNORECASE)
 _DATES = [
     re.compile(
-        rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{day}"
-        rf"(?:(?:t|,? +|_){_TIME}(?:{_ZONE})?)?",
-        re.IGNORECASE,
+        rf"(?i)(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{day}"
+        rf"(?:(?:t|,? +|_){_TIME}(?:{_ZONE})?)?"
     )
     for day in (
         r"(?P<year>\d{4})(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
@@ -72,9 +68,7 @@ def read_date(cell: str, order: str | None = None) -> dict[str, Moment]:
                 continue
             year, month, day = (fields["abc"[each.index(letter)]] for letter in "ymd")
         else:
-            year = fields["year"]
-            month = fields["month"]
-            day = fields.get("day") or "1"
+            year, month, day = fields["year"], fields["month"], fields.get("day") or "1"
         with suppress(ValueError):
             days = (_day(year, month, day) - _EPOCH).days
             moments[each] = days * DAY + _time_of_day(match) - _zone_offset(match["zone"])

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sr._data.tables.blocks import TextBlock
+from sr._data.tables.blocks import Block
 from sr._data.tables.cells import Kind, to_cell
 from sr._data.tables.columns import Column, describe_column
 from sr._data.tables.dates import DAY
@@ -42,19 +42,13 @@ def count_times(
     return _join_columns(X, arrays), counted
 
 
-def take_labels(X: Any, by: str | int, names: Sequence[str] = ()) -> tuple[Any, np.ndarray, int]:
+def take_labels(X: Any, by: str | int) -> tuple[Any, np.ndarray, int]:
     """X with zeros in place of one column of labels; those labels; and the column's place."""
     arrays = _split_columns(X, is_needed=True)
-    own = [str(name) for name in getattr(X, "columns", names)] or [
-        f"x{i}" for i in range(len(arrays))
-    ]
+    own = [str(name) for name in getattr(X, "columns", (f"x{i}" for i in range(len(arrays))))]
     place = own.index(find_name(by, own, "column")) if isinstance(by, str) else by
-    if not (
-        isinstance(place, Integral) and -len(arrays) <= place < len(arrays) and len(arrays) > 1
-    ):
-        raise InputError(
-            f"X has no column {by!r} beside its inputs. Give by= a name, or an index from 0."
-        )
+    if not (isinstance(place, Integral) and -len(own) <= place < len(own) and len(arrays) > 1):
+        raise InputError(f"X has no column {by!r} beside its inputs. Give by= a name or an index.")
     labels, arrays[place] = arrays[place], np.zeros(len(arrays[place]))
     if any(label is None or label != label for label in labels.tolist()):
         raise InputError(f"A label is missing in the column {by!r}. Fill it in, or drop the row.")
@@ -81,8 +75,8 @@ def _split_columns(X: Any, is_needed: bool) -> list[np.ndarray]:
 def _read_moments(name: str, array: np.ndarray) -> tuple[Column, np.ndarray]:
     if array.dtype.kind in "Mm":
         is_date = array.dtype.kind == "M"
-        days = array[~np.isnat(array)][:1].astype("datetime64[D]") if is_date else ()
-        epoch = DAY * int(days[0].astype(int)) if len(days) else 0
+        days = array[~np.isnat(array)][:1].astype("datetime64[D]").view("i8") if is_date else [0]
+        epoch = DAY * int(sum(days))
         start = np.datetime64(epoch, "us") if is_date else np.timedelta64(0, "us")
         moments = (array - start) / np.timedelta64(1, "us")
         return Column(name, 0, Kind.DATE if is_date else Kind.CLOCK, (), epoch=epoch), moments
@@ -96,7 +90,7 @@ def _read_moments(name: str, array: np.ndarray) -> tuple[Column, np.ndarray]:
 def _read_cells(name: str, cells: list[str]) -> tuple[Column, np.ndarray]:
     column = describe_column(name, 0, cells)
     try:
-        return column, column.read(TextBlock(range(len(cells)), [[cell] for cell in cells]))
+        return column, column.read(Block(range(len(cells)), [[cell] for cell in cells]))
     except InputError as error:
         cause = str(error).replace("Line", "Row", 1).rpartition(". ")[0]
         raise InputError(f"{cause}. Convert the column to dates before you pass it.") from error

@@ -8,29 +8,31 @@ from typing import Any
 
 import numpy as np
 
-from sr._data.tables.blocks import TextBlock
 from sr._data.tables.bounds import check_shape
-from sr._data.tables.cells import VALUES, Kind
-from sr._data.tables.columns import describe_column
+from sr._data.tables.cells import VALUES, Kind, kind_of, split_number
+from sr._data.tables.dates import read_clock
 from sr._data.tables.notes import Notes
+from sr._data.tables.numbers import respell_number
 from sr._data.tables.options import Options
 from sr._data.tables.records import to_records
 from sr._data.tables.rows import NO_HEADER, open_records
 from sr._data.tables.table import Table
 from sr._errors import InputError
 
+_ASIDE = r"(?:^\s*(?:```|//).*\n?)"  # a fence or a comment
 #: One object on a line above other text is only a preamble.
-JSON_START = re.compile(r'\s*(\[\s*[\[{]|\{\s*"(?!.*\}\s*\n[^\s{}\],"]))')
+JSON_START = re.compile(_ASIDE + r'?+\s*(\[\s*[\[{]|\{\s*"(?!.*\}\s*\n[^\s{}\],"`]))')
 _LEAST_STEPS = 4  # of a row that only rises or falls, and so is no row by chance
 
 
 def open_json(text: str, name: str, options: Options, notes: Notes) -> Table:
     """From records, also one to a line, or from columns by name."""
+    text = re.sub(_ASIDE, "", text, flags=re.MULTILINE)
     try:
         is_by_line = re.match(r"\s*\S.*[\]}]\s*\n\s*[\[{]", text)
         lines = filter(str.strip, text.split("\n"))
-        rows = _list_rows(list(map(json.loads, lines)) if is_by_line else json.loads(text))
-        records = to_records(rows)
+        value = list(map(json.loads, lines)) if is_by_line else json.loads(text)
+        records = to_records(_list_rows(value))
     except (ValueError, OverflowError, RecursionError) as error:
         raise InputError(f"{name} is damaged JSON: {error}. Mend it, or save it as CSV.") from error
     return open_records(records, options, notes)
@@ -58,22 +60,19 @@ def lies_on_its_side(table: Table, options: Options) -> bool:
     """Whether each quantity is a row, with its name in front, as a plate reader has them."""
     if options.transpose is not None or options.header is not None or options.names:
         return bool(options.transpose)
-    if len(table.columns) < 2 or table.columns[0].kind is not Kind.WORD:
-        return False
     names, *others = table.columns
-    top = describe_column("", 0, [c.name if c.is_named else c.first_cells[0] for c in others])
-    if not all(column.kind in VALUES for column in (top, *others)):
+    top = [column.name if column.is_named else column.first_cells[0] for column in others]
+    kinds = {*map(kind_of, top), *(column.kind for column in others)}
+    if names.kind is not Kind.WORD or not kinds <= {*VALUES}:
         return False
-    try:
-        steps = np.diff(top.read(TextBlock(range(len(others)), list(zip(top.first_cells)))))
-    except InputError:  # they are names after all
-        return False
+    numbers = (respell_number(split_number(cell)[0].replace(",", "."), ".") for cell in top)
+    steps = np.diff([float(n or read_clock(cell) or 0) for n, cell in zip(numbers, top)])
     is_axis = len(steps) >= _LEAST_STEPS and ((steps > 0).all() or (steps < 0).all())
     rows = len(names.first_cells)
     if is_axis and rows > len(others):
         raise InputError(
-            f"The table seems transposed, as its first row runs from {top.first_cells[0]} to "
-            f"{top.first_cells[-1]}. Give --transpose if each quantity is a row, or --no-transpose."
+            f"The table seems transposed, as its first row runs from {top[0]} to {top[-1]}. "
+            "Give --transpose if each quantity is a row, or --no-transpose."
         )
     return bool(is_axis) or 2 <= rows <= len(others) / 2
 

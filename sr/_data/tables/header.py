@@ -13,8 +13,9 @@ from sr._data.tables.units import is_unit, split_name, unit_in_cell
 
 _REACH = 12  # lines above the first row
 #: These begin a setting, and never name a column of numbers; the second kind may do either.
-_KEY = re.compile(r"(?i)(operator|user|author|instrument|device|title|comment|method|file).{0,5}")
-_DOUBTFUL_KEY = re.compile(r"(sample|specimen|name|date|model?|experiment)( \w+)?", re.IGNORECASE)
+_KEYS = "operator|user|author|instrument|device|detector|lamp|title|comment|method|mode|file"
+_KEY = re.compile(rf"(?i)({_KEYS}|solvent|software|version|type|\w+ ?units)( ?name|s)?|.*[:=]")
+_ANY_KEY = re.compile(rf"(?i)({_KEYS}|sample|specimen|name|date|model|experiment)( ?\w+)?")
 #: What may stand before the names on their line.
 _LEAD_IN = re.compile(r"#+|%+|//|.*:")
 #: Instruments name such a last column, and write it only where there is something to say.
@@ -25,10 +26,10 @@ class Header(NamedTuple):
     #: One for each column; empty where a column has none.
     names: list[str]
     units: list[str]
-    #: The lines of the names, that of the units if there is one, and all the header's lines.
-    name_records: list[Record]
-    units_record: Record | None
+    #: All its lines; how many of the first hold the names; and the line of the units, or 0.
     records: list[Record]
+    name_lines: int = 1
+    units_line: int = 0
 
 
 class Mismatch(NamedTuple):
@@ -83,14 +84,10 @@ class HeaderFinder:
 
     def _cut_settings_beside(self, above: Sequence[Record]) -> Sequence[Record]:
         """Without the settings that two lines of names and units may end in: keys over values."""
-        if len(above) > 1 and self._width < above[-1].width == above[-2].width:
-            keys, values = (set(r.value_places()) for r in above[-2:])
-            if not keys and values == set(range(self._width, above[-1].width)):
-                return [
-                    *above[:-2],
-                    *(r._replace(cells=r.cells[: self._width]) for r in above[-2:]),
-                ]
-        return above
+        beyond = list(range(self._width, above[-2].width)) if above[1:] else []
+        if not beyond or [record.value_places() for record in above[-2:]] != [[], beyond]:
+            return above
+        return [*above[:-2], *(r._replace(cells=r.cells[: self._width]) for r in above[-2:])]
 
     def _is_setting(self, record: Record) -> bool:
         is_pair = record.width == 2 or (self._is_spaced and record.width != self._width)
@@ -103,20 +100,21 @@ class HeaderFinder:
         """The nearest line of names, and those above it in which these names begin."""
         lines = [stack[0], *(up for _, up in takewhile(self._is_wrapped, pairwise(stack)))]
         higher = [r for r in above if r.last_line + 1 == lines[-1].record.line and r.width == 2]
-        are_settings = self._width == 2 and (lines[2:] or higher)
-        return lines[:1] if are_settings else lines
+        return lines[:1] if self._width == 2 and (lines[2:] or higher) else lines  # mere settings
 
     def _is_wrapped(self, pair: tuple[_Line, _Line]) -> bool:
         """Whether the upper line holds the first words of names, rather than a title or setting."""
         (lower, ends), (upper, starts) = pair
         if upper.last_line + 1 < lower.line or upper.is_marked != lower.is_marked:
             return False
-        is_key = _KEY.fullmatch(starts[0]) or (
-            self._width == 2 and _DOUBTFUL_KEY.fullmatch(starts[0])
-        )
-        if is_key or re.search(r"[:=]|\b\d", " ".join(starts)) or not self._is_full(pair[0]):
+        is_key = (_ANY_KEY if self._width == 2 else _KEY).fullmatch(starts[0])
+        if (
+            is_key
+            or re.search(r"[:=]|\b\d|^\w( \w)*$", " ".join(starts))
+            or not self._is_full(pair[0])
+        ):
             return False
-        if not self._is_full(pair[1]) or not starts[0]:  # only a small letter shows which go on
+        if not self._is_full(pair[1]):  # only a small letter shows which go on
             return all(end[:1].islower() == bool(start) for start, end in zip(starts, ends))
         if self._is_spaced:
             return bool(re.search(r"  |\t", upper.text.strip())) or len(set(ends)) < len(ends)
@@ -155,9 +153,8 @@ class HeaderFinder:
         return all(line.record.is_marked or _share_of_units(line) == 1 for line in stack)
 
     def _may_stand_under_names(self, record: Record, above: Sequence[Record]) -> bool:
-        if record.is_marked or not self._is_words(record):
-            return True
-        if is_all_units(record.cells) or self._shape.is_label(record):
+        is_between = is_all_units(record.cells) or self._shape.is_label(record)
+        if record.is_marked or is_between or not self._is_words(record):
             return True
         # Among other pairs above a marker such as [Data], two words are a setting, and no names.
         is_alone = sum(each.width == 2 for each in above) == 1
@@ -182,7 +179,7 @@ class HeaderFinder:
         elif record.is_marked and cells:
             # "% solids" and a lone "#" are names.
             bare = re.sub(r"^(#+|//)\s*", "", cells[0])
-            if not bare and self._is_spaced and not self._starts_with_counter():
+            if not bare and self._is_spaced and not all(r.cells[0].isdigit() for r in self._rows):
                 return None
             cells[0] = bare or cells[0]
         if len(cells) > width:
@@ -192,18 +189,13 @@ class HeaderFinder:
             return cells + [""] * (width - len(cells))
         return ["", *cells] if len(cells) == width - 1 and self._has_row_labels() else None
 
-    def _starts_with_counter(self) -> bool:
-        return all(row.cells[0].isdigit() for row in self._rows)
-
     def _has_row_labels(self) -> bool:
         """Whether the first column is one that goes unnamed: empty, or quoted as R quotes it."""
         labels = [row.cells[0] for row in self._rows]
         if not any(labels):
             return True
-        last = self._shape.least_cells - 1
-        are_quoted = all(
-            row.text.startswith('"') and row.text.count('"') < 2 * (last + 1) for row in self._rows
-        )
+        most = 2 * self._shape.least_cells
+        are_quoted = all(r.text.startswith('"') and r.text.count('"') < most for r in self._rows)
         is_dated = self._shape.kinds.get(0) is Kind.DATE
         return are_quoted and not is_dated and len(set(labels)) == len(labels)
 
@@ -228,8 +220,9 @@ class HeaderFinder:
             return False
         share = _share_of_units(lower)
         if _is_prose(upper):
-            # Single letters, such as T and V, are as likely to be names.
-            return share > 0.5 and any(len(cell) > 1 for cell in lower.cells if is_unit(cell))
+            # Under a title, single letters such as T and V are as likely to be names.
+            is_clear = any(len(c) > 1 or c == "-" for c in lower.cells if is_unit(c))
+            return share > 0.5 and (is_clear or self._is_wrapped((lower, upper)))
         return share > 0.5 or (share > 0 and is_top)
 
     def _is_mismatch(self, record: Record) -> bool:
@@ -260,13 +253,9 @@ class HeaderFinder:
             if sum(map(bool, upper.cells)) > 1 and not all(upper.cells):
                 cells = [own or above for own, above in zip(cells, upper.cells + [""] * len(cells))]
         given = [unit_in_cell(cell) for cell in units.cells] if units else []
-        return Header(
-            cells,
-            (given + [""] * len(cells))[: len(cells)],
-            [line.record for line in names[::-1]],
-            units.record if units else None,
-            [line.record for line in stack[place::-1]],
-        )
+        given = (given + [""] * len(cells))[: len(cells)]
+        records = [line.record for line in stack[place::-1]]
+        return Header(cells, given, records, len(names), units.record.line if units else 0)
 
 
 def _share_of_units(line: _Line) -> float:

@@ -14,21 +14,18 @@ class Labels:
         self.name, self._place, self._rows_left = column.name, column.place, rows
         self._indices: dict[str, int] = {}
 
-    @property
-    def texts(self) -> list[str]:
-        """The labels so far, in the order in which they first appeared."""
-        return list(self._indices)
+    def spell(self, indices: np.ndarray) -> np.ndarray:
+        """The labels that were read as these."""
+        return np.array(list(self._indices))[indices.astype(int)]
 
     def read(self, block: Block) -> np.ndarray:
         """The indices; NaN where a cell is empty."""
         if self._rows_left <= 0:
             return np.full(len(block.lines), np.nan)
         self._rows_left -= len(block.lines)
-        indices, cells = self._indices, block.cells(self._place)
+        known, cells = self._indices, block.cells(self._place)
         # A word such as "none" or "NA" may well be a label.
-        return np.array(
-            [indices.setdefault(c, len(indices)) if c else np.nan for c in cells], dtype=float
-        )
+        return np.array([known.setdefault(c, len(known)) if c else np.nan for c in cells], float)
 
 
 def holds_labels(column: Column) -> bool:

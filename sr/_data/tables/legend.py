@@ -8,11 +8,11 @@ from sr._data.tables.cells import VALUES
 from sr._data.tables.columns import Column, describe_column
 from sr._data.tables.notes import Notes
 from sr._data.tables.records import Record
+from sr._data.tables.units import is_unit
 
 _AXIS = re.compile(
-    r"\b(?:(x|horizontal)|y|vertical)[ _-]?(?:axis )?(?:(units?)|label|name)\b"
-    r'"?[ \t,;:=]+"?([^\t,;"]+)',
-    re.IGNORECASE,
+    r"(?i)\b(?:(x|horizontal)|y|vertical)[ _-]?(?:axis )?(?:(units?)|label|name)\b"
+    r'"?[ \t,;:=]+"?([^\n\t,;"]+)'
 )
 _SOURCE = re.compile(r'\b(?:source|channel)"?[ \t,;:=]+"?(\w+)', re.IGNORECASE)
 
@@ -33,16 +33,13 @@ def apply_legend(columns: list[Column], records: Iterable[Record], notes: Notes)
     """The columns, with what these records add to the header."""
     text = "\n".join(record.text for record in records)
     entries = _read_schema(text) or _read_axes(text, [c for c in columns if c.kind in VALUES])
-    described = [
-        replace(
-            column,
-            name=column.name if column.is_named else entry.get("label", column.name),
-            is_named=column.is_named or "label" in entry,
-            unit=column.unit or entry.get("unit", ""),
-            description=entry.get("description", ""),
-        )
-        for column, entry in ((column, entries.get(column.name, {})) for column in columns)
-    ]
+    described = []
+    for column in columns:
+        entry = entries.get(column.name, {})
+        if "label" in entry and not column.is_named:
+            column = replace(column, name=entry["label"], is_named=True)
+        unit = column.unit or entry.get("unit", "")
+        described.append(replace(column, unit=unit, description=entry.get("description", "")))
     if described == columns or len({column.name for column in described}) < len(columns):
         return columns
     notes.add("Took the columns' units or names from the text around the table.")
@@ -51,8 +48,7 @@ def apply_legend(columns: list[Column], records: Iterable[Record], notes: Notes)
 
 def _read_schema(text: str) -> dict[str, dict[str, str]]:
     """By column, from a list of them in YAML, as ECSV and CSVY have it."""
-    parts = re.split(r"(?m)^---\s*$", re.sub(r"(?m)^# ?", "", text))
-    if len(parts) < 2:
+    if len(parts := re.split(r"(?m)^---\s*$", re.sub(r"(?m)^# ?", "", text))) < 2:
         return {}
     import yaml
 
@@ -67,10 +63,10 @@ def _read_schema(text: str) -> dict[str, dict[str, str]]:
 def _read_axes(text: str, columns: list[Column]) -> dict[str, dict[str, str]]:
     """By column, from settings such as "X unit: s", where there is one curve."""
     x, y = dict[str, str](), dict[str, str]()
-    for is_x, is_unit, value in _AXIS.findall(text):
-        (x if is_x else y)["unit" if is_unit else "label"] = value.strip()
+    for is_x, is_of_unit, value in _AXIS.findall(text):
+        (x if is_x else y)["unit" if is_of_unit else "label"] = value.strip()
     if x.get("unit") == "s":
         x.setdefault("label", "time")
     if y and (source := _SOURCE.search(text)):
         y.setdefault("label", source[1])
-    return {columns[0].name: x, columns[1].name: y} if len(columns) == 2 else {}
+    return {c.name: own for c, own in zip(columns, (x, y)) if not (columns[2:] or is_unit(c.name))}

@@ -8,8 +8,6 @@ _PLAIN = {
 }
 #: A number that Python's `float` and every other program read.
 PLAIN_NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
-#: A limit such as <0.05, or a number that a mark or a letter casts doubt on.
-FLAGGED = re.compile(r"[<>≤≥~]=? ?-?[\d.,]*\d(?:[eE][+-]?\d+)?|-?[\d.,]*\d ?(?:[*†‡]+|[A-Za-z])")
 _WITH_ERROR = re.compile(
     r"\(?(?P<value>[^ (]+?)(?: ?(?:±|\+/?-) ?| \(|(?P<is_concise>\()(?=\d+\))|\()"
     r"(?P<error>[\d.,]+(?:[eE][+-]?\d+)?)\)?(?P<power>[eE][+-]?\d+)?(?P<unit>[^\d()][^()]*)?"

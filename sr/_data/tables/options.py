@@ -31,13 +31,8 @@ class Options:
         if self.separator:
             self.separator = _SEPARATOR_NAMES.get(self.separator, self.separator)
             if len(self.separator) != 1 or self.separator in '"\n\r':
-                raise InputError(
-                    f"{self.separator!r} cannot be the separator. "
-                    "Give one character, `tab` or `space`."
-                )
+                raise InputError("The separator must be one character, `tab` or `space`.")
         if self.decimal not in (None, ".", ","):
             raise InputError(f"The decimal mark is {self.decimal!r}. Give '.' or ','.")
         if self.date_order not in (None, *DATE_ORDERS):
-            raise InputError(
-                f"The order of dates is {self.date_order!r}. Give {', '.join(DATE_ORDERS)}."
-            )
+            raise InputError(f"The order of dates is {self.date_order!r}. Give dmy, mdy or ymd.")

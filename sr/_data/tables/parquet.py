@@ -1,8 +1,9 @@
 """Tables in Parquet files, which have their names and types stored."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from typing import IO, Any
 
@@ -13,7 +14,7 @@ from pyarrow import compute, parquet, types
 from sr._data.tables.arrow import ArrowBlock, to_microseconds, to_moments, to_numpy
 from sr._data.tables.bounds import check_shape
 from sr._data.tables.cells import Kind, to_cell
-from sr._data.tables.columns import Column, describe_columns
+from sr._data.tables.columns import describe_columns
 from sr._data.tables.notes import Notes
 from sr._data.tables.options import Options
 from sr._data.tables.rows import refuse_as_empty
@@ -44,33 +45,29 @@ def open_parquet(file: IO[bytes], name: str, options: Options, notes: Notes) -> 
         is_index = column.is_index or (field.name in indices and kind is Kind.NUMBER)
         columns.append(replace(column, kind=kind, is_index=is_index))
 
+    epochs = {column.place: column.epoch for column in columns}
+
+    def read_values(batch: Any, place: int) -> np.ndarray | None:
+        if (kind := _stored_kind((array := batch[place]).type)) is Kind.NUMBER:
+            return to_numpy(array)
+        return kind and to_moments(array, epochs[place])
+
     def read_blocks() -> Iterator[ArrowBlock]:
         line = _FIRST_LINE
         with _reading(name):
             for batch in chain([first], batches):
-                yield _ParquetBlock(np.arange(line, line + len(batch)), batch.columns, columns)
-                line += len(batch)
+                lines = np.arange(line, line := line + len(batch))
+                yield ArrowBlock(lines, partial(_to_strings, batch), partial(read_values, batch))
 
     return Table(columns, read_blocks(), notes)
 
 
-class _ParquetBlock(ArrowBlock):
-    def __init__(self, lines: np.ndarray, arrays: Sequence[Any], columns: list[Column]) -> None:
-        self.lines, self._arrays = lines, arrays
-        self._epochs = {column.place: column.epoch for column in columns}
-
-    def strings(self, place: int) -> Any:
-        array = self._arrays[place]
-        with suppress(pyarrow.ArrowException):
-            if not (types.is_boolean(array.type) or types.is_duration(array.type)):
-                return compute.utf8_trim_whitespace(array.cast("string").fill_null(""))
-        return pyarrow.array(_to_cells(array), "string")
-
-    def values(self, place: int) -> np.ndarray | None:
-        kind = _stored_kind((array := self._arrays[place]).type)
-        if kind is None:
-            return None
-        return to_numpy(array) if kind is Kind.NUMBER else to_moments(array, self._epochs[place])
+def _to_strings(batch: Any, place: int) -> Any:
+    array = batch[place]
+    with suppress(pyarrow.ArrowException):
+        if not (types.is_boolean(array.type) or types.is_duration(array.type)):
+            return compute.utf8_trim_whitespace(array.cast("string").fill_null(""))
+    return pyarrow.array(_to_cells(array), "string")
 
 
 def _stored_kind(kind: Any) -> Kind | None:
@@ -91,7 +88,7 @@ def _to_cells(array: Any) -> list[str]:
 def _reading(name: str) -> Iterator[None]:
     try:
         yield
+    except InputError:
+        raise
     except (pyarrow.ArrowException, OSError, OverflowError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
         raise InputError(f"{name} is a damaged Parquet file. Write it again.") from error

@@ -26,11 +26,9 @@ def open_text(pieces: Iterator[str], options: Options, notes: Notes) -> Table:
     lines: list[str] = []
     for growth in _GROWTHS:
         count = _count_head(lines, pieces, growth, options.header or 0)
-        splitters = _choose_splitters(lines, options)
-        found = find_splitter(lines[:count], splitters, options.header)
-        if count == len(lines) or (
-            found and 3 * len(found[1].rows) > count - (options.header or 0)
-        ):
+        found = find_splitter(lines[:count], _choose_splitters(lines, options), options.header)
+        is_filled = found and 3 * len(found[1].rows) > count - (options.header or 0)
+        if count == len(lines) or is_filled:
             break
     if found is None:
         raise refuse_as_empty(options)

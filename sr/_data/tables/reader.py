@@ -3,7 +3,7 @@
 import io
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -26,11 +26,10 @@ _PARQUET_MARK = b"PAR1"
 @contextmanager
 def open_table(path: Path, options: Options) -> Iterator[Table]:
     """The table in a file, or on standard input for the path `-`."""
-    with ExitStack() as stack:
-        is_piped = str(path) == "-"
-        name = "Standard input" if is_piped else str(path)
-        with _reading(name):
-            file = sys.stdin.buffer if is_piped else stack.enter_context(path.open("rb"))
+    name = "Standard input" if str(path) == "-" else str(path)
+    with _reading(name):
+        opened = nullcontext(sys.stdin.buffer) if str(path) == "-" else path.open("rb")
+    with opened as file:
         table = _open(file, name, replace(options, names=None) if options.transpose else options)
         yield transpose(table, options) if lies_on_its_side(table, options) else table
 

@@ -34,10 +34,12 @@ class Record(NamedTuple):
     @property
     def is_marked(self) -> bool:
         """Whether it begins as a comment does."""
-        first = self.cells[0] if self.cells else ""
-        return self.text.lstrip(" ").startswith(_COMMENT_MARKS) and not (
-            first and is_missing(first)
-        )
+        is_gap = any(self.cells[:1]) and is_missing(self.cells[0])  # such as #N/A
+        return self.text.lstrip(" ").startswith(_COMMENT_MARKS) and not is_gap
+
+    @property
+    def words(self) -> str:
+        return "\t".join(self.cells).rstrip().casefold()
 
     def value_places(self) -> list[int]:
         return [place for place, cell in enumerate(self.cells) if kind_of(cell) in VALUES]
@@ -102,9 +104,8 @@ class Delimited:
         return None
 
     def _holds_all_breaks(self, text: str) -> bool:
-        return not any(
-            "\n" in (match[2] or "") for match in self._cell.finditer(text + self.separator)
-        )
+        cells = self._cell.finditer(text + self.separator)
+        return not any("\n" in (match[2] or "") for match in cells)
 
 
 _WORD = re.compile(
@@ -172,9 +173,7 @@ class Spaced(NamedTuple):
         columns = [int(overlap.argmax()) for overlap in overlaps]
         # A word over no column belongs with the word that it all but touches.
         is_placed = [overlap.max() > 0 for overlap in overlaps]
-        pairs = [
-            (i, i + 1) for i in range(len(words) - 1) if words[i + 1].start() == words[i].end() + 1
-        ]
+        pairs = [(i, i + 1) for i, w in enumerate(words[1:]) if w.start() == words[i].end() + 1]
         for loose, anchor in [*pairs[::-1], *(pair[::-1] for pair in pairs)]:
             if is_placed[anchor] and not is_placed[loose]:
                 columns[loose], is_placed[loose] = columns[anchor], True

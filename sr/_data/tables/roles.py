@@ -31,7 +31,7 @@ _DESCRIBED = re.compile(r"uncertaint|standard deviation|\berrors?\b(?! *-)", re.
 #: These also name a stress, a width or a derivative.
 _DOUBTFUL_NAMES = r"sigma|\u03c3|{0}[ _.]*sigma|(?:sigma|sig|\u03c3|delta|δ|d|u|s)[ _.]*{0}"
 _LARGEST_DOUBTFUL_BAR = 0.25  # against the size of what it belongs to
-#: Such as `(2.5)`, `<0.1` or `3.2 ± 0.1`.
+#: Such as `(2.5)` or `3-4`.
 _NEARLY_A_NUMBER = re.compile(r"[^\w#]{0,2}\d[\W\d]*")
 
 
@@ -44,8 +44,6 @@ class Roles(NamedTuple):
     #: Error bars of inputs, and the input that each belongs to.
     input_sigmas: Sequence[Column] = ()
     uncertain: Sequence[Column] = ()
-    #: Whether the table's stacked runs are the groups; None if their rows are to show it.
-    by_runs: bool | None = None
 
 
 def assign_roles(
@@ -57,14 +55,14 @@ def assign_roles(
     sigma_of: Mapping[str, str] | None = None,
 ) -> Roles:
     """Fill in what the user left open: the last column of measurements, explained by the rest."""
-    named = Roles(*(find_columns(table, wanted) for wanted in (targets, inputs, sigmas)))
     pairs = sigma_of or {}
-    uncertain, bars_of_inputs = (list(map(table.find, names)) for names in (pairs, pairs.values()))
-    named = named._replace(
-        sigmas=list(map(_pick_errors, named.sigmas)),
-        input_sigmas=list(map(_pick_errors, bars_of_inputs)),
-        by=find_groups(table, by),
-        by_runs=by == table.runs.name if by else None,
+    named = Roles(
+        find_columns(table, targets),
+        find_columns(table, inputs),
+        list(map(_pick_errors, find_columns(table, sigmas))),
+        find_groups(table, by),
+        [_pick_errors(table.find(name)) for name in pairs.values()],
+        list(map(table.find, pairs)),
     )
     _check_named(named)
     taken = [*named.targets, *named.inputs, *named.sigmas, *named.by, *named.input_sigmas]
@@ -89,33 +87,27 @@ def assign_roles(
         )
     if len(roles.sigmas) not in (0, 1, len(roles.targets)):
         raise InputError("Give --sigma once, or once for each target in the same order.")
-    if (
-        not named.targets
-        and roles.targets[0].name.startswith("x")
-        and "y" in (c.name for c in roles.inputs)
-    ):
-        table.notes.add(
-            f"The target is the last column, {roles.targets[0].name}; --target y explains y."
-        )
+    last = roles.targets[0].name
+    if not named.targets and last.startswith("x") and "y" in (c.name for c in roles.inputs):
+        table.notes.add(f"The target is the last column, {last}; --target y explains y.")
     unused = [column for column in free if column not in (*roles.targets, *roles.inputs)]
     _note_unused([c for c in unused if not named.inputs or c.name in bars], bars, roles, table)
-    if strays := [column.name for column in uncertain if column not in roles.inputs]:
+    if strays := [column.name for column in roles.uncertain if column not in roles.inputs]:
         raise InputError(f"{strays[0]!r} is no input. Give the target's error bars with --sigma.")
-    return roles._replace(uncertain=uncertain)
+    return roles
 
 
 def find_columns(table: Table, wanted: Sequence[str]) -> list[Column]:
     """Each entry is one name, or several with commas between them."""
     known = {column.name.casefold() for column in table.columns}
-    parts = (
-        p for entry in wanted for p in ([entry] if entry.casefold() in known else entry.split(","))
-    )
+    parts = (p for e in wanted for p in ([e] if e.casefold() in known else e.split(",")))
     return list({column.name: column for column in map(table.find, parts)}.values())
 
 
 def find_groups(table: Table, by: str | None) -> list[Column]:
     """The column that --by names; none if it asks for the stacked runs, or for no groups."""
-    is_column = by in (column.name.casefold() for column in table.columns)
+    is_column = by in [column.name.casefold() for column in table.columns]
+    table.runs.is_wanted = by == table.runs.name if by else None
     return [table.find(by)] if by and (is_column or by not in (table.runs.name, POOLED)) else []
 
 
@@ -127,22 +119,15 @@ def _pick_errors(column: Column) -> Column:
 
 
 def _check_named(named: Roles) -> None:
-    if both := [
-        c.name for c in (*named.sigmas, *named.input_sigmas) if c in (*named.targets, *named.inputs)
-    ]:
-        raise InputError(
-            f"{both[0]!r} holds the error bars, so it is no target or input. Name it once."
-        )
-    if both := [column.name for column in named.by if column in (*named.targets, *named.inputs)]:
-        raise InputError(
-            f"{both[0]!r} tells the groups apart, so it is no target or input. Name it once."
-        )
-    if both := [column.name for column in named.targets if column in named.inputs]:
-        raise InputError(f"{both[0]!r} is both a target and an input. Name it once.")
+    for columns, others, cause in (
+        ([*named.sigmas, *named.input_sigmas], named.inputs, "holds the error bars, so it"),
+        (named.by, named.inputs, "tells the groups apart, so it"),
+        (named.inputs, [], "is an input, so it"),
+    ):
+        if both := [column.name for column in columns if column in (*named.targets, *others)]:
+            raise InputError(f"{both[0]!r} {cause} can have no other role. Name it once.")
     if times := [column.name for column in (*named.targets, *named.sigmas) if column.is_time]:
-        raise InputError(
-            f"{times[0]!r} holds dates or times, which can only be inputs. Name another column."
-        )
+        raise InputError(f"{times[0]!r} holds dates or times, which are only inputs. Name another.")
 
 
 def _is_aside(column: Column) -> bool:
@@ -171,9 +156,8 @@ def _find_error_bars(measured: list[Column], named: Roles) -> dict[str, Column]:
         is_last = column is measured[-1] and not named.targets
         patterns = [_CLEAR_NAMES, _SIDED_NAMES] + ([_DOUBTFUL_NAMES] if is_last else [])
         is_described = _DESCRIBED.search(column.description)
-        if len(others) - len(bars) <= 2 or not (
-            is_last or is_described or _MAY_BE_BARS.search(column.name)
-        ):
+        is_likely = is_last or is_described or _MAY_BE_BARS.search(column.name)
+        if len(others) - len(bars) <= 2 or not is_likely:
             continue
         # A bare name such as "error" belongs to the column before it.
         before = [c for c in others if c.place < column.place and c.name not in bars][::-1]
@@ -183,8 +167,8 @@ def _find_error_bars(measured: list[Column], named: Roles) -> dict[str, Column]:
             bars[column.name] = next((c for c in owners if c.name in words), owners[0])
         for pattern in patterns:
             owner = next((c for c in owners if _is_named_after(column, c, pattern)), None)
-            is_sided, is_doubtful = pattern is _SIDED_NAMES, pattern is _DOUBTFUL_NAMES
-            if owner and (is_sided or _could_be_bars(column, owner, must_be_small=is_doubtful)):
+            largest = _LARGEST_DOUBTFUL_BAR if pattern is _DOUBTFUL_NAMES else np.inf
+            if owner and (pattern is _SIDED_NAMES or _could_be_bars(column, owner, largest)):
                 bars.setdefault(column.name, owner)
     return bars
 
@@ -194,11 +178,10 @@ def _is_named_after(column: Column, owner: Column, pattern: str) -> bool:
     return bool(re.fullmatch(pattern.format(quantity), name, re.IGNORECASE))
 
 
-def _could_be_bars(column: Column, owner: Column, must_be_small: bool) -> bool:
-    bars, values = _first_numbers(column), _first_numbers(owner)
-    if not (len(bars) and len(values)) or bars.min() < 0:
-        return False
-    return not must_be_small or np.median(bars) < _LARGEST_DOUBTFUL_BAR * np.median(np.abs(values))
+def _could_be_bars(column: Column, owner: Column, largest: float) -> bool:
+    bars, values = _first_numbers(column), np.abs(_first_numbers(owner))
+    is_sound = len(bars) and len(values) and bars.min() >= 0
+    return bool(is_sound and not np.median(bars) >= largest * float(np.median(values)))
 
 
 def _first_numbers(column: Column) -> np.ndarray:
@@ -207,11 +190,9 @@ def _first_numbers(column: Column) -> np.ndarray:
 
 
 def _note_unused(unused: list[Column], bars: dict[str, Column], roles: Roles, table: Table) -> None:
-    wordy = [c.name for c in unused if c.kind in (Kind.WORD, Kind.MISSING)]
-    if wordy:
-        table.notes.add(
-            f"Left out {count_of(len(wordy), 'column')} without numbers: {', '.join(wordy)}."
-        )
+    if wordy := [c.name for c in unused if c.kind in (Kind.WORD, Kind.MISSING)]:
+        count = count_of(len(wordy), "column")
+        table.notes.add(f"Left out {count} without numbers: {', '.join(wordy)}.")
     for column in (column for column in unused if column.name not in wordy):
         name, position = column.name, table.columns.index(column) + 1
         if name in bars and _is_named_after(column, bars[name], _SIDED_NAMES):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from sr._data.tables.blocks import Block, TextBlock
+from sr._data.tables.blocks import Block
 from sr._data.tables.body import Body, has_summary_label, mend_row
 from sr._data.tables.bounds import check_shape
 from sr._data.tables.columns import describe_columns
@@ -42,7 +42,6 @@ class RowReader:
         self._body = Body(self._shape, notes, header.records if header else ())
         #: The line from which on records are to be read.
         self.first_line = header.records[-1].last_line + 1 if header else layout.rows[0].line
-        self._account_for_top([r for r in head if r.line < self.first_line], header, options)
         self._labelled_lines: list[int] = []
 
         # The rows are mended again when they are read, and are noted or refused then.
@@ -53,16 +52,12 @@ class RowReader:
             notes.add(f"Skipped columns {beside[0] + 1} and {beside[1] + 1}, which hold settings.")
             cells[beside.start : beside.stop] = [], []
             names = names and ["" if place in beside else n for place, n in enumerate(names)]
-        above = [r for r in head if r.line < layout.rows[0].line and any(r.cells)]
-        around = [r for r in above if not header or r.line < header.records[0].line]
+        top = [r for r in head if r.line < layout.rows[0].line and any(r.cells)]
+        around = [r for r in top if not header or r.line < header.records[0].line]
         columns = describe_columns(names, units, cells, separator, options, notes)
         self.columns = apply_legend(columns, around + layout.rows * bool(beside), notes)
-
-        if any(column.is_named for column in self.columns):
-            notes.drop(NO_HEADER)
-        for record in (r for r in above if r.line >= self.first_line and is_all_units(r.cells)):
-            notes.name("Could not tell which columns the units on {lines} are for.", record.line)
-        self._body.start_run(above)
+        self._account_for_top(top, header, options)
+        self._body.start_run(top)
         self._body.runs.is_declared = len(self._body.runs.headings[0]) > len(around)
         while self._body.runs.name in (column.name.casefold() for column in self.columns):
             self._body.runs.name += "_"
@@ -84,9 +79,10 @@ class RowReader:
             if cells := mend_row(row, self._shape, self._is_spaced, self._notes):
                 lines.append(row.line)
                 rows.append(cells)
-                self._keep_label(row)
+                labelled = [*self._labelled_lines, row.line] if has_summary_label(row) else []
+                self._labelled_lines[:] = labelled[-_MOST_SUMMARIES:]
         self._body.skip(remaining)
-        return TextBlock(lines, rows) if rows else None
+        return Block(lines, rows) if rows else None
 
     def may_accept(self, last: Record) -> bool:
         """Whether plain rows that end with this one need no look from this reader."""
@@ -98,34 +94,26 @@ class RowReader:
         self._labelled_lines.clear()
         return block
 
-    def _keep_label(self, row: Record) -> None:
-        if has_summary_label(row):
-            self._labelled_lines[:] = [*self._labelled_lines, row.line][-_MOST_SUMMARIES:]
-        else:
-            self._labelled_lines.clear()
-
-    def _account_for_top(
-        self, records: list[Record], header: Header | None, options: Options
-    ) -> None:
-        top = header.records[0].line if header else self.first_line
-        filled = [record for record in records if any(record.cells)]
-        if above := [record for record in filled if record.line < top]:
+    def _account_for_top(self, top: list[Record], header: Header | None, options: Options) -> None:
+        """Name the records before the first row."""
+        notes, lines = self._notes, [record.line for record in header.records] if header else []
+        if above := [record for record in top if not lines or record.line < lines[0]]:
             template = "Skipped {lines}, above the table; --header gives the line of the names."
-            self._notes.name(template, above[0].line, above[-1].last_line)
-        names = header.name_records if header else []
-        if len(names) > 1:
-            self._notes.add(
-                f"Joined the names on {Lines([record.line for record in names])}; "
-                f"--header {names[-1].line} takes that line alone."
-            )
-        for record in filled[len(above) + len(names) :]:
-            is_units = header and header.units_record and record.line == header.units_record.line
-            template = "Read {lines} as units." if is_units else "Skipped {lines}, under the names."
-            self._notes.name(template, record.line, record.last_line)
-        if header is None and options.names is None:
-            self._notes.add(NO_HEADER)
-        if names and names[0].value_places() and options.header is None:
-            self._notes.add(f"Read line {top} as the names; with --header 0 it is a row.")
+            notes.name(template, above[0].line, above[-1].last_line)
+        if header and header.name_lines > 1:
+            joined = lines[: header.name_lines]
+            notes.add(f"Joined the names on {Lines(joined)}; --header {joined[-1]} takes one line.")
+        for record in top[len(above) + header.name_lines :] if header else ():
+            if header and record.line == header.units_line:
+                notes.name("Read {lines} as units.", record.line)
+            elif record.line < self.first_line:
+                notes.name("Skipped {lines}, under the names.", record.line, record.last_line)
+            elif is_all_units(record.cells):
+                notes.name("Cannot tell which columns the units on {lines} are for.", record.line)
+        if not any(column.is_named for column in self.columns):
+            notes.add(NO_HEADER)
+        if header and header.records[0].value_places() and options.header is None:
+            notes.add(f"Read line {lines[0]} as the names; with --header 0 it is a row.")
         self._name_tables(above)
 
     def _name_tables(self, records: list[Record]) -> None:
@@ -148,15 +136,9 @@ def open_records(
 
 
 def refuse_as_empty(options: Options) -> InputError:
-    if options.header:
-        return InputError(
-            f"There are no names on line {options.header} with rows of numbers under them. "
-            "Check --header."
-        )
-    return InputError(
-        "The file has no column of numbers. Check that it is a table, "
-        "or name its separator with --separator."
-    )
+    if line := options.header:
+        return InputError(f"There are no names on line {line} above any rows. Check --header.")
+    return InputError("The file has no column of numbers. Check it, or name its --separator.")
 
 
 def _check_header(layout: Layout, options: Options) -> Header | None:

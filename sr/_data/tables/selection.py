@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from itertools import cycle
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
@@ -31,18 +31,14 @@ def read_datasets(
     """Each target's complete rows. Times are counted from `origins`, where that has them."""
     classes = {c.name: Labels(c) for c in roles.targets if holds_labels(c)}
     by = [Labels(column) for column in roles.by]
-    spare = [
-        c for c in table.columns if holds_labels(c) and c not in (*roles.targets, *roles.inputs)
-    ]
+    spare = [c for c in table.columns if holds_labels(c) and c not in roles.targets + roles.inputs]
     tags = [] if by else [Labels(column, _TAGGED_ROWS) for column in spare[:_MOST_TAGS]]
-    numbers = [
-        c for c in (*roles.targets, *roles.sigmas, *roles.input_sigmas) if c.name not in classes
-    ]
+    bars = [*roles.sigmas, *roles.input_sigmas]
+    numbers = [column for column in roles.targets + bars if column.name not in classes]
     outputs: list[Column | Labels] = [*numbers, *classes.values(), *by, *tags]
     lines, X, Y = read_columns(table, roles.inputs, outputs)
     rows = len(lines) - _count_summaries(table, roles.inputs + numbers, X, Y)
-    lines = lines[:rows]
-    X = X[:rows]
+    lines, X = lines[:rows], X[:rows]
     read = {c.name: values for c, values in zip(outputs, Y[:rows].T)}
     counted = {}
     for column, values in zip(roles.inputs, X.T):
@@ -50,11 +46,11 @@ def read_datasets(
             counted[column.name], values[:] = origin, origin.count_to(values, column.epoch)
     for column in roles.inputs + numbers:
         note_readings(column, table.notes)
-    for column in (*roles.sigmas, *roles.input_sigmas):
-        _check_error_bars(column, read[column.name], lines, may_be_zero=column not in roles.sigmas)
+    for column in bars:
+        _check_bars(column, read[column.name], lines, may_be_zero=column not in roles.sigmas)
     input_sigma = np.zeros_like(X) if roles.uncertain else None
-    for column, bars in zip(roles.uncertain, roles.input_sigmas):
-        cast(np.ndarray, input_sigma)[:, roles.inputs.index(column)] = read[bars.name]
+    for column, own in zip(roles.uncertain, roles.input_sigmas):
+        cast(np.ndarray, input_sigma)[:, roles.inputs.index(column)] = read[own.name]
 
     datasets, inputs = [], [column.name for column in roles.inputs]
     for target, sigma in zip(roles.targets, cycle([read[c.name] for c in roles.sigmas] or [None])):
@@ -68,34 +64,23 @@ def read_datasets(
         data = _keep_complete_rows(data, lines, table.notes)
         if data.groups is not None:
             place = sum(column.place < roles.by[0].place for column in roles.inputs)
-            data = data.group(by[0].name, np.array(by[0].texts)[data.groups.astype(int)], place)
-        elif (runs := label_runs(table, roles.by_runs, data.labels, data.X)) is not None:
-            data = data.group(table.runs.name, runs)
+            data = data.group(by[0].name, by[0].spell(data.groups), place)
+        elif table.runs.are_groups(kept := cast(np.ndarray, data.labels), data.X, table.notes):
+            data = data.group(table.runs.name, table.runs.label(kept))
         if target.name in classes:
-            names, indices = np.unique(
-                np.array(classes[target.name].texts)[data.y.astype(int)], return_inverse=True
-            )
+            names, indices = np.unique(classes[target.name].spell(data.y), return_inverse=True)
             datasets += replace(data, y=indices).split_classes(names.tolist())
         else:
             datasets.append(data)
     return datasets
 
 
-def label_runs(table: Table, by_runs: bool | None, lines: Any, X: np.ndarray) -> np.ndarray | None:
-    """Each row's label, if a table that has been read holds stacked runs that are to be groups."""
-    if by_runs and len(table.runs.starts) < 2:
-        table.find(table.runs.name)  # which says that there is no such column
-    is_grouped = table.runs.are_groups(lines, X, table.notes) if by_runs is None else by_runs
-    return table.runs.label(lines) if is_grouped else None
-
-
 def find_origin(column: Column, moments: np.ndarray, known: Origin | None) -> Origin | None:
     """The origin of a column of times: the known one if there is one. None for numbers."""
     if known:
         check_kind(column, known)
+    if known or not column.is_time:
         return known
-    if not column.is_time:
-        return None
     is_utc = any(map(names_a_zone, column.first_cells))
     return choose_origin(moments, column.epoch, column.kind is Kind.CLOCK, is_utc)
 
@@ -116,19 +101,15 @@ def read_columns(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The lines, the inputs and the outputs of all rows."""
     # These grow in place, where joining the blocks would hold the table twice.
-    lines, X, Y = bytearray(), bytearray(), bytearray()
-    rows = 0
+    lines, X, Y, rows = bytearray(), bytearray(), bytearray(), 0
     for block in table.blocks:
         rows += len(block.lines)
         check_shape(rows, len(inputs) + len(outputs))
         lines += block.lines.astype(np.uint32).tobytes()
         X += np.column_stack([column.read(block) for column in inputs]).tobytes()
         Y += np.column_stack([column.read(block) for column in outputs]).tobytes()
-    return (
-        np.frombuffer(lines, np.uint32),
-        np.frombuffer(X).reshape(rows, len(inputs)),
-        np.frombuffer(Y).reshape(rows, len(outputs)),
-    )
+    left, right = (np.frombuffer(b).reshape(-1, len(c)) for b, c in ((X, inputs), (Y, outputs)))
+    return np.frombuffer(lines, np.uint32), left, right
 
 
 def _count_summaries(table: Table, columns: list[Column], X: np.ndarray, Y: np.ndarray) -> int:
@@ -140,9 +121,7 @@ def _count_summaries(table: Table, columns: list[Column], X: np.ndarray, Y: np.n
             table.notes.add(f"Left out {Lines(labelled[-count:])}, as a summary of the rows above.")
             return count
     if labelled:
-        table.notes.add(
-            f"Kept {Lines(labelled)}: the label is that of a summary, but the numbers are not."
-        )
+        table.notes.add(f"Kept {Lines(labelled)}: only the label is that of a summary.")
     return 0
 
 
@@ -163,9 +142,7 @@ def _sum_up(last: np.ndarray, above: np.ndarray) -> bool:
     return True
 
 
-def _check_error_bars(
-    column: Column, bars: np.ndarray, lines: np.ndarray, may_be_zero: bool
-) -> None:
+def _check_bars(column: Column, bars: np.ndarray, lines: np.ndarray, may_be_zero: bool) -> None:
     if (is_wrong := bars < 0 if may_be_zero else bars <= 0).any():
         raise InputError(
             f"The error bar in {column.name!r} is {'' if may_be_zero else 'zero or '}negative in "
@@ -181,9 +158,7 @@ def _keep_complete_rows(dataset: Dataset, lines: np.ndarray, notes: Notes) -> Da
             complete &= np.isfinite(extra).reshape(len(extra), -1).all(axis=1)
     if complete.all():
         return dataset
-    note = (
-        f"Left out {Lines(lines[~complete]).as_rows()} with a missing, infinite or flagged value."
-    )
+    note = f"Left out {Lines(lines[~complete]).as_rows()} with a missing or infinite value."
     notes.add(note)
     check_rows(int(complete.sum()), note)
     return dataset.take(complete)

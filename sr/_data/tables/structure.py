@@ -30,7 +30,7 @@ class Layout(NamedTuple):
 
     @property
     def first_line(self) -> int:
-        return (self.header.name_records if isinstance(self.header, Header) else self.rows)[0].line
+        return (self.header.records if isinstance(self.header, Header) else self.rows)[0].line
 
     @property
     def is_table(self) -> bool:
@@ -41,8 +41,8 @@ class Layout(NamedTuple):
     @property
     def weight(self) -> int:
         """The digits that stand in its columns of values, with more for the marks of a table."""
-        places = self.shape.kinds
-        cells = (c for row in self.rows for place, c in enumerate(row.cells) if place in places)
+        places, rows = self.shape.kinds, filter(self.shape.fits, self.rows)
+        cells = (c for row in rows for place, c in enumerate(row.cells) if place in places)
         digits = sum(sum(map(str.isdigit, c)) for c in cells if kind_of(c) is not Kind.WORD)
         # A date is several values in itself.
         for_values = 1 if list(places.values()) == [Kind.NUMBER] else _WITH_VALUES
@@ -60,55 +60,36 @@ def find_splitter(
 
     found: list[tuple[Splitter, Layout]] = []
     for splitter in splitters:
-        layout = read(splitter)
-        if (
-            layout
-            and isinstance(splitter, Spaced)
-            and (aligned := splitter.align(layout.rows)).spans
-        ):
-            found.append((aligned, read(aligned) or layout))
-        if layout:
+        if layout := read(splitter):
+            if isinstance(splitter, Spaced) and (aligned := splitter.align(layout.rows)).spans:
+                found.append((aligned, read(aligned) or layout))
             found.append((splitter, layout))
     # 10:01:00,1 is a time and a number, before it is one time with a decimal comma.
     return max(found, key=lambda pair: (pair[1].weight, len(pair[1].shape.kinds) > 1), default=None)
 
 
-def find_layout(
-    records: Sequence[Record], is_spaced: bool, header_line: int | None = None
-) -> Layout | None:
+def find_layout(records: list[Record], is_spaced: bool, header_line: int | None) -> Layout | None:
     """The table to read: the one under `header_line`, or else the first of any size."""
     if header_line:
         return _read_under(records, is_spaced, header_line)
-    layouts = list(find_tables(records, is_spaced))
-    if not layouts:
+    if not (layouts := find_tables(records, is_spaced)):
         return None
     weights = [layout.weight for layout in layouts]
-    sizeable = (
-        layout
-        for layout, weight in zip(layouts, weights)
-        if (layout.is_table and _DWARFED * weight >= max(weights)) or weight == max(weights)
-    )
-    layout = next(sizeable)
+    counted = (w * (_DWARFED if each.is_table else 1) for each, w in zip(layouts, weights))
+    layout = next(each for each, weight in zip(layouts, counted) if weight >= max(weights))
     return layout._replace(header=None) if header_line == 0 else _with_numbering(layout)
 
 
-def find_tables(records: Sequence[Record], is_spaced: bool) -> Iterator[Layout]:
+def find_tables(records: Sequence[Record], is_spaced: bool) -> list[Layout]:
     """Every block of regular rows, with its header."""
-    filled, last = [record for record in records if any(record.cells)], None
+    filled, layouts = [record for record in records if any(record.cells)], list[Layout]()
     for start, rows, shape in _find_blocks(filled):
-        layout = Layout(rows, shape, HeaderFinder(rows, shape, is_spaced).find(filled[:start]))
-        if (
-            last
-            and isinstance(last.header, Header)
-            and last.header[:2] == (layout.header or ())[:2]
-        ):
-            last.rows.extend(rows)  # under the same names and units
-            continue
-        if last:
-            yield last
-        last = layout
-    if last:
-        yield last
+        header = HeaderFinder(rows, shape, is_spaced).find(filled[:start])
+        if isinstance(header, Header) and layouts and (layouts[-1].header or ())[:2] == header[:2]:
+            layouts[-1].rows.extend(rows)  # under the same names and units
+        else:
+            layouts.append(Layout(rows, shape, header))
+    return layouts
 
 
 def _read_under(records: Sequence[Record], is_spaced: bool, header_line: int) -> Layout | None:
@@ -161,5 +142,5 @@ def _with_numbering(layout: Layout) -> Layout:
     are_counts = all(cell.isdigit() for row in rows for cell in row.cells)
     if layout.header or are_counts or not is_numbering:
         return layout
-    header = Header(first.cells, [""] * len(first.cells), [first], None, [first])
+    header = Header(first.cells, [""] * len(first.cells), [first])
     return Layout(rows, layout.shape, header)

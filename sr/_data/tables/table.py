@@ -45,9 +45,8 @@ def find_name(wanted: str, names: Sequence[str], kind: str) -> str:
     if len(alike) == 1:
         return alike[0]
     folded = {name.casefold(): name for name in names}
-    nearest = alike or [
-        folded[name] for name in difflib.get_close_matches(wanted.casefold(), folded, 1, 0.5)
-    ]
+    close = difflib.get_close_matches(wanted.casefold(), folded, 1, 0.5)
+    nearest = alike or [folded[name] for name in close]
     guess = f"Did you mean {' or '.join(map(repr, nearest))}? " if nearest else ""
     listed = ", ".join(names[:_LISTED_NAMES]) + (", ..." if len(names) > _LISTED_NAMES else "")
     raise InputError(f"There is no {kind} {wanted!r}. {guess}Choose among: {listed}.")

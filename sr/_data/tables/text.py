@@ -6,7 +6,7 @@ from itertools import chain
 
 from charset_normalizer import from_bytes
 
-from sr._data.tables.bounds import check_line
+from sr._data.tables.bounds import LONGEST_LINE, check_size
 from sr._data.tables.notes import Notes
 from sr._errors import InputError
 
@@ -46,7 +46,7 @@ def cut_at_line_ends(pieces: Iterable[str]) -> Iterator[str]:
         settled = text.rstrip("\r")
         lines, feed, unfinished = _normalise(settled).rpartition("\n")
         unfinished += text[len(settled) :]
-        check_line(len(unfinished))
+        check_size("A line", len(unfinished), LONGEST_LINE, "Put each row on a line of its own.")
         if feed:
             yield lines + feed
     if unfinished:

@@ -10,12 +10,12 @@ _PREFIXED = (
 )
 _WORDS = (
     r"sec(?:ond)?s?|msec|min(?:ute)?s?|h|hrs?|hours?|d|days?|weeks?|months?|years?|deg(?:ree)?s?|"
-    r"deg ?[CF]|[°º] ?[CFK]?|℃|%|‰|pp[mbt]|a\.? ?u\.?|AU|arb\.?(?: units?)?|counts?|cts|cps|"
+    r"deg ?[CF]|[°º] ?[CFKcf]?|℃|%|‰|pp[mbt]|a\.? ?u\.?|AU|arb\.?(?: units?)?|counts?|cts|cps|"
     r"dB[a-zA-Z]{0,2}|rpm|psi|atm|mmHg|in|ft|mi|mph|lbf?s?|oz|Å|mag|px|USD|EUR|GBP|[$€£¥]|"
     r"erg|ly|ha|cP|mas|arc(?:sec|min)|amu|"
     r"(?i:(?:kilo|centi|milli|micro|nano)?"
     r"(?:met(?:er|re)|gram|volt|amp(?:ere)?|watt|newton|joule|pascal|lit(?:er|re))s?"
-    r"|kelvin|celsius|hertz|percent|radians?|unitless|dimensionless|btu|rpm|psi)"
+    r"|second|kelvin|celsius|hertz|percent|radians?|unitless|dimensionless|btu|rpm|psi)"
 )
 #: A bare digit after a capital is a code, as in N2, unless more of the unit follows.
 _POWER = r"(?:\^|\*\*)\(?-?\d\)?|[-−]\d|(?<=[a-zÅ])[2-4]|[2-4](?=[/*· ])|[⁻²³⁴¹]+"
@@ -50,10 +50,8 @@ def split_name(name: str) -> tuple[str, str]:
         return name, ""
     is_common = UNIT.fullmatch(unit) or _RATE.fullmatch(unit)
     # Round brackets also hold words such as "dry", some of which are rare units too.
-    is_rare = (
-        not is_common and (match[3] or unit == "-") and not unit.isupper() and is_known_unit(unit)
-    )
-    return (match[1], unit) if is_common or is_rare else (name, "")
+    may_be_rare = (match[3] or re.search(r"[/^%]|-(\d|$)|^K", unit)) and not unit.isupper()
+    return (match[1], unit) if is_common or (may_be_rare and is_known_unit(unit)) else (name, "")
 
 
 def split_quantity(cell: str) -> tuple[str, str]:

@@ -27,9 +27,7 @@ def open_workbook(content: bytes, name: str, options: Options, notes: Notes) -> 
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheet, records, layout = _find_sheet(book, name, options)
     except (CalamineError, zipfile.BadZipFile, NotImplementedError, UnicodeError) as error:
-        raise InputError(
-            f"{name} is no readable workbook. Save it again as .xlsx or CSV."
-        ) from error
+        raise InputError(f"{name} is no readable workbook. Save it as .xlsx or CSV.") from error
     if len(book.sheet_names) > 1 and options.sheet is None:
         notes.add(f"Read the sheet {sheet!r}; --sheet names another.")
     return open_records(records, options, notes, layout)
@@ -38,9 +36,8 @@ def open_workbook(content: bytes, name: str, options: Options, notes: Notes) -> 
 def _find_sheet(book: Any, name: str, options: Options) -> tuple[str, list[Record], Layout]:
     """The sheet that the user named, or the first visible one with a table."""
     if options.sheet is not None and options.sheet not in book.sheet_names:
-        raise InputError(
-            f"{name} has no sheet {options.sheet!r}. Choose one of {', '.join(book.sheet_names)}."
-        )
+        listed = ", ".join(book.sheet_names)
+        raise InputError(f"{name} has no sheet {options.sheet!r}. Choose one of {listed}.")
     visible = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
     found = []
     for sheet in [options.sheet] if options.sheet else visible:
