@@ -119,13 +119,7 @@ def fit(
             if report:
                 sections = list(map(Section, laws, datasets, map(_decode, problems)))
                 write_report(report, name_source(files), sections, notes)
-    exit_if_terminated(stop)
-
-
-def exit_if_terminated(stop: Stop) -> None:
-    """Ctrl-C asks for the result so far, but a script must learn that its job was cut short."""
-    if stop.signal == signal.SIGTERM:
-        raise Exit(128 + stop.signal)
+    terminal.exit_if_terminated(stop)
 
 
 def print_laws(laws: "list[Law]", as_json: bool) -> None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from sr._cli import options, terminal
-from sr._cli.fit import COMPILING, exit_if_terminated, name_source
+from sr._cli.fit import COMPILING, name_source
 from sr._cli.options import join
 from sr._files import check_figure, check_writable
 from sr._settings import Settings
@@ -126,6 +126,8 @@ def ode(
             dynamics = solve_system(posed, settings, observer)
         if save:
             save_dynamics(save, dynamics)
+    if stop.is_asked:
+        terminal.tell(["Stopped early, so this is only the best system so far."])
     terminal.tell(dynamics.laws[0].notes)
     if as_json:
         print(json.dumps(dynamics.summary()))
@@ -140,7 +142,7 @@ def ode(
             write_system_figure(plot, dynamics, series)
         if report:
             write_system_report(report, name_source([file]), dynamics, series, list(table.notes))
-    exit_if_terminated(stop)
+    terminal.exit_if_terminated(stop)
 
 
 def _announce(series: "Series") -> str:

@@ -1,15 +1,23 @@
 """Output that the commands share."""
 
+import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from sr._settings import DEFAULT_SECONDS
+from sr._stopping import Stop
 
 
 def time_limit(time: float | None, evaluations: int | None) -> float | None:
     """The default holds only if neither limit is given."""
     return DEFAULT_SECONDS if time is None and evaluations is None else time
+
+
+def exit_if_terminated(stop: Stop) -> None:
+    """Ctrl-C asks for the result so far, but a script must learn that its job was cut short."""
+    if stop.signal == signal.SIGTERM:
+        sys.exit(128 + stop.signal)
 
 
 def printable(text: str) -> str:

@@ -9,6 +9,7 @@ from typer import Argument, Exit, Option
 from sr._cli import options, terminal
 from sr._cli.results import print_evaluation
 from sr._files import check_figure, check_writable
+from sr._stopping import Stop
 
 Overrides = Annotated[list[str] | None, Argument(metavar="[KEY=VALUE]...", help="Hydra overrides.")]
 Show = Annotated[bool, Option("--show", help="Print the configuration and stop.")]
@@ -46,8 +47,9 @@ def train(overrides: Overrides = None, config: Config = None, show: Show = False
     settings = _settings("train", overrides, config, show)
     from sr._training.run import train
 
-    if checkpoint := train(settings):
+    if checkpoint := train(settings, stop := Stop()):
         print(f"Use it with: sr fit data.csv --checkpoint {checkpoint}")
+    terminal.exit_if_terminated(stop)
 
 
 def evaluate(

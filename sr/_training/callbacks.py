@@ -22,11 +22,11 @@ STATE_FORMAT = 1
 class Saving(Callback):
     """Writes the checkpoint for `sr fit`, and the state that training resumes from."""
 
-    def __init__(self, folder: Path, config: dict[str, Any]) -> None:
+    def __init__(self, folder: Path, config: dict[str, Any], stop: Stop) -> None:
         self.checkpoint, self.state = folder / "model.safetensors", folder / "state.ckpt"
         self.config = config
         self.saved_step: int | None = None
-        self.stop, self._listening = Stop(), ExitStack()
+        self.stop, self._listening = stop, ExitStack()
 
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
         """Lightning has put in its own handlers by now, which would end the run unsaved."""

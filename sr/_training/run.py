@@ -27,6 +27,7 @@ from sr._predictor.checkpoint import load_checkpoint
 from sr._predictor.descriptors import Describer, get_describer
 from sr._predictor.growth import can_grow, grow, inherit_sizes
 from sr._predictor.network import Network
+from sr._stopping import Stop
 from sr._training.batches import Batch, Batches, collate, example
 from sr._training.callbacks import Progress, Saving, read_progress
 from sr._training.corpus.pairs import Corpus, Pair
@@ -41,7 +42,7 @@ _UNSUPPORTED = {
 }
 
 
-def train(config: dict[str, Any]) -> Path | None:
+def train(config: dict[str, Any], stop: Stop) -> Path | None:
     """Train, or go on training. Of several processes, the first returns the checkpoint's path."""
     for name in ("lightning.pytorch", "lightning.fabric"):
         logging.getLogger(name).setLevel(logging.WARNING)
@@ -49,7 +50,7 @@ def train(config: dict[str, Any]) -> Path | None:
     _check_config(config)
     torch.set_num_threads(config["threads"])
     corpus = Corpus(**config["corpus"])
-    saving = Saving(Path(config["output"]), config)
+    saving = Saving(Path(config["output"]), config, stop)
     step, sizes = read_progress(saving.state, config)
     if config["start_from"] and not step:
         network = _grow_network(corpus, config["network"], config["start_from"])
@@ -84,15 +85,19 @@ def train(config: dict[str, Any]) -> Path | None:
         # Lightning's advice on loaders does not apply to an endless stream that is seeded by step.
         warnings.simplefilter("ignore", PossibleUserWarning)
         warnings.filterwarnings("ignore", module="lightning.pytorch.utilities._pytree")
-        trainer.fit(
-            Learner(network, **config["optimizer"]),
-            datamodule=_Data(corpus, pairs, config, step),
-            ckpt_path=saving.state if step else None,
-            weights_only=True,
-        )
+        try:
+            trainer.fit(
+                Learner(network, **config["optimizer"]),
+                datamodule=_Data(corpus, pairs, config, step),
+                ckpt_path=saving.state if step else None,
+                weights_only=True,
+            )
+        except RuntimeError:  # as when a worker has got the signal too
+            if not (stop.is_asked and saving.saved_step == trainer.global_step):
+                raise
     if saving.saved_step is None:
         raise InputError("The run ended before its first step. Change the limits under trainer.")
-    if saving.stop.is_asked:
+    if stop.is_asked:
         print(
             f"Stopped and saved at step {saving.saved_step}. The same command goes on.",
             file=sys.stderr,

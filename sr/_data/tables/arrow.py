@@ -69,8 +69,8 @@ class QuickReader:
             arrays = self._parse(content, types, nulls=_NULLS)
         except pyarrow.ArrowException:
             return None
-        rows = content.count(b"\n")
-        if any(len(a) != rows for a in arrays.values()) or not self._is_plain(arrays, rows):
+        rows = len(arrays[min(arrays)])  # one for each line, unless a quoted cell joins two
+        if (b'"' in content and rows != content.count(b"\n")) or not self._is_plain(arrays, rows):
             return None
         values = {column.place: to_numpy(arrays[column.place]) for column in self._numbers}
         for column in self._times:

@@ -22,7 +22,7 @@ RULE = re.compile(r"(?=[-=_+|:*~#% \t,;─-╿]+$).*?[-=_*~─═]{2}.*")
 _LABEL = re.compile(
     r"(?i:sample|specimen|run|trial|series|set|group|scan|sweep|experiment|replicate|test|batch)"
     r"[ \t,;:#]+(?:\d+|[A-Z]\d*)"
-    rf"|[^\W\d]\w* ?[=:] ?[^\s,;]+(?: \S+)?|-?[\d.]+ ?(?:{UNIT.pattern})"
+    r"|[^\W\d]\w* ?[=:] ?[^\s,;]+(?: \S+)?|-?[\d.]+ ?([^\d\s,;.|-][^\t,;|]*)"
 )
 _MOST_WAITING = 20  # odd lines in a row, after which they are no passing flaw
 _KEPT_BELOW = 1000  # lines, among which a further table is looked for
@@ -80,8 +80,8 @@ class Shape(NamedTuple):
         return 0 in self.kinds or not (may_be_label and self.fits(record))
 
     def is_label(self, record: Record) -> bool:
-        is_in_values = 0 in self.kinds and len(self.kinds) > 1
-        return is_in_values and bool(_LABEL.fullmatch(record.text.strip(' \t,;"')))
+        match = 0 in self.kinds and _LABEL.fullmatch(record.text.strip(' \t,;"'))
+        return bool(match and len(self.kinds) > 1 and (not match[1] or UNIT.fullmatch(match[1])))
 
     def fits(self, record: Record) -> bool:
         """Whether a record is clearly a row, if perhaps one with gaps or a slip of the pen."""

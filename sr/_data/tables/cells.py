@@ -41,16 +41,15 @@ def is_missing(cell: str) -> bool:
 
 
 def kind_of(cell: str) -> Kind:
-    if len(cell) > _LONGEST_VALUE:
-        return Kind.WORD
-    return Kind.NUMBER if PLAIN_NUMBER.fullmatch(cell) else _kind_of_text(cell)
+    return Kind.WORD if len(cell) > _LONGEST_VALUE else _kind_of_short(cell)
 
 
-@lru_cache(maxsize=4096)
-def _kind_of_text(cell: str) -> Kind:
+@lru_cache(maxsize=16384, typed=True)
+def _kind_of_short(cell: str) -> Kind:
     if is_missing(cell):
         return Kind.MISSING
-    if possible_marks(split_number(cell)[0]) or FLAGGED.fullmatch(cell):
+    number = split_number(cell)[0]
+    if PLAIN_NUMBER.fullmatch(number) or possible_marks(number) or FLAGGED.fullmatch(cell):
         return Kind.NUMBER
     if read_clock(cell) is not None:
         return Kind.CLOCK
@@ -59,7 +58,8 @@ def _kind_of_text(cell: str) -> Kind:
 
 def split_number(cell: str) -> tuple[str, str]:
     """A cell's number without any error, and its unit."""
-    return (cell, "") if possible_marks(cell) else split_quantity(split_error(cell)[0])
+    is_bare = PLAIN_NUMBER.fullmatch(cell) or possible_marks(cell)
+    return (cell, "") if is_bare else split_quantity(split_error(cell)[0])
 
 
 def to_cell(value: Any) -> str:

@@ -26,15 +26,17 @@ def open_text(pieces: Iterator[str], options: Options, notes: Notes) -> Table:
     lines: list[str] = []
     for growth in _GROWTHS:
         count = _count_head(lines, pieces, growth, options.header or 0)
-        found = find_splitter(lines[:count], _choose_splitters(lines, options), options.header)
+        found = find_splitter(
+            head := lines[:count], _choose_splitters(head, options), options.header
+        )
         is_filled = found and 3 * len(found[1].rows) > count - (options.header or 0)
         if count == len(lines) or is_filled:
             break
     if found is None:
         raise refuse_as_empty(options)
     splitter, layout = found
-    head = list(splitter.split(lines, 1, count))
-    reader = RowReader(head, layout, splitter.separator, options, notes)
+    records = list(splitter.split(lines, 1, count))
+    reader = RowReader(records, layout, splitter.separator, options, notes)
     rest = "".join(f"{line}\n" for line in lines[reader.first_line - 1 :])
     return reader.open(lambda: _read_blocks(chain([rest], pieces), splitter, layout, reader))
 
@@ -62,8 +64,9 @@ def _check_width(lines: list[str]) -> None:
 def _choose_splitters(lines: list[str], options: Options) -> list[Splitter]:
     declared = re.fullmatch(r'"?sep=([^"])"?\W*', lines[0]) if lines else None  # Excel's convention
     separator = options.separator or (declared[1] if declared else None)
-    if separator is None:
-        return list(SPLITTERS)
+    if separator is None:  # those that cut nothing all read the same, so the first stands for them
+        text = "".join(lines).replace("\t", "\t ")
+        return [each for each in SPLITTERS if each.separator in text or each is SPLITTERS[0]]
     return [each for each in SPLITTERS if each.separator == separator] or [Delimited(separator)]
 
 

@@ -36,8 +36,7 @@ def open_table(path: Path, options: Options) -> Iterator[Table]:
 
 def _open(file: IO[bytes], name: str, options: Options) -> Table:
     blocks, notes = _read_bytes(file, name), Notes()
-    first = next(blocks, b"")
-    blocks = chain([first], blocks)
+    blocks = chain([first := next(blocks, b"")], blocks)
     if first.startswith(_WORKBOOK_MARKS):
         from sr._data.tables.workbook import open_workbook
 

@@ -167,7 +167,6 @@ class Spaced(NamedTuple):
     def _group(self, text: str) -> dict[int, list[re.Match[str]]]:
         """The words of a line, by the column that each is nearest to."""
         starts, stops = np.array([(span.start, span.stop) for span in self.spans]).T
-
         words = self._words(text)
         overlaps = [np.minimum(stops, w.end()) - np.maximum(starts, w.start()) for w in words]
         columns = [int(overlap.argmax()) for overlap in overlaps]

@@ -117,11 +117,10 @@ class RowReader:
         self._name_tables(above)
 
     def _name_tables(self, records: list[Record]) -> None:
-        for layout in find_tables(records, self._is_spaced):
-            if layout.is_table:
-                line, is_named = layout.first_line, isinstance(layout.header, Header)
-                remedy = f"; --header {line} reads it" if is_named else ""
-                self._notes.add(f"Another table starts at line {line}{remedy}.")
+        for layout in (each for each in find_tables(records, self._is_spaced) if each.is_table):
+            line, is_named = layout.first_line, isinstance(layout.header, Header)
+            remedy = f"; --header {line} reads it" if is_named else ""
+            self._notes.add(f"Another table starts at line {line}{remedy}.")
 
 
 def open_records(
