@@ -2,13 +2,21 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 
-.PHONY: demo test lint
+.PHONY: demo test test-oldest lint
 
 demo: .venv/installed
 	$(BIN)/sr fit data/planets.csv
 
 test: .venv/installed-dev
 	$(BIN)/python -m pytest
+
+# With each dependency at its lower bound, in an environment of its own.
+test-oldest:
+	$(PYTHON) -m venv --clear build/oldest
+	sed -n '/^dependencies/,/^]/s/^ *"\([^"]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml > build/oldest.txt
+	build/oldest/bin/pip install --quiet --no-compile -r build/oldest.txt --editable '.[dev]'
+	build/oldest/bin/python -m pytest \
+		$(patsubst %,tests/test_%.py,cli dates estimator large laws layouts results saved_models training units)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
