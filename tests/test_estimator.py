@@ -5,7 +5,6 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-import sklearn
 import sympy
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
@@ -38,8 +37,6 @@ def test_scikit_learns_checks(estimator, check):
 @pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
 def test_a_frames_columns_keep_their_names(frame):
     table = frame(dict(zip(NAMES, X.T)))
-    if frame is pl.DataFrame and sklearn.__version__.startswith("1.6."):
-        pytest.skip("scikit-learn 1.6 does not read the column names of polars 2")
     model = quick().fit(table, y)
     assert model.sympy() == 3 * sympy.Symbol("mass (kg)") / sympy.Symbol("E")
     assert model.latex() == r"\frac{3 \text{mass (kg)}}{E}"

@@ -35,8 +35,8 @@ def write(columns):
     ],
 )  # fmt: skip
 def test_a_usual_spelling_is_the_unit_that_pint_reads_from_a_plain_one(text, plain):
-    units, expected = read_units({"y": text}), REGISTRY.Quantity(1.0, plain)
-    found = REGISTRY.Quantity(1.0, units.spell(units.powers[0]) or "dimensionless")
+    units, expected = read_units({"x": "1", "y": text}), REGISTRY.Quantity(1.0, plain)
+    found = REGISTRY.Quantity(1.0, units.spell(units.powers[-1]) or "dimensionless")
     assert (found / expected).to("").magnitude == pytest.approx(1)
     dimensions = {name: power for name, power in read_unit(text).dimensions.items() if power}
     assert dimensions == dict(expected.dimensionality)
