@@ -18,7 +18,7 @@ def count_digits(path: Path, has_starts: bool) -> tuple[float, float]:
     lines = re.findall(r"^\s+(b\d+)\s+=\s+(\S+)\s+\S+\s+(\S+)\s+(\S+)", text, re.M)
     table = np.loadtxt(text.rpartition("Data:")[2].splitlines()[1:])
     start = {name: float(value) for name, value, *_ in lines} if has_starts else None
-    model = SymbolicRegressor(form=form, start=start, random_state=0)
+    model = SymbolicRegressor(form=form, start=start, loss="squared", random_state=0)
     result = model.fit(table[:, 1:], table[:, 0] if left == "y" else np.log(table[:, 0])).summary()
     if not has_starts:  # equal terms may swap their constants, so the minimum itself is compared
         least = float(re.search(r"Residual Sum of Squares:\s+(\S+)", text)[1])

@@ -51,7 +51,7 @@ def test_the_search_finds_the_law_and_which_constant_is_shared(model):
 
 def test_constants_and_errors_are_those_of_one_dense_fit():
     frame, y = decays()
-    result = by_run(form="a*exp(-k*t)").fit(frame, y).summary()
+    result = by_run(form="a*exp(-k*t)", loss="squared").fit(frame, y).summary()
     runs = pd.factorize(frame.run)[0]
     dense = least_squares(lambda c: c[runs] * np.exp(-c[-1] * frame.t) - y, np.ones(7), xtol=1e-14)
     errors = np.sqrt(

@@ -11,6 +11,7 @@ import sympy
 from scipy.optimize import least_squares
 from scipy.signal import lfilter
 from scipy.special import expit
+from scipy.stats import norm
 from sklearn.metrics import mean_pinball_loss
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from strategies import fitted
@@ -64,16 +65,16 @@ def test_a_quantile_form_is_statsmodels_regression(loss, share):
     np.testing.assert_allclose(errors, theirs.bse, rtol=0.03)
 
 
-def test_uncertain_inputs_give_the_orthogonal_fit():
+def test_uncertain_inputs_give_the_orthogonal_line():
     generator, truth = np.random.default_rng(1), np.linspace(0, 2, 60)
-    x, y = generator.normal(truth, 0.1), generator.normal(2 * np.exp(0.8 * truth), 0.2)
+    x, y = generator.normal(truth, 0.1), generator.normal(2 + 3 * truth, 0.2)
 
     def misses(c):  # in the two constants and every row's true input
-        return np.append((c[0] * np.exp(c[1] * c[2:]) - y) / 0.2, (c[2:] - x) / 0.1)
+        return np.append((c[0] + c[1] * c[2:] - y) / 0.2, (c[2:] - x) / 0.1)
 
-    dense = least_squares(misses, np.append([2, 0.8], x), xtol=1e-14, ftol=1e-14)
+    dense = least_squares(misses, np.append([2, 3], x), xtol=1e-14, ftol=1e-14)
     errors = np.sqrt(np.diag(np.linalg.inv(dense.jac.T @ dense.jac))[:2] * 2 * dense.cost / 58)
-    model = SymbolicRegressor(form="a*exp(k*x0)").fit(x[:, None], y, 1 / 0.2**2, input_sigma=0.1)
+    model = SymbolicRegressor(form="a + b*x0").fit(x[:, None], y, 1 / 0.2**2, input_sigma=0.1)
     np.testing.assert_allclose(constants_of(model), [dense.x[:2], errors], rtol=1e-4)
 
 
@@ -123,8 +124,8 @@ def test_a_loss_in_python_runs_on_two_jobs_and_is_not_needed_to_load(tmp_path):
     assert SymbolicRegressor.load(tmp_path / "m.json").sympy() == one.sympy()
 
 
-def test_the_square_as_a_loss_in_python_is_least_squares():
-    theirs = sm.OLS(SKEWED, DESIGN).fit()
+def test_the_square_as_a_loss_in_python_is_least_squares_with_whites_errors():
+    theirs = sm.OLS(SKEWED, DESIGN).fit(cov_type="HC1")
     ours = constants_of(fitted(X, SKEWED, form=LINE, loss=lambda y, p: (y - p) ** 2))
     np.testing.assert_allclose(ours, [theirs.params, theirs.bse], rtol=1e-4)
 
@@ -190,3 +191,94 @@ def test_drifting_noise_is_not_taken_for_structure():
     with pytest.warns(UserWarning, match="drifting noise"):
         model = fitted(t, 5 + 0.1 * t + drift(1), max_evaluations=500)
     assert model.summary()["complexity"] <= 5
+
+
+def test_errors_in_an_input_leave_no_bias_on_a_bend():
+    generator, truth = np.random.default_rng(0), np.linspace(0, 12, 3000)
+    x, y = generator.normal(truth, 0.3), generator.normal(3 * np.sin(truth), 0.2)
+    model = SymbolicRegressor(form="a*sin(x0)").fit(x[:, None], y, 0.2**-2, input_sigma=0.3)
+    assert constants_of(model)[0, 0] == pytest.approx(3, abs=0.035)  # the nearest points give 3.1
+
+
+def test_a_form_under_relative_noise_is_weighed_unless_squares_are_asked_for():
+    x = np.linspace(1, 100, 40)
+    y = 2.3 * x * np.random.default_rng(0).normal(1, 0.05, 40)
+    for loss, weights in (("auto", x**-2), ("squared", 1.0)):
+        theirs = sm.WLS(y, x, weights).fit()
+        ours = constants_of(fitted(x, y, form="a*x0", loss=loss))
+        np.testing.assert_allclose(ours, [theirs.params, theirs.bse], rtol=0.02)
+
+
+def measure_log_ratio(y, prediction):
+    return np.square(np.log(y) - np.log(prediction))
+
+
+def test_a_loss_of_logarithms_is_a_regression_of_them():
+    x = np.linspace(0.1, 8, 40)
+    y = 20 * np.exp(-0.6 * x) * np.random.default_rng(0).lognormal(0, 0.05, 40)
+    theirs = sm.OLS(np.log(y), sm.add_constant(x)).fit(cov_type="HC1")
+    ours = constants_of(fitted(x, y, form="exp(a + b*x0)", loss=measure_log_ratio))
+    np.testing.assert_allclose(ours, [theirs.params, theirs.bse], rtol=0.03)
+    found = fitted(x, y, loss=measure_log_ratio, max_evaluations=60).summary()
+    assert [shape["name"] for shape in found["shapes"]] == ["exponential decay"]
+
+
+def test_a_quantile_of_relative_noise_has_the_errors_of_theory_and_no_interval():
+    x, z = np.linspace(1, 100, 2000), norm.ppf(0.9)
+    model = fitted(
+        x, x * np.random.default_rng(0).normal(1, 0.3, 2000), form="a*x0", loss="quantile:0.9"
+    )
+    error = 0.3 * np.sqrt(0.09) / norm.pdf(z) * np.sqrt(x @ x) / x.sum()
+    assert constants_of(model)[1, 0] == pytest.approx(error, rel=0.2)
+    with pytest.raises(InputError, match="no interval"):
+        model.predict_interval([[3.0]])
+
+
+@pytest.mark.parametrize(("scale", "growth"), [(2.5, 0), (1, 0.1)])
+def test_counts_that_scatter_more_get_wider_errors_and_intervals(scale, growth, tmp_path):
+    x = np.linspace(1, 100, 1000)
+    variances = 30 * x * (scale + growth * 30 * x)
+    y = np.random.default_rng(0).negative_binomial(
+        (30 * x) ** 2 / (variances - 30 * x), 30 * x / variances
+    )
+    fitted(x, y, form="a*x0", loss="poisson").save(tmp_path / "m.json")
+    model = SymbolicRegressor.load(tmp_path / "m.json")
+    assert constants_of(model)[1, 0] == pytest.approx(np.sqrt(variances.sum()) / x.sum(), rel=0.1)
+    assert model.predict([[100]], return_std=True)[1] == pytest.approx(
+        variances[-1] ** 0.5, rel=0.1
+    )
+
+
+def test_counts_out_of_trials_are_statsmodels_regression(sr):
+    dose, trials = np.arange(1.0, 13), np.arange(20, 32)
+    dead = np.random.default_rng(0).binomial(trials, expit(0.8 * dose - 5))
+    np.savetxt("t.csv", np.c_[dose, dead, trials], "%d", ",", header="dose,dead,n", comments="")
+    design, family = sm.add_constant(dose), sm.families.Binomial()
+    theirs = sm.GLM(np.c_[dead, trials - dead], design, family).fit()
+    result = json.loads(sr("fit", "t.csv", "--trials", "n", "--form", "a + b*dose", "--json").out)
+    ours = [
+        [constant[key] for constant in result["constants"]] for key in ("value", "standard_error")
+    ]
+    np.testing.assert_allclose(ours, [theirs.params, theirs.bse], rtol=1e-5)
+    assert sr("fit", "t.csv", "--target", "dead", "--loss", "binomial").refused("--trials")
+    assert sr("fit", "t.csv", "--target", "n", "--trials", "dead").refused("'dead'")
+    assert sr("fit", "t.csv", "--loss", "poisson", "--sigma", "n").refused("--sigma")
+
+    shares = dead / trials
+    theirs = sm.GLM(shares, design, family).fit(scale="X2")
+    ours = constants_of(fitted(dose, shares, form="a + b*x0", loss="binomial"))
+    np.testing.assert_allclose(ours, [theirs.params, theirs.bse], rtol=1e-5)
+
+
+def test_a_search_on_zeros_and_ones_gives_the_probabilities_of_its_form():
+    x = np.linspace(-20, 20, 200)
+    y = 1.0 * (np.random.default_rng(1).random(200) < expit(0.7 * x))
+    found, typed = fitted(x, y, max_evaluations=40), fitted(x, y, form="a*x0", loss="binomial")
+    np.testing.assert_allclose(found.predict(x[:, None]), typed.predict(x[:, None]), atol=1e-5)
+
+
+@pytest.mark.filterwarnings("error")
+def test_outcomes_that_are_sorted_show_no_pattern():
+    chances = expit(np.arange(8.0)[:, None] - 3.5)
+    y = np.sort(np.random.default_rng(0).random((8, 25)) < chances).ravel()
+    fitted(np.repeat(np.arange(8.0), 25), y, form="a*x0 + b", loss="binomial")

@@ -12,6 +12,7 @@ from typer import Argument, Exit
 from sr._cli import options, terminal
 from sr._cli.options import join
 from sr._cli.results import print_law
+from sr._errors import InputError
 from sr._files import check_figure, check_writable
 from sr._settings import DEFAULT_RECONSTRUCTOR, Settings, read_number, read_pairs
 from sr._stopping import Stop
@@ -35,6 +36,7 @@ def fit(
     by: options.By = None,
     sigma: options.Sigma = None,
     sigma_of: options.SigmaOf = None,
+    trials: options.Trials = None,
     loss: options.Loss = "auto",
     form: options.Form = None,
     template: options.Template = None,
@@ -77,10 +79,15 @@ def fit(
     transpose: options.Transpose = None,
 ) -> None:
     """Find the formula behind a table. Several files are several groups."""
-    from sr._cli.reading import Wanted, announce, read_files
+    from sr._cli.reading import Wanted, announce, count_shares, read_files
     from sr._data.tables.options import Options
     from sr._laws.store import load_laws
 
+    if trials and loss not in ("auto", "binomial"):
+        raise InputError("--trials goes with the binomial loss. Leave out --loss.")
+    if sigma and (trials or loss in ("poisson", "binomial")):
+        raise InputError("The noise of counts follows from their size. Leave out --sigma.")
+    loss, sigma = ("binomial", [trials]) if trials else (loss, sigma)
     starts = read_pairs(join(start), "a=2,b=0.1")
     settings = Settings(
         time_limit=terminal.time_limit(time, evaluations), max_evaluations=evaluations, seed=seed,
@@ -101,6 +108,7 @@ def fit(
         target or [], columns or [], sigma or [], by, read_pairs(join(sigma_of), "x=dx")
     )
     datasets, notes = read_files(files, reading, wanted, earlier)
+    datasets = list(map(count_shares, datasets)) if trials else datasets
 
     from sr._search.problem import pose
 

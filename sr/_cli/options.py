@@ -69,6 +69,14 @@ SigmaOf = Annotated[
         metavar="x=dx", help="An input, and the column of its error bars.", rich_help_panel=_NOISE
     ),
 ]
+Trials = Annotated[
+    str | None,
+    Option(
+        metavar="COLUMN",
+        help="The target counts the yeses out of so many trials.",
+        rich_help_panel=_NOISE,
+    ),
+]
 Loss = Annotated[
     str,
     Option(

@@ -1,11 +1,15 @@
 """From the files and columns that a command names to its datasets."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
+
+import numpy as np
 
 from sr._data.dataset import Dataset, stack_datasets
 from sr._data.tables.bounds import MOST_BYTES, check_size
+from sr._data.tables.notes import Lines
 from sr._data.tables.options import Options
 from sr._data.tables.origins import Origin
 from sr._data.tables.reader import open_table
@@ -83,6 +87,19 @@ def _resume(wanted: Wanted, earlier: Sequence[Law], table: Table) -> Wanted:
         inputs=wanted.inputs or [name for law in resumed for name in law.inputs],
         by=wanted.by or (grouping.name if grouping and grouping.name.casefold() in names else None),
     )
+
+
+def count_shares(data: Dataset) -> Dataset:
+    """From counts whose trials were read as their error bars, to shares that weigh so much."""
+    trials, lines = cast(np.ndarray, data.sigma), cast(np.ndarray, data.labels)
+    if (is_wrong := (data.y < 0) | (data.y > trials)).any():
+        raise InputError(
+            f"{data.target!r} is negative or above its trials in "
+            f"{Lines(lines[is_wrong]).as_rows()}. Check --trials and --target."
+        )
+    if (data.y % 1).any() and data.y.max() <= 1:  # they are shares already
+        return replace(data, sigma=trials**-0.5)
+    return replace(data, y=data.y / trials, sigma=trials**-0.5)
 
 
 def announce(dataset: Dataset) -> str:

@@ -9,18 +9,33 @@ from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, ndtri, xlogy
+from scipy.special import expit, logsumexp, ndtri, xlogy
 
 from sr._data.dataset import Dataset
 from sr._data.sampling import root_mean_square, typical_size
 from sr._errors import InputError
-from sr._fitting.losses import Loss
+from sr._fitting.losses import AutoLoss, Loss
 
 #: The error that a fit is said to have if its deviance is what chance would give.
 _CHANCE_ERROR = 0.05
+#: The prior nats against counts that scatter more than their law says, and less. Batches and
+#: contagion are common; too little scatter means that they are no plain counts at all.
+_WIDER_NATS, _NARROWER_NATS = 1.5, 6.0
+#: The means at which a relative scatter would double a count's variance.
+_DOUBLING_MEANS = np.geomspace(1, 1e4, 9)
+
+
+class Noise(NamedTuple):
+    """What the constants' errors follow from, by the sandwich rule."""
+
+    #: On each row: the loss's expected bend, and the variance of its slope.
+    bends: np.ndarray
+    variances: np.ndarray
+    #: A count's variance is its mean times: the first, plus the second times that mean.
+    dispersion: tuple[float, float] = (1.0, 0.0)
 
 
 class Likelihood(Loss):
@@ -46,8 +61,8 @@ class Likelihood(Loss):
     @abstractmethod
     def find_noise(
         self, y: np.ndarray, values: np.ndarray, weights: np.ndarray, freedom: int
-    ) -> "Noise":
-        """What the constants' errors follow from."""
+    ) -> Noise:
+        """The noise of the outcomes around these values."""
 
     def stand_in(self, y: np.ndarray) -> np.ndarray:
         """A real target for P and the first fit."""
@@ -58,35 +73,58 @@ class Likelihood(Loss):
         return values
 
 
-#: The weight of each row in the covariance, and the size of a residual of weight 1.
-Noise = tuple[np.ndarray, float]
-
-
 class _Deviance(Likelihood):
-    """A likelihood whose noise follows from its mean."""
-
-    #: Whether the noise may be larger than it says, as that of counts often is.
-    may_overflow: ClassVar[bool]
+    """A likelihood whose noise follows from its mean, unless the outcomes show more or less."""
 
     def to_error(self, mean: float, unit: float) -> float:
-        return _CHANCE_ERROR * (
-            mean if self.may_overflow and mean > 1 else math.exp(min(mean, 99) - 1)
-        )
+        return _CHANCE_ERROR * (mean if mean > 1 else math.exp(mean - 1))
 
     def find_noise(
         self, y: np.ndarray, values: np.ndarray, weights: np.ndarray, freedom: int
     ) -> Noise:
         residuals, own = self.linearise(y, values, 0.0)
-        dispersion = float(weights * own @ np.square(residuals)) / max(freedom, 1)
-        # Only a clear excess widens the errors, so that they are the textbook's otherwise.
-        is_wider = self.may_overflow and dispersion > 1.5 + 4 * math.sqrt(2 / max(freedom, 1))
-        return weights * own, math.sqrt(dispersion) if is_wider else 1.0
+        bends, shapes = weights * own, self._list_shapes(values)
+        squares = bends * np.square(residuals)
+        scale, growth = _find_dispersion(squares, values, max(freedom, 1), shapes)
+        return Noise(bends, bends * (scale + growth * np.abs(values)), (scale, growth))
+
+    def _list_shapes(self, values: np.ndarray) -> np.ndarray:
+        """The rates at which extra scatter may grow with the value."""
+        return np.zeros(0)
+
+
+def _find_dispersion(
+    squares: np.ndarray, means: np.ndarray, freedom: int, rates: np.ndarray
+) -> tuple[float, float]:
+    """The likeliest of three kinds of scatter, from the squares of the standardised residuals.
+
+    It is as the law says, a multiple of that, or one that also grows with the mean.
+    """
+
+    def fit(rate: float) -> tuple[float, tuple[float, float]]:
+        shape = 1 + rate * np.abs(means)
+        scale = float((squares / shape).sum()) / freedom + 1e-300
+        return freedom / 2 * (math.log(scale) + np.log(shape).mean() + 1), (scale, scale * rate)
+
+    nats, even = fit(0.0)
+    kinds = [(float(squares.sum()) / 2, (1.0, 0.0))]
+    kinds.append((nats + (_WIDER_NATS if even[0] > 1 else _NARROWER_NATS), even))
+    if growing := [each for each in map(fit, rates.tolist()) if each[1][0] > 0.5]:
+        total = -logsumexp([-nats for nats, _ in growing]) + math.log(len(rates))
+        kinds.append((total + _WIDER_NATS, min(growing)[1]))
+    return min(kinds)[1]
+
+
+def _find_noise_sizes(y: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """How the size of the noise differs between the rows, around 1."""
+    sizes = 1 + np.abs(values) / AutoLoss().find_floor(y, values)
+    return sizes / np.median(sizes)
 
 
 class Poisson(_Deviance):
     """For counts. The formula is their mean."""
 
-    name, may_overflow = "poisson", True
+    name = "poisson"
 
     def check(self, data: Dataset) -> None:
         if data.y.min() < 0 or not data.y.any():
@@ -109,22 +147,41 @@ class Poisson(_Deviance):
     ) -> tuple[np.ndarray, np.ndarray]:
         return y - values, 1 / np.maximum(np.abs(values), 0.1 * bluntness + 1e-12)
 
+    def _list_shapes(self, values: np.ndarray) -> np.ndarray:
+        return 1 / _DOUBLING_MEANS
+
 
 @dataclass(frozen=True)
 class Binomial(_Deviance):
     """For yes or no, or the share of yeses. The formula is the log-odds."""
 
-    name, may_overflow = "binomial", False
+    name = "binomial"
     #: Outcomes are moved this far towards a half. Without it, a formula that parts the classes
     #: without fault would have infinite constants.
     smoothing: float = 0.0
+    #: Whether each row is one yes or no, which cannot scatter more or less than its chance says.
+    is_single: bool = True
+    #: Whether the rows' weights are their trials. If not, only the scatter tells what they weigh.
+    has_trials: bool = True
 
     def check(self, data: Dataset) -> None:
         if not 0 <= data.y.min() < data.y.max() <= 1:
             raise InputError(
                 f"{data.target!r} runs from {data.y.min():g} to {data.y.max():g}. The binomial "
-                "loss needs outcomes of both 0 and 1, or shares between them."
+                "loss needs outcomes of both 0 and 1, or shares between them. For counts out of "
+                "so many, name the column of trials with --trials."
             )
+
+    def to_error(self, mean: float, unit: float) -> float:
+        if self.is_single:
+            return _CHANCE_ERROR * math.exp(min(mean, 99) - 1)
+        return super().to_error(mean, unit) if self.has_trials else _CHANCE_ERROR * mean
+
+    def find_noise(
+        self, y: np.ndarray, values: np.ndarray, weights: np.ndarray, freedom: int
+    ) -> Noise:
+        noise = super().find_noise(y, values, weights, freedom)
+        return Noise(noise.bends, noise.bends) if self.is_single else noise
 
     def guess_scales(self, data: Dataset) -> np.ndarray:
         return np.full(len(data.y), 1 / root_mean_square(self.stand_in(data.y)))
@@ -175,14 +232,21 @@ class Quantile(Likelihood):
         self, y: np.ndarray, values: np.ndarray, weights: np.ndarray, freedom: int
     ) -> Noise:
         """From the residuals' density at zero, with Hall and Sheather's bandwidth."""
-        share, residuals, z = self.share, y - values, float(ndtri(self.share))
+        share, sizes, z = self.share, _find_noise_sizes(y, values), float(ndtri(self.share))
+        residuals = (y - values) / sizes
         density = math.exp(-z * z / 2) / math.sqrt(math.tau)
         reach = (1.96**2 * 1.5 * density**2 / (2 * z * z + 1) / len(y)) ** (1 / 3)
         reach = min(reach, 0.99 * share, 0.99 * (1 - share))
         spread = min(float(y.std()), float(np.ptp(np.quantile(residuals, [0.25, 0.75]))) / 1.34)
         width = spread * float(ndtri(share + reach) - ndtri(share - reach)) + 1e-300
         near = float(np.mean(0.75 * (1 - np.square(residuals / width)).clip(0))) / width
-        return weights / weights.mean(), math.sqrt(share * (1 - share)) / (near or math.inf)
+        return Noise(weights * near / sizes, np.square(weights) * share * (1 - share))
+
+
+def _find_steps(y: np.ndarray, values: np.ndarray, share: float) -> np.ndarray:
+    """For each row, a share of the size that its residual is likely to have."""
+    sizes = _find_noise_sizes(y, values)
+    return share * sizes * typical_size((y - values) / sizes) + 1e-300
 
 
 @dataclass(frozen=True)
@@ -219,7 +283,7 @@ class OwnLoss(Likelihood):
         self, y: np.ndarray, values: np.ndarray, bluntness: float
     ) -> tuple[np.ndarray, np.ndarray]:
         sizes = np.abs(y - values)
-        least = max(bluntness, 1e-5) * np.median(sizes) + 1e-12 * np.abs(y).max() + 1e-300
+        least = _find_steps(y, values, max(bluntness, 1e-5)) + 1e-12 * np.abs(y).max()
         slopes, bends = self._differentiate(y, values, least)
         # Where the loss is straight, a parabola with its foot at y gives the step a length.
         weights = np.maximum(bends, np.abs(slopes) / np.maximum(sizes, least))
@@ -236,26 +300,23 @@ class OwnLoss(Likelihood):
     def find_noise(
         self, y: np.ndarray, values: np.ndarray, weights: np.ndarray, freedom: int
     ) -> Noise:
-        """By the sandwich rule, with the curvature averaged over a band so that a corner counts."""
-        width = typical_size(y - values) * 2 * len(y) ** -0.2 + 1e-300
-        slopes = self._differentiate(y, values, 1e-4 * width)[0]
-        bend = float(self._differentiate(y, values, width)[1].mean())
-        spread = math.sqrt(float(slopes @ slopes) / max(freedom, 1))
-        return weights / weights.mean(), spread / (bend or math.inf)
+        """From each row's own slope, and its bend averaged over a band so that a corner counts."""
+        widths = _find_steps(y, values, 2 * len(y) ** -0.2)
+        slopes = weights * self._differentiate(y, values, 1e-4 * widths)[0]
+        bends = weights * self._differentiate(y, values, widths)[1].clip(0)
+        return Noise(bends, np.square(slopes) * len(y) / max(freedom, 1))
 
     def _differentiate(
-        self, y: np.ndarray, values: np.ndarray, step: float
+        self, y: np.ndarray, values: np.ndarray, step: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         below, at, above = (self.function(y, values + shift) for shift in (-step, 0.0, step))
         slopes, bends = (above - below) / (2 * step), (above - 2 * at + below) / step**2
         return np.nan_to_num(slopes, True, 0, 0, 0), np.nan_to_num(bends, True, 0, 0, 0)
 
     def _probe_mean(self, step: float) -> float:
+        """The loss of a miss by a step, on a typical row."""
         y = np.array(self.probe)
-        return (
-            float(np.mean(np.fmin(self.measure(y, y + step) + self.measure(y, y - step), 1e300)))
-            / 2
-        )
+        return float(np.median(self.measure(y, y + step) + self.measure(y, y - step))) / 2
 
     @cached_property
     def _is_least_at_y(self) -> bool:

@@ -53,6 +53,9 @@ def is_patternless(
 
     `values` are those of a formula that reads the columns `used`.
     """
+    # Among equal inputs a table may be sorted by its outcomes, which is no pattern.
+    shuffled = np.random.default_rng(0).permutation(len(sample))
+    sample, values = sample.take(shuffled), values[shuffled]
     signs = np.sign(sample.y - values)
     if not is_symmetric:  # a count of zero is always too low, so the sizes must speak
         misses = (sample.y - values) * sample.scales

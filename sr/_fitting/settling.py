@@ -14,14 +14,16 @@ from scipy.optimize import brentq
 from sr._data.dataset import Dataset
 from sr._data.sampling import typical_size
 from sr._fitting.groups import GroupFitter, Split
-from sr._fitting.likelihoods import Likelihood
+from sr._fitting.likelihoods import Likelihood, Noise
 from sr._fitting.losses import Loss, Weighing
 from sr._fitting.sample import SampleSet
 from sr._formula.model import Model
+from sr._tuning import TUNING
 from sr._workers import Deadline
 
 _CHOOSING_ROUNDS = 3
 _LEAST_ROUNDS, MOST_ROUNDS = 4, 400
+_NUDGE = 1e-4
 _SHARPENING_ROUNDS = 42  # in which the corners of a loss go from blunt to sharp
 
 
@@ -39,6 +41,8 @@ class Settled(NamedTuple):
     deviation: float
     #: Of the residuals and the groups' own constants.
     nats: float
+    #: Of counts, as their likelihood's `Noise` has it.
+    dispersion: tuple[float, float]
 
 
 def settle(
@@ -114,19 +118,31 @@ class _Settler:
             values, slopes = self._evaluate(self._X, split.constants, "x")
             residuals = data.y - values - (slopes * (data.X - self._X)).sum(axis=1)
             passed_on = np.square(slopes * input_sigma).sum(axis=1)
-            own = (
-                _find_own_variance(residuals, passed_on, freedom)
-                if data.sigma is None
-                else data.sigma**2
-            )
+            if data.sigma is None:
+                own = _find_own_variances(residuals, values, passed_on, freedom)
+            else:
+                own = data.sigma**2
             X = data.X + np.square(input_sigma) * slopes * (residuals / (own + passed_on))[:, None]
+            X = (X + self._X) / 2  # inside a tight bend, whole steps would swing for ever
             is_defined = np.isfinite(self._evaluate(X, split.constants)[0])
             self._X = np.where(is_defined[:, None], X, self._X)
         y = data.y - (slopes * (data.X - self._X)).sum(axis=1)
+        # Rows gather on the outside of a bend, which Amemiya and Fuller's correction takes back.
+        y += self._measure_bends(split, input_sigma) - self._measure_bends(split, data.X - self._X)
         rows = SampleSet(self._X, y, (own + passed_on) ** -0.5)
         return Weighing(
             rows, "absolute" if data.sigma is None else "given", (float(np.mean(own)) ** 0.5, 0.0)
         )
+
+    def _measure_bends(self, split: Split, steps: np.ndarray) -> np.ndarray:
+        """On each row, how far a step either way along each input lifts the mean value."""
+        values, lifts = self._evaluate(self._X, split.constants)[0], np.zeros(len(steps))
+        for axis in np.eye(steps.shape[1])[steps.any(axis=0)]:
+            below, above = (
+                self._evaluate(self._X + s * axis * steps, split.constants)[0] for s in (-1, 1)
+            )
+            lifts += np.nan_to_num((below + above) / 2 - values, False, 0, 0, 0)
+        return lifts
 
     def _hold_back(self, fitter: GroupFitter, before: Split, after: Split) -> Split:
         """Shorten a step that the real loss does not like."""
@@ -149,17 +165,20 @@ class _Settler:
         fitter = self._pose(rows)
         split = fitter.start(split.constants, split.is_own)
         if isinstance(loss, Likelihood):
-            weights, deviation = loss.find_noise(data.y, split.values, data.weights, freedom)
-            fitter = self._pose(rows.with_scales(np.sqrt(weights)))
+            noise, deviation = loss.find_noise(data.y, split.values, data.weights, freedom), 1.0
+            (covariances, is_open), dispersion = (
+                self._sandwich(split, rows, noise),
+                noise.dispersion,
+            )
             error = loss.to_error(self._measure(loss, split), typical_size(data.y) or 1.0)
         else:
+            (covariances, is_open), dispersion = fitter.find_covariances(split), (1.0, 0.0)
             deviation = math.sqrt(split.error * len(rows) / max(freedom, 1))
             # Scales that depend on the formula are part of what it says.
             error = split.error * math.exp(-2 * np.log(rows.scales[rows.scales > 0]).mean())
             error /= (typical_size(data.y) or 1.0) ** 2
         if not error < math.inf:
             return None
-        covariances, is_open = fitter.find_covariances(split)
         is_fixed = self._bounds[:, 0] == self._bounds[:, 1]
         covariances *= deviation**2 * np.outer(~is_fixed, ~is_fixed)
         typical = self._model.with_constants(split.typical).values(rows.X)
@@ -167,8 +186,36 @@ class _Settler:
         return Settled(
             split._replace(values=self._evaluate(data.X, split.constants)[0]), covariances,
             is_open & ~is_fixed, freedom, weighing._replace(sample=single), deviation,
-            fitter.price(error, split.extra, self._numbers),
+            fitter.price(error, split.extra, self._numbers), dispersion,
         )  # fmt: skip
+
+    def _sandwich(self, split: Split, rows: SampleSet, noise: Noise) -> tuple[np.ndarray, ...]:
+        """The covariances A⁻¹·M·A⁻¹ of the bends' A and the slopes' M; and the open constants.
+
+        That is the rate at which (A + εM)⁻¹ falls with ε, so the groups' elimination gives it too.
+        """
+        bends, variances, _ = noise
+        ratios = variances[bends > 0] / bends[bends > 0]
+        nudge = _NUDGE / (typical_size(ratios) or 1.0)
+        (inverse, is_open), (nudged, _) = (
+            self._pose(rows.with_scales(np.sqrt(weights))).find_covariances(split)
+            for weights in (bends, bends + nudge * variances)
+        )
+        # For even ratios this is exact.
+        return (inverse - nudged) * (1 + _NUDGE) / nudge, is_open
+
+
+def _find_own_variances(
+    residuals: np.ndarray, values: np.ndarray, passed_on: np.ndarray, freedom: int
+) -> np.ndarray:
+    """The variance of y on each row: even, or growing with the value if that is likelier."""
+    typical, kinds = typical_size(values) or 1.0, []
+    for floor in (math.inf, 1.0, 0.1, 1e-3):
+        shape = np.square(1 + np.abs(values) / (floor * typical))
+        own = shape * _find_own_variance(residuals / np.sqrt(shape), passed_on / shape, freedom)
+        nats = (np.square(residuals) / (own + passed_on) + np.log(own + passed_on)).sum() / 2
+        kinds.append((nats + TUNING.noise_evidence * (floor < math.inf), own))
+    return min(kinds, key=lambda kind: kind[0])[1]
 
 
 def _find_own_variance(residuals: np.ndarray, passed_on: np.ndarray, freedom: int) -> float:

@@ -94,7 +94,7 @@ def measure_settled_errors(model: Model, settled: Settled, data: Dataset, loss: 
         errors, root = [None if e == math.inf else e for e in own.errors.tolist()], own.root
         return Uncertainty(
             model.with_constants(constants), names, tuple(errors), tuple(map(tuple, root.tolist())),
-            settled.freedom, noise,
+            settled.freedom, noise, dispersion=settled.dispersion,
         )  # fmt: skip
 
     groups = tuple(map(gather, split.constants, settled.covariances, settled.is_open))

@@ -260,7 +260,8 @@ class Law(NamedTuple):
             0, 1
         )
         if self.loss == "poisson":
-            noises = np.sqrt(np.abs(values))
+            scale, growth = formulas[0].uncertainty.dispersion
+            noises = np.sqrt(np.abs(values) * (scale + growth * np.abs(values)))
         spreads = np.hypot(np.hypot(doubts, noises), values - values[0])
         odds = np.array([[each.odds or 1.0] for each in formulas]) * np.isfinite(spreads)
         with np.errstate(all="ignore"):
@@ -281,6 +282,11 @@ class Law(NamedTuple):
             raise InputError(f"The interval's level is {level:g}. Give a share such as 0.95.")
         if self.loss == "binomial":
             raise InputError("A yes or a no has no interval. Use the probability itself.")
+        if self.loss.startswith("quantile"):
+            raise InputError(
+                "A quantile is one end of the rows, and has no interval around it. "
+                "Fit another quantile for the other end."
+            )
         reach = float(stdtrit(max(self.member(index).uncertainty.freedom, 1), (1 + level) / 2))
         values, deviations = self.predict(X, index, groups), self.find_deviations(X, index, groups)
         lowest = 0.0 if self.loss == "poisson" else -np.inf

@@ -88,7 +88,7 @@ def _draw_curves(
             )
         return
     panel.plot(line, law.predict(X, index), color=_LINE_COLOUR, linewidth=1.3, label="formula")
-    if law.loss == "binomial":
+    if law.loss.startswith(("binomial", "quantile")):
         return
     low, high = law.find_intervals(X, CONFIDENCE, None if index == law.choice else index)
     band = f"{CONFIDENCE:.0%} of new measurements"

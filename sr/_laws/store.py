@@ -206,12 +206,14 @@ def _formula(member: dict[str, Any], symbols: list[sympy.Symbol]) -> Formula:
 def _uncertainty(entry: dict[str, Any], form: sympy.Expr) -> Uncertainty:
     constants, (fixed, share) = tuple(map(float, entry["constants"])), entry["noise"]
     names, errors = tuple(map(str, entry["names"])), tuple(map(_optional, entry["errors"]))
+    scale, growth = entry.get("dispersion", (1.0, 0.0))  # which version 2 lacks
     root = tuple(tuple(map(float, row)) for row in entry["covariance_root"])
     if {len(part) for part in (names or errors, errors, root, *root)} != {len(constants)}:
         raise ValueError("the fields disagree")
     return Uncertainty(
         Model(form, constants), names, errors, root, int(entry["freedom"]),
         (float(fixed), float(share)), tuple(map(str, entry.get("units", ()))),
+        (float(scale), float(growth)),
     )  # fmt: skip
 
 

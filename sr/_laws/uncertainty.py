@@ -55,6 +55,8 @@ class Uncertainty(NamedTuple):
     noise: tuple[float, float]
     #: Of the constants, if the columns have theirs.
     units: tuple[str, ...] = ()
+    #: A count's variance is its mean times: the first, plus the second times that mean.
+    dispersion: tuple[float, float] = (1.0, 0.0)
 
     def constants(self) -> list[Constant]:
         reach = float(stdtrit(max(self.freedom, 1), (1 + CONFIDENCE) / 2))

@@ -3,6 +3,7 @@
 import math
 import time
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from sr._fitting.correlation import find_drift
 from sr._fitting.covariance import Linearisation
 from sr._fitting.dimensions import drop_origins, find_units
 from sr._fitting.fitter import descend_model, fit_model
-from sr._fitting.likelihoods import Likelihood
+from sr._fitting.likelihoods import Binomial, Likelihood
 from sr._fitting.losses import Loss
 from sr._fitting.sample import SampleSet
 from sr._fitting.settling import MOST_ROUNDS, settle
@@ -50,7 +51,9 @@ def solve_form(problem: Problem, form: Model) -> Law:
     deadline = Deadline(_SHARE_FOR_STARTS * (settings.time_limit or math.inf))
     with single_threaded():
         some = problem.draw_searched_rows(generator)
-        model = fit_form(form, some, problem.loss, generator, deadline)
+        # The noise can be told only around a fit, so the first is by plain least squares.
+        is_open = problem.loss.adapts and not problem.loss.is_robust
+        model = fit_form(form, some, Loss() if is_open else problem.loss, generator, deadline)
         finalist = fit_all_rows(model, problem, Deadline(settings.time_limit or math.inf))
         if finalist is None:
             raise InputError(_UNDEFINED)
@@ -82,19 +85,38 @@ def fit_all_rows(
     if not problem.is_plain:
         if not (settled := settle(model, data, loss, deadline, rounds)):
             return None
+        nats = settled.nats
+        if (
+            isinstance(loss, Binomial)
+            and loss.smoothing
+            and _are_mixed(data.y, settled.split.values)
+        ):
+            # The constants then stay finite without the smoothing, which would shrink them.
+            start, plain = model.with_constants(settled.split.typical), replace(loss, smoothing=0.0)
+            if (free := settle(start, data, plain, deadline, rounds)) and not free.is_open.any():
+                settled = free
         formula = measure_settled_errors(model, settled, data, loss)
-        return Finalist(formula, settled.nats, settled.weighing)
-    weighing = loss.weigh_rows(data, model.values(data.X), len(model.constants))
-    if through := problem.constraint.find(Through):
-        fit = Linearisation(pin(model, weighing.sample, through), weighing.sample)
-    else:
-        fit = Linearisation(model, weighing.sample).converge()
-    if not fit.is_defined:
-        return None
+        return Finalist(formula, nats, settled.weighing)
+    for _ in range(_MOST_REWEIGHINGS):
+        weighing = loss.weigh_rows(data, model.values(data.X), len(model.constants))
+        if through := problem.constraint.find(Through):
+            fit = Linearisation(pin(model, weighing.sample, through), weighing.sample)
+        else:
+            fit = Linearisation(model, weighing.sample).converge()
+        if not fit.is_defined:
+            return None
+        if fit.model is model or weighing.kind != "relative":
+            break
+        model = fit.model
     # Whoever names the loss expects the textbook's errors, as may one whose rows are merely sorted.
     is_ours = problem.settings.loss == "auto"
     correlation = find_drift(fit.model, weighing.sample, not data.origins) if is_ours else 0.0
     return Finalist(measure_errors(fit, weighing, correlation), 0.0, weighing, correlation)
+
+
+def _are_mixed(outcomes: np.ndarray, log_odds: np.ndarray) -> bool:
+    """Whether some no has higher odds than some yes."""
+    return bool(log_odds[outcomes == 0].max() > log_odds[outcomes == 1].min())
 
 
 def pin(model: Model, sample: SampleSet, through: Through) -> Model:

@@ -147,10 +147,18 @@ def pose(data: Dataset, settings: Settings, earlier: Sequence[Law] = ()) -> Prob
 def _choose_loss(settings: Settings, data: Dataset, is_typed: bool) -> Loss:
     named = settings.loss
     loss: Loss
+    is_yes_or_no = bool(np.isin(data.y, (0, 1)).all())
+    # A form may be one for the probability itself, so it is never taken for log-odds unasked.
+    are_outcomes = data.classes or (
+        is_yes_or_no and np.ptp(data.y) and not is_typed and not settings.template
+    )
     if callable(named):
         loss = OwnLoss(function=named, probe=tuple(data.y[space_rows(len(data.y), 200)]))
-    elif named in ("auto", "binomial") and (data.classes or named == "binomial"):
-        loss = Binomial(smoothing=0.0 if is_typed else 0.5 / (len(data.y) + 10))
+    elif named == "binomial" or (named == "auto" and are_outcomes and data.input_sigma is None):
+        smoothing = 0.5 / (data.weights.sum() + 10) if is_yes_or_no and not is_typed else 0.0
+        loss = Binomial(
+            smoothing=smoothing, is_single=is_yes_or_no, has_trials=data.sigma is not None
+        )
     elif data.classes:
         raise InputError(
             f"The target holds labels, which the loss {named!r} cannot fit. Leave it out."
@@ -163,8 +171,7 @@ def _choose_loss(settings: Settings, data: Dataset, is_typed: bool) -> Loss:
             "or a quantile between 0 and 1 such as quantile:0.9."
         )
     else:
-        # Whoever names the form expects the least squares of every other curve fitter.
-        loss = LOSSES["squared" if is_typed and named == "auto" else named]
+        loss = LOSSES[named]
     with np.errstate(all="ignore"):
         loss.check(data)
     if not isinstance(loss, Likelihood):

@@ -1,0 +1,83 @@
+"""How often a form's 95 % interval holds the true constant, under each kind of noise."""
+
+import argparse
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, ndtri
+
+from sr import SymbolicRegressor
+from sr._workers import start_workers
+
+Generator = np.random.Generator
+WIDE, SHORT, LONG = np.linspace(1, 100, 40), np.linspace(1, 10, 30), np.linspace(1, 100, 200)
+
+
+def measure_log_ratio(y: np.ndarray, prediction: np.ndarray) -> np.ndarray:
+    return np.square(np.log(y) - np.log(prediction))
+
+
+def fit(x: np.ndarray, y: np.ndarray, form: str, bars: Any = None, **options: Any) -> dict:
+    model = SymbolicRegressor(form=form, start=dict.fromkeys({*form} & {"a", "b"}, 1.0), **options)
+    return model.fit(x[:, None], y, *bars or ()).summary()["constants"][0]
+
+
+def draw_counts(generator: Generator, means: np.ndarray, sizes: Any) -> np.ndarray:
+    return generator.negative_binomial(sizes, sizes / (sizes + means))
+
+
+def fit_on_a_bend(generator: Generator) -> dict:
+    x = np.linspace(0, 12, 200)
+    y = generator.normal(3 * np.sin(x), 0.2)
+    return fit(generator.normal(x, 0.3), y, "a*sin(x0)", (0.2**-2, 0.3))
+
+
+#: Each case's true first constant, and a way to simulate and fit a table.
+CASES: dict[str, tuple[float, Callable[[Generator], dict]]] = {
+    "constant noise": (1.7, lambda g: fit(SHORT, g.normal(1.7 * SHORT + 3, 1), "a*x0 + b")),
+    "relative noise": (2.3, lambda g: fit(WIDE, 2.3 * WIDE**1.5 * g.normal(1, 0.05, 40), "a*x0^b")),
+    "counts": (20, lambda g: fit(SHORT, g.poisson(20 * SHORT + 10), "a*x0 + b", loss="poisson")),
+    "counts with 2.5 times the variance": (20, lambda g: fit(
+        SHORT, draw_counts(g, 20 * SHORT + 10, (20 * SHORT + 10) / 1.5), "a*x0 + b", loss="poisson"
+    )),
+    "counts with relative scatter": (30, lambda g: fit(
+        WIDE, draw_counts(g, 30 * WIDE, 10), "a*x0", loss="poisson"
+    )),
+    "shares of 100 trials, which are not given": (0.6, lambda g: fit(
+        SHORT, g.binomial(100, expit(0.6 * SHORT - 3)) / 100, "a*x0 + b", loss="binomial"
+    )),
+    "an own loss, on relative noise": (1.7, lambda g: fit(
+        WIDE, 1.7 * WIDE * g.lognormal(0, 0.1, 40), "a*x0", loss=measure_log_ratio
+    )),
+    "a quantile of relative noise": (1.7 * (1 + 0.3 * ndtri(0.9)), lambda g: fit(
+        LONG, 1.7 * LONG * g.normal(1, 0.3, 200), "a*x0", loss="quantile:0.9"
+    )),
+    "errors in the input, and relative noise": (1.7, lambda g: fit(
+        WIDE * g.normal(1, 0.02, 40), g.normal(1.7, 0.136, 40) * WIDE, "a*x0", (None, 0.02 * WIDE)
+    )),
+    "errors in the input, on a bend": (3, fit_on_a_bend),
+}  # fmt: skip
+
+
+def simulate(name: str, seed: int) -> dict:
+    with warnings.catch_warnings(action="ignore"):
+        return CASES[name][1](np.random.default_rng(seed))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tables", type=int, default=200)
+    parser.add_argument("--jobs", type=int, default=-1)
+    arguments = parser.parse_args()
+    with start_workers(arguments.jobs) as workers:
+        for name, (truth, _) in CASES.items():
+            found = list(workers.map(partial(simulate, name), range(arguments.tables)))
+            low, high = np.transpose([each["interval"] or (np.nan, np.nan) for each in found])
+            values = [each["value"] for each in found]
+            width = np.nanmedian(high - low) / (2 * 1.96 * np.std(values))
+            held = np.mean((low < truth) & (truth < high))
+            print(f"{name}: holds {held:.1%}, {width:.2f} times the width that is needed; "
+                  f"mean {np.mean(values):.4g} for {truth:.4g}", flush=True)  # fmt: skip
