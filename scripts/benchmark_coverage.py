@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.signal import lfilter
 from scipy.special import expit, ndtri
 
 from sr import SymbolicRegressor
@@ -35,6 +36,18 @@ def fit_on_a_bend(generator: Generator) -> dict:
     return fit(generator.normal(x, 0.3), y, "a*sin(x0)", (0.2**-2, 0.3))
 
 
+def fit_a_noisy_group(generator: Generator) -> dict:
+    runs, x = np.repeat(np.arange(4), 10), np.tile(np.arange(1.0, 11), 4)
+    y = generator.normal((runs + 1) * x, np.where(runs == 3, 1, 0.1))
+    model = SymbolicRegressor(form="a*x0", by=1).fit(np.column_stack([x, runs]), y)
+    return model.summary()["groups"]["3"]["constants"][0]
+
+
+def fit_under_drift(generator: Generator, x: np.ndarray, share: float) -> dict:
+    noise = lfilter([1], [1, -share], generator.normal(size=len(x) + 50))[50:]
+    return fit(x, 1.7 * x + 3 + noise, "a*x0 + b")
+
+
 #: Each case's true first constant, and a way to simulate and fit a table.
 CASES: dict[str, tuple[float, Callable[[Generator], dict]]] = {
     "constant noise": (1.7, lambda g: fit(SHORT, g.normal(1.7 * SHORT + 3, 1), "a*x0 + b")),
@@ -59,6 +72,12 @@ CASES: dict[str, tuple[float, Callable[[Generator], dict]]] = {
         WIDE * g.normal(1, 0.02, 40), g.normal(1.7, 0.136, 40) * WIDE, "a*x0", (None, 0.02 * WIDE)
     )),
     "errors in the input, on a bend": (3, fit_on_a_bend),
+    "one noisy group of four": (4, fit_a_noisy_group),
+    "drift in 28 rows": (1.7, lambda g: fit_under_drift(g, SHORT[:28], 0.6)),
+    "drift at uneven times": (1.7, lambda g: fit_under_drift(g, np.sort(g.random(100)), 0.8)),
+    "each row copied four times": (1.7, lambda g: fit(
+        SHORT[:14].repeat(4), g.normal(1.7 * SHORT[:14] + 3, 1).repeat(4), "a*x0 + b"
+    )),
 }  # fmt: skip
 
 

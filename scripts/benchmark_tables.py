@@ -35,7 +35,8 @@ from sr._fitting.fitter import descend_model
 from sr._fitting.sample import SampleSet
 from sr._formula.model import Model
 from sr._formula.spelling import complexity
-from sr._laws.law import Formula, Law
+from sr._laws.formula import Formula
+from sr._laws.law import Law
 from sr._laws.printing import to_code
 from sr._search.problem import pose
 from sr._search.solve import solve

@@ -9,7 +9,7 @@ from sr._evaluation.equivalence import loosen
 from sr._fitting.fitter import descend_model
 from sr._fitting.sample import SampleSet
 from sr._formula.model import Model
-from sr._laws.law import Formula
+from sr._laws.formula import Formula
 
 
 def is_shape_of(found: Formula, law: Callable, x: np.ndarray, most: int) -> bool:

@@ -21,7 +21,8 @@ from sr._formula.normal import normal_form
 from sr._formula.symbolic import rewrite, to_sympy
 from sr._formula.tree import evaluate
 from sr._laws.export import EXPORTS, export
-from sr._laws.law import Formula, Law
+from sr._laws.formula import Formula
+from sr._laws.law import Law
 from sr._laws.store import load_laws, save_laws
 from sr._laws.uncertainty import Uncertainty
 

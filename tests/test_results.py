@@ -30,7 +30,7 @@ def doubtful():
 
 def test_a_lines_interval_is_the_textbooks():
     theirs = sm.OLS(Y, sm.add_constant(T)).fit().get_prediction([[1, 2], [1, 9]])
-    ours = fitted(T, Y, form="a + b*x0").predict_interval([[2], [9]], 0.9)
+    ours = fitted(T, Y, form="a + b*x0", loss="squared").predict_interval([[2], [9]], 0.9)
     np.testing.assert_allclose(np.transpose(ours), theirs.conf_int(obs=True, alpha=0.1))
 
 

@@ -150,11 +150,11 @@ def test_joblib_still_works_after_a_fit_on_two_processes():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["1", "2"]
 
 
-def test_copies_of_rows_get_a_warning():
+def test_copies_of_rows_get_a_warning_under_plain_least_squares():
     t = np.arange(6.0).repeat(20)
     noise = np.random.default_rng(0).normal(0, 0.1, 120)
     with pytest.warns(UserWarning, match="about 20 times.*4.5 times as large"):
-        fitted(t, t + noise[:6].repeat(20), form="a*x0")
+        fitted(t, t + noise[:6].repeat(20), form="a*x0", loss="squared")
     assert not fitted(t, t + noise, form="a*x0").summary()["warnings"]
 
 

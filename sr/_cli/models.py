@@ -103,17 +103,21 @@ def suggest(
 ) -> None:
     """Print, as CSV, the inputs at which to measure next."""
     from sr._cli.predictions import spell_row
+    from sr._laws.law import list_classes, scale_chances
     from sr._laws.suggestion import suggest_points
 
     _write_utf8()
-    law, box = _load_one_law(model, target, group)[0], {}
+    (law, laws), box = _load_one_law(model, target, group), {}
     for name, text in read_pairs(options.join(ranges), "x=0:10").items():
         low, _, high = text.partition(":")
         box[name] = read_number(low, name), read_number(high, name)
     X = suggest_points(law, box, count)
     rivals = range(len(law.front), len(law.members))
     print(spell_row([*law.inputs, f"{law.target}_predicted", *(f"member_{i}" for i in rivals)]))
-    for row in zip(*X.T, *(law.predict(X, index) for index in (None, *rivals))):
+    classes = list_classes(law, laws)
+    others = [each.predict(X) for each in classes[1:]]
+    columns = (scale_chances(classes, [law.predict(X, i), *others])[0] for i in (None, *rivals))
+    for row in zip(*X.T, *columns):
         print(",".join(f"{value:.10g}" for value in row))
     aim = (
         f"tell the formula from its {len(rivals)} rival{'s' * (len(rivals) > 1)}"

@@ -6,6 +6,19 @@ from sr._data.dataset import Dataset
 from sr._settings import LEAST_ROWS
 
 _LISTED = 5
+_COMPARED_ROWS = 20_000
+_BEYOND_CHANCE = 1.2  # copies of a row, on average; a few readings may well agree
+
+
+def count_copies(table: Dataset) -> float:
+    """How often a row stands in the table. Real repeats scatter, and so count as different."""
+    if len(table.y) > _COMPARED_ROWS:
+        table = table.take(np.flatnonzero(np.isin(table.y, table.y[: _COMPARED_ROWS // 100])))
+        table = table.take(np.arange(min(len(table.y), 10 * _COMPARED_ROWS)))
+    distinct, counts = np.unique(np.column_stack([table.X, table.y]), axis=0, return_counts=True)
+    never_scatter = len(np.unique(distinct[:, :-1], axis=0)) == len(distinct)
+    copies = float(counts.mean() if never_scatter else np.gcd.reduce(counts))
+    return copies if copies >= _BEYOND_CHANCE else 1.0
 
 
 def drop_copied_rows(table: Dataset) -> Dataset:

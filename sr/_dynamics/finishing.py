@@ -23,7 +23,7 @@ from sr._formula.symbolic import (
     to_sympy,
 )
 from sr._formula.tree import Tree
-from sr._laws.law import Formula
+from sr._laws.formula import Formula
 from sr._laws.printing import list_constants_in_order
 from sr._laws.uncertainty import Uncertainty
 from sr._tuning import TUNING

@@ -31,7 +31,8 @@ from sr._dynamics.shooting import Shooter
 from sr._dynamics.system import Dynamics, Frame
 from sr._errors import InputError
 from sr._formula.tree import evaluate, rooted, variable
-from sr._laws.law import Formula, Law
+from sr._laws.formula import Formula
+from sr._laws.law import Law
 from sr._search.finishing import warm_up
 from sr._search.forms import add_units, to_candidate
 from sr._search.problem import Problem, pose

@@ -6,18 +6,28 @@ It is taken to be autoregressive: each residual is a share of the one before, pl
 import math
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 
+from sr._data.sampling import root_mean_square
+from sr._fitting.covariance import Covariance
 from sr._fitting.sample import SampleSet
 from sr._formula.model import Model
 from sr._tuning import TUNING
 
-_GREATEST = 0.99
+_SHARES = np.arange(100) / 100
+_NEGLIGIBLE = 1e-4  # as the chance of a share
+#: The second differences against the first, which for any such noise are √2 or more.
+_SMOOTH = 0.8
+#: In nats. Few, since missing a drift costs more than seeing one: independent noise reaches this in
+#: about one short table of 25.
+_EVIDENCE = 1.0
+_LEAST_ROWS = 10  # beyond the constants
 _SIGNIFICANT = 3.3  # standard deviations
 
 
-def find_series_axis(X: np.ndarray) -> np.ndarray | None:
+def find_series_axis(X: np.ndarray, least_rows: int) -> np.ndarray | None:
     """The column along which the rows stand in order, as a time series' do, if there is one."""
-    for column in X.T if len(X) >= TUNING.series_rows else ():
+    for column in X.T if len(X) >= least_rows else ():
         steps = np.diff(column)
         if (steps.min() >= 0 or steps.max() <= 0) and np.count_nonzero(steps) > 0.9 * len(steps):
             return column
@@ -28,7 +38,7 @@ def measure_correlation(residuals: np.ndarray) -> float:
     """The correlation of neighbouring residuals; 0 if it is weak or might be chance."""
     share = float(residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-300))
     least = max(TUNING.least_correlation, _SIGNIFICANT / math.sqrt(len(residuals)))
-    return min(share, _GREATEST) if share > least else 0.0
+    return min(share, _SHARES[-1]) if share > least else 0.0
 
 
 def remove_correlation(residuals: np.ndarray, share: float) -> np.ndarray:
@@ -48,38 +58,57 @@ def price_correlation(residuals: np.ndarray, rows: int) -> float:
     )
 
 
-def widen_covariance(root: np.ndarray, jacobian: np.ndarray, share: float) -> np.ndarray:
-    """The root of the constants' covariance under correlated noise, from that under independent.
+def widen_covariance(root: np.ndarray, jacobian: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """The root of the constants' covariance under drift, from that under independent noise.
 
-    It is scaled for the residuals' size, which falls short of the noise's by what the fit took up.
+    A short series leaves its correlation in doubt, so each one counts by its evidence.
     """
     from scipy.signal import lfilter  # slow to import, and seldom needed
 
-    basis, rows = jacobian @ root, len(jacobian)
-    # A fit also takes up some of the correlation, the more so the more constants it has.
-    share = min(share + (1 + 3 * share + share * len(root)) / rows, 1 - 2 / rows)
-    smoothed = lfilter([1.0], [1.0, -share], basis, axis=0)
-    overlaps = basis.T @ smoothed + smoothed.T @ basis - basis.T @ basis
+    basis = jacobian @ root
+    evidences, variances = _weigh_shares(jacobian, residuals)
+    chances, overlaps = softmax(evidences), np.zeros((len(root), len(root)))
+    for share, chance, variance in zip(_SHARES, chances, variances):
+        if chance > _NEGLIGIBLE:
+            half = basis.T @ (lfilter([1.0], [1.0, -share], basis, axis=0) - basis / 2)
+            overlaps += chance * variance * (half + half.T)
     sizes, directions = np.linalg.eigh(overlaps)
-    shortfall = (rows - len(root)) / max(rows - sizes.sum(), 0.1 * rows)
-    return root @ directions * np.sqrt(sizes.clip(0) * shortfall)
+    return root @ directions * np.sqrt(sizes.clip(0))
 
 
-def find_drift(model: Model, sample: SampleSet, needs_even_steps: bool) -> float:
+def find_drift(model: Model, sample: SampleSet) -> float:
     """The correlation of a series' noise around a model; 0 if there is none.
 
     Residuals whose steps are alike too are a smooth misfit, and no noise.
     """
-    axis = find_series_axis(sample.X)
-    if axis is None:
+    if find_series_axis(sample.X, _LEAST_ROWS + len(model.constants)) is None:
         return 0.0
-    steps = np.abs(np.diff(axis))
-    if needs_even_steps and np.mean(np.isclose(steps, np.median(steps), 0.2, 0)) < 0.8:
+    values, slopes = model.values_and_slopes(sample.X)
+    residuals = (sample.y - values) * sample.scales
+    steps, turns = (root_mean_square(np.diff(residuals, order)) for order in (1, 2))
+    if residuals.std() <= 1e-7 * (sample.y * sample.scales).std() or turns < _SMOOTH * steps:
         return 0.0
-    residuals = (sample.y - model.values(sample.X)) * sample.scales
-    if (
-        not (share := measure_correlation(residuals))
-        or residuals.std() < 1e-7 * (sample.y * sample.scales).std()
-    ):
-        return 0.0
-    return share if measure_correlation(np.diff(residuals)) < 0.7 else 0.0
+    evidences, _ = _weigh_shares(slopes * sample.scales[:, None], residuals)
+    share = float(softmax(evidences) @ _SHARES)
+    is_likelier = logsumexp(evidences, b=1 / len(_SHARES)) > evidences[0] + _EVIDENCE
+    return share if is_likelier and share > TUNING.least_correlation else 0.0
+
+
+def _weigh_shares(jacobian: np.ndarray, residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each share, its log evidence; and the noise's variance against what it seems to be.
+
+    This is the restricted likelihood, which allows for the drift that the fit has taken up.
+    """
+    root = Covariance.of(jacobian, 1e-9).root
+    basis = jacobian @ root[:, root.any(axis=0)]
+    residuals = residuals - basis @ (basis.T @ residuals)
+    columns = np.column_stack([basis, residuals / np.hypot.reduce(residuals)])
+    lagged, shares = columns[1:].T @ columns[:-1], _SHARES[:, None, None]
+    fresh = (
+        columns.T @ columns
+        - shares * (lagged + lagged.T)
+        + shares**2 * (columns[1:-1].T @ columns[1:-1])
+    )
+    lengths, kept = np.linalg.cholesky(fresh).diagonal(axis1=1, axis2=2), 1 - _SHARES**2
+    powers = np.append(np.ones(basis.shape[1]), len(residuals) - basis.shape[1])
+    return np.log(kept) / 2 - np.log(lengths) @ powers, lengths[:, -1] ** 2 / kept

@@ -13,10 +13,12 @@ from scipy.optimize import brentq
 
 from sr._data.dataset import Dataset
 from sr._data.sampling import typical_size
+from sr._fitting.group_noise import GroupNoise, find_group_noise
 from sr._fitting.groups import GroupFitter, Split
 from sr._fitting.likelihoods import Likelihood, Noise
 from sr._fitting.losses import Loss, Weighing
 from sr._fitting.sample import SampleSet
+from sr._formula.length import EXACT
 from sr._formula.model import Model
 from sr._tuning import TUNING
 from sr._workers import Deadline
@@ -43,6 +45,8 @@ class Settled(NamedTuple):
     nats: float
     #: Of counts, as their likelihood's `Noise` has it.
     dispersion: tuple[float, float]
+    #: If the groups differ in it.
+    group_noise: GroupNoise | None = None
 
 
 def settle(
@@ -60,6 +64,7 @@ class _Settler:
         self._numbers = sum(not each.is_fixed for each in model.parameters)
         #: The likeliest true inputs.
         self._X = data.X
+        self._group_noise: GroupNoise | None = None
 
     def run(self, deadline: Deadline, rounds: int) -> Settled | None:
         fitter = self._pose(
@@ -81,7 +86,43 @@ class _Settler:
                 deadline.has_passed or (is_still and self._is_sharp(bluntness))
             ):
                 break
-        return self._conclude(split)
+        settled = self._conclude(split)
+        if settled and self._may_differ_in_noise(split) and (refit := self._weigh_groups(split)):
+            # Formulas are compared under one noise, or a poor one could blame a group for it.
+            own = self._conclude(refit)
+            return own and own._replace(nats=settled.nats, group_noise=self._group_noise)
+        return settled
+
+    def _may_differ_in_noise(self, split: Split) -> bool:
+        is_plain = self._loss.adapts and self._data.input_sigma is None
+        return is_plain and len(split.constants) > 1 and split.error > EXACT
+
+    def _weigh_groups(self, split: Split) -> Split | None:
+        """Fit again with each group's own noise, if the residuals show that they have one."""
+        # A noisy group with large values passes for relative noise, so both kinds are tried.
+        losses = (Loss(self._loss.is_robust), self._loss)
+        for _ in range(_CHOOSING_ROUNDS):
+            offers = (self._price_group_noise(split, loss) for loss in losses)
+            _, self._loss, self._group_noise = min(offers, key=lambda offer: offer[0])
+            if self._group_noise is None:
+                return None
+            fitter = self._pose(self._weigh(split, 0.0).sample)
+            split = fitter.descend(fitter.start(split.constants, split.is_own), 20, 1e-10)
+            split = fitter.choose(split, self._numbers, 30)
+        return split
+
+    def _price_group_noise(self, split: Split, loss: Loss) -> tuple[float, Loss, GroupNoise | None]:
+        """The nats of the residuals under a loss, with each group's own noise if that is less."""
+        weighing = loss.weigh_rows(self._data, split.values, self._numbers + split.extra)
+        scales, own = weighing.sample.scales, int(split.is_own.sum())
+        rows = np.bincount(self._groups, scales > 0)
+        squares = np.bincount(self._groups, np.square((self._data.y - split.values) * scales))
+        noise = find_group_noise(
+            squares, (rows - own - (self._numbers - own) * rows / rows.sum()).clip(0)
+        )
+        nats = len(scales) * (np.log(squares.sum()) / 2 - np.log(scales[scales > 0]).mean())
+        nats += TUNING.noise_evidence * (weighing.kind == "relative")
+        return nats - (noise.evidence if noise else 0.0), loss, noise
 
     def _is_sharp(self, bluntness: float) -> bool:
         return bluntness < 1e-6 or not isinstance(self._loss, Likelihood)
@@ -106,6 +147,8 @@ class _Settler:
         else:
             weighing = loss.weigh_rows(data, split.values, self._numbers + split.extra)
         X, y, scales = weighing.sample.X, weighing.sample.y, weighing.sample.scales
+        if self._group_noise:
+            scales = scales / self._group_noise.levels[self._groups]
         return weighing._replace(sample=SampleSet(X, y, scales, groups=self._groups))
 
     def _move_inputs(self, split: Split, input_sigma: np.ndarray) -> Weighing:

@@ -16,10 +16,11 @@ from sr._fitting.settling import Settled
 from sr._fitting.starts import find_jumps
 from sr._formula.model import Model
 from sr._formula.spelling import complexity
-from sr._laws.law import Formula
-from sr._laws.uncertainty import Uncertainty
+from sr._formula.symbolic import columns_read
+from sr._laws.formula import Formula
+from sr._laws.uncertainty import Bars, Uncertainty, trace_bars
 
-_PROBED_ROWS = 400
+_PROBED_ROWS, _TRACED_ROWS = 400, 5000
 _LEAST_DIGITS, _GIVEN_DIGITS, _MOST_DIGITS = 3, 6, 17
 
 
@@ -35,9 +36,10 @@ def measure_errors(fit: Linearisation, weighing: Weighing, correlation: float = 
     deviation = fit.misfit / math.sqrt(max(freedom, 1))
     covariance = fit.covariance
     if correlation and model.constants:
-        jacobian = model.values_and_slopes(sample.X)[1] * sample.scales[:, None]
+        values, slopes = model.values_and_slopes(sample.X)
+        jacobian, residuals = slopes * sample.scales[:, None], (sample.y - values) * sample.scales
         covariance = covariance._replace(
-            root=widen_covariance(covariance.root, jacobian, correlation)
+            root=widen_covariance(covariance.root, jacobian, residuals)
         )
     errors = [
         float(error * deviation) if error < math.inf and freedom > 0 else None
@@ -56,6 +58,7 @@ def measure_errors(fit: Linearisation, weighing: Weighing, correlation: float = 
         tuple(map(tuple, (covariance.root * deviation).tolist())),
         freedom,
         (fixed * deviation, share * deviation),
+        bars=_trace_bars(model, weighing),
     )
 
     lengths = [[_length(part) for part in block] for block in fit.residuals()]
@@ -98,12 +101,14 @@ def measure_settled_errors(model: Model, settled: Settled, data: Dataset, loss: 
         )  # fmt: skip
 
     groups = tuple(map(gather, split.constants, settled.covariances, settled.is_open))
+    groups = _give_own_noise(groups, settled, data)
     # A constant by group is shown by its median, with the error of a typical group.
     typical = gather(
         split.typical,
         settled.covariances.mean(axis=0),
         np.all(settled.is_open, axis=0, keepdims=True)[0],
     )
+    typical = typical._replace(bars=groups[0].bars)
     expression = typical.model.expression()
     precision = root_mean_square(
         (weighing.sample.y - typical.model.values(weighing.sample.X)) * rows.scales
@@ -118,6 +123,37 @@ def measure_settled_errors(model: Model, settled: Settled, data: Dataset, loss: 
         typical,
         by_group=tuple(np.flatnonzero(split.is_own).tolist()),
         groups=groups if data.grouping else (),
+    )
+
+
+def _trace_bars(model: Model, weighing: Weighing) -> Bars | None:
+    if weighing.kind != "given":
+        return None
+    rows = weighing.sample.take(np.flatnonzero(weighing.sample.scales))
+    rows = rows.at_most(_TRACED_ROWS, np.random.default_rng(0))
+    return trace_bars(rows.X, model.values(rows.X), 1 / rows.scales, columns_read(model.form))
+
+
+def _give_own_noise(
+    groups: tuple[Uncertainty, ...], settled: Settled, data: Dataset
+) -> tuple[Uncertainty, ...]:
+    """Scale each group's noise by its error bars, or else by what its residuals show."""
+    bars, freedoms = None, np.full(len(groups), settled.freedom)
+    if settled.group_noise:
+        levels, freedoms, _ = settled.group_noise
+    elif data.sigma is not None and settled.weighing.kind == "given":
+        indices = np.zeros(len(data.y), dtype=int) if data.groups is None else data.groups
+        squares = np.square(data.sigma / root_mean_square(data.sigma))
+        levels = np.sqrt(np.bincount(indices, squares) / np.bincount(indices))
+        columns = columns_read(groups[0].model.form)
+        bars = trace_bars(data.X, settled.split.values, data.sigma / levels[indices], columns)
+    else:
+        return groups
+    return tuple(
+        own._replace(
+            noise=(level * own.noise[0], level * own.noise[1]), freedom=round(freedom), bars=bars
+        )
+        for own, level, freedom in zip(groups, levels.tolist(), freedoms.tolist())
     )
 
 

@@ -9,6 +9,7 @@ import sympy
 from scipy.special import betainc
 
 from sr._data.dataset import Dataset
+from sr._data.repeats import count_copies
 from sr._data.sampling import is_rounded, root_mean_square, space_rows
 from sr._data.tables.notes import Lines
 from sr._fitting.losses import Weighing
@@ -16,13 +17,13 @@ from sr._fitting.residuals import follows_a_curve, is_patternless
 from sr._fitting.sample import SampleSet
 from sr._formula.model import evaluate_expression
 from sr._formula.symbolic import columns_read, expand_definitions
-from sr._laws.law import Formula
+from sr._laws.formula import Formula
 from sr._laws.printing import to_display
 from sr._tuning import TUNING
 
 _PROBED_ROWS = 400
 _PROBED_ZEROS = 8
-_COPIED_ROWS = 20_000  # among which copies are looked for
+_TAGGED_ROWS = 20_000
 _FEW_SPARE_ROWS = 4
 _FEW_ROWS = 10
 #: A formula with p numbers misses a smooth law by about p + 2 arches, and each needs rows to show.
@@ -95,14 +96,13 @@ def find_cautions(
         yield from _warn_of_offsets(table, used)
     if not is_exact and weighing.is_symmetric:
         yield from _warn_of_wild_rows(formula, table, weighing)
-        yield from _warn_of_copies(table)
 
 
 def suggest_groups(formula: Formula, table: Dataset, weighing: Weighing) -> Iterator[str]:
     """Name the unused column of labels that splits the residuals most clearly, if any does."""
     sample, chances = weighing.sample, dict[str, float]()
     for name, tag in table.tags.items():
-        rows = np.flatnonzero(np.isfinite(tag) & (sample.scales > 0))[:_COPIED_ROWS]
+        rows = np.flatnonzero(np.isfinite(tag) & (sample.scales > 0))[:_TAGGED_ROWS]
         groups = np.unique(tag[rows], return_inverse=True)[1]
         values = formula.uncertainty.model.values(sample.X[rows])
         count = int(groups.max(initial=0)) + 1
@@ -151,15 +151,8 @@ def _warn_of_wild_rows(formula: Formula, table: Dataset, weighing: Weighing) -> 
         yield f"Most of the misfit is on {rows}. Check the data there, or use the robust loss."
 
 
-def _warn_of_copies(table: Dataset) -> Iterator[str]:
-    """Real repeats scatter, so rows that recur to the last digit were copied."""
-    if len(table.y) > _COPIED_ROWS:
-        table = table.take(np.flatnonzero(np.isin(table.y, table.y[: _COPIED_ROWS // 100])))
-        table = table.take(np.arange(min(len(table.y), 10 * _COPIED_ROWS)))
-    distinct, counts = np.unique(np.column_stack([table.X, table.y]), axis=0, return_counts=True)
-    never_scatter = len(np.unique(distinct[:, :-1], axis=0)) == len(distinct)
-    copies = counts.mean() if never_scatter else np.gcd.reduce(counts)
-    if copies >= 1.2:
+def warn_of_copies(table: Dataset) -> Iterator[str]:
+    if (copies := count_copies(table)) > 1:
         yield (
             f"Each row stands about {copies:.2g} times in the table. If those are copies rather "
             f"than measurements, the true errors are {copies**0.5:.2g} times as large."

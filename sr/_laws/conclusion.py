@@ -1,15 +1,24 @@
 """From finished formulas to the law: what it leaves unexplained, and what to warn of."""
 
 import time
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from sr._data.dataset import Dataset
+from sr._data.grouping import Grouping
 from sr._data.sampling import root_mean_square
 from sr._fitting.losses import Weighing
-from sr._laws.cautions import Residuals, find_cautions, inspect_residuals, suggest_groups
-from sr._laws.law import Formula, Law
+from sr._laws.cautions import (
+    Residuals,
+    find_cautions,
+    inspect_residuals,
+    suggest_groups,
+    warn_of_copies,
+)
+from sr._laws.formula import Formula
+from sr._laws.law import Law
 
 _SHORT = 13  # in complexity
 
@@ -28,21 +37,28 @@ class Outcome(NamedTuple):
     loss: str = ""
     #: Of the noise in neighbouring rows.
     correlation: float = 0.0
+    #: How many rows count as one.
+    copies: float = 1.0
 
 
 def conclude(table: Dataset, outcome: Outcome, began: float) -> Law:
     """Check the chosen formula on all rows, and write the result down."""
+    outcome = _count_once(outcome) if outcome.copies > 1 else outcome
     chosen, weighing = outcome.front[outcome.choice], outcome.weighing
     wild = np.flatnonzero(weighing.sample.scales == 0)
     residuals, notes = inspect_residuals(chosen, weighing, outcome.correlation), outcome.notes
     warnings = tuple(
         find_cautions(chosen, table, weighing, residuals, outcome.stopped == "form fitted")
     )
+    if residuals is not Residuals.NONE and weighing.is_symmetric and outcome.copies == 1:
+        warnings += tuple(warn_of_copies(table))
     if outcome.correlation:
         warnings += (
             f"Neighbouring residuals have a correlation of {outcome.correlation:.2f}. That is "
             "taken for drifting noise, and the errors are widened; but a term may be missing.",
         )
+    if table.grouping and table.sigma is None:
+        notes += tuple(_compare_noises(chosen, table.grouping))
     notes += tuple(suggest_groups(chosen, table, weighing))
     if residuals is Residuals.TOO_FEW:
         notes += (f"{len(table.y)} rows are too few to test whether the residuals are only noise.",)
@@ -74,6 +90,36 @@ def conclude(table: Dataset, outcome: Outcome, began: float) -> Law:
         classes=table.classes,
         outcome=table.outcome,
     )
+
+
+def _count_once(outcome: Outcome) -> Outcome:
+    """Give every formula the errors that it would have without the copies of rows."""
+
+    def widen(formula: Formula) -> Formula:
+        whole, *groups = (
+            each.count_once(outcome.copies) for each in (formula.uncertainty, *formula.groups)
+        )
+        return formula._replace(uncertainty=whole, groups=tuple(groups))
+
+    note = (
+        f"Each row stands about {outcome.copies:.2g} times in the table, to the last digit. "
+        "The errors count it once."
+    )
+    return outcome._replace(
+        front=tuple(map(widen, outcome.front)),
+        rivals=tuple(map(widen, outcome.rivals)),
+        notes=(*outcome.notes, note),
+    )
+
+
+def _compare_noises(formula: Formula, grouping: Grouping) -> Iterator[str]:
+    noises = np.array([sum(own.noise) for own in formula.groups])
+    if np.ptp(noises):
+        quiet, loud = grouping.labels[noises.argmin()], grouping.labels[noises.argmax()]
+        yield (
+            f"Each {grouping.name} is weighed by its own noise, which is "
+            f"{noises.max() / noises.min():.2g} times as large for {loud} as for {quiet}."
+        )
 
 
 def _find_short_member(outcome: Outcome, residuals: Residuals) -> int | None:

@@ -8,8 +8,9 @@ import sympy
 from sr._errors import InputError
 from sr._formula.symbolic import standardise
 from sr._laws.code import Predictor, write_c, write_excel, write_python, write_torch
+from sr._laws.formula import Formula
 from sr._laws.latex import to_latex, typeset_constant
-from sr._laws.law import Formula, Law, list_classes
+from sr._laws.law import Law, list_classes
 from sr._laws.printing import rename, show_widths
 
 

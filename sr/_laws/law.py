@@ -10,140 +10,16 @@ from scipy.special import expit, stdtrit
 from sr._data.grouping import Grouping, Label
 from sr._data.tables.origins import Origin
 from sr._errors import InputError
-from sr._formula.definitions import find_definitions
 from sr._formula.graph import Graph
-from sr._formula.model import evaluate_expression
-from sr._formula.symbolic import columns_read, constant_symbols, decimal, rewrite, standardise
+from sr._formula.symbolic import columns_read, standardise
+from sr._laws.formula import Formula
 from sr._laws.printing import (
-    Verbatim,
     readable_symbols,
     rename,
-    show_widths,
     to_code,
     to_display,
     unwrap,
 )
-from sr._laws.uncertainty import Uncertainty
-
-
-class Term(NamedTuple):
-    """A part of a formula that is a well-known shape."""
-
-    name: str
-    #: The index of each of its usual constants.
-    constants: Mapping[str, int]
-
-
-class Part(NamedTuple):
-    """What was found for one of a template's unknown functions."""
-
-    name: str
-    arguments: tuple[str, ...]
-    #: In x0, x1, ... for its arguments, and the formula's own constants.
-    form: sympy.Expr
-
-
-class Formula(NamedTuple):
-    """A finished formula, with its errors."""
-
-    #: In x0, x1, ..., with every number in it.
-    expression: sympy.Expr
-    complexity: int
-    rmse: float
-    r2: float
-    #: With each row predicted by constants fitted to the others; None if some row cannot be.
-    held_out_rmse: float | None
-    #: How many a printed number needs.
-    digits: int
-    uncertainty: Uncertainty
-    shapes: tuple[Term, ...] = ()
-    #: How likely it is, against the likeliest formula that was found; 0 if that is not known.
-    odds: float = 0.0
-    #: With groups: the constants that are each group's own, and the formula in each group. Such
-    #: a constant stands in `expression` and `uncertainty` by its median.
-    by_group: tuple[int, ...] = ()
-    groups: tuple[Uncertainty, ...] = ()
-    parts: tuple[Part, ...] = ()
-
-    def in_group(self, index: int) -> "Formula":
-        """The formula with one group's constants."""
-        own = self.groups[index]
-        return self._replace(
-            expression=own.model.expression(), uncertainty=own, by_group=(), groups=()
-        )
-
-    def evaluate(
-        self, X: np.ndarray, groups: np.ndarray | None = None, with_errors: bool = False
-    ) -> np.ndarray:
-        """The value on each row; and if asked its standard error, and the noise around it.
-
-        `groups` holds each row's index among the labels. A row of no known group gets NaN.
-        """
-        if groups is None or not self.by_group:
-            values = evaluate_expression(self.expression, X)
-            return (
-                np.array([values, *self.uncertainty.find_errors(X)])
-                if with_errors
-                else values[None]
-            )
-        result = np.full((3 if with_errors else 1, len(X)), np.nan)
-        order = np.argsort(groups, kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
-            if len(rows) and (index := groups[rows[0]]) >= 0:
-                own = self.groups[index]
-                errors = own.find_errors(X[rows]) if with_errors else ()
-                result[:, rows] = [own.model.values(X[rows]), *errors]
-        return result
-
-    def keep_names(self, shown: Sequence[str] = ()) -> sympy.Expr:
-        """The expression, with symbols for the groups' own constants: by default their names."""
-        model, names = self.uncertainty.model, self.uncertainty.names
-        numbers = dict(zip(constant_symbols(len(model.constants)), map(decimal, model.constants)))
-        for index, name in zip(self.by_group, shown or [names[i] for i in self.by_group]):
-            numbers[sympy.Symbol(f"c{index}")] = Verbatim(name)
-        return rewrite(model.form, numbers) if self.by_group else self.expression
-
-    def show(self) -> sympy.Expr:
-        """The expression as people should see it."""
-        if self.shapes and not self.by_group:
-            return show_widths(self.uncertainty.model, self.digits)
-        return self.keep_names()
-
-    def spell_part(self, part: Part, shown: Sequence[str] = ()) -> sympy.Expr:
-        """A part's expression, with the formula's numbers in it."""
-        model = self.uncertainty.model._replace(form=part.form)
-        whole = self._replace(
-            expression=model.expression(), uncertainty=self.uncertainty._replace(model=model)
-        )
-        return whole.keep_names(shown)
-
-    def describe_functions(self) -> list[str]:
-        """A line for each part of a template, and for each of the user's functions."""
-        bodies = [
-            (part.name, part.arguments, self.spell_part(part), self.digits) for part in self.parts
-        ]
-        bodies += [(d.name, d.arguments, d.body, 15) for d in find_definitions(self.expression)]
-        return [
-            f"{name}({', '.join(arguments)}) = {to_display(body, arguments, digits)}"
-            for name, arguments, body, digits in bodies
-        ]
-
-    def describe_constants(self) -> list[str]:
-        """A line for each known shape with its constants, and one for each other constant."""
-        constants = self.uncertainty.constants()
-        texts = ["by group" if i in self.by_group else c.spell() for i, c in enumerate(constants)]
-        lines = [
-            f"{name[0].upper()}{name[1:]}: "
-            + ", ".join(
-                f"{label.replace('half_', 'half-').replace('_', ' ')} {texts[index]}"
-                for label, index in places.items()
-            )
-            for name, places in self.shapes
-        ]
-        named = {index for term in self.shapes for index in term.constants.values()} | {
-            *self.by_group
-        }
-        return lines + [each.text() for index, each in enumerate(constants) if index not in named]
 
 
 class Decoding(NamedTuple):

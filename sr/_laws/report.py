@@ -18,7 +18,8 @@ from sr._data.dataset import Dataset
 from sr._files import atomic
 from sr._formula.primitives import EXPONENTS, PRODUCT, REAL
 from sr._formula.symbolic import standardise
-from sr._laws.law import Decoding, Formula, Law
+from sr._laws.formula import Formula
+from sr._laws.law import Decoding, Law
 from sr._laws.plots import draw_fit
 from sr._laws.printing import Verbatim, rounded_text
 

@@ -18,14 +18,16 @@ from sr._formula.model import Model
 from sr._formula.symbolic import (
     BY_HEAD,
     column_symbols,
+    columns_read,
     constant_symbols,
     decimal,
     head_of,
     is_defined,
     power,
 )
-from sr._laws.law import Formula, Law, Part, Term
-from sr._laws.uncertainty import Uncertainty
+from sr._laws.formula import Formula, Part, Term
+from sr._laws.law import Law
+from sr._laws.uncertainty import Bars, Uncertainty
 
 Result = TypeVar("Result")
 
@@ -213,8 +215,21 @@ def _uncertainty(entry: dict[str, Any], form: sympy.Expr) -> Uncertainty:
     return Uncertainty(
         Model(form, constants), names, errors, root, int(entry["freedom"]),
         (float(fixed), float(share)), tuple(map(str, entry.get("units", ()))),
-        (float(scale), float(growth)),
+        (float(scale), float(growth)), _read_bars(entry.get("bars"), form),
     )  # fmt: skip
+
+
+def _read_bars(entry: Any, form: sympy.Expr) -> Bars | None:
+    if entry is None:
+        return None
+    column, places, sizes = entry
+    if column not in (None, *columns_read(form)) or not 0 < len(places) == len(sizes):
+        raise ValueError("the fields disagree")
+    return (
+        column if column is None else int(column),
+        tuple(map(float, places)),
+        tuple(map(float, sizes)),
+    )
 
 
 def _optional(number: Any) -> float | None:

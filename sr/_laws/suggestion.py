@@ -8,7 +8,8 @@ import numpy as np
 
 from sr._data.tables.table import find_name
 from sr._errors import InputError
-from sr._laws.law import Formula, Law
+from sr._laws.formula import Formula
+from sr._laws.law import Law
 
 _CANDIDATES = 2000
 _MOST_POINTS = 1000

@@ -1,14 +1,21 @@
 """How sure a formula's constants and predictions are."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
+from sr._data.sampling import root_mean_square
 from sr._formula.model import Model
 
 CONFIDENCE = 0.95
+_STRETCHES, _ROWS_A_STRETCH = 12, 4
+
+#: The input that error bars follow, or None for the prediction; some values of it; and at each of
+#: them the bars' size against their root mean square.
+Bars = tuple[int | None, tuple[float, ...], tuple[float, ...]]
 
 
 class Constant(NamedTuple):
@@ -57,6 +64,8 @@ class Uncertainty(NamedTuple):
     units: tuple[str, ...] = ()
     #: A count's variance is its mean times: the first, plus the second times that mean.
     dispersion: tuple[float, float] = (1.0, 0.0)
+    #: If the rows had unequal error bars.
+    bars: Bars | None = None
 
     def constants(self) -> list[Constant]:
         reach = float(stdtrit(max(self.freedom, 1), (1 + CONFIDENCE) / 2))
@@ -66,9 +75,45 @@ class Uncertainty(NamedTuple):
             for name, v, e, unit in zip(names, self.model.constants, self.errors, units)
         ]
 
+    def count_once(self, copies: float) -> "Uncertainty":
+        """As it would be if every row that stands so many times stood once."""
+        freedom = round((self.freedom + len(self.errors)) / copies) - len(self.errors)
+        factor = math.sqrt(max(self.freedom, 1) / max(freedom, 1))
+        fixed, share = (part * factor / math.sqrt(copies) for part in self.noise)
+        return self._replace(
+            errors=tuple(None if e is None or freedom < 1 else e * factor for e in self.errors),
+            covariance_root=tuple(tuple(e * factor for e in row) for row in self.covariance_root),
+            freedom=freedom,
+            noise=(fixed, share),
+        )
+
     def find_errors(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """On each row, the standard error of the value, and the noise of a new measurement."""
         values, slopes = self.model.values_and_slopes(X)
         root = np.array(self.covariance_root).reshape(len(self.errors), len(self.errors))
         fixed, share = self.noise
-        return np.hypot.reduce(slopes @ root, axis=1, initial=0.0), fixed + share * np.abs(values)
+        noises = fixed + share * np.abs(values)
+        if self.bars:
+            column, places, sizes = self.bars
+            noises *= np.interp(values if column is None else X[:, column], places, sizes)
+        return np.hypot.reduce(slopes @ root, axis=1, initial=0.0), noises
+
+
+def trace_bars(
+    X: np.ndarray, values: np.ndarray, sigma: np.ndarray, columns: Sequence[int]
+) -> Bars | None:
+    """Describe the bars along whichever explains them best: the prediction, or one of `columns`."""
+    count = min(_STRETCHES, len(sigma) // _ROWS_A_STRETCH)
+    if count < 2 or np.allclose(sigma, sigma[0], 1e-9, 0):
+        return None
+    squares, traces = np.square(sigma / root_mean_square(sigma)), []
+    for column in (*columns, None):
+        key = values if column is None else X[:, column]
+        edges = np.quantile(key, np.arange(1, count) / count)
+        _, stretches, rows = np.unique(
+            edges.searchsorted(key), return_inverse=True, return_counts=True
+        )
+        places, variances = (np.bincount(stretches, each) / rows for each in (key, squares))
+        bars = column, tuple(places.tolist()), tuple(np.sqrt(variances).tolist())
+        traces.append((rows @ np.log(variances), bars))
+    return min(traces, key=lambda trace: trace[0])[1]

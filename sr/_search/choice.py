@@ -11,7 +11,7 @@ from sr._data.trend import shows_trend
 from sr._fitting.losses import Weighing
 from sr._formula.model import evaluate_expression
 from sr._laws.cautions import find_poles
-from sr._laws.law import Formula
+from sr._laws.formula import Formula
 from sr._tuning import TUNING
 
 _BASELINE = 3  # constants

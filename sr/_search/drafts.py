@@ -102,7 +102,9 @@ class Drafter:
         if is_noisy:
             sample = sample.with_scales(loss.find_scales(sample, find_values(best.tree, sample)))
         self._sample = sample
-        self.is_series = problem.is_plain and find_series_axis(view.X) is not None
+        self.is_series = (
+            problem.is_plain and find_series_axis(view.X, TUNING.series_rows) is not None
+        )
         if not problem.is_plain:
             self._weighed = self._plain = self._gather(sample, None)
             return

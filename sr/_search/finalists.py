@@ -95,7 +95,7 @@ class Finisher:
                 fit, named = free, unrounded  # all the rows overrule the rounding
         if not fit.is_defined:
             return None
-        drift = find_drift(fit.model, weighing.sample, False) if self._drafter.is_series else 0.0
+        drift = find_drift(fit.model, weighing.sample) if self._drafter.is_series else 0.0
         formula = measure_errors(fit, weighing, drift)._replace(
             shapes=named.terms, parts=named.parts
         )

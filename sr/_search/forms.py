@@ -29,7 +29,8 @@ from sr._formula.template import Template
 from sr._formula.tree import ONE, Edge, Tree, rooted, variable, vertex
 from sr._laws.assessment import measure_errors, measure_settled_errors
 from sr._laws.conclusion import Outcome, conclude
-from sr._laws.law import Formula, Law
+from sr._laws.formula import Formula
+from sr._laws.law import Law
 from sr._search.choice import Finalist
 from sr._search.problem import Problem
 from sr._tuning import TUNING
@@ -73,6 +74,7 @@ def solve_form(problem: Problem, form: Model) -> Law:
             notes=problem.notes,
             loss=problem.loss.name,
             correlation=correlation,
+            copies=problem.copies,
         )
         return conclude(problem.data, outcome, began)
 
@@ -108,9 +110,9 @@ def fit_all_rows(
         if fit.model is model or weighing.kind != "relative":
             break
         model = fit.model
-    # Whoever names the loss expects the textbook's errors, as may one whose rows are merely sorted.
+    # Whoever names the loss expects the textbook's errors.
     is_ours = problem.settings.loss == "auto"
-    correlation = find_drift(fit.model, weighing.sample, not data.origins) if is_ours else 0.0
+    correlation = find_drift(fit.model, weighing.sample) if is_ours else 0.0
     return Finalist(measure_errors(fit, weighing, correlation), 0.0, weighing, correlation)
 
 

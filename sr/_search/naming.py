@@ -27,7 +27,7 @@ from sr._formula.symbolic import (
 )
 from sr._formula.template import Template
 from sr._formula.tree import Tree, rooted, split_root, vertex, walk, with_weights
-from sr._laws.law import Part, Term
+from sr._laws.formula import Part, Term
 from sr._laws.printing import list_constants_in_order
 from sr._search.drafts import Draft
 from sr._search.problem import Problem
