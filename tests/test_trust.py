@@ -68,9 +68,11 @@ def test_a_law_is_found_only_if_it_holds_on_all_rows():
     X = np.random.default_rng(0).uniform(1, 5, (5000, 2))
     values = X[:, 0] * X[:, 1]
     values[[11, 700, 2020]] *= 10
-    result = fitted(X, values, max_evaluations=100).summary()
+    result = fitted(X, values, max_evaluations=100, loss="squared").summary()
     assert result["stopped"] == "evaluation limit"
     assert any("rows 11, 700, 2020" in warning for warning in result["warnings"])
+    result = fitted(X, values, max_evaluations=100).summary()
+    assert (result["formula"], result["outliers"]) == ("x0*x1", [11, 700, 2020])
 
 
 @pytest.mark.parametrize("rows", [8, 12, 20])

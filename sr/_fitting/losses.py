@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from sr._data.dataset import Dataset
-from sr._data.outliers import find_far_rows, measure_scatter
+from sr._data.outliers import find_far_rows, find_lone_rows, measure_scatter
 from sr._data.sampling import root_mean_square, space_rows, typical_size
 from sr._errors import InputError
 from sr._fitting.sample import SampleSet, residual_scales
@@ -43,12 +43,18 @@ class Loss:
 
     #: Whether rows far outside the scatter of the others are set aside.
     is_robust: bool = False
+    #: Whether only those few of them are that stand alone.
+    is_wary: bool = False
     #: What a saved model calls it, if it is no sum of squares.
     name: ClassVar[str] = ""
     #: Whether the scales depend on the formula.
     follows_fit: ClassVar[bool] = False
     #: Whether the residuals decide what kind of noise there is.
     adapts: ClassVar[bool] = False
+
+    def allow_mishaps(self) -> Self:
+        """The same loss, but for the rows that stand alone."""
+        return replace(self, is_robust=True, is_wary=True)
 
     def check(self, data: Dataset) -> None:
         """Refuse a table for which this loss has no meaning."""
@@ -82,6 +88,7 @@ class Loss:
             for size in (measure_scatter, root_mean_square):
                 scales = self._weigh(data, values, ~wild, size).sample.scales
                 wild = find_far_rows((y - values) * scales, numbers) & ~blameless
+            wild = find_lone_rows((y - values) * scales, wild) if self.is_wary else wild
         weighing = self._weigh(data, values, ~wild, root_mean_square)
         weighing.sample.scales[wild] = 0.0
         return weighing

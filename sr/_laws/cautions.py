@@ -16,7 +16,8 @@ from sr._fitting.losses import Weighing
 from sr._fitting.residuals import follows_a_curve, is_patternless
 from sr._fitting.sample import SampleSet
 from sr._formula.model import evaluate_expression
-from sr._formula.symbolic import columns_read, expand_definitions
+from sr._formula.primitives import FUNCTIONS
+from sr._formula.symbolic import columns_read, expand_definitions, head_of
 from sr._laws.formula import Formula
 from sr._laws.printing import to_display
 from sr._tuning import TUNING
@@ -162,15 +163,17 @@ def warn_of_copies(table: Dataset) -> Iterator[str]:
 def find_poles(expression: sympy.Expr, X: np.ndarray) -> list[sympy.Expr]:
     """The denominators at whose zeros, on the rows or between two, the formula has no bound."""
     X = X[:, : max(columns_read(expression), default=0) + 1]
-    found = []
-    for power in sorted(
-        expand_definitions(expression).atoms(sympy.Pow), key=sympy.default_sort_key
-    ):
-        if power.exp.is_negative and power.base.free_symbols:
-            base = power.base.args[0] if power.base.func.__name__ == "abs" else power.base
-            if any(_grows_towards(expression, zero, X) for zero in _find_zeros(base, X)):
-                found.append(base)
-    return list(dict.fromkeys(found))
+    whole = expand_definitions(expression)
+    bases = {power.base for power in whole.atoms(sympy.Pow) if power.exp.is_negative}
+    bases = {base.args[0] if base.func.__name__ == "abs" else base for base in bases}
+    tangents = (call for call in whole.atoms(sympy.Function) if call.func.__name__ == "tan")
+    bases |= {head_of(FUNCTIONS["cos"])(*call.args) for call in tangents}
+    return [
+        base
+        for base in sorted(bases, key=sympy.default_sort_key)
+        if base.free_symbols
+        and any(_grows_towards(expression, zero, X) for zero in _find_zeros(base, X))
+    ]
 
 
 def _find_zeros(expression: sympy.Expr, X: np.ndarray) -> np.ndarray:

@@ -21,6 +21,7 @@ from sr._fitting.losses import Loss
 from sr._fitting.sample import SampleSet
 from sr._fitting.settling import MOST_ROUNDS, settle
 from sr._fitting.shape_constraints import Through
+from sr._fitting.wild_rows import price_wild_rows
 from sr._formula.model import Model, Parameter
 from sr._formula.normal import normal_form
 from sr._formula.primitives import SUM
@@ -51,13 +52,11 @@ def solve_form(problem: Problem, form: Model) -> Law:
     generator = np.random.default_rng(settings.seed)
     deadline = Deadline(_SHARE_FOR_STARTS * (settings.time_limit or math.inf))
     with single_threaded():
-        some = problem.draw_searched_rows(generator)
-        # The noise can be told only around a fit, so the first is by plain least squares.
-        is_open = problem.loss.adapts and not problem.loss.is_robust
-        model = fit_form(form, some, Loss() if is_open else problem.loss, generator, deadline)
-        finalist = fit_all_rows(model, problem, Deadline(settings.time_limit or math.inf))
+        finalist = _fit_under(problem, form, generator, deadline)
         if finalist is None:
             raise InputError(_UNDEFINED)
+        if settings.loss == "auto" and problem.is_plain:
+            finalist = _fit_tame_rows(problem, finalist, generator, deadline) or finalist
         formula, _, weighing, correlation = finalist
         if not problem.constraint.holds(to_candidate(formula)):
             raise InputError(
@@ -77,6 +76,30 @@ def solve_form(problem: Problem, form: Model) -> Law:
             copies=problem.copies,
         )
         return conclude(problem.data, outcome, began)
+
+
+def _fit_under(
+    problem: Problem, form: Model, generator: np.random.Generator, deadline: Deadline
+) -> Finalist | None:
+    some = problem.draw_searched_rows(generator)
+    # The noise can be told only around a fit, so the first is by plain least squares.
+    is_open = problem.loss.adapts and not problem.loss.is_robust
+    model = fit_form(form, some, Loss() if is_open else problem.loss, generator, deadline)
+    return fit_all_rows(model, problem, Deadline(problem.settings.time_limit or math.inf))
+
+
+def _fit_tame_rows(
+    problem: Problem, plain: Finalist, generator: np.random.Generator, deadline: Deadline
+) -> Finalist | None:
+    """The fit without the wild rows, if there are any."""
+    data, robust = problem.data, problem.loss.allow_mishaps()
+    model = plain.formula.uncertainty.model
+    if robust.weigh_rows(data, model.values(data.X), len(model.constants)).sample.scales.all():
+        return None
+    if not (tame := _fit_under(replace(problem, loss=robust), model, generator, deadline)):
+        return None
+    values = tame.formula.uncertainty.model.values(data.X)
+    return tame if price_wild_rows(data, values, tame.weighing) < math.inf else None
 
 
 def fit_all_rows(

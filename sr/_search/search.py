@@ -30,6 +30,7 @@ from sr._search.screening import Screening
 from sr._search.stopping import LAW_FOUND
 from sr._search.track import Track
 from sr._search.view import View
+from sr._search.wild_rows import find_tame_view
 from sr._tuning import TUNING
 from sr._workers import Deadline, PerProcess
 
@@ -84,8 +85,14 @@ class Search:
         return min(self._tracks, key=Track.price) if len(self._tracks) > 1 else self._tracks[0]
 
     def pick_track(self, generator: np.random.Generator) -> Track:
-        """The best track; or one in more columns than P reads, if their plain terms pay."""
-        track, view = self.track, self.track.view
+        """The best track; or one without wild rows or in more columns than P reads, if it pays."""
+        track = self.track
+        if tame := self._find_tame_view(track):
+            leaders = track.archive.leaders
+            track = Track(tame, self.problem, track.proposer, generator, self._first)
+            for fit in leaders:
+                track.seed(refit(fit.tree, track.sample.with_leniency()).tree)
+        view = track.view
         is_exact = track.archive.best.error <= TUNING.exact
         if view.is_complete or is_exact or not self.problem.settings.search:
             return track
@@ -188,7 +195,7 @@ class Search:
     def _revise(self) -> bool:
         """Start a new track if the best formula calls for another view. Returns whether it did."""
         [track] = self._tracks
-        view = track.view.revise(track.archive.best.tree)
+        view = self._find_tame_view(track) or track.view.revise(track.archive.best.tree)
         if not (self.problem.settings.search and view.differs_from(track.view)):
             return False
         leaders = [fit.tree for fit in track.archive.leaders]
@@ -199,6 +206,10 @@ class Search:
         for tree in leaders if view.template else ():
             self._tracks[0].seed(tree)
         return True
+
+    def _find_tame_view(self, track: Track) -> View | None:
+        is_ours = self.problem.settings.loss == "auto"
+        return find_tame_view(track.view, track.archive) if is_ours else None
 
     def _begin(self, view: View, seeds: Sequence[sympy.Expr]) -> Track:
         problem, rows = self.problem, view.sample.at_most(TUNING.described_rows, self._generator)

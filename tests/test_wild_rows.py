@@ -1,0 +1,63 @@
+"""Rows that are far off, under the default loss."""
+
+import numpy as np
+import pytest
+import sympy
+from scipy.stats import linregress
+from strategies import fitted
+
+from sr._laws.cautions import find_poles
+
+X = np.linspace(1, 10, 40)
+NOISE = np.random.default_rng(3).normal(0, 0.05, 40)
+
+
+def spoil(y, mishaps):
+    y = y.copy()
+    y[list(mishaps)] += list(mishaps.values())
+    return y
+
+
+@pytest.mark.parametrize("mishaps", [{17: -2.0}, {5: 3.0, 30: -400.0}])
+def test_a_search_names_the_wild_rows_and_finds_the_law_of_the_others(mishaps):
+    model = fitted(X, spoil(3 * np.log(X) + 2 + NOISE, mishaps), max_evaluations=400)
+    between = np.linspace(1, 10, 1000)
+    assert model.summary()["outliers"] == list(mishaps)
+    np.testing.assert_allclose(model.predict(between[:, None]), 3 * np.log(between) + 2, atol=0.05)
+
+
+@pytest.mark.parametrize("weights", [None, np.full(40, 4.0)])
+def test_a_form_is_least_squares_on_the_other_rows(weights):
+    y = spoil(2 * X + 1 + NOISE, {8: 5.0})
+    summary = fitted(X, y, weights, form="a*x0 + b").summary()
+    slope, known = summary["constants"][0], linregress(np.delete(X, 8), np.delete(y, 8))
+    assert summary["outliers"] == [8]
+    assert (slope["value"], slope["standard_error"]) == pytest.approx((known.slope, known.stderr))
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("y", "loss"),
+    [
+        (spoil(2 * X + NOISE, {8: 5.0}), "squared"),
+        (2 * X + np.exp(np.random.default_rng(0).permutation(np.geomspace(0.1, 4, 40))), "auto"),
+        (np.exp(X) + NOISE, "auto"),
+    ],
+    ids=["the loss is named", "skewed noise", "a poor form"],
+)
+def test_every_row_counts(y, loss):
+    assert fitted(X, y, form="a*x0 + b", loss=loss).summary()["outliers"] == []
+
+
+def test_a_narrow_peak_is_no_mishap():
+    x = np.linspace(0, 10, 100)
+    y = np.random.default_rng(0).normal(1 + 5 * np.exp(-((x - 4) ** 2) / 0.03), 0.05)
+    model = fitted(x, y, max_evaluations=400)
+    assert model.summary()["outliers"] == []
+    assert model.predict([[4.0]]) == pytest.approx(6, abs=0.2)
+
+
+def test_a_tangent_has_poles():
+    x = sympy.Symbol("x0")
+    assert find_poles(sympy.tan(x), X[:, None])
+    assert not find_poles(sympy.tan(x / 10), X[:, None])
