@@ -88,3 +88,17 @@ def test_intervals_cover_under_drift_at_uneven_times(rows, share):
             slope = fitted(x, 2 * x + noise, form="a*x0 + b").summary()["constants"][0]
         held.append(slope["interval"][0] < 2 < slope["interval"][1])
     assert np.mean(held) >= 0.85
+
+
+def test_groups_that_share_every_constant_keep_their_own_noise():
+    X, y = runs(LEVELS)
+    model = fitted(X, y - X[:, 0] * X[:, 1], form="a*x0 + b", by=1)
+    assert not model.summary()["by_group"]
+    low, high = model.predict_interval(X[30::60])
+    np.testing.assert_allclose(high - low, 2 * 2 * LEVELS, rtol=0.25)
+
+
+def test_a_smooth_misfit_at_uneven_times_is_no_drift():
+    x = np.sort(np.random.default_rng(0).uniform(0, 10, 30))
+    with pytest.warns(UserWarning, match="show a pattern"):
+        fitted(x, x**2, form="a*x0 + b")

@@ -42,11 +42,17 @@ def test_a_form_is_least_squares_on_the_other_rows(weights):
         (spoil(2 * X + NOISE, {8: 5.0}), "squared"),
         (2 * X + np.exp(np.random.default_rng(0).permutation(np.geomspace(0.1, 4, 40))), "auto"),
         (np.exp(X) + NOISE, "auto"),
+        (spoil(2 * X + NOISE, {8: 3.0, 9: 5.0, 10: 3.0}), "auto"),
+        (spoil(0 * X, {8: 3.0, 30: 5.0}), "auto"),
     ],
-    ids=["the loss is named", "skewed noise", "a poor form"],
+    ids=["the loss is named", "skewed noise", "a poor form", "a peak", "rare events"],
 )
 def test_every_row_counts(y, loss):
     assert fitted(X, y, form="a*x0 + b", loss=loss).summary()["outliers"] == []
+
+
+def test_a_constant_form_is_the_mean_of_rare_events():
+    assert fitted(X, spoil(0 * X, {39: 4.0}), form="a").predict([[1]]) == pytest.approx(0.1)
 
 
 def test_a_narrow_peak_is_no_mishap():

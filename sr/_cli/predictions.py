@@ -29,7 +29,9 @@ def write_predictions(
     output: IO[bytes],
 ) -> None:
     """Write the table with some targets' predictions added, and intervals if given a level."""
-    groupings = [law.grouping if law.member(member).by_group else None for law in laws]
+    groupings = [
+        law.grouping if law.member(member).needs_groups(bool(level)) else None for law in laws
+    ]
     labels = [grouping and _find_labels(grouping, table) for grouping in groupings]
     inputs = [_find_inputs(law, member, table) for law in laws]
     read = {column.place: column for each in inputs for column in each.values()}

@@ -15,7 +15,8 @@ def count_copies(table: Dataset) -> float:
     if len(table.y) > _COMPARED_ROWS:
         table = table.take(np.flatnonzero(np.isin(table.y, table.y[: _COMPARED_ROWS // 100])))
         table = table.take(np.arange(min(len(table.y), 10 * _COMPARED_ROWS)))
-    distinct, counts = np.unique(np.column_stack([table.X, table.y]), axis=0, return_counts=True)
+    keys = table.X if table.groups is None else np.column_stack([table.X, table.groups])
+    distinct, counts = np.unique(np.column_stack([keys, table.y]), axis=0, return_counts=True)
     never_scatter = len(np.unique(distinct[:, :-1], axis=0)) == len(distinct)
     copies = float(counts.mean() if never_scatter else np.gcd.reduce(counts))
     return copies if copies >= _BEYOND_CHANCE else 1.0

@@ -16,8 +16,8 @@ from sr._tuning import TUNING
 
 _SHARES = np.arange(100) / 100
 _NEGLIGIBLE = 1e-4  # as the chance of a share
-#: The second differences against the first, which for any such noise are √2 or more.
-_SMOOTH = 0.8
+#: A residual's distance from the line between its neighbours, against a step. Noise has over 0.7.
+_SMOOTH = 0.4
 #: In nats. Few, since missing a drift costs more than seeing one: independent noise reaches this in
 #: about one short table of 25.
 _EVIDENCE = 1.0
@@ -79,19 +79,26 @@ def widen_covariance(root: np.ndarray, jacobian: np.ndarray, residuals: np.ndarr
 def find_drift(model: Model, sample: SampleSet) -> float:
     """The correlation of a series' noise around a model; 0 if there is none.
 
-    Residuals whose steps are alike too are a smooth misfit, and no noise.
+    Smooth residuals are a misfit, and no noise.
     """
-    if find_series_axis(sample.X, _LEAST_ROWS + len(model.constants)) is None:
+    axis = find_series_axis(sample.X, _LEAST_ROWS + len(model.constants))
+    if axis is None:
         return 0.0
     values, slopes = model.values_and_slopes(sample.X)
     residuals = (sample.y - values) * sample.scales
-    steps, turns = (root_mean_square(np.diff(residuals, order)) for order in (1, 2))
-    if residuals.std() <= 1e-7 * (sample.y * sample.scales).std() or turns < _SMOOTH * steps:
+    if residuals.std() <= 1e-7 * (sample.y * sample.scales).std() or _is_smooth(residuals, axis):
         return 0.0
     evidences, _ = _weigh_shares(slopes * sample.scales[:, None], residuals)
     share = float(softmax(evidences) @ _SHARES)
     is_likelier = logsumexp(evidences, b=1 / len(_SHARES)) > evidences[0] + _EVIDENCE
     return share if is_likelier and share > TUNING.least_correlation else 0.0
+
+
+def _is_smooth(residuals: np.ndarray, axis: np.ndarray) -> bool:
+    """Whether each lies near the line between its neighbours."""
+    steps, gaps = np.diff(residuals), np.abs(np.diff(axis)) + 1e-300
+    turns = (steps[1:] * gaps[:-1] - steps[:-1] * gaps[1:]) / (gaps[:-1] + gaps[1:])
+    return root_mean_square(turns) <= _SMOOTH * root_mean_square(steps)
 
 
 def _weigh_shares(jacobian: np.ndarray, residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -101,14 +108,15 @@ def _weigh_shares(jacobian: np.ndarray, residuals: np.ndarray) -> tuple[np.ndarr
     """
     root = Covariance.of(jacobian, 1e-9).root
     basis = jacobian @ root[:, root.any(axis=0)]
-    residuals = residuals - basis @ (basis.T @ residuals)
-    columns = np.column_stack([basis, residuals / np.hypot.reduce(residuals)])
+    residuals = residuals / np.hypot.reduce(residuals)
+    columns = np.column_stack([basis, residuals - basis @ (basis.T @ residuals)])
     lagged, shares = columns[1:].T @ columns[:-1], _SHARES[:, None, None]
     fresh = (
         columns.T @ columns
         - shares * (lagged + lagged.T)
         + shares**2 * (columns[1:-1].T @ columns[1:-1])
     )
+    fresh += 1e-13 * np.eye(columns.shape[1])  # as the constants may take up all that is left
     lengths, kept = np.linalg.cholesky(fresh).diagonal(axis1=1, axis2=2), 1 - _SHARES**2
     powers = np.append(np.ones(basis.shape[1]), len(residuals) - basis.shape[1])
     return np.log(kept) / 2 - np.log(lengths) @ powers, lengths[:, -1] ** 2 / kept

@@ -59,6 +59,10 @@ class Formula(NamedTuple):
             expression=own.model.expression(), uncertainty=own, by_group=(), groups=()
         )
 
+    def needs_groups(self, with_errors: bool) -> bool:
+        """Whether a row's group matters: for its constants, or if asked for its noise."""
+        return bool(self.by_group) or (with_errors and len({own.noise for own in self.groups}) > 1)
+
     def evaluate(
         self, X: np.ndarray, groups: np.ndarray | None = None, with_errors: bool = False
     ) -> np.ndarray:
@@ -66,7 +70,7 @@ class Formula(NamedTuple):
 
         `groups` holds each row's index among the labels. A row of no known group gets NaN.
         """
-        if groups is None or not self.by_group:
+        if groups is None or not self.needs_groups(with_errors):
             values = evaluate_expression(self.expression, X)
             return (
                 np.array([values, *self.uncertainty.find_errors(X)])

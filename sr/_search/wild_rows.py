@@ -25,7 +25,9 @@ def find_tame_view(view: View, archive: Archive) -> View | None:
         return None
     robust = replace(view, loss=view.loss.allow_mishaps())
     rows = view.sample.at_most(TUNING.checking_rows, np.random.default_rng(0)).with_leniency()
-    judges = archive.leaders[: max(_JUDGED_ROWS // len(view.y), 1)]
+    # A mishap may spare a formula some terms, but is no excuse for a longer one that misses rows.
+    judges = [fit for fit in archive.leaders if fit.size <= archive.best.size]
+    judges = judges[: max(_JUDGED_ROWS // len(view.y), 1)]
     offers = (_tame(robust, refit(fit.tree, rows, _STEPS).tree) for fit in judges)
     cost, tame = min(offers, key=lambda offer: offer[0])
     return tame if cost < math.inf and cost < _price(view, archive.best.tree)[0] else None
