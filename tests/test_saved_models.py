@@ -158,6 +158,9 @@ def test_every_way_to_predict_a_class_gives_its_probability(sr, classes):
         found.append(run_c(sr("export", "m.json", "--to", "c", *one).out, x[:, None]))
     np.testing.assert_allclose(found, [expected] * len(found))
     assert "log-odds" in sr("export", "m.json", *one).err
+    points = np.loadtxt(sr("suggest", "m.json", *one).out.splitlines()[1:], delimiter=",")
+    chances = SymbolicClassifier.load("m.json").predict_proba(points[:, :1])
+    np.testing.assert_allclose(points[:, 1], chances[:, 1], rtol=1e-6)
 
 
 def fit_slopes(labels):
