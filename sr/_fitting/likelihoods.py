@@ -83,12 +83,12 @@ class _Deviance(Likelihood):
         self, y: np.ndarray, values: np.ndarray, weights: np.ndarray, freedom: int
     ) -> Noise:
         residuals, own = self.linearise(y, values, 0.0)
-        bends, shapes = weights * own, self._list_shapes(values)
+        bends = weights * own
         squares = bends * np.square(residuals)
-        scale, growth = _find_dispersion(squares, values, max(freedom, 1), shapes)
+        scale, growth = _find_dispersion(squares, values, max(freedom, 1), self._list_rates())
         return Noise(bends, bends * (scale + growth * np.abs(values)), (scale, growth))
 
-    def _list_shapes(self, values: np.ndarray) -> np.ndarray:
+    def _list_rates(self) -> np.ndarray:
         """The rates at which extra scatter may grow with the value."""
         return np.zeros(0)
 
@@ -147,7 +147,7 @@ class Poisson(_Deviance):
     ) -> tuple[np.ndarray, np.ndarray]:
         return y - values, 1 / np.maximum(np.abs(values), 0.1 * bluntness + 1e-12)
 
-    def _list_shapes(self, values: np.ndarray) -> np.ndarray:
+    def _list_rates(self) -> np.ndarray:
         return 1 / _DOUBLING_MEANS
 
 

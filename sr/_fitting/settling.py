@@ -208,14 +208,13 @@ class _Settler:
         fitter = self._pose(rows)
         split = fitter.start(split.constants, split.is_own)
         if isinstance(loss, Likelihood):
-            noise, deviation = loss.find_noise(data.y, split.values, data.weights, freedom), 1.0
-            (covariances, is_open), dispersion = (
-                self._sandwich(split, rows, noise),
-                noise.dispersion,
-            )
+            noise = loss.find_noise(data.y, split.values, data.weights, freedom)
+            covariances, is_open = self._sandwich(split, rows, noise)
+            deviation, dispersion = 1.0, noise.dispersion
             error = loss.to_error(self._measure(loss, split), typical_size(data.y) or 1.0)
         else:
-            (covariances, is_open), dispersion = fitter.find_covariances(split), (1.0, 0.0)
+            covariances, is_open = fitter.find_covariances(split)
+            dispersion = 1.0, 0.0
             deviation = math.sqrt(split.error * len(rows) / max(freedom, 1))
             # Scales that depend on the formula are part of what it says.
             error = split.error * math.exp(-2 * np.log(rows.scales[rows.scales > 0]).mean())

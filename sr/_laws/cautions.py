@@ -9,7 +9,6 @@ import sympy
 from scipy.special import betainc
 
 from sr._data.dataset import Dataset
-from sr._data.repeats import count_copies
 from sr._data.sampling import is_rounded, root_mean_square, space_rows
 from sr._data.tables.notes import Lines
 from sr._fitting.losses import Weighing
@@ -150,14 +149,6 @@ def _warn_of_wild_rows(formula: Formula, table: Dataset, weighing: Weighing) -> 
     if 2 * len(wild) * root_mean_square(misses[wild]) ** 2 > len(misses) * total**2:
         rows = Lines(wild if table.labels is None else table.labels[wild], table.label_noun)
         yield f"Most of the misfit is on {rows}. Check the data there, or use the robust loss."
-
-
-def warn_of_copies(table: Dataset) -> Iterator[str]:
-    if (copies := count_copies(table)) > 1:
-        yield (
-            f"Each row stands about {copies:.2g} times in the table. If those are copies rather "
-            f"than measurements, the true errors are {copies**0.5:.2g} times as large."
-        )
 
 
 def find_poles(expression: sympy.Expr, X: np.ndarray) -> list[sympy.Expr]:

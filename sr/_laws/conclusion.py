@@ -8,15 +8,10 @@ import numpy as np
 
 from sr._data.dataset import Dataset
 from sr._data.grouping import Grouping
+from sr._data.repeats import count_copies
 from sr._data.sampling import root_mean_square
 from sr._fitting.losses import Weighing
-from sr._laws.cautions import (
-    Residuals,
-    find_cautions,
-    inspect_residuals,
-    suggest_groups,
-    warn_of_copies,
-)
+from sr._laws.cautions import Residuals, find_cautions, inspect_residuals, suggest_groups
 from sr._laws.formula import Formula
 from sr._laws.law import Law
 
@@ -37,21 +32,26 @@ class Outcome(NamedTuple):
     loss: str = ""
     #: Of the noise in neighbouring rows.
     correlation: float = 0.0
-    #: How many rows count as one.
-    copies: float = 1.0
+    #: Whoever names a loss expects every row to count, and is only warned of copies.
+    counts_copies_once: bool = False
 
 
 def conclude(table: Dataset, outcome: Outcome, began: float) -> Law:
     """Check the chosen formula on all rows, and write the result down."""
-    outcome = _count_once(outcome) if outcome.copies > 1 else outcome
+    copies = count_copies(table) if outcome.weighing.is_symmetric else 1.0
+    if copies > 1 and outcome.counts_copies_once:
+        outcome, copies = _count_once(outcome, copies), 1.0
     chosen, weighing = outcome.front[outcome.choice], outcome.weighing
     wild = np.flatnonzero(weighing.sample.scales == 0)
     residuals, notes = inspect_residuals(chosen, weighing, outcome.correlation), outcome.notes
     warnings = tuple(
         find_cautions(chosen, table, weighing, residuals, outcome.stopped == "form fitted")
     )
-    if residuals is not Residuals.NONE and weighing.is_symmetric and outcome.copies == 1:
-        warnings += tuple(warn_of_copies(table))
+    if copies > 1 and residuals is not Residuals.NONE:
+        warnings += (
+            f"Each row stands about {copies:.2g} times in the table. If those are copies rather "
+            f"than measurements, the true errors are {copies**0.5:.2g} times as large.",
+        )
     if outcome.correlation:
         warnings += (
             f"Neighbouring residuals have a correlation of {outcome.correlation:.2f}. That is "
@@ -92,17 +92,17 @@ def conclude(table: Dataset, outcome: Outcome, began: float) -> Law:
     )
 
 
-def _count_once(outcome: Outcome) -> Outcome:
+def _count_once(outcome: Outcome, copies: float) -> Outcome:
     """Give every formula the errors that it would have without the copies of rows."""
 
     def widen(formula: Formula) -> Formula:
         whole, *groups = (
-            each.count_once(outcome.copies) for each in (formula.uncertainty, *formula.groups)
+            each.count_once(copies) for each in (formula.uncertainty, *formula.groups)
         )
         return formula._replace(uncertainty=whole, groups=tuple(groups))
 
     note = (
-        f"Each row stands about {outcome.copies:.2g} times in the table, to the last digit. "
+        f"Each row stands about {copies:.2g} times in the table, to the last digit. "
         "The errors count it once."
     )
     return outcome._replace(

@@ -43,7 +43,7 @@ def finish(search: Search) -> Law:
     outcome = Outcome(
         front, chosen, winner.weighing, search.stop_reason, search.evaluations, rivals,
         (*problem.notes, *view.list_notes(), *search.notes), loss.name, winner.correlation,
-        problem.copies,
+        counts_copies_once=problem.loss.adapts,
     )  # fmt: skip
     law = conclude(problem.data, outcome, search.began)
     return law._replace(warnings=(*_warn_of_guesses(search, law, view.data), *law.warnings))

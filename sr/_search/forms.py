@@ -73,7 +73,7 @@ def solve_form(problem: Problem, form: Model) -> Law:
             notes=problem.notes,
             loss=problem.loss.name,
             correlation=correlation,
-            copies=problem.copies,
+            counts_copies_once=problem.loss.adapts,
         )
         return conclude(problem.data, outcome, began)
 

@@ -8,7 +8,6 @@ import numpy as np
 import sympy
 
 from sr._data.dataset import Dataset
-from sr._data.repeats import count_copies
 from sr._data.sampling import space_rows
 from sr._data.tables.bounds import check_shape
 from sr._data.units import Units
@@ -90,11 +89,6 @@ class Problem:
             and data.input_sigma is None
             and not isinstance(self.loss, Likelihood)
         )
-
-    @property
-    def copies(self) -> float:
-        """How many rows count as one. Whoever names a loss expects every row to count."""
-        return count_copies(self.data) if self.loss.adapts else 1.0
 
     def draw_searched_rows(self, generator: np.random.Generator) -> Dataset:
         """The rows of a long table that stand for it until the finalists are fitted."""
