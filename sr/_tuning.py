@@ -12,65 +12,12 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Tuning:
-    # Prices, in nats
+    # Prices of what the user has said, in nats
 
-    #: Of a variable or a sum.
-    symbol_nats: float = 1.5
-    #: Of a fitted number apart from its digits, in a formula of one variable and of more. Each
-    #: further variable multiplies the places where a number might fit by chance.
-    number_nats: tuple[float, float] = (0.2, 1.0)
-    #: How uncertain a number is before the data, against its own size; likewise. The range of a
-    #: curve's one column already says much of its constants.
-    prior_width: tuple[float, float] = (0.3, 1.0)
-    #: Of a real exponent, for each variable of the formula. It is ordinary in a measured curve,
-    #: and rare in a law of many quantities.
-    real_exponent_nats: float = 1.0
-    #: More for each after a curve's first. A few of them can mimic any smooth curve.
-    further_exponent_nats: float = 3.5
-    #: More for a root or a high power in a formula of one variable, where it is seldom exact.
-    odd_exponent_nats: float = 1.5
-    #: The most for a formula that is one power of one variable, as a real power is cheap there.
-    lone_power_nats: float = 4.5
-    #: Of a sum that only puts a whole formula on an offset.
-    offset_nats: float = 0.6
-    #: Of each group's own value of a constant, apart from its digits.
-    group_nats: float = 0.6
-    #: By how much of y's size such a constant moves the groups apart, which sets its digits.
-    group_spread: float = 0.1
-    #: Past the price of an ordinary curve, many groups multiply that of a shape by up to this.
-    ordinary_nats: float = 11
-    group_doubt: float = 5
     #: Of a constant that has a unit, and of each power of a base unit in it.
     unit_nats: tuple[float, float] = (2, 0.5)
     #: Of missing a point that the user named, by the whole range of y.
     missed_point_nats: float = 100
-    #: Of a user's own function, which must be cheaper than any shape that its body may have.
-    defined_nats: float = -1.5
-    #: Of a function inside a function, and more if one of them is a wave.
-    nesting_nats: tuple[float, float] = (2, 4)
-    #: Whether the catalogue's shapes have their own lower prices.
-    prices_shapes: bool = True
-    #: Of a wave of which the rows show less than a cycle. It mostly stands in for a trend or peak.
-    slow_wave_nats: float = 8
-    #: Of each further kind of term in a curve of unlike shapes, which can mimic anything.
-    mixture_nats: float = 4
-    #: Of a weak power over a short range, which mostly stands in for a curve that levels off; the
-    #: exponent and the ratio of the column's ends below which it is that.
-    weak_power_nats: float = 3
-    weak_power: tuple[float, float] = (0.45, 30)
-    #: Of a wave that is faster than the rows can show, a term that serves a single row, two kinks
-    #: that the rows cannot tell apart, or a huge power.
-    unseen_nats: float = 20
-
-    # Prices in the right-hand side of a differential equation
-
-    #: Of a term or a number, and of each factor in a product of states.
-    term_nats: float = 2
-    degree_nats: float = 0.7
-    #: Of a term that an earlier equation has too.
-    shared_term_nats: float = 2.5
-    #: Of saying that a constant is ±1.
-    one_nats: float = 1
 
     # Errors
 
@@ -124,8 +71,6 @@ class Tuning:
     trial_turns: int = 14
     #: Turns between two looks at which rows and columns count. The gap doubles up to the last.
     review_turns: tuple[int, int] = (8, 32)
-    #: The price of each shifted column.
-    shift_nats: float = 2
 
     # Proposing
 
@@ -143,11 +88,6 @@ class Tuning:
     #: the inverse of this share, and so many terms in a row may fail to pay.
     square_share: float = 0.6
     unpaid_terms: int = 6
-    #: The price of saying that many columns each help a little. Noise shows that much in under one
-    #: table of a hundred.
-    weak_columns_nats: float = 3
-    #: A linear model is a finalist if its error is at most so many times the best formula's.
-    near_linear: float = 1.5
     #: The most columns of such a sum, where a table has more than P reads.
     widest: int = 40
     #: The share of moves that take a template's other parts to be right.
@@ -372,55 +312,11 @@ class Tuning:
     #: The members of the front; fewer beside an exact law, where they are of little use.
     members: int = 12
     members_beside_a_law: int = 5
-    #: A number is taken for a closed form within so many standard errors, if that saves so many
-    #: nats that chance seldom does. A vaguer number is near too many forms to be any of them.
-    rounding_errors: float = 4
-    rounding_nats: float = 3
-    vague: float = 0.1
-    #: Likewise for ±1, which ties two terms together and is far likelier than any other form.
-    vague_tie: float = 0.3
-    #: The rise in χ² at which all the rows overrule a rounded number.
-    refuted: float = 16
     #: The share of y that rounding in the table's own units may cost an exact fit.
     lost_in_units: float = 1e-6
-
-    # The choice, in nats
-
-    #: Within this, the formula with fewer constants is chosen.
-    tie: float = 0.5
-    #: Within this, which is odds of 50 to 1, a formula is a rival.
+    #: Within these nats, which are odds of 50 to 1, a formula is a rival; and so many are shown.
     rivalry: float = 4
     rivals: int = 5
-    #: A rival is chosen instead if it has the first share of the length of a mixture of shapes, or
-    #: the second share of the RMSE.
-    plainer: tuple[float, float] = (0.4, 0.5)
-    #: The second share, for a rival that is tied.
-    nearer_in_a_tie: float = 2 / 3
-    #: Where a formula only approximates, and is longer than this, each symbol must lower the RMSE
-    #: by this share. A curve's parts may all be real, so a shorter curve must reach this R².
-    shorter_curve: float = 0.98
-    short_approximation: int = 20
-    symbol_share: float = 0.02
-    #: This share of y's spread is first added to each RMSE, in one column and in more.
-    near_enough: tuple[float, float] = (1e-3, 0.03)
-    #: A formula that is exact on all but this share of the rows is a law, and those are slips.
-    slip_share: float = 0.01
-    #: The share of tables of pure noise that are taken to show a trend.
-    false_trends: float = 0.02
-    #: The best of thousands of candidates fits pure noise a little, and so must beat a constant
-    #: by this much, unless the table shows a trend.
-    beyond_chance: float = 5
-    #: Where the noise hides a pole, it is far likelier to be a quirk of the fit than of the law.
-    pole: float = 8
-    #: Residuals that are correlated along the rows are taken for noise at this price. A shorter
-    #: table, or a weaker correlation, cannot show it.
-    correlation_nats: float = 6
-    #: The share of their saving that counts, as a slow signal looks like such noise too.
-    correlation_trust: float = 0.75
-    series_rows: int = 30
-    least_correlation: float = 0.35
-    #: Plain least squares is what users expect, so another kind of noise needs this evidence.
-    noise_evidence: float = 2
 
 
 TUNING = Tuning()

@@ -10,19 +10,16 @@ import sympy
 from scipy.special import erf
 from strategies import fitted, situation_of
 
-from sr._data.trend import shows_trend
 from sr._fitting.fits import screen
 from sr._fitting.pruning import prune
 from sr._fitting.refitting import refit
-from sr._fitting.sample import SampleSet, Scaling, plain_scales
+from sr._fitting.sample import SampleSet, plain_scales
 from sr._fitting.scanning import scan
-from sr._formula.length import measure
 from sr._formula.normal import normal_form
 from sr._formula.symbolic import from_sympy
 from sr._formula.tree import ONE, rooted
-from sr._search.charges import charge_oddities
+from sr._scoring.trees import measure
 from sr._search.moves.add_parts import add_parts
-from sr._tuning import TUNING
 
 x = sympy.Symbol("x0")
 
@@ -128,13 +125,6 @@ def test_a_short_plain_curve_gets_a_curve_and_no_wave():
     assert not any(re.search("sin|cos", member["formula"]) for member in model.front())
 
 
-@pytest.mark.parametrize("rows", [6, 10, 30])
-@pytest.mark.parametrize("mean", [0, 3, 20])
-def test_pure_noise_seldom_shows_a_trend(rows, mean):
-    generator, X = np.random.default_rng(0), np.arange(1.0, rows + 1)[:, None]
-    assert sum(shows_trend(X, generator.normal(mean, 1, rows), 0.02) for _ in range(100)) <= 7
-
-
 def test_a_parabola_in_timestamps_is_no_slow_wave():
     t = 1.7e9 + 10 * np.arange(60.0)
     y = noisy(20 + 0.03 * (t - t[0]) - 4e-5 * (t - t[0]) ** 2, 0.04)
@@ -204,33 +194,6 @@ def test_the_last_digit_of_a_short_table_buys_no_term():
     model = fitted(t[:, None], y, max_evaluations=8, guess=guess)
     assert [name for name, _ in shapes_of(model)] == ["kink"]
     assert not model.sympy().has(sympy.Heaviside)
-
-
-@pytest.mark.parametrize(
-    ("curve", "further_kinds"),
-    [
-        (2 * sympy.exp(-x) - 3 * sympy.exp(-x / 4) + 1, 0),
-        (2 * sympy.exp(-x / 4) + x**2 + x + 1, 0),
-        (2 * sympy.exp(-x / 4) + 1 / (x + 2) + 1, 1),
-        (2 * sympy.exp(-x / 4) + 1 / (x + 2) + x**2 + x, 2),
-        (sympy.exp(-((x - 3) ** 2) / 9) + 2 * sympy.exp(-((x - 8) ** 2) / 5), 0),
-        (sympy.exp(-((x - 3) ** 2) / 9) + 2 * sympy.exp(-((x + 8) ** 2) / 99), 1),
-    ],
-)
-def test_a_mixture_of_unlike_shapes_is_dear(curve, further_kinds):
-    rows, scaling = np.arange(12.0)[:, None], Scaling(np.ones(1), 1.0)
-    nats = charge_oddities(normal_form(from_sympy(curve, [x])), rows, scaling)
-    assert nats == further_kinds * TUNING.mixture_nats
-
-
-def test_two_kinks_with_no_row_between_them_are_dear():
-    rows, scaling = np.arange(12.0)[:, None], Scaling(np.ones(1), 1.0)
-    twins, apart = (
-        normal_form(from_sympy(sympy.Abs(x - 4.2) + 2 * sympy.Abs(corner - x), [x]))
-        for corner in (4.7, 8.5)
-    )
-    assert charge_oddities(twins, rows, scaling) > 10
-    assert charge_oddities(apart, rows, scaling) == 0
 
 
 def test_a_slow_wave_that_stands_in_for_a_peak_is_pruned_to_one():

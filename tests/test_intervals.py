@@ -10,7 +10,6 @@ from scipy.stats import linregress
 from strategies import fitted
 
 from sr import SymbolicRegressor
-from sr._fitting.correlation import _SHARES, _weigh_shares
 
 LEVELS = np.array([0.1, 0.1, 0.1, 1.0])
 
@@ -62,20 +61,6 @@ def test_copied_rows_count_once():
     assert summary["constants"][0]["standard_error"] == pytest.approx(linregress(x, y).stderr)
     assert summary["rows"] == 56
     assert any("about 4 times" in note for note in summary["notes"])
-
-
-def test_the_evidence_for_drift_is_the_restricted_likelihood():
-    generator = np.random.default_rng(0)
-    design, y = generator.normal(size=(15, 3)), generator.normal(size=15).cumsum()
-    lags, dense = np.abs(np.arange(15) - np.arange(15)[:, None]), []
-    for share in _SHARES:
-        inverse = np.linalg.inv(share**lags)
-        information = design.T @ inverse @ design
-        misses = y - design @ np.linalg.solve(information, design.T @ inverse @ y)
-        volumes = np.linalg.slogdet(inverse)[1] - np.linalg.slogdet(information)[1]
-        dense.append(volumes / 2 - 6 * np.log(misses @ inverse @ misses))
-    evidences, _ = _weigh_shares(design, y)
-    np.testing.assert_allclose(evidences - evidences[0], dense - dense[0], atol=1e-8)
 
 
 @pytest.mark.parametrize(("rows", "share"), [(28, 0.0), (28, 0.6), (100, 0.8)])

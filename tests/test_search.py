@@ -1,14 +1,12 @@
 """From tables to laws."""
 
 import gc
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import sympy
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.polynomial.polynomial import polyval
 from strategies import SYMBOLS, fitted, points, situation_of, sympy_values
 
 import sr
@@ -16,11 +14,11 @@ from sr._data.dataset import Dataset
 from sr._fitting.fits import Fit, score
 from sr._fitting.losses import AutoLoss
 from sr._fitting.refitting import refit
-from sr._fitting.residuals import is_patternless
 from sr._fitting.sample import SampleSet, plain_scales
 from sr._formula.symbolic import from_sympy
 from sr._formula.tree import evaluate, rooted, variable
 from sr._reconstructors.registry import RECONSTRUCTORS
+from sr._scoring.verdict import is_patternless
 from sr._search.archive import Archive
 from sr._search.choice import Finalist, choose
 from sr._search.finalists import Finisher
@@ -154,54 +152,17 @@ def test_a_formula_that_fails_on_an_unseen_row_gives_way_to_the_next():
     front.add(score(from_sympy(sympy.sqrt(x), SYMBOLS), 1e-10, 50))
     with np.errstate(all="ignore"):
         finisher = Finisher(problem, view, front, np.random.default_rng(0))
-        formulas, choice, *_ = choose(finisher.list_finalists(Deadline()), X, values, False)
+        formulas, choice, *_ = choose(finisher.list_finalists(Deadline()), X)
     assert formulas[choice].r2 > 0.8
 
 
-@pytest.mark.parametrize(
-    ("cheapest", "shapes", "gap", "winner"),
-    [
-        ("a*x^2 + b*sin(c*x + d) + e*exp(f*x)", ["wave", "decay"], 3, "rival"),
-        ("a*x^2 + b*sin(c*x + d) + e*exp(f*x)", ["wave", "decay"], 9, "cheapest"),
-        ("a*x^2 + b*sin(c*x + d) + e*sin(f*x)", ["wave", "wave"], 3, "cheapest"),
-        ("a*x/(x^2 + b)", [], 3, "rival"),
-        ("a*x^b + c", [], 3, "cheapest"),
-    ],
-)
-def test_a_rival_that_is_far_plainer_is_chosen(cheapest, shapes, gap, winner):
-    X = np.linspace(1, 9, 40)[:, None]
-    table = Dataset(["x"], X, "y", np.random.default_rng(0).normal(X[:, 0] ** 2.2, 1))
-    first, second = (solve(pose(table, Settings(form=f))).chosen for f in (cheapest, "a*x^b"))
-    named = tuple(SimpleNamespace(name=name, constants=range(3)) for name in shapes)
-    finalists = {
-        "cheapest": Finalist(first._replace(shapes=named), 0, None),
-        "rival": Finalist(second, gap, None),
-    }
-    assert choose(list(finalists.values()), X, table.y, False).winner is finalists[winner]
-
-
-@pytest.mark.parametrize(
-    ("short", "longest_power", "winner"),
-    [("a + b*x*z + c*(x*z)^2", 7, 0), ("a + b*x", 7, 1), ("a + b*x*z + c*(x*z)^2", 8, 1)],
-    ids=["close", "rough", "beside the exact law"],
-)
-def test_a_close_short_approximation_is_chosen_over_a_long_series(short, longest_power, winner):
-    X = np.random.default_rng(0).uniform(0.2, 1, (200, 2))
-    table = Dataset(["x", "z"], X, "y", polyval(X.prod(axis=1), [1, 9, 4, 0, 0, 0, 0, 0, 0.3]))
-    series = " + ".join(f"c{power}*(x*z)^{power}" for power in range(longest_power + 1))
-    formulas = [solve(pose(table, Settings(form=form))).chosen for form in (short, series)]
-    finalists = [Finalist(formula, cost, None) for formula, cost in zip(formulas, (99, 0))]
-    assert choose(finalists, X, table.y, True).winner is finalists[winner]
-
-
-@pytest.mark.parametrize(("gap", "rmse", "winner"), [(0.2, 0.6, 1), (0.2, 0.8, 0), (2, 0.6, 0)])
-def test_a_tied_rival_that_is_clearly_nearer_is_chosen(gap, rmse, winner):
+@pytest.mark.parametrize(("costs", "winner"), [((0, 1, 2), 0), ((0, 0.5, 0.6), 1), ((3, 2, 1), 2)])
+def test_the_lowest_score_wins_but_a_constant_must_beat_all_others_together(costs, winner):
     X = np.linspace(1, 9, 40)[:, None]
     table = Dataset(["x"], X, "y", np.random.default_rng(0).normal(X[:, 0] ** 0.8, 0.5))
-    first, second = (solve(pose(table, Settings(form=f))).chosen for f in ("a*x/(x + b)", "a*x^b"))
-    rival = second._replace(rmse=rmse * first.rmse)
-    finalists = [Finalist(first._replace(shapes=()), 0, None), Finalist(rival, gap, None)]
-    assert choose(finalists, X, table.y, False).winner is finalists[winner]
+    formulas = [solve(pose(table, Settings(form=f))).chosen for f in ("a", "a*x^b", "a*x + b")]
+    finalists = [Finalist(formula, cost, None) for formula, cost in zip(formulas, costs)]
+    assert choose(finalists, X).winner is finalists[winner]
 
 
 class Always(sr.Reconstructor):
@@ -283,8 +244,8 @@ def test_residuals_tell_noise_from_a_missing_term_and_absolute_noise_from_relati
     def sample(y):
         return SampleSet(X, y, plain_scales(y), frozenset())
 
-    assert is_patternless(sample(values + noise), values, [0])
-    assert not is_patternless(sample(values + noise + 0.02 * np.sin(9 * X[:, 1])), values, [0])
+    assert is_patternless(X, values, noise)
+    assert not is_patternless(X, values, noise + 0.02 * np.sin(9 * X[:, 1]))
     assert np.ptp(AutoLoss().find_scales(sample(values + noise), values)) == 0
     relative = AutoLoss().find_scales(sample(values * (1 + noise)), values) * values
     assert relative.max() < 1.2 * relative.min()
@@ -303,15 +264,3 @@ def test_fits_that_workers_have_checked_give_the_law():
     with vary(delegating_turn=-2):
         model = fitted(X, sympy_values(law, X))
     np.testing.assert_allclose(model.predict(2 * X), sympy_values(law, 2 * X), rtol=1e-8)
-
-
-def test_the_choice_among_approximations_holds_for_a_target_whose_square_is_no_float():
-    X = points(rows=200)[:, :2]
-    table = Dataset(["x", "z"], X, "y", np.sqrt(2 + X.prod(axis=1)))
-    forms = "a + b*x*z + c*(x*z)^2", " + ".join(f"c{power}*(x*z)^{power}" for power in range(7))
-    formulas = [solve(pose(table, Settings(form=form))).chosen for form in forms]
-    finalists = [
-        Finalist(formula._replace(rmse=1e160 * formula.rmse), cost, None)
-        for formula, cost in zip(formulas, (99, 0))
-    ]
-    assert choose(finalists, X, 1e160 * table.y, True).winner is finalists[0]

@@ -112,8 +112,8 @@ def test_luck_in_that_rounding_does_not_choose_the_series():
         fits = [refit(view.to_tree(each), view.sample, 150) for each in (series, law)]
         archive = Archive(fits[0])
         archive.add(fits[1])
-        drafts = Drafter(problem, view, archive, np.random.default_rng(0)).draft_contenders(
-            Deadline()
-        )
+        drafter = Drafter(problem, view, archive, np.random.default_rng(0))
+        drafter.settle_noise((ranked := drafter.rank_trees(Deadline()))[0])
+        drafts = drafter.draft_contenders(ranked, Deadline())
     assert archive.best.tree == fits[0].tree
     assert "log" in drafts[0].tree.structure

@@ -48,6 +48,8 @@ def _describe_fit(law: "Law") -> Iterator[str]:
     chosen = law.chosen
     held_out = "" if chosen.held_out_rmse is None else f" ({chosen.held_out_rmse:.4g} held out)"
     yield f"RMSE {chosen.rmse:.4g}{held_out}, R² {chosen.r2:.7g} on {law.rows} rows"
+    if law.verdict and law.verdict != "exact":
+        yield f"Verdict: {law.verdict}. Noise: {law.noise_kind}"
     if law.reduced_chi_square is not None:
         yield f"χ² is {law.reduced_chi_square:.3g} for each degree of freedom"
     elif law.noise == "relative" and chosen.r2 < 1:

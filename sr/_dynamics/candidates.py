@@ -11,7 +11,6 @@ from sr._dynamics.pricing import Prices
 from sr._dynamics.sums import list_starts, spread_terms
 from sr._fitting.constraints import Candidate
 from sr._fitting.rounding import anchor
-from sr._formula.length import measure
 from sr._formula.normal import normal_form, signed_columns
 from sr._formula.primitives import SUM
 from sr._formula.symbolic import column_symbols, to_sympy
@@ -26,6 +25,7 @@ from sr._formula.tree import (
     variable,
     vertex,
 )
+from sr._scoring.trees import measure
 from sr._search.problem import Problem
 from sr._search.search import Search
 

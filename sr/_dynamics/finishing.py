@@ -10,7 +10,7 @@ import sympy
 from sr._dynamics.estimates import Estimates
 from sr._dynamics.shooting import Shooter, Shot
 from sr._fitting.covariance import Covariance
-from sr._fitting.rounding import anchor, find_near
+from sr._fitting.rounding import anchor
 from sr._formula.model import Model
 from sr._formula.normal import signed_columns
 from sr._formula.spelling import collect_constants, complexity, shorten
@@ -26,10 +26,9 @@ from sr._formula.tree import Tree
 from sr._laws.formula import Formula
 from sr._laws.printing import list_constants_in_order
 from sr._laws.uncertainty import Uncertainty
-from sr._tuning import TUNING
+from sr._scoring.round_numbers import Round, list_round_numbers
 
 _STEPS = 25
-_ROUNDED = 5e-3  # the relative error above which no constant but ±1 is rounded
 
 
 class Finished(NamedTuple):
@@ -58,15 +57,17 @@ def finish_system(
     if free.shot.nats == math.inf:
         return free
     errors, models = iter(np.sqrt(np.abs(free.shot.covariance.diagonal())).tolist()), []
+    saving = 0.0
     for model in free.models:
-        numbers = [_round(value, next(errors)) for value in model.constants]
+        rounds = [_round(value, next(errors)) for value in model.constants]
+        numbers, saving = [each.number for each in rounds], saving + sum(r.saving for r in rounds)
         expression = rewrite(model.form, dict(zip(constant_symbols(len(numbers)), numbers)))
         models.append(_to_model(expression) if any(not n.is_Float for n in numbers) else model)
     if all(new is old for new, old in zip(models, free.models)):
         return free
     rounded = _fit(models, shooter, free.shot.starts)
     rise = (rounded.shot.nats - free.shot.nats) * free.shot.independence
-    return rounded if rise < TUNING.refuted / 2 else free
+    return rounded if rise < saving else free
 
 
 def join_stretches(finished: Finished, estimates: Estimates) -> Finished:
@@ -151,15 +152,9 @@ def _to_model(expression: sympy.Expr) -> Model:
     return Model(form, tuple(model.constants[index] for index in order))
 
 
-def _round(value: float, error: float) -> sympy.Expr:
-    """A small whole number or fraction within the error, or else the value itself."""
+def _round(value: float, error: float) -> Round:
+    """The likeliest whole number or fraction, or else the value itself."""
     precision = max(error / (abs(value) + 1e-300), 3e-6)
-    for number, nats in find_near(value, 3 * precision * abs(value)):
-        limit = TUNING.vague / 3 if abs(number) == 1 else _ROUNDED
-        if (
-            number.is_Rational
-            and precision < limit
-            and nats + TUNING.rounding_nats < -math.log(precision)
-        ):
-            return number
-    return decimal(value)
+    offers = list_round_numbers(value, precision, is_tie=True) if precision < 1 else ()
+    rational = (each for each in offers if each.number.is_Rational)
+    return max(rational, key=lambda each: each.saving, default=Round(decimal(value), 0.0))

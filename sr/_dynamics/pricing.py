@@ -10,8 +10,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from sr._data.sampling import root_mean_square
-from sr._fitting.sample import Scaling
-from sr._formula.length import count_real_exponents, measure
 from sr._formula.normal import factors_of
 from sr._formula.tree import (
     Tree,
@@ -22,8 +20,9 @@ from sr._formula.tree import (
     weights,
     with_weights,
 )
-from sr._search.charges import charge_oddities
-from sr._tuning import TUNING
+from sr._scoring.constants import price_surprises
+from sr._scoring.prior import PRIOR
+from sr._scoring.trees import count_real_exponents, measure
 
 _NUDGE = 1e-6
 _FINEST = 1e-3  # against its width, a constant is named no more closely
@@ -33,7 +32,7 @@ class Prices:
     """For right-hand sides in the columns of one table."""
 
     def __init__(self, table: np.ndarray) -> None:
-        self._table, self._scaling = table, Scaling(np.ones(table.shape[1]), 1.0)
+        self._table = table
 
     def price_term(self, term: Tree, state: int) -> float:
         """The nats of one term of a state's rate, without the digits of its numbers."""
@@ -44,12 +43,12 @@ class Prices:
             others = degree - (variable(state) in factors)
             monomials = math.comb(count + others - 1, others) * (1 + (others == degree))
             steps = others + 2 * max(degree - 2, 0)  # three things seldom meet at once
-            return TUNING.term_nats + TUNING.degree_nats * steps + math.log(monomials)
+            return PRIOR.rate_term + PRIOR.rate_degree * steps + math.log(monomials)
         tree = rooted(term)
         return (
             measure(tree).nats
-            + TUNING.term_nats * (measure(tree).numbers + 2 * count_real_exponents(tree))
-            + charge_oddities(tree, self._table, self._scaling)
+            + PRIOR.rate_term * (measure(tree).numbers + 2 * count_real_exponents(tree))
+            + price_surprises(tree, self._table, evaluate(tree, self._table))
         )
 
     def price_sides(self, sides: Sequence[Tree]) -> float:
@@ -59,7 +58,9 @@ class Prices:
             terms = [term for term, _ in split_terms(side)]
             for term in terms:
                 own = self.price_term(term, state)
-                nats += min(own, TUNING.shared_term_nats) if term.structure in seen else own
+                nats += (
+                    min(own, PRIOR.rate_term + PRIOR.rate_degree) if term.structure in seen else own
+                )
             seen |= {term.structure for term in terms}
         return nats
 
@@ -83,5 +84,5 @@ def price_digits(constants: np.ndarray, widths: np.ndarray, covariance: np.ndarr
     errors = np.sqrt(relative.diagonal().clip(_FINEST**2))
     # One that is 1 within its error needs no digits, only the mention.
     misses = (np.abs(constants) - 1) / widths / errors
-    savings = -np.log(errors) - np.square(misses) / 2 - TUNING.one_nats
+    savings = -np.log(errors) - np.square(misses) / 2 - PRIOR.rate_degree
     return nats - float(savings.clip(0).sum())

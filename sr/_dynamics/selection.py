@@ -16,7 +16,6 @@ from sr._dynamics.shooting import Shooter, Shot
 from sr._dynamics.sums import list_sums, spread_terms
 from sr._fitting.program import FREE, flatten
 from sr._fitting.pruning import list_simplifications
-from sr._formula.length import measure
 from sr._formula.normal import normal_form, signed_columns
 from sr._formula.primitives import PRODUCT
 from sr._formula.tree import (
@@ -29,6 +28,7 @@ from sr._formula.tree import (
     weights,
     with_weights,
 )
+from sr._scoring.trees import measure
 from sr._workers import Deadline
 
 _STEPS = 12

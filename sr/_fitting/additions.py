@@ -17,6 +17,7 @@ from sr._fitting.slopes import Site, Slopes, normalise, span
 from sr._fitting.stock import Stock
 from sr._formula.primitives import PRODUCT, SUM
 from sr._formula.tree import ONE, Edge, Tree, replace_subtree, vertex
+from sr._scoring.prior import PRIOR
 from sr._tuning import TUNING
 
 #: Of a term's linear estimate. The whole may overshoot, and a tiny term's own numbers run wild.
@@ -77,7 +78,7 @@ def list_additions(
     weights = np.nan_to_num(products[:, 0] / lengths)
     shares = (weights * products[:, 0] / (residuals @ residuals + 1e-300)).clip(0, 1)
     merits = -rows / 2 * np.log1p(1e-4 - shares) - stock.nats
-    merits -= TUNING.symbol_nats * np.array([[place.site.child.head != SUM] for place in places])
+    merits -= PRIOR.symbol * np.array([[place.site.child.head != SUM] for place in places])
     if dimensions is not None:
         wanted = np.array([place.find_dimension(dimensions) for place in places])
         gaps = np.abs(wanted[:, None] - stock.dimensions).sum(axis=2)

@@ -10,7 +10,6 @@ from sr._fitting import kernel
 from sr._fitting.evaluator import values_and_jacobian
 from sr._fitting.program import FREE, Program
 from sr._fitting.sample import SampleSet
-from sr._formula.length import description_length, measure
 from sr._formula.normal import rescaled
 from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM
 from sr._formula.tree import (
@@ -26,6 +25,8 @@ from sr._formula.tree import (
     walk,
     with_weights,
 )
+from sr._scoring.bound import estimate_nats
+from sr._scoring.trees import measure
 from sr._tuning import TUNING
 
 _WAVES = {name for name, function in FUNCTIONS.items() if function.period}
@@ -47,7 +48,7 @@ def score(tree: Tree, error: float, rows: int, digits: float = math.nan) -> Fit:
     """Measure and price a fitted tree. `digits` are the kernel's, if it gave any."""
     length = measure(tree)
     digits += length.numbers / 2 * math.log(max(error, kernel.FINEST))
-    cost = description_length(error, rows, length, digits if math.isfinite(digits) else None)
+    cost = estimate_nats(error, rows, length, digits if math.isfinite(digits) else None)
     return Fit(tree, error, length.symbols, cost)
 
 

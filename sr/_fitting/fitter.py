@@ -17,8 +17,8 @@ from sr._data.sampling import space_rows
 from sr._fitting.covariance import ROUNDING_LEVEL
 from sr._fitting.sample import SampleSet
 from sr._fitting.starts import Starts, find_jumps
-from sr._formula.length import EXACT
 from sr._formula.model import Model
+from sr._scoring.bound import EXACT
 from sr._workers import Deadline
 
 _SCREENING_ROWS = 400

@@ -12,13 +12,15 @@ import numpy as np
 
 from sr._fitting.elimination import gather_equations, invert, solve_steps
 from sr._fitting.sample import SampleSet
-from sr._formula.length import EXACT
+from sr._scoring.bound import EXACT
+from sr._scoring.sharing import price_own_constants
 from sr._tuning import TUNING
 
 #: From constants (groups, constants) to each row's value and slopes.
 Evaluate = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 _LEAST_DAMPING = 1e-12
+_FINEST = 1e4 * EXACT
 
 
 class Split(NamedTuple):
@@ -85,35 +87,52 @@ class GroupFitter:
 
     def choose(self, split: Split, numbers: int, steps: int) -> Split:
         """Decide which constants belong to the groups. The formula has so many free numbers."""
-        tried = {split.is_own.tobytes()}
+        tried, nats = {split.is_own.tobytes()}, self.price(split, numbers)
         while (
             self._groups > 1
             and split.constants.size
             and EXACT < split.error + split.extra < math.inf
         ):
             masks = [m for m in _list_masks(split.is_own, numbers) if m.tobytes() not in tried]
-            trials = []
-            for constants, mask in self._foresee(split, np.array(masks), numbers) if masks else ():
+            best, limit = split, nats + TUNING.rivalry
+            for constants, mask in self._foresee(split, masks, numbers, limit) if masks else ():
                 tried.add(mask.tobytes())
                 start = min(self.start(constants, mask), self._share(split, mask), key=_error)
-                trials.append(self.descend(start, steps))
-            best = min(
-                [split, *trials], key=lambda each: self.price(each.error, each.extra, numbers)
-            )
+                trial = self.descend(start, steps)
+                if (price := self.price(trial, numbers)) < nats:
+                    best, nats = trial, price
             if best is split:
                 break
             split = best
         return split
 
-    def price(self, error: float, extra: int, numbers: int) -> float:
-        """The nats of the residuals and of the groups' own numbers."""
-        rows = len(self._sample)
-        if rows <= numbers + extra + 1 or not error < math.inf:
+    def price(self, split: Split, numbers: int, error: float | None = None) -> float:
+        """The nats of the residuals and of the groups' own numbers. `error` replaces their size."""
+        if split.error == math.inf:
             return math.inf
-        variance = max(error * rows / (rows - numbers - extra), EXACT * 1e4)
-        sharpness = max(TUNING.group_spread**2 / variance, 1.0)
-        each = math.log(sharpness * rows / self._groups) / 2 + TUNING.group_nats
-        return rows / 2 * math.log(variance) + extra * each
+        errors = np.array([split.error])
+        nats = self._price_ways(split, split.constants[None], split.is_own[None], errors, numbers)
+        change = 1.0 if error is None else max(error, _FINEST) / max(split.error, _FINEST)
+        return float(nats[0]) + len(self._sample) / 2 * math.log(change)
+
+    def _price_ways(
+        self,
+        near: Split,
+        constants: np.ndarray,
+        masks: np.ndarray,
+        errors: np.ndarray,
+        numbers: int,
+    ) -> np.ndarray:
+        """The nats of some ways to share the constants, with the slopes of a split near them."""
+        rows, extras = len(self._sample), masks.sum(axis=1) * (self._groups - 1)
+        freedoms = rows - numbers - extras
+        variances = np.maximum(errors * rows / freedoms.clip(1), _FINEST)
+        nats = np.where(freedoms > 1, rows / 2 * np.log(variances) - extras / 2, np.inf)
+        if extras.any():
+            curvatures, _, sizes = self._linearise(near)
+            precisions = curvatures / variances[:, None, None, None]
+            nats += price_own_constants(constants * sizes, masks, precisions)
+        return np.where(np.isnan(nats), np.inf, nats)
 
     def find_covariances(self, split: Split) -> tuple[np.ndarray, np.ndarray]:
         """Each group's covariance for residuals of size 1; and which constants are open."""
@@ -140,9 +159,10 @@ class GroupFitter:
         return self.start(np.where(mask, split.constants, split.typical), mask)
 
     def _foresee(
-        self, split: Split, masks: np.ndarray, numbers: int
+        self, split: Split, ways: list[np.ndarray], numbers: int, limit: float
     ) -> list[tuple[np.ndarray, np.ndarray]]:
         """The two masks that the linearised fit finds cheapest, each with its constants."""
+        masks = np.array(ways)
         curvatures, gradients, sizes = self._linearise(split)
         offsets = (split.constants - split.typical) * sizes
         pulls = gradients + (curvatures @ offsets[..., None])[..., 0]
@@ -150,12 +170,7 @@ class GroupFitter:
         moves = steps * sizes - offsets
         gains = (moves * (2 * gradients - (curvatures @ moves[..., None])[..., 0])).sum(axis=(1, 2))
         errors = np.maximum(split.error - gains / len(self._sample), 1e-3 * split.error)
-        extras = masks.sum(axis=1) * (self._groups - 1)
-        prices = [
-            self.price(error, extra, numbers)
-            for error, extra in zip(errors.tolist(), extras.tolist())
-        ]
-        limit = self.price(split.error, split.extra, numbers) + TUNING.rivalry
+        prices = self._price_ways(split, split.typical + steps, masks, errors, numbers)
         return [
             (split.typical + steps[i], masks[i])
             for i in np.argsort(prices)[:2]

@@ -12,23 +12,19 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logsumexp, ndtri, xlogy
+from scipy.special import expit, ndtri, xlogy
 
 from sr._data.dataset import Dataset
 from sr._data.sampling import root_mean_square, typical_size
 from sr._errors import InputError
 from sr._fitting.losses import AutoLoss, Loss
+from sr._scoring.noise.counts import RATES, find_dispersion
 
 #: The error that a fit is said to have if its deviance is what chance would give.
 _CHANCE_ERROR = 0.05
-#: The prior nats against counts that scatter more than their law says, and less. Batches and
-#: contagion are common; too little scatter means that they are no plain counts at all.
-_WIDER_NATS, _NARROWER_NATS = 1.5, 6.0
-#: The means at which a relative scatter would double a count's variance.
-_DOUBLING_MEANS = np.geomspace(1, 1e4, 9)
 
 
-class Noise(NamedTuple):
+class Sandwich(NamedTuple):
     """What the constants' errors follow from, by the sandwich rule."""
 
     #: On each row: the loss's expected bend, and the variance of its slope.
@@ -61,7 +57,7 @@ class Likelihood(Loss):
     @abstractmethod
     def find_noise(
         self, y: np.ndarray, values: np.ndarray, weights: np.ndarray, freedom: int
-    ) -> Noise:
+    ) -> Sandwich:
         """The noise of the outcomes around these values."""
 
     def stand_in(self, y: np.ndarray) -> np.ndarray:
@@ -81,38 +77,16 @@ class _Deviance(Likelihood):
 
     def find_noise(
         self, y: np.ndarray, values: np.ndarray, weights: np.ndarray, freedom: int
-    ) -> Noise:
+    ) -> Sandwich:
         residuals, own = self.linearise(y, values, 0.0)
         bends = weights * own
         squares = bends * np.square(residuals)
-        scale, growth = _find_dispersion(squares, values, max(freedom, 1), self._list_rates())
-        return Noise(bends, bends * (scale + growth * np.abs(values)), (scale, growth))
+        scale, growth = find_dispersion(squares, values, max(freedom, 1), self._list_rates())
+        return Sandwich(bends, bends * (scale + growth * np.abs(values)), (scale, growth))
 
     def _list_rates(self) -> np.ndarray:
         """The rates at which extra scatter may grow with the value."""
         return np.zeros(0)
-
-
-def _find_dispersion(
-    squares: np.ndarray, means: np.ndarray, freedom: int, rates: np.ndarray
-) -> tuple[float, float]:
-    """The likeliest of three kinds of scatter, from the squares of the standardised residuals.
-
-    It is as the law says, a multiple of that, or one that also grows with the mean.
-    """
-
-    def fit(rate: float) -> tuple[float, tuple[float, float]]:
-        shape = 1 + rate * np.abs(means)
-        scale = float((squares / shape).sum()) / freedom + 1e-300
-        return freedom / 2 * (math.log(scale) + np.log(shape).mean() + 1), (scale, scale * rate)
-
-    nats, even = fit(0.0)
-    kinds = [(float(squares.sum()) / 2, (1.0, 0.0))]
-    kinds.append((nats + (_WIDER_NATS if even[0] > 1 else _NARROWER_NATS), even))
-    if growing := [each for each in map(fit, rates.tolist()) if each[1][0] > 0.5]:
-        total = -logsumexp([-nats for nats, _ in growing]) + math.log(len(rates))
-        kinds.append((total + _WIDER_NATS, min(growing)[1]))
-    return min(kinds)[1]
 
 
 def _find_noise_sizes(y: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -148,7 +122,7 @@ class Poisson(_Deviance):
         return y - values, 1 / np.maximum(np.abs(values), 0.1 * bluntness + 1e-12)
 
     def _list_rates(self) -> np.ndarray:
-        return 1 / _DOUBLING_MEANS
+        return RATES
 
 
 @dataclass(frozen=True)
@@ -179,9 +153,9 @@ class Binomial(_Deviance):
 
     def find_noise(
         self, y: np.ndarray, values: np.ndarray, weights: np.ndarray, freedom: int
-    ) -> Noise:
+    ) -> Sandwich:
         noise = super().find_noise(y, values, weights, freedom)
-        return Noise(noise.bends, noise.bends) if self.is_single else noise
+        return Sandwich(noise.bends, noise.bends) if self.is_single else noise
 
     def guess_scales(self, data: Dataset) -> np.ndarray:
         return np.full(len(data.y), 1 / root_mean_square(self.stand_in(data.y)))
@@ -230,7 +204,7 @@ class Quantile(Likelihood):
 
     def find_noise(
         self, y: np.ndarray, values: np.ndarray, weights: np.ndarray, freedom: int
-    ) -> Noise:
+    ) -> Sandwich:
         """From the residuals' density at zero, with Hall and Sheather's bandwidth."""
         share, sizes, z = self.share, _find_noise_sizes(y, values), float(ndtri(self.share))
         residuals = (y - values) / sizes
@@ -240,7 +214,7 @@ class Quantile(Likelihood):
         spread = min(float(y.std()), float(np.ptp(np.quantile(residuals, [0.25, 0.75]))) / 1.34)
         width = spread * float(ndtri(share + reach) - ndtri(share - reach)) + 1e-300
         near = float(np.mean(0.75 * (1 - np.square(residuals / width)).clip(0))) / width
-        return Noise(weights * near / sizes, np.square(weights) * share * (1 - share))
+        return Sandwich(weights * near / sizes, np.square(weights) * share * (1 - share))
 
 
 def _find_steps(y: np.ndarray, values: np.ndarray, share: float) -> np.ndarray:
@@ -299,12 +273,12 @@ class OwnLoss(Likelihood):
 
     def find_noise(
         self, y: np.ndarray, values: np.ndarray, weights: np.ndarray, freedom: int
-    ) -> Noise:
+    ) -> Sandwich:
         """From each row's own slope, and its bend averaged over a band so that a corner counts."""
         widths = _find_steps(y, values, 2 * len(y) ** -0.2)
         slopes = weights * self._differentiate(y, values, 1e-4 * widths)[0]
         bends = weights * self._differentiate(y, values, widths)[1].clip(0)
-        return Noise(bends, np.square(slopes) * len(y) / max(freedom, 1))
+        return Sandwich(bends, np.square(slopes) * len(y) / max(freedom, 1))
 
     def _differentiate(
         self, y: np.ndarray, values: np.ndarray, step: np.ndarray

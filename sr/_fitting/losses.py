@@ -11,12 +11,11 @@ from sr._data.dataset import Dataset
 from sr._data.outliers import find_far_rows, find_lone_rows, measure_scatter
 from sr._data.sampling import root_mean_square, space_rows, typical_size
 from sr._errors import InputError
-from sr._fitting.sample import SampleSet, residual_scales
-from sr._tuning import TUNING
+from sr._fitting.sample import SampleSet
+from sr._scoring.noise import growing
 
 Measure = Callable[[np.ndarray], float]
 
-_FLOORS = (10, 1, 0.1, 1e-2, 1e-3, 1e-5, 1e-12)  # against a typical prediction
 _JUDGED_ROWS = 20_000
 _ROUNDING = 1e-9  # a relative miss that no row is blamed for
 
@@ -67,13 +66,13 @@ class Loss:
 
     def guess_scales(self, data: Dataset) -> np.ndarray:
         """The scales before there is a formula, under which y has size 1."""
-        return residual_scales(data.y, data.y, self.find_floor(data.y, data.y))
+        return growing.find_scales(data.y, data.y, self.find_floor(data.y, data.y))
 
     def find_scales(self, sample: SampleSet, values: np.ndarray) -> np.ndarray:
         """The scales for the noise around these values."""
         if not (self.follows_fit and np.isfinite(values).all()):
             return sample.scales
-        return residual_scales(sample.y, values, self.find_floor(sample.y, values))
+        return growing.find_scales(sample.y, values, self.find_floor(sample.y, values))
 
     def weigh_rows(
         self, data: Dataset, values: np.ndarray | None = None, numbers: int = 0
@@ -98,7 +97,7 @@ class Loss:
     ) -> Weighing:
         some = space_rows(len(values), _JUDGED_ROWS)
         floor = self.find_floor(data.y[some][tame[some]], values[some][tame[some]], size)
-        scales = residual_scales(data.y, values, floor)
+        scales = growing.find_scales(data.y, values, floor)
         fixed = 1 / (float(scales[0]) * (1 + abs(float(values[0])) / floor))
         kind = "absolute" if floor == math.inf else "relative"
         return Weighing(SampleSet(data.X, data.y, scales), kind, (fixed, fixed / floor))
@@ -121,7 +120,7 @@ class RelativeLoss(Loss):
     def find_floor(
         self, y: np.ndarray, values: np.ndarray, size: Measure = root_mean_square
     ) -> float:
-        return typical_size(values) * _FLOORS[-1] or math.inf
+        return typical_size(values) * growing.FLOORS[-1] or math.inf
 
 
 class AutoLoss(Loss):
@@ -132,21 +131,11 @@ class AutoLoss(Loss):
     def find_floor(
         self, y: np.ndarray, values: np.ndarray, size: Measure = root_mean_square
     ) -> float:
-        if not (typical := typical_size(values)):
-            return math.inf
-
-        def surprise(floor: float) -> float:
-            scales = residual_scales(y, values, floor)
-            return math.log(size((y - values) * scales) + 1e-300) - float(np.log(scales).mean())
-
-        # Under a tiny floor, meeting a few exact zeros would outweigh all the other rows.
-        shares = _FLOORS if y.all() else [share for share in _FLOORS if share >= 1]
-        best = min((typical * share for share in shares), key=surprise)
-        evidence = len(y) * (surprise(math.inf) - surprise(best))
-        return best if evidence > TUNING.noise_evidence else math.inf
+        floor, saving = growing.find_floor(y, values, size)
+        return floor if saving > 0 else math.inf
 
     def guess_scales(self, data: Dataset) -> np.ndarray:
-        return residual_scales(data.y, data.y, typical_size(data.y) or 1.0)
+        return growing.find_scales(data.y, data.y, typical_size(data.y) or 1.0)
 
 
 class ErrorBarLoss(Loss):

@@ -8,10 +8,10 @@ import numpy as np
 from sr._fitting.fits import Fit
 from sr._fitting.refitting import refit
 from sr._fitting.sample import SampleSet
-from sr._formula.length import measure
 from sr._formula.normal import factors_of, normal_form
 from sr._formula.primitives import EXPONENTS, PRODUCT, SUM
 from sr._formula.tree import ONE, Edge, Tree, evaluate, places, replace_subtree, variable, vertex
+from sr._scoring.trees import measure
 from sr._tuning import TUNING
 
 #: Takes an exponent out of its class, which makes it a fitted number.

@@ -17,8 +17,8 @@ from sr._fitting.fits import Fit, fit_plainly, score
 from sr._fitting.groups import GroupFitter
 from sr._fitting.program import SCALE
 from sr._fitting.sample import Outcomes, SampleSet
-from sr._formula.length import measure
 from sr._formula.tree import Tree, with_weights
+from sr._scoring.trees import measure
 
 _REWEIGHINGS = 8
 _BLUNTNESS = 0.05
@@ -112,28 +112,34 @@ def _fit_squares(tree: Tree, sample: SampleSet, steps: int) -> _Result:
     if sample.groups is None or pooled.error == math.inf:
         return _Result(pooled, sample.evaluate(pooled.tree))
     program, numbers = sample.flatten(pooled.tree), measure(tree).numbers
-    moved, (_, order, ends) = program.list_edges(SCALE), sample.partition
+    moved, (groups, order, ends) = program.list_edges(SCALE), sample.partition
+
+    # A denominator's terms, such as a half-point, differ between groups by factors.
+    start, is_factor = program.weights[moved], program.edges["is_positive"][moved]
+    is_factor &= sample.template is None
+
+    def expand(constants: np.ndarray) -> np.ndarray:
+        return np.where(is_factor, start * np.exp(constants * is_factor), constants)
 
     def find_slopes(constants: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         weights = np.tile(program.weights, (len(constants), 1))
-        weights[:, moved] = constants
+        weights[:, moved] = own = expand(constants)
         values, slopes = evaluate_groups(program.edges, weights, *sample.rows[:2], order, ends)
-        return values, slopes[:, moved]
+        return values, slopes[:, moved] * np.where(is_factor, own, 1.0)[groups]
 
     bounds = program.bounds[moved]
     fitter = GroupFitter(find_slopes, sample, bounds if np.isfinite(bounds).any() else None)
-    split = fitter.choose(fitter.start(program.weights[moved]), numbers, min(steps, 12))
+    split = fitter.choose(fitter.start(start * ~is_factor), numbers, min(steps, 12))
     if not split.extra:
         return _Result(pooled, split.values)
     weights = program.weights.copy()
-    weights[moved] = split.typical
+    weights[moved] = expand(split.typical)
     tree = with_weights(pooled.tree, weights[program.own].tolist())
     # The shared digits are those of a single group that has everyone's residuals.
     single = replace(sample, y=sample.evaluate(tree) + sample.y - split.values, groups=None)
     cost = fit_plainly(tree, single, 0).cost
-    surcharge = fitter.price(split.error, split.extra, numbers) - fitter.price(
-        split.error, 0, numbers
-    )
+    shared = split._replace(is_own=np.zeros_like(split.is_own))
+    surcharge = fitter.price(split, numbers) - fitter.price(shared, numbers)
     if not cost + surcharge < pooled.cost:
         return _Result(pooled, sample.evaluate(pooled.tree))
     return _Result(Fit(tree, split.error, pooled.size, cost + surcharge), split.values)

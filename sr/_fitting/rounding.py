@@ -1,8 +1,6 @@
 """Recognising whole numbers, fractions and multiples of π where the data supports them."""
 
 import math
-from collections.abc import Iterator
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -10,38 +8,16 @@ import sympy
 
 from sr._fitting.covariance import Covariance
 from sr._fitting.fits import descend, find_jacobian
-from sr._fitting.program import FIXED, FREE, Program
+from sr._fitting.program import FIXED, FREE
 from sr._fitting.sample import SampleSet
-from sr._formula.length import EXACT
 from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM
 from sr._formula.symbolic import decimal
 from sr._formula.tree import ONE, Edge, Tree, columns, vertex, walk
-from sr._tuning import TUNING
+from sr._scoring.bound import EXACT
+from sr._scoring.round_numbers import find_doubt, list_round_numbers
 
-# What a fraction may multiply, and the nats that it takes to say so.
-_UNITS = [
-    (unit, float(unit), nats)
-    for unit, nats in (
-        (sympy.S.One, 0.0),
-        (sympy.pi, 4.0),
-        (1 / sympy.pi, 4.0),
-        (sympy.pi**2, 9.0),
-        (sympy.pi**-2, 9.0),
-        (sympy.sqrt(2), 8.0),
-        (sympy.sqrt(3), 10.0),
-        (1 / sympy.sqrt(sympy.pi), 12.0),
-        (1 / sympy.sqrt(2 * sympy.pi), 12.0),
-    )
-]
 _SINGULAR = 1e-12
 _HUGE = 20  # the logarithm of a number that no reader would expect
-
-
-class _Form(NamedTuple):
-    #: The nats saved by naming this form in place of the number's digits, if the fit is as good.
-    saving: float
-    edge: int
-    number: sympy.Expr
 
 
 def anchor(formula: Tree) -> Tree:
@@ -125,8 +101,10 @@ class Rounding(NamedTuple):
     #: In the order of `walk`, as are the recognised ones' keys.
     weights: np.ndarray
     recognised: dict[int, sympy.Expr]
-    #: The nats by which that shortens the description.
+    #: The nats by which that lowers the score.
     saving: float
+    #: (rows, rounded numbers): how far each might still move the scaled values.
+    doubts: np.ndarray
 
     @property
     def numbers(self) -> list[sympy.Expr]:
@@ -151,64 +129,37 @@ def recognise_numbers(formula: Tree, sample: SampleSet) -> Rounding:
     ties = {edge for edge, (parent, _) in zip(places, walk(formula)) if _has_alike_terms(parent)}
     # The units of a lone variable are arbitrary, so a round number beside it proves little.
     is_curve = len(set(columns(formula))) == 1
-    refused: set[tuple[int, sympy.Expr]] = set()
-    while FREE in program.roles and error < math.inf:
+    refused, doubts = set[tuple[int, sympy.Expr]](), [np.empty((len(sample), 0))]
+    while FREE in program.roles and error < math.inf and len(refused) <= len(weights):
         program = program._replace(weights=weights)
-        freedom = max(len(sample) - len(program.list_edges(FREE)), 1)
-        variance = max(error * len(sample) / freedom, EXACT)
-        forms = [
-            form
-            for form in _find_forms(program, sample, variance, ties)
-            if form[1:] not in refused and not is_named[form.edge]
+        edges, jacobian = program.list_edges(FREE), find_jacobian(program, sample)
+        variance = max(error * len(sample) / max(len(sample) - len(edges), 1), EXACT)
+        errors = Covariance.of(jacobian * weights[edges], _SINGULAR).errors * math.sqrt(variance)
+        offers = [
+            (each.saving, column, each.number)
+            for column, edge in enumerate(edges.tolist())
+            if not is_named[edge] and weights[edge] and errors[column] < 1
+            for each in list_round_numbers(
+                weights[edge], max(errors[column], 1e-14), edge in ties or not is_curve
+            )
+            if (edge, each.number) not in refused
         ]
-        if not forms or len(refused) > len(weights):
+        if not offers:
             break
-        saving, edge, number = max(forms, key=lambda form: form.saving)
+        saving, column, number = max(offers, key=lambda offer: offer[0])
+        edge = int(edges[column])
         copies = program.leaders == edge
         trial = program.with_roles(np.where(copies, FIXED, program.roles))
         trial = trial._replace(weights=np.where(copies, float(number), weights))
         trial_weights, trial_error, _ = descend(trial, sample, 30)
-        rise = len(sample) * (trial_error - error) / variance
-        if rise < min(2 * saving, TUNING.rounding_errors**2):
-            program, weights, error = trial, trial_weights, trial_error
-            recognised[edge] = number
-            saved += saving - max(rise, 0) / 2 if edge in ties or not is_curve else 0.0
+        evidence = saving - max(len(sample) * (trial_error - error) / variance, 0) / 2
+        if evidence > 0:
+            reach = math.hypot(errors[column] * weights[edge], weights[edge] - float(number))
+            doubts.append(jacobian[:, [column]] * reach * find_doubt(evidence))
+            program, weights, error, recognised[edge] = trial, trial_weights, trial_error, number
+            saved += evidence if edge in ties or not is_curve else 0.0
         else:
             refused.add((edge, number))
     weights = weights if error < math.inf else program.weights
-    return Rounding(
-        weights[program.own], {places[e]: number for e, number in recognised.items()}, saved
-    )
-
-
-def _find_forms(
-    program: Program, sample: SampleSet, variance: float, ties: set[int]
-) -> Iterator[_Form]:
-    edges = program.list_edges(FREE)
-    jacobian = find_jacobian(program, sample) * program.weights[edges]
-    for edge, spread in zip(edges.tolist(), Covariance.of(jacobian, _SINGULAR).errors.tolist()):
-        value, precision = float(program.weights[edge]), max(spread * variance**0.5, 1e-14)
-        if precision >= TUNING.vague_tie:
-            continue
-        for number, nats in find_near(value, TUNING.rounding_errors * precision * abs(value)):
-            saving = -math.log(precision) - nats - TUNING.rounding_nats
-            if saving > 0 and (precision < TUNING.vague or (abs(number) == 1 and edge in ties)):
-                yield _Form(saving, edge, number)
-
-
-def find_near(value: float, tolerance: float) -> Iterator[tuple[sympy.Expr, float]]:
-    """Short numbers within the tolerance, with the nats that name each."""
-    if abs(abs(value) - 1) <= tolerance:
-        yield sympy.Integer(math.copysign(1, value)), -3.0
-    for unit, size, nats in _UNITS if 1e-4 < abs(value) < 1e6 else ():
-        for largest in (1, 4, 16, 180):
-            top, bottom = Fraction(value / size).limit_denominator(largest).as_integer_ratio()
-            # 0.35 reads better than 7/20.
-            is_decimal = unit == 1 and bottom > 1 and 10**7 % bottom == 0 and abs(top) * bottom > 40
-            if top and not is_decimal and abs(top / bottom * size - value) <= tolerance:
-                yield sympy.Rational(top, bottom) * unit, nats + 2 * math.log(abs(top) * bottom)
-                break
-    for digits in range(1, 12):
-        if abs((short := float(f"{value:.{digits}g}")) - value) <= tolerance:
-            yield decimal(short), 6 + 2.5 * digits
-            break
+    numbers = {places[edge]: number for edge, number in recognised.items()}
+    return Rounding(weights[program.own], numbers, saved, np.hstack(doubts))

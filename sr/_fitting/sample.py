@@ -1,6 +1,5 @@
 """Sample sets in the units that the fit works in."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -12,10 +11,12 @@ from sr._data.sampling import draw_spanning_rows, draw_whole_groups, root_mean_s
 from sr._fitting.evaluator import LOG_OF_ZERO
 from sr._fitting.kernel import Rows, Target
 from sr._fitting.program import Program, flatten
-from sr._formula.normal import normal_form, signed_columns
-from sr._formula.primitives import PRODUCT, SUM
+from sr._formula.normal import find_unit, normal_form, signed_columns
+from sr._formula.primitives import SUM
 from sr._formula.template import Template
 from sr._formula.tree import Edge, Tree, evaluate, rooted, substitute, variable, vertex
+from sr._scoring.noise.growing import find_scales
+from sr._scoring.prior import PRIOR
 from sr._tuning import TUNING
 
 if TYPE_CHECKING:
@@ -98,7 +99,7 @@ class SampleSet:
             logs,
             Target(y, scales, self.leniency),
             min(max(spread, 1e-3), 1.0),
-            TUNING.prior_width[len(columns) > 1],
+            PRIOR.width,
             np.ones(len(columns)) if self.units is None else np.abs(self.units),
         )
 
@@ -145,13 +146,7 @@ class SampleSet:
 
     def find_unit(self, tree: Tree) -> float:
         """What a subtree is multiplied by to have no coefficient in the table's own units."""
-        if tree.column is not None and self.units is not None:
-            return abs(self.units[tree.column])
-        if tree.head == PRODUCT:
-            return math.prod(self.find_unit(base) ** power for base, power in tree.edges)
-        if tree.head == SUM:
-            return self.find_unit(tree.edges[-1].child) / np.abs(tree.edges[-1].weight)
-        return np.float64(1)
+        return find_unit(tree, np.ones(self.X.shape[1]) if self.units is None else self.units)
 
     def with_scales(self, scales: np.ndarray) -> "SampleSet":
         return replace(self, scales=scales)
@@ -181,12 +176,6 @@ class Partition(NamedTuple):
         return np.add.reduceat(values[self.order], self.bounds[:-1])
 
 
-def residual_scales(y: np.ndarray, sizes: np.ndarray, floor: float) -> np.ndarray:
-    """Scales for noise that grows with `sizes` above `floor`, under which y has size 1."""
-    scales = 1 / (np.abs(sizes) / floor + 1)
-    return scales / (root_mean_square(y * scales) or 1.0)
-
-
 def plain_scales(y: np.ndarray) -> np.ndarray:
     return np.full(len(y), 1 / (root_mean_square(y) or 1.0))
 
@@ -205,7 +194,7 @@ class Scaling(NamedTuple):
 
     def sample(self, X: np.ndarray, y: np.ndarray) -> SampleSet:
         X, y = X / self.columns, y / self.target
-        return SampleSet(X, y, residual_scales(y, y, 1.0), signed_columns(X), units=self.columns)
+        return SampleSet(X, y, find_scales(y, y, 1.0), signed_columns(X), units=self.columns)
 
     def restore(self, formula: Tree, signed: frozenset[int]) -> Tree:
         """The formula in the table's own units, where the columns in `signed` can be negative."""

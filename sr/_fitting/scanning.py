@@ -43,11 +43,14 @@ class Part(NamedTuple):
 
 
 WAVE = Part(vertex("sin", [Edge(_U)]), 3)
+#: Hill's curve, which rises from zero. Its exponent is no class, and so is fitted.
+_SATURATION = Part(_invert(vertex(PRODUCT, [Edge(_U, -1.1)])), 2, has_centre=False)
 PARTS = (
     Part(vertex("exp", [Edge(_SQUARE, -1.0)]), 7),
     Part(_invert(vertex("exp", [Edge(_U, -1.0)])), 3, is_sided=True),
     Part(vertex("exp", [Edge(_U, -1.0)]), 3, has_centre=False, is_sided=True),
     WAVE,
+    _SATURATION,
     Part(_invert(_SQUARE), 2),
     Part(vertex("ramp", [Edge(_U)]), 2, has_width=False, is_sided=True),
     Part(vertex("erf", [Edge(_U)]), 0.5),
@@ -82,6 +85,10 @@ def scan(part: Part, axis: Tree, carrier: Tree, formula: Tree, sample: SampleSet
     residuals -= basis @ (residuals @ basis)
     if part is WAVE:
         centres, widths = _scan_waves(places, residuals * strengths, levels)
+    elif part is _SATURATION:
+        if levels[0] < 0:
+            return
+        centres, widths = np.zeros(_MOST_CENTRES), np.geomspace(*levels[[1, -1]], _MOST_CENTRES)
     else:
         centres, widths = _lay_grid(part, levels)
     distances = (places - centres[:, None]) / widths[:, None]
@@ -132,9 +139,13 @@ def _scan_waves(
     places: np.ndarray, signal: np.ndarray, levels: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The zeros and inverse frequencies of the strongest waves, by a periodogram."""
-    span, cells = levels[-1] - levels[0], 1 << (4 * len(levels)).bit_length()
+    span = levels[-1] - levels[0]
+    # Rows in clusters show waves that are far too fast for as many evenly spaced ones.
+    cycles = int(min(0.7 * span / np.median(np.diff(levels)), 10 * len(levels)))
+    cycles = cycles if cycles > 2 * len(levels) else len(levels) // 2
+    cells = 1 << (8 * cycles).bit_length()
     grid = np.bincount(np.rint((places - levels[0]) / span * cells).astype(int), signal)
-    spectrum = np.fft.rfft(grid, _TRIALS_A_CYCLE * cells)[: _TRIALS_A_CYCLE * len(levels) // 2]
+    spectrum = np.fft.rfft(grid, _TRIALS_A_CYCLE * cells)[: _TRIALS_A_CYCLE * cycles]
     spectrum[: math.ceil(_TRIALS_A_CYCLE * _LEAST_CYCLES)] = 0
     strongest = np.argsort(np.abs(spectrum))[-6:].clip(1)
     widths = span * _TRIALS_A_CYCLE / (math.tau * strongest)

@@ -13,14 +13,14 @@ from scipy.optimize import brentq
 
 from sr._data.dataset import Dataset
 from sr._data.sampling import typical_size
-from sr._fitting.group_noise import GroupNoise, find_group_noise
 from sr._fitting.groups import GroupFitter, Split
-from sr._fitting.likelihoods import Likelihood, Noise
+from sr._fitting.likelihoods import Likelihood, Sandwich
 from sr._fitting.losses import Loss, Weighing
 from sr._fitting.sample import SampleSet
-from sr._formula.length import EXACT
 from sr._formula.model import Model
-from sr._tuning import TUNING
+from sr._scoring.bound import EXACT
+from sr._scoring.noise.by_group import GroupNoise, find_group_noise
+from sr._scoring.prior import PRIOR
 from sr._workers import Deadline
 
 _CHOOSING_ROUNDS = 3
@@ -43,7 +43,7 @@ class Settled(NamedTuple):
     deviation: float
     #: Of the residuals and the groups' own constants.
     nats: float
-    #: Of counts, as their likelihood's `Noise` has it.
+    #: Of counts, as their likelihood's `Sandwich` has it.
     dispersion: tuple[float, float]
     #: If the groups differ in it.
     group_noise: GroupNoise | None = None
@@ -121,7 +121,7 @@ class _Settler:
             squares, (rows - own - (self._numbers - own) * rows / rows.sum()).clip(0)
         )
         nats = len(scales) * (np.log(squares.sum()) / 2 - np.log(scales[scales > 0]).mean())
-        nats += TUNING.noise_evidence * (weighing.kind == "relative")
+        nats += PRIOR.uneven * (weighing.kind == "relative")
         return nats - (noise.evidence if noise else 0.0), loss, noise
 
     def _is_sharp(self, bluntness: float) -> bool:
@@ -228,10 +228,10 @@ class _Settler:
         return Settled(
             split._replace(values=self._evaluate(data.X, split.constants)[0]), covariances,
             is_open & ~is_fixed, freedom, weighing._replace(sample=single), deviation,
-            fitter.price(error, split.extra, self._numbers), dispersion,
+            fitter.price(split, self._numbers, error), dispersion,
         )  # fmt: skip
 
-    def _sandwich(self, split: Split, rows: SampleSet, noise: Noise) -> tuple[np.ndarray, ...]:
+    def _sandwich(self, split: Split, rows: SampleSet, noise: Sandwich) -> tuple[np.ndarray, ...]:
         """The covariances A⁻¹·M·A⁻¹ of the bends' A and the slopes' M; and the open constants.
 
         That is the rate at which (A + εM)⁻¹ falls with ε, so the groups' elimination gives it too.
@@ -256,7 +256,7 @@ def _find_own_variances(
         shape = np.square(1 + np.abs(values) / (floor * typical))
         own = shape * _find_own_variance(residuals / np.sqrt(shape), passed_on / shape, freedom)
         nats = (np.square(residuals) / (own + passed_on) + np.log(own + passed_on)).sum() / 2
-        kinds.append((nats + TUNING.noise_evidence * (floor < math.inf), own))
+        kinds.append((nats + PRIOR.uneven * (floor < math.inf), own))
     return min(kinds, key=lambda kind: kind[0])[1]
 
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from sr._fitting.dimensions import find_dimension
 from sr._fitting.sample import SampleSet, Scaling
-from sr._formula.length import measure
 from sr._formula.normal import factors_of, from_factors, times
 from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM
 from sr._formula.tree import ONE, Edge, Tree, evaluate, places, rooted, variable, vertex
+from sr._scoring.trees import measure
 from sr._tuning import TUNING
 
 #: The exponents in a product of one, two and three columns.

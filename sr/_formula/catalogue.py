@@ -3,7 +3,7 @@
 import math
 import re
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache, lru_cache
 from itertools import permutations
 from pathlib import Path
@@ -40,8 +40,7 @@ class Shape(NamedTuple):
     #: In x0, with the usual constants' names.
     model: Model
     spellings: list[_Spelling]
-    nats: float = math.inf
-    nats_alone: float = math.inf
+    is_common: bool = False
     positive: Sequence[str] = ()
     place: str | None = None
     phase: str | None = None
@@ -65,16 +64,11 @@ def anonymise(structure: str) -> str:
 
 
 @cache
-def load_prices() -> Mapping[str, float]:
-    """The nats of each shape, by its anonymous structure as a term or as a formula."""
-    prices = {}
-    for shape in _load_shapes():
-        terms = shape.spellings[0].terms
-        whole = rooted(vertex(SUM, terms) if len(terms) > 1 else terms[0].child)
-        for tree, nats in ((terms[0].child, shape.nats), (whole, shape.nats_alone)):
-            if nats < math.inf:
-                prices[anonymise(tree.structure)] = nats
-    return prices
+def list_structures() -> frozenset[str]:
+    """The anonymous structure of each common shape, in its first spelling."""
+    patterns = (shape.spellings[0].terms for shape in _load_shapes() if shape.is_common)
+    trees = (vertex(SUM, terms) if len(terms) > 1 else terms[0].child for terms in patterns)
+    return frozenset(anonymise(tree.structure) for tree in trees)
 
 
 def match_shapes(tree: Tree, X: np.ndarray) -> tuple[list[Match], list[Edge]]:

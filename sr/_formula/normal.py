@@ -32,6 +32,17 @@ def signed_columns(X: np.ndarray) -> frozenset[int]:
     return frozenset(np.flatnonzero(X.min(axis=0) < 0).tolist())
 
 
+def find_unit(tree: Tree, units: np.ndarray) -> float:
+    """What a subtree is multiplied by to have no coefficient, in columns times these units."""
+    if tree.column is not None:
+        return abs(units[tree.column])
+    if tree.head == PRODUCT:
+        return math.prod(find_unit(base, units) ** power for base, power in tree.edges)
+    if tree.head == SUM:
+        return find_unit(tree.edges[-1].child, units) / np.abs(tree.edges[-1].weight)
+    return np.float64(1)
+
+
 def factors_of(tree: Tree) -> Factors:
     if tree.head == PRODUCT:
         return dict(tree.edges)

@@ -7,8 +7,8 @@ import sympy
 
 from sr._data.dataset import Dataset
 from sr._data.sampling import root_mean_square, space_rows, split_rows
-from sr._fitting.correlation import widen_covariance
 from sr._fitting.covariance import Covariance, Linearisation
+from sr._fitting.judging import touch_model
 from sr._fitting.likelihoods import Likelihood
 from sr._fitting.losses import Loss, Weighing
 from sr._fitting.sample import SampleSet
@@ -19,28 +19,50 @@ from sr._formula.spelling import complexity
 from sr._formula.symbolic import columns_read
 from sr._laws.formula import Formula
 from sr._laws.uncertainty import Bars, Uncertainty, trace_bars
+from sr._scoring.noise.base import Noise
+from sr._scoring.noise.drift import Drift
+from sr._scoring.score import list_noises, weigh_noises
 
 _PROBED_ROWS, _TRACED_ROWS = 400, 5000
 _LEAST_DIGITS, _GIVEN_DIGITS, _MOST_DIGITS = 3, 6, 17
 
 
-def measure_errors(fit: Linearisation, weighing: Weighing, correlation: float = 0.0) -> Formula:
-    """Finish a fitted model: its errors on every row, those of its constants, and its digits.
+def find_noise(model: Model, weighing: Weighing, is_ours: bool) -> Noise:
+    """The likeliest noise around a fitted model. Unless it `is_ours` to choose, it cannot drift."""
+    independent = Noise(touch_model(model, weighing.sample))
+    if not weighing.is_symmetric:
+        return independent
+    noises = list_noises(independent, largest_misfit=math.inf)
+    return weigh_noises([each for each in noises if is_ours or not isinstance(each, Drift)])[1]
 
-    `correlation` is that of neighbouring rows' noise.
-    """
+
+def allow_for_rounding(formula: Formula, doubts: np.ndarray, rows: SampleSet) -> Formula:
+    """Widen the errors by how far the constants would move with the numbers that were rounded."""
+    own = formula.uncertainty
+    if not (doubts.any() and own.errors) or formula.groups:
+        return formula
+    slopes = own.model.values_and_slopes(rows.X)[1] * rows.scales[:, None]
+    slopes[:, [each.is_fixed for each in own.model.parameters]] = 0.0
+    root = Covariance.of(slopes).root
+    shifts = root @ (slopes @ root).T @ doubts
+    # A spelling that keeps a rounded number free can follow it, and has its doubt already.
+    shifts *= np.hypot.reduce(doubts - slopes @ shifts) > 1e-6 * np.hypot.reduce(doubts)
+    errors = [e and math.hypot(e, *shift) for e, shift in zip(own.errors, shifts.tolist())]
+    root = np.asarray(np.linalg.qr(np.hstack([own.covariance_root, shifts]).T, mode="r")).T
+    widened = own._replace(errors=tuple(errors), covariance_root=tuple(map(tuple, root.tolist())))
+    return formula._replace(uncertainty=widened)
+
+
+def measure_errors(fit: Linearisation, weighing: Weighing, noise: Noise | None = None) -> Formula:
+    """Finish a fitted model: its errors on every row, those of its constants, and its digits."""
     sample, model, expression = weighing.sample, fit.model, fit.model.expression()
     rows = int(np.count_nonzero(sample.scales))
     jumps = dict(find_jumps(model, sample.X))
     freedom = rows - fit.covariance.rank - len(jumps)
     deviation = fit.misfit / math.sqrt(max(freedom, 1))
     covariance = fit.covariance
-    if correlation and model.constants:
-        values, slopes = model.values_and_slopes(sample.X)
-        jacobian, residuals = slopes * sample.scales[:, None], (sample.y - values) * sample.scales
-        covariance = covariance._replace(
-            root=widen_covariance(covariance.root, jacobian, residuals)
-        )
+    if noise and model.constants:
+        covariance = covariance._replace(root=noise.widen(covariance.root))
     errors = [
         float(error * deviation) if error < math.inf and freedom > 0 else None
         for error in covariance.errors

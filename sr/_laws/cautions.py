@@ -2,78 +2,41 @@
 
 import math
 from collections.abc import Iterator
-from enum import Enum
 
 import numpy as np
 import sympy
 from scipy.special import betainc
 
 from sr._data.dataset import Dataset
-from sr._data.sampling import is_rounded, root_mean_square, space_rows
+from sr._data.sampling import root_mean_square, space_rows
 from sr._data.tables.notes import Lines
 from sr._fitting.losses import Weighing
-from sr._fitting.residuals import follows_a_curve, is_patternless
 from sr._fitting.sample import SampleSet
 from sr._formula.model import evaluate_expression
 from sr._formula.primitives import FUNCTIONS
 from sr._formula.symbolic import columns_read, expand_definitions, head_of
 from sr._laws.formula import Formula
 from sr._laws.printing import to_display
-from sr._tuning import TUNING
+from sr._scoring.verdict import Verdict
 
 _PROBED_ROWS = 400
 _PROBED_ZEROS = 8
 _TAGGED_ROWS = 20_000
 _FEW_SPARE_ROWS = 4
 _FEW_ROWS = 10
-#: A formula with p numbers misses a smooth law by about p + 2 arches, and each needs rows to show.
-_ROWS_AN_ARCH = 4
 _CHANCE_OF_A_SPLIT = 2e-3
 _WILD = 8  # times the RMSE
 _FAR_FROM_ZERO = 1000  # times a column's range
 
 
-class Residuals(Enum):
-    """What a formula leaves unexplained."""
-
-    NONE = "none"
-    NOISE = "noise"
-    PATTERN = "pattern"
-    TOO_FEW = "too few to test"
-
-
-def inspect_residuals(formula: Formula, weighing: Weighing, correlation: float) -> Residuals:
-    """Tell what a formula leaves. `correlation` is that of neighbouring rows' noise."""
-    rows, used = _probe(weighing), columns_read(formula.expression)
-    is_faint = formula.r2 > 1 - TUNING.nearly_exact
-    floor = math.sqrt(TUNING.unrounded_digits) * root_mean_square(rows.y)
-    if is_faint and (formula.rmse <= floor or is_rounded(rows.y)):
-        return Residuals.NONE
-    values, slopes = formula.uncertainty.model.values_and_slopes(rows.X)
-    read = SampleSet(rows.X[:, used], rows.y, rows.scales)
-    if (
-        used
-        and not correlation
-        and not (
-            is_patternless(read, values, range(len(used)), weighing.is_symmetric)
-            and not follows_a_curve(read, values, slopes)
-        )
-    ):
-        return Residuals.PATTERN
-    if is_faint:
-        return Residuals.NONE
-    has_enough = len(rows) >= _ROWS_AN_ARCH * (slopes.shape[1] + 2)
-    return Residuals.NOISE if has_enough else Residuals.TOO_FEW
-
-
 def find_cautions(
-    formula: Formula, table: Dataset, weighing: Weighing, residuals: Residuals, is_given: bool
+    formula: Formula, table: Dataset, weighing: Weighing, verdict: Verdict, is_given: bool
 ) -> Iterator[str]:
     """The warnings on a formula. `is_given` says that the form is the user's own."""
     rows = len(table.y)
     uncertainty = formula.uncertainty
     used = columns_read(formula.expression)
-    is_exact = residuals is Residuals.NONE
+    is_exact = verdict is Verdict.EXACT
     explains_nothing = not is_exact and (formula.r2 <= 0 if is_given else not used)
     if explains_nothing and not formula.by_group and not (is_given and not weighing.is_symmetric):
         subject = "The form does not explain" if is_given else "Nothing found explains"
@@ -87,12 +50,7 @@ def find_cautions(
     for base in find_poles(formula.expression, _probe(weighing).X):
         zero = to_display(base, table.inputs, formula.digits)
         yield f"The formula has a pole inside the data's range, where {zero} = 0."
-    if residuals is Residuals.PATTERN:
-        yield (
-            "The residuals show a pattern, so the formula is only an approximation "
-            "and its errors are too small."
-        )
-    if is_given and (open_ones or explains_nothing or residuals is Residuals.PATTERN):
+    if is_given and (open_ones or explains_nothing or verdict.has_pattern):
         yield from _warn_of_offsets(table, used)
     if not is_exact and weighing.is_symmetric:
         yield from _warn_of_wild_rows(formula, table, weighing)

@@ -11,11 +11,17 @@ from sr._data.grouping import Grouping
 from sr._data.repeats import count_copies
 from sr._data.sampling import root_mean_square
 from sr._fitting.losses import Weighing
-from sr._laws.cautions import Residuals, find_cautions, inspect_residuals, suggest_groups
+from sr._laws.assessment import find_noise
+from sr._laws.cautions import find_cautions, suggest_groups
 from sr._laws.formula import Formula
 from sr._laws.law import Law
+from sr._scoring.noise.base import Correlated, Noise
+from sr._scoring.noise.drift import Drift
+from sr._scoring.prior import PRIOR
+from sr._scoring.verdict import Verdict, reach_verdict
 
 _SHORT = 13  # in complexity
+_KINDS = {"absolute": "constant", "relative": "growing", "given": "error bars"}
 
 
 class Outcome(NamedTuple):
@@ -30,10 +36,10 @@ class Outcome(NamedTuple):
     notes: tuple[str, ...] = ()
     #: The name of a loss that is no sum of squares.
     loss: str = ""
-    #: Of the noise in neighbouring rows.
-    correlation: float = 0.0
     #: Whoever names a loss expects every row to count, and is only warned of copies.
     counts_copies_once: bool = False
+    #: Whether the errors allow for drift and misfit.
+    models_noise: bool = False
 
 
 def conclude(table: Dataset, outcome: Outcome, began: float) -> Law:
@@ -43,30 +49,24 @@ def conclude(table: Dataset, outcome: Outcome, began: float) -> Law:
         outcome, copies = _count_once(outcome, copies), 1.0
     chosen, weighing = outcome.front[outcome.choice], outcome.weighing
     wild = np.flatnonzero(weighing.sample.scales == 0)
-    residuals, notes = inspect_residuals(chosen, weighing, outcome.correlation), outcome.notes
-    warnings = tuple(
-        find_cautions(chosen, table, weighing, residuals, outcome.stopped == "form fitted")
+    noise = find_noise(chosen.uncertainty.model, weighing, outcome.models_noise)
+    verdict, notes = reach_verdict(noise, noise.fit.X, weighing.is_symmetric), outcome.notes
+    warnings = (
+        *find_cautions(chosen, table, weighing, verdict, outcome.stopped == "form fitted"),
+        *_warn_of_residuals(noise, verdict, outcome.models_noise),
     )
-    if copies > 1 and residuals is not Residuals.NONE:
+    if copies > 1 and verdict is not Verdict.EXACT:
         warnings += (
             f"Each row stands about {copies:.2g} times in the table. If those are copies rather "
             f"than measurements, the true errors are {copies**0.5:.2g} times as large.",
         )
-    if outcome.correlation:
-        warnings += (
-            f"Neighbouring residuals have a correlation of {outcome.correlation:.2f}. That is "
-            "taken for drifting noise, and the errors are widened; but a term may be missing.",
-        )
     if table.grouping and table.sigma is None:
         notes += tuple(_compare_noises(chosen, table.grouping))
     notes += tuple(suggest_groups(chosen, table, weighing))
-    if residuals is Residuals.TOO_FEW:
+    if verdict is Verdict.TOO_FEW_ROWS:
         notes += (f"{len(table.y)} rows are too few to test whether the residuals are only noise.",)
-    if short := _find_short_member(outcome, residuals):
-        notes += (
-            f"No short formula fits to the noise. Member {short} is the best short one, "
-            f"with R² {outcome.front[short].r2:.4g}.",
-        )
+    if verdict is not Verdict.EXACT:
+        notes += tuple(_point_out_members(outcome, verdict))
     return Law(
         target=table.target,
         inputs=tuple(table.inputs),
@@ -74,7 +74,7 @@ def conclude(table: Dataset, outcome: Outcome, began: float) -> Law:
         rows=len(table.y) - len(wild),
         front=outcome.front,
         choice=outcome.choice,
-        stopped=_check_reason(outcome.stopped, residuals),
+        stopped=_check_reason(outcome.stopped, verdict),
         evaluations=outcome.evaluations,
         rivals=outcome.rivals,
         noise=weighing.kind,
@@ -89,6 +89,8 @@ def conclude(table: Dataset, outcome: Outcome, began: float) -> Law:
         grouping=table.grouping,
         classes=table.classes,
         outcome=table.outcome,
+        noise_kind=_name_noise(noise, outcome, table),
+        verdict=verdict.value,
     )
 
 
@@ -122,20 +124,58 @@ def _compare_noises(formula: Formula, grouping: Grouping) -> Iterator[str]:
         )
 
 
-def _find_short_member(outcome: Outcome, residuals: Residuals) -> int | None:
-    """The number of the best short formula, if the chosen one is long, nameless and not exact."""
-    chosen = outcome.front[outcome.choice]
-    if residuals is Residuals.NONE or chosen.complexity <= _SHORT or len(chosen.shapes) > 1:
-        return None
-    return max(
-        (i for i, each in enumerate(outcome.front) if each.complexity <= _SHORT), default=None
-    )
+def _warn_of_residuals(noise: Noise, verdict: Verdict, are_errors_ours: bool) -> Iterator[str]:
+    is_widened = are_errors_ours and isinstance(noise, Correlated)
+    errors = "The errors are widened for it." if is_widened else "Its errors are too small."
+    if verdict is Verdict.MISFIT:
+        yield (
+            f"The residuals show a pattern of {noise.fit.miss:.2%} of the target's spread, so "
+            f"the formula misses some detail and is a close approximation. {errors}"
+        )
+    elif verdict is Verdict.APPROXIMATION:
+        yield f"The residuals show a pattern, so the formula is only an approximation. {errors}"
+    elif isinstance(noise, Drift):
+        yield (
+            f"Neighbouring residuals have a correlation of {noise.correlation:.2f}. That is "
+            "taken for drifting noise, and the errors are widened; but a term may be missing."
+        )
 
 
-def _check_reason(stopped: str, residuals: Residuals) -> str:
+def _name_noise(noise: Noise, outcome: Outcome, table: Dataset) -> str:
+    """Of the kinds that hold together, the one that matters most to a reader."""
+    if outcome.loss:
+        return "counts" if outcome.loss in ("poisson", "binomial") else "by the loss"
+    if outcome.models_noise and noise.name != Noise.name:
+        return noise.name
+    if not outcome.weighing.sample.scales.all():
+        return "wild rows"
+    levels = {own.noise for own in outcome.front[outcome.choice].groups}
+    return "by group" if len(levels) > 1 and table.sigma is None else _KINDS[outcome.weighing.kind]
+
+
+def _point_out_members(outcome: Outcome, verdict: Verdict) -> Iterator[str]:
+    """Where no short formula leaves only noise, name the plain law and the closest formula."""
+    front, chosen = outcome.front, outcome.front[outcome.choice]
+    short = max((i for i, each in enumerate(front) if each.complexity <= _SHORT), default=0)
+    if verdict is Verdict.MISFIT:
+        least = min(1 - PRIOR.small_misfit**2, chosen.r2)
+        plain = next(i for i, each in enumerate(front) if each.r2 >= least)
+        if plain < len(front) - 1:
+            yield (
+                f"Member {plain} is the plain law, with an RMSE of {front[plain].rmse:.4g}. "
+                f"Member {len(front) - 1} is the closest formula, with {front[-1].rmse:.4g}."
+            )
+    elif short and chosen.complexity > _SHORT and len(chosen.shapes) <= 1:
+        yield (
+            f"No short formula fits to the noise. Member {short} is the best short one, "
+            f"with R² {front[short].r2:.4g}."
+        )
+
+
+def _check_reason(stopped: str, verdict: Verdict) -> str:
     """The search judged its unfinished formula on some rows, and all rows may not bear it out."""
-    claims = {"law found": [Residuals.NONE], "only noise left": [Residuals.NONE, Residuals.NOISE]}
-    return stopped if residuals in claims.get(stopped, Residuals) else "no progress"
+    claims = {"law found": [Verdict.EXACT], "only noise left": [Verdict.EXACT, Verdict.NOISE]}
+    return stopped if verdict in claims.get(stopped, Verdict) else "no progress"
 
 
 def _reduced_chi_square(formula: Formula, table: Dataset) -> float | None:

@@ -66,6 +66,9 @@ class Law(NamedTuple):
     #: For a target of labels: all the classes, and the one whose odds the formulas give.
     classes: tuple[Label, ...] = ()
     outcome: str = ""
+    #: The likeliest kind of noise, and what the chosen formula leaves. Empty in older results.
+    noise_kind: str = ""
+    verdict: str = ""
 
     @property
     def column(self) -> str:
@@ -256,6 +259,8 @@ class Law(NamedTuple):
             "groups": self._describe_groups(),
             "loss": self.loss or "squared",
             "noise": self.noise,
+            "noise_kind": self.noise_kind or None,
+            "verdict": self.verdict or None,
             "reduced_chi_square": self.reduced_chi_square,
             "outliers": list(self.outliers),
             "notes": list(self.notes),

@@ -146,7 +146,7 @@ def _law(entry: dict[str, Any], version: int) -> Law:
         {name: str(unit) for name, unit in entry.get("units", {}).items()},
         {name: read_origin(origin) for name, origin in entry.get("origins", {}).items()},
         str(entry.get("loss", "")), grouping, _read_classes(entry.get("classes", []), version),
-        str(entry.get("outcome", "")),
+        *(str(entry.get(key, "")) for key in ("outcome", "noise_kind", "verdict")),
     )  # fmt: skip
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from sr._fitting.fits import Fit
 from sr._fitting.refitting import refit
 from sr._fitting.sample import SampleSet
-from sr._formula.length import EXACT
+from sr._scoring.bound import EXACT
 from sr._tuning import TUNING
 
 _SIZE_OF_A_FLUKE = 12  # keeps one tiny formula's gain from setting the prices

@@ -1,25 +1,23 @@
 """From the archive's fits to drafts: pruned and rounded trees in the table's own units."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from sr._data.sampling import draw_spanning_rows, draw_whole_groups, root_mean_square, split_rows
-from sr._fitting.correlation import find_series_axis, price_correlation
-from sr._fitting.fits import Fit, descend
+from sr._fitting.fits import descend
+from sr._fitting.judging import Scored, price_tree_surprises
 from sr._fitting.losses import Loss, Weighing
 from sr._fitting.program import FIXED
 from sr._fitting.pruning import prune
 from sr._fitting.refining import free_each_exponent
-from sr._fitting.refitting import find_values, linearise, refit
+from sr._fitting.refitting import linearise, refit
 from sr._fitting.rounding import Rounding, anchor, recognise_numbers
 from sr._fitting.sample import SampleSet, plain_scales
-from sr._formula.length import EXACT, measure
 from sr._formula.normal import signed_columns
 from sr._formula.primitives import PRODUCT
 from sr._formula.template import replace_part
@@ -34,10 +32,13 @@ from sr._formula.tree import (
     weights,
     with_weights,
 )
+from sr._scoring.bound import EXACT
+from sr._scoring.evidence import FLOAT_NOISE
+from sr._scoring.prior import PRIOR
+from sr._scoring.trees import measure
 from sr._search.archive import Archive
-from sr._search.charges import charge, charge_oddities, charge_rounding
 from sr._search.problem import Problem
-from sr._search.regression import list_regressions
+from sr._search.regression import fit_logarithms, list_regressions
 from sr._search.view import View
 from sr._tuning import TUNING
 from sr._workers import Deadline
@@ -73,158 +74,146 @@ class Draft(NamedTuple):
     #: On the plain rows that it was rounded on.
     error: float
     rows: Rows
-    #: Infinite unless it contends for the choice.
+    #: Its score, which is infinite unless it contends for the choice.
     cost: float
-    #: The part of the cost that is no description.
-    charge: float
-    #: Whether the cost is that of a ridge regression, rather than of the terms one by one.
-    is_ridge: bool = False
+    #: The part of the score that is not the size of the residuals.
+    description: float
 
 
 class Drafter:
-    """Prunes and rounds the archive's best trees, on more rows than the search could afford."""
+    """Scores, prunes and rounds the archive's trees, on more rows than the search could afford."""
 
     def __init__(
         self, problem: Problem, view: View, archive: Archive, generator: np.random.Generator
     ) -> None:
-        self._constraint = problem.constraint
+        self._problem, self._view, self._archive = problem, view, archive
         self._admits = view.get_admission(problem.constraint)
-        self._searches = problem.settings.search
-        self._view = view
-        self._archive = archive
-        best, sample, loss, data = archive.best, view.sample, view.loss, problem.data
+        sample = view.sample
         self._some = np.arange(len(sample))
         if sample.groups is not None:
             self._some = draw_whole_groups(sample.groups, TUNING.checking_rows, generator)
         elif len(sample) > TUNING.finishing_rows:
             self._some = draw_spanning_rows(sample.X, TUNING.finishing_rows, generator)
-        is_noisy = best.error > TUNING.exact
-        if is_noisy:
-            sample = sample.with_scales(loss.find_scales(sample, find_values(best.tree, sample)))
-        self._sample = sample
-        self.is_series = (
-            problem.is_plain and find_series_axis(view.X, TUNING.series_rows) is not None
-        )
-        if not problem.is_plain:
-            self._weighed = self._plain = self._gather(sample, None)
-            return
+        rows = sample.take(self._some)
+        self._judge = replace(view.make_judge(rows), allows_drift=problem.settings.loss == "auto")
+        if archive.best.error < TUNING.unrounded_digits:
+            # Where terms cancel, the floats' rounding shows, and fits differ in it only by luck.
+            error = refit(archive.best.tree, rows, 10).error
+            floor = math.sqrt(TUNING.float_luck * error) if error < TUNING.unrounded_digits else 0.0
+            self._judge = replace(self._judge, loss=Loss(), floor=floor)
+
+    def rank_trees(self, deadline: Deadline) -> list[Scored]:
+        """Score the archive's fits, and then the variants of the best. The lowest come first."""
+        archive, scored = self._archive, dict[str, Scored]()
+
+        def add(trees: Iterable[Tree], deadline: Deadline) -> list[Scored]:
+            for tree in trees:
+                if len(scored) > 1 and deadline.has_passed:
+                    break
+                if tree.structure not in scored and self._admits(tree):
+                    scored[tree.structure] = self._score(tree)
+            return sorted(scored.values(), key=lambda each: each.fit.cost)
+
+        fits = sorted((f for f in archive.fits if f.cost < math.inf), key=lambda fit: fit.cost)
+        near = [fit for fit in fits if fit.cost < fits[0].cost + 2 * TUNING.contending_nats]
+        is_exact = self._judge.floor > 0
+        pool = [*fits[:1], archive.first, *([] if is_exact else archive.leaders), *near]
+        ranked = add((fit.tree for fit in pool), Deadline(deadline.left / 2))
+        return add(self._list_variants(ranked[: TUNING.pruned_contenders]), deadline)
+
+    def _list_variants(self, best: list[Scored]) -> Iterator[Tree]:
+        """The plain regressions; and each of the best pruned, or with an exponent set free."""
+        searches, rows = self._problem.settings.search, self._judge.rows
+        if searches and best and not self._judge.floor:
+            yield from filter(None, [fit_logarithms(rows)])
+            # Columns that were picked from many would seem to help by chance.
+            if self._view.is_complete:
+                starts = self._archive.first.tree, best[0].fit.tree
+                yield from (fit.tree for fit in list_regressions(starts, best[0].rows))
+        for (tree, error, *_), rows, _ in (each for each in best if each.fit.cost < math.inf):
+            fit = refit(tree, rows, 150)
+            yield prune(fit, rows, 20, self._admits).tree
+            if error > TUNING.rounded_digits and rows.groups is None and not rows.template:
+                yield from (free.tree for free in free_each_exponent(fit, rows))
+
+    def _score(self, tree: Tree) -> Scored:
+        fit, rows, description = self._judge.score(tree)
+        charge = self._view.charge(fit.tree, self._problem.constraint) if fit.cost < math.inf else 0
+        return Scored(fit._replace(cost=fit.cost + charge), rows, description + charge)
+
+    def settle_noise(self, best: Scored) -> Loss:
+        """Weigh the rows by the noise around the best tree, and give the loss that does so."""
+        view, data, loss = self._view, self._problem.data, self._view.loss
+        if loss.adapts and not np.ptp(best.rows.scales):
+            loss = Loss(loss.is_robust, loss.is_wary)
+        if not self._problem.is_plain:
+            self._weighed = self._plain = self._gather(best.rows, None)
+            return loss
         values = np.concatenate(
-            [view.predict(best.tree, data.X[b]) for b in split_rows(len(data.y))]
+            [view.predict(best.fit.tree, data.X[block]) for block in split_rows(len(data.y))]
         )
-        weighing = loss.weigh_rows(data, values, measure(best.tree).numbers)
-        self._weighed = self._plain = self._gather(sample, weighing)
-        if loss.adapts and (weighing.kind != "absolute" or not is_noisy):
+        weighing = loss.weigh_rows(data, values, measure(best.fit.tree).numbers)
+        self._weighed = self._plain = self._gather(best.rows, weighing)
+        if loss.adapts:
             plain = Loss().weigh_rows(data)
             plain.sample.scales[weighing.sample.scales == 0] = 0.0
-            self._plain = self._gather(sample.with_scales(plain_scales(sample.y)), plain)
-
-    @cached_property
-    def _floor(self) -> float:
-        """The error below which fits differ only by luck, if the floats' own rounding shows.
-
-        It does where terms cancel, and a formula's own rounding then adds to the table's.
-        """
-        best = self._archive.best
-        if not TUNING.float_luck * EXACT < best.error < TUNING.unrounded_digits:
-            return 0.0
-        error = refit(best.tree, self._weighed.scaled, 10).error
-        return TUNING.float_luck * error if error < TUNING.unrounded_digits else 0.0
+            self._plain = self._gather(best.rows.with_scales(plain_scales(best.rows.y)), plain)
+        return loss
 
     def draft_first(self) -> list[Draft]:
         """The constant, or a template's plainest filling: as a contender, and for the front."""
-        roles = [True] if self._plain is self._weighed else [True, False]
-        return list(filter(None, (self._draft(self._archive.first.tree, role) for role in roles)))
+        tree = self._archive.first.tree
+        drafts = [self._draft(tree, self._score(tree))]
+        if self._plain is not self._weighed:
+            drafts.append(self._draft(tree))
+        return [draft for draft in drafts if draft]
 
-    def draft_contenders(self, deadline: Deadline) -> list[Draft]:
-        """The cheapest fits, and those with an exponent freed; by their cost once rounded."""
-        archive, rows = self._archive, self._weighed.scaled
-        is_noisy = archive.best.error > TUNING.rounded_digits
-        # In a series, a short formula with drifting noise may beat all the cheapest. Where terms
-        # cancel, the cheapest are mostly lucky, and the law is dear until its numbers are rounded.
-        is_open = self._floor or (is_noisy and self.is_series)
-        pool = archive.fits if is_open else archive.cheapest
-        gap = math.inf if self._floor else TUNING.contending_nats
-        fits = [fit for fit in pool if columns(fit.tree) and fit.cost < math.inf]
-        if is_noisy and rows.groups is None:
-            fits = sorted((self._charge(refit(fit.tree, rows, 10)) for fit in fits), key=_cost)
-            loose = [] if rows.template else fits[:3]
-            fits += [self._charge(free) for fit in loose for free in free_each_exponent(fit, rows)]
-        if self._floor:
-            fits = [self._level(refit(fit.tree, rows, 10)) for fit in fits]
-        fits = sorted((fit for fit in fits if self._admits(fit.tree)), key=_cost)
-        drafts: dict[str, Draft] = {}
-        for fit in fits[: TUNING.contenders]:
-            if drafts and (deadline.has_passed or fit.cost > fits[0].cost + gap):
+    def draft_contenders(self, ranked: list[Scored], deadline: Deadline) -> list[Draft]:
+        """The best trees, by their scores once rounded."""
+        laws = [each for each in ranked if columns(each.fit.tree) and each.fit.cost < math.inf]
+        # A law is dear until its numbers are rounded, and where terms cancel it has many.
+        gap = math.inf if self._judge.floor > 2 * FLOAT_NOISE else TUNING.contending_nats
+        drafts: list[Draft] = []
+        for each in laws[: TUNING.contenders]:
+            if drafts and (deadline.has_passed or each.fit.cost > laws[0].fit.cost + gap):
                 break
-            # Pruning would often turn a rival into the best, so the first few stand both ways.
-            for prunes in (True, False) if len(drafts) < TUNING.pruned_contenders else (False,):
-                if draft := self._draft(fit.tree, True, prunes):
-                    drafts.setdefault(draft.tree.structure, draft)
-        return sorted([*drafts.values(), *self._draft_regressions(fits[:1])], key=_cost)
-
-    def _draft_regressions(self, fits: list[Fit]) -> Iterator[Draft]:
-        """Pruning would undo these, as it prices each term alone."""
-        # Columns that were picked from many would seem to help by chance.
-        if self._searches and self._view.is_complete:
-            starts = [fit.tree for fit in (self._archive.first, *fits)]
-            for fit in list_regressions(starts, self._weighed.scaled):
-                if draft := self._draft(fit.tree, True, prunes=False):
-                    yield draft._replace(cost=self._charge(fit).cost, is_ridge=True)
+            drafts += filter(None, [self._draft(each.fit.tree, each)])
+        return sorted(drafts, key=lambda draft: draft.cost)
 
     def draft_front(self, contends: bool) -> Iterator[Draft]:
         """The archive's members that gain most on the one before them, the shortest first."""
-        view, members = self._view, self._archive.members
+        members, rows = self._archive.members, self._plain.scaled
         gains = [max(a.error, EXACT) / max(b.error, EXACT) for a, b in pairwise(members)]
         is_exact = self._archive.best.error <= TUNING.exact
         least = sorted(gains)[-(TUNING.members_beside_a_law if is_exact else TUNING.members) :][:1]
-        for gain, fit in zip(gains, members[1:]):
-            oddity = 0 if view.template else charge_oddities(fit.tree, view.sample.X, view.scaling)
-            if (
-                gain >= least[0]
-                and oddity < TUNING.unseen_nats
-                and (draft := self._draft(fit.tree, contends))
-            ):
-                yield draft
+        for gain, (tree, *_) in zip(gains, members[1:]):
+            if gain >= least[0] and price_tree_surprises(tree, rows) < 2 * PRIOR.unseen:
+                fit = refit(tree, rows, 150)
+                shorter = prune(fit, rows, 4, self._admits) if fit.cost < math.inf else fit
+                tree = (shorter if shorter.error < 1.1 * fit.error + EXACT else fit).tree
+                yield from filter(
+                    None, [self._draft(tree, self._score(tree) if contends else None)]
+                )
 
-    def _gather(self, sample: SampleSet, weighing: Weighing | None) -> Rows:
+    def _gather(self, rows: SampleSet, weighing: Weighing | None) -> Rows:
         view, some = self._view, self._some
-        rows, y = sample.take(some), view.y[some]
-        scales = rows.scales / view.scaling.target
+        y, scales = view.y[some], rows.scales / view.scaling.target
         unscaled = SampleSet(
             view.X[some], y, scales, signed_columns(view.X), template=view.template
         )
         in_table = SampleSet(view.data.X[np.flatnonzero(view.trusted)[some]], y, scales)
         return Rows(rows, unscaled, in_table, weighing)
 
-    def _charge(self, fit: Fit) -> Fit:
-        """Add the charges to a fit's cost, and take off what correlated noise would save."""
-        if fit.cost == math.inf:
-            return fit
-        cost = fit.cost + charge(fit.tree, self._view, self._constraint)
-        cost += charge_rounding(fit, self._weighed.scaled, self._view)
-        if self.is_series:
-            residuals = (self._sample.y - self._sample.evaluate(fit.tree)) * self._sample.scales
-            cost += price_correlation(residuals, len(self._some))
-        return fit._replace(cost=cost)
+    def _draft(self, start: Tree, scored: Scored | None = None) -> Draft | None:
+        """Round a tree. None if it is undefined on a row, or breaks a constraint.
 
-    def _level(self, fit: Fit) -> Fit:
-        """Take back what a fit saves by luck in the floats' rounding."""
-        gain = max(self._floor / max(fit.error, EXACT), 1.0)
-        return fit._replace(cost=fit.cost + len(self._some) / 2 * math.log(gain))
-
-    def _draft(self, start: Tree, contends: bool, prunes: bool = True) -> Draft | None:
-        """Prune and round a tree. None if it is undefined on a row, or breaks a constraint.
-
-        One that does not contend for the choice keeps its accuracy, and gets plain least squares:
-        the noise is known only around the best formula.
+        One without a score does not contend for the choice, and gets plain least squares: the
+        noise is known only around the best formula.
         """
-        rows, view = self._weighed if contends else self._plain, self._view
+        rows, view = self._weighed if scored else self._plain, self._view
         fit = refit(start, rows.scaled, 150)
         if fit.cost == math.inf or not self._admits(fit.tree):
             return None
-        if prunes:
-            shorter = prune(fit, rows.scaled, 20 if contends else 4, self._admits)
-            fit = shorter if contends or shorter.error < 1.1 * fit.error + EXACT else fit
         if rows.weighing is None:
             rows = rows.stand_in_for(fit.tree, view.scaling.target)
         if view.template:
@@ -233,18 +222,11 @@ class Drafter:
             tree = anchor(view.scaling.restore(fit.tree, rows.unscaled.signed))
         if not np.isfinite(evaluate(view.fill(tree), view.X)).all():
             return None
-        rounding, cost = recognise_numbers(tree, rows.unscaled), fit.cost if contends else math.inf
-        if contends and (fit.error > TUNING.rounded_digits or view.last_digit or self._floor):
-            cost = self._charge(self._level(fit)).cost - rounding.saving
-        error = (
-            root_mean_square((rows.scaled.evaluate(fit.tree) - rows.scaled.y) * rows.scaled.scales)
-            ** 2
-        )
-        return Draft(tree, rounding, error, rows, cost, charge(fit.tree, view, self._constraint))
-
-
-def _cost(item: Fit | Draft) -> float:
-    return item.cost
+        rounding = recognise_numbers(tree, rows.unscaled)
+        misses = (rows.scaled.evaluate(fit.tree) - rows.scaled.y) * rows.scaled.scales
+        nats = (scored.fit.cost, scored.description) if scored else (math.inf, math.inf)
+        cost, description = (each - rounding.saving for each in nats)
+        return Draft(tree, rounding, root_mean_square(misses) ** 2, rows, cost, description)
 
 
 def _anchor_parts(tree: Tree, count: int, sample: SampleSet) -> Tree:

@@ -8,15 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from sr._data.sampling import root_mean_square
-from sr._fitting.correlation import find_drift
 from sr._fitting.covariance import Linearisation
 from sr._fitting.fitter import descend_model
 from sr._fitting.losses import Weighing
 from sr._fitting.sample import SampleSet
 from sr._fitting.shape_constraints import Through
-from sr._formula.length import measure
 from sr._formula.model import Model
-from sr._laws.assessment import measure_errors
+from sr._laws.assessment import allow_for_rounding, find_noise, measure_errors
 from sr._search.archive import Archive
 from sr._search.choice import Finalist
 from sr._search.drafts import Draft, Drafter
@@ -34,22 +32,24 @@ class Finisher:
     def __init__(
         self, problem: Problem, view: View, archive: Archive, generator: np.random.Generator
     ) -> None:
-        self._problem = replace(problem, loss=view.loss)
+        self._problem = problem
         self._drafter = Drafter(problem, view, archive, generator)
         self._speller = Speller(problem, view)
 
     def list_finalists(self, deadline: Deadline) -> list[Finalist]:
         """Finish as many as the time allows, the best first; and the constant."""
+        ranked = self._drafter.rank_trees(Deadline(deadline.left / 2))
+        self._problem = replace(self._problem, loss=self._drafter.settle_noise(ranked[0]))
         # These come first because they cannot be left out when the time is up.
         constants = [self._finish(draft, deadline) for draft in self._drafter.draft_first()]
-        drafts = self._drafter.draft_contenders(Deadline(deadline.left / 3))
+        drafts = self._drafter.draft_contenders(ranked, Deadline(deadline.left / 4))
         finished, slowest = list[Finalist](), 0.0
 
         def queue() -> Iterator[Draft]:
             # The best may be undefined on a row that the search did not see; the next steps in.
             for draft in drafts:
-                is_close = draft.cost < drafts[0].cost + TUNING.rivalry + TUNING.pole
-                if not finished or draft.is_ridge or (is_close and len(finished) < TUNING.spelled):
+                is_close = draft.cost < drafts[0].cost + 2 * TUNING.rivalry
+                if not finished or (is_close and len(finished) < TUNING.spelled):
                     yield draft
             # If none has survived, the front must do, as anything is better than the constant.
             yield from self._drafter.draft_front(contends=not finished)
@@ -76,7 +76,8 @@ class Finisher:
             else:
                 finalist = self._settle(named, draft, Deadline(deadline.left / 20))
             if finalist and problem.constraint.holds(to_candidate(finalist.formula)):
-                found.append(finalist._replace(formula=add_units(finalist.formula, problem)))
+                formula = allow_for_rounding(finalist.formula, draft.rounding.doubts, rows.in_table)
+                found.append(finalist._replace(formula=add_units(formula, problem)))
                 # Which constants the groups can share depends on the spelling, so all are tried.
                 if problem.data.groups is None or draft.cost == math.inf:
                     break
@@ -91,26 +92,26 @@ class Finisher:
         elif cost < math.inf and fit.rows > len(draft.rows.in_table):
             unrounded = self._speller.spell(draft, is_rounded=False)
             fit, free = fit.converge(), Linearisation(unrounded.model, weighing.sample).converge()
-            if fit.misfit > free.misfit * (1 + TUNING.refuted / 2 / fit.rows) + 1e-9:
+            rise = fit.rows * math.log((fit.misfit + 1e-9) / (free.misfit + 1e-9))
+            if rise > draft.rounding.saving + math.log(fit.rows):
                 fit, named = free, unrounded  # all the rows overrule the rounding
         if not fit.is_defined:
             return None
-        drift = find_drift(fit.model, weighing.sample) if self._drafter.is_series else 0.0
-        formula = measure_errors(fit, weighing, drift)._replace(
-            shapes=named.terms, parts=named.parts
-        )
-        return Finalist(formula, cost, weighing, drift)
+        is_ours = cost < math.inf and self._problem.models_noise
+        noise = find_noise(fit.model, weighing, is_ours=True) if is_ours else None
+        formula = measure_errors(fit, weighing, noise)
+        return Finalist(formula._replace(shapes=named.terms, parts=named.parts), cost, weighing)
 
     def _settle(self, named: Named, draft: Draft, deadline: Deadline) -> Finalist | None:
         """Fit to the real problem. The cost is then that of the model as it is spelled."""
         rounds = TUNING.settling_rounds[math.isinf(draft.cost)]
         if not (finalist := fit_all_rows(named.model, self._problem, deadline, rounds)):
             return None
-        digits = len(named.model.constants) * math.log(len(self._problem.data.y)) / 2
-        cost = finalist.cost + digits + measure(draft.tree).nats + draft.charge
+        # A spelling may have more constants than the rounded tree, or fewer.
+        more = len(named.model.constants) - len(self._speller.spell(draft).model.constants)
+        cost = finalist.cost + draft.description + more * math.log(len(self._problem.data.y)) / 2
         formula = finalist.formula._replace(shapes=named.terms, parts=named.parts)
-        is_priced = draft.is_ridge or draft.cost == math.inf
-        return finalist._replace(formula=formula, cost=draft.cost if is_priced else cost)
+        return finalist._replace(formula=formula, cost=cost)
 
 
 def _is_intact(model: Model, error: float, rows: SampleSet) -> bool:

@@ -31,19 +31,18 @@ def finish(search: Search) -> Law:
     # Its own randomness, so that an interim law does not change the search.
     generator = np.random.default_rng(problem.settings.seed)
     track = search.pick_track(generator)
-    archive, loss = track.settle()
-    view = replace(track.view.drop_outliers(archive.best.tree), loss=loss)
-    finisher = Finisher(problem, view, archive, generator)
+    view = track.view.drop_outliers(track.archive.best.tree)
+    finisher = Finisher(replace(problem, loss=view.loss), view, track.archive, generator)
     some = view.data.at_most(TUNING.checking_rows, generator)
     if not (finalists := finisher.list_finalists(search.end)):
         raise InputError(
             "No formula was found that keeps every constraint. Allow more time, or fewer of them."
         )
-    front, chosen, rivals, winner = choose(finalists, some.X, some.y, track.approximates)
+    front, chosen, rivals, winner = choose(finalists, some.X)
     outcome = Outcome(
         front, chosen, winner.weighing, search.stop_reason, search.evaluations, rivals,
-        (*problem.notes, *view.list_notes(), *search.notes), loss.name, winner.correlation,
-        counts_copies_once=problem.loss.adapts,
+        (*problem.notes, *view.list_notes(), *search.notes), problem.loss.name,
+        problem.loss.adapts, problem.models_noise,
     )  # fmt: skip
     law = conclude(problem.data, outcome, search.began)
     return law._replace(warnings=(*_warn_of_guesses(search, law, view.data), *law.warnings))

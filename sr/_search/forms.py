@@ -12,7 +12,6 @@ from sr._data.outliers import find_suspects
 from sr._data.sampling import root_mean_square
 from sr._errors import InputError
 from sr._fitting.constraints import Candidate
-from sr._fitting.correlation import find_drift
 from sr._fitting.covariance import Linearisation
 from sr._fitting.dimensions import drop_origins, find_units
 from sr._fitting.fitter import descend_model, fit_model
@@ -21,17 +20,17 @@ from sr._fitting.losses import Loss
 from sr._fitting.sample import SampleSet
 from sr._fitting.settling import MOST_ROUNDS, settle
 from sr._fitting.shape_constraints import Through
-from sr._fitting.wild_rows import price_wild_rows
 from sr._formula.model import Model, Parameter
 from sr._formula.normal import normal_form
 from sr._formula.primitives import SUM
 from sr._formula.symbolic import columns_read, constant_symbols
 from sr._formula.template import Template
 from sr._formula.tree import ONE, Edge, Tree, rooted, variable, vertex
-from sr._laws.assessment import measure_errors, measure_settled_errors
+from sr._laws.assessment import find_noise, measure_errors, measure_settled_errors
 from sr._laws.conclusion import Outcome, conclude
 from sr._laws.formula import Formula
 from sr._laws.law import Law
+from sr._scoring.noise.wild import price_wild_rows
 from sr._search.choice import Finalist
 from sr._search.problem import Problem
 from sr._tuning import TUNING
@@ -55,9 +54,9 @@ def solve_form(problem: Problem, form: Model) -> Law:
         finalist = _fit_under(problem, form, generator, deadline)
         if finalist is None:
             raise InputError(_UNDEFINED)
-        if settings.loss == "auto" and problem.is_plain:
+        if problem.models_noise:
             finalist = _fit_tame_rows(problem, finalist, generator, deadline) or finalist
-        formula, _, weighing, correlation = finalist
+        formula, _, weighing = finalist
         if not problem.constraint.holds(to_candidate(formula)):
             raise InputError(
                 "The fitted form breaks a constraint, or its units do not agree. Change the form, "
@@ -72,7 +71,7 @@ def solve_form(problem: Problem, form: Model) -> Law:
             1,
             notes=problem.notes,
             loss=problem.loss.name,
-            correlation=correlation,
+            models_noise=problem.models_noise,
             counts_copies_once=problem.loss.adapts,
         )
         return conclude(problem.data, outcome, began)
@@ -99,7 +98,8 @@ def _fit_tame_rows(
     if not (tame := _fit_under(replace(problem, loss=robust), model, generator, deadline)):
         return None
     values = tame.formula.uncertainty.model.values(data.X)
-    return tame if price_wild_rows(data, values, tame.weighing) < math.inf else None
+    nats = price_wild_rows(data.X, data.y, values, tame.weighing.sample.scales)
+    return tame if nats < math.inf else None
 
 
 def fit_all_rows(
@@ -133,10 +133,8 @@ def fit_all_rows(
         if fit.model is model or weighing.kind != "relative":
             break
         model = fit.model
-    # Whoever names the loss expects the textbook's errors.
-    is_ours = problem.settings.loss == "auto"
-    correlation = find_drift(fit.model, weighing.sample) if is_ours else 0.0
-    return Finalist(measure_errors(fit, weighing, correlation), 0.0, weighing, correlation)
+    noise = find_noise(fit.model, weighing, is_ours=True) if problem.models_noise else None
+    return Finalist(measure_errors(fit, weighing, noise), 0.0, weighing)
 
 
 def _are_mixed(outcomes: np.ndarray, log_odds: np.ndarray) -> bool:

@@ -9,12 +9,12 @@ from collections import deque
 from typing import NamedTuple
 
 from sr._fitting.fits import Fit
+from sr._fitting.judging import touch_tree
 from sr._fitting.phases import swings_like_a_wave
 from sr._fitting.refitting import linearise
-from sr._fitting.residuals import is_patternless
 from sr._fitting.sample import SampleSet
-from sr._formula.tree import columns
-from sr._search.view import View
+from sr._scoring.noise.base import Noise
+from sr._scoring.verdict import reach_verdict
 from sr._tuning import TUNING
 
 
@@ -27,13 +27,14 @@ class Inspection(NamedTuple):
     is_noise: bool
 
 
-def inspect(fit: Fit, sample: SampleSet, view: View) -> Inspection:
+def inspect(fit: Fit, sample: SampleSet) -> Inspection:
     """Test a fit's residuals for the swing of a wave, and for any other pattern."""
-    rows, values = linearise(fit.tree, sample), sample.evaluate(fit.tree)
-    is_symmetric, used = sample.outcomes is None, columns(view.fill(fit.tree))
-    is_wave = is_symmetric and swings_like_a_wave(rows.X, rows.y - values)
-    is_noise = not is_wave and is_patternless(rows, values, used, is_symmetric)
-    return Inspection(fit, len(sample), is_wave, is_noise)
+    rows, is_symmetric = linearise(fit.tree, sample), sample.outcomes is None
+    tangent = touch_tree(fit.tree, rows)
+    is_wave = is_symmetric and swings_like_a_wave(rows.X, rows.y - tangent.values)
+    # A series may creep as near as a law comes, and only its pattern then tells them apart.
+    verdict = reach_verdict(Noise(tangent), rows.X, is_symmetric, tolerance=0.0)
+    return Inspection(fit, len(sample), is_wave, not (is_wave or verdict.has_pattern))
 
 
 class Scans:

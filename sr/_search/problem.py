@@ -90,6 +90,11 @@ class Problem:
             and not isinstance(self.loss, Likelihood)
         )
 
+    @property
+    def models_noise(self) -> bool:
+        """Whether errors may allow for any noise. Whoever names a loss expects the textbook's."""
+        return self.settings.loss == "auto" and self.is_plain
+
     def draw_searched_rows(self, generator: np.random.Generator) -> Dataset:
         """The rows of a long table that stand for it until the finalists are fitted."""
         most = min(TUNING.searched_rows, TUNING.searched_cells // self.data.X.shape[1])

@@ -7,7 +7,6 @@ import numpy as np
 from sr._fitting.fits import Fit
 from sr._fitting.likelihoods import Binomial
 from sr._fitting.refitting import linearise, refit
-from sr._fitting.ridge import weigh_logistic_ridge, weigh_ridge
 from sr._fitting.sample import SampleSet
 from sr._fitting.scanning import measure_gains, span_slopes
 from sr._formula.normal import from_factors, normal_form
@@ -43,52 +42,29 @@ def add_columns(start: Tree, sample: SampleSet) -> Iterator[Fit]:
 
 
 def list_regressions(starts: Iterable[Tree], sample: SampleSet) -> list[Fit]:
-    """Each of these trees with many weak columns beside it, and then squares, where those pay.
-
-    The linear model is given too if it only comes near, as no answer may be shortened past it.
-    """
+    """Each of these trees with many weak columns beside it; and the linear model with squares."""
     is_logistic = sample.outcomes and isinstance(sample.outcomes.likelihood, Binomial)
     is_simple = sample.is_plain or (is_logistic and sample.groups is None and not sample.template)
     if not is_simple or sample.X.shape[1] <= TUNING.curve_columns:
         return []
-    fits = [refit(tree, sample) for tree in dict.fromkeys(starts)]
-    if not TUNING.rough < min(fit.error for fit in fits) < np.inf:
-        return []
-    best, offers = min(fits, key=lambda fit: fit.cost), []
-    for start in fits:
-        is_linear = not columns(start.tree)
-        # The price guards against noise. A linear model adds no claim where another has shown.
-        fit = _add_weak_terms(start, sample, 1.0, not (is_linear and columns(best.tree)))
-        if fit and is_linear and fit.error < TUNING.near_linear * best.error:
-            offers.append(fit)
-            fit = _add_weak_terms(fit, sample, 2.0, True) if sample.is_plain else None
-        if fit and fit.cost < best.cost:
-            offers.append(fit)
+    offers = []
+    for start in (refit(tree, sample) for tree in dict.fromkeys(starts)):
+        if TUNING.rough < start.error < np.inf:
+            offers.append(_add_weak_terms(start, sample, 1.0))
+            if sample.is_plain and not columns(start.tree):
+                offers.append(_add_weak_terms(offers[-1], sample, 2.0))
     return offers
 
 
-def _add_weak_terms(start: Fit, sample: SampleSet, power: float, is_doubted: bool) -> Fit | None:
-    """Add this power of the columns that each help a little, if together they help beyond doubt.
-
-    None of them would pay for its own name. So they are named all at once and priced as ridge
-    regression is, and then each is kept if it should help on new rows: by Akaike's criterion, or
-    for squares and classes by Schwarz's.
-    """
+def _add_weak_terms(start: Fit, sample: SampleSet, power: float) -> Fit:
+    """Add this power of each column that should help on new rows, though it helps too little to
+    pay for its own name: by Akaike's criterion, or for squares and classes by Schwarz's."""
     rows = linearise(start.tree, sample)
     basis, curves = span_slopes(start.tree, rows), rows.X.T**power * rows.scales
     if basis is None or len(rows) < 2 * (basis.shape[1] + len(curves)):
-        return None
+        return start
     misses = (rows.y - rows.evaluate(start.tree)) * rows.scales
     misses -= basis @ (misses @ basis)
-    if sample.outcomes:
-        free = basis / rows.scales[:, None]
-        saving = weigh_logistic_ridge(rows.X, sample.evaluate(start.tree), free, sample.outcomes)
-    else:
-        saving = weigh_ridge(curves, misses, basis)
-    if is_doubted:
-        saving -= TUNING.weak_columns_nats
-    if not saving > 0:
-        return None
     terms = [*split_terms(start.tree), Edge(ONE, 1e-9)]
     # A linear step still sees gains once the classes are parted, and a square is a long term.
     least = np.log(len(rows)) if sample.outcomes or power > 1 else 2
@@ -97,8 +73,7 @@ def _add_weak_terms(start: Fit, sample: SampleSet, power: float, is_doubted: boo
         basis = np.column_stack([basis, curve / np.linalg.norm(curve)])
         misses -= basis[:, -1] * (misses @ basis[:, -1])
         terms.append(Edge(from_factors({variable(column): power}), 1e-9))
-    fit = refit(normal_form(rooted(vertex(SUM, terms)), sample.signed), sample)
-    return fit._replace(cost=start.cost - saving)
+    return refit(normal_form(rooted(vertex(SUM, terms)), sample.signed), sample)
 
 
 def fit_logarithms(sample: SampleSet) -> Tree | None:

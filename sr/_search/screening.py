@@ -14,9 +14,9 @@ from sr._fitting.parts import draw_bare_candidate
 from sr._fitting.refining import refine_exponents
 from sr._fitting.refitting import linearise, refit
 from sr._fitting.sample import SampleSet
-from sr._formula.length import EXACT
 from sr._formula.normal import normal_form
 from sr._formula.tree import ONE, Tree, columns, rooted
+from sr._scoring.bound import EXACT
 from sr._search.proposing import Proposal
 from sr._tuning import TUNING
 from sr._workers import Deadline

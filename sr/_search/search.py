@@ -16,6 +16,7 @@ import numpy as np
 import sympy
 
 from sr._data.repeats import drop_copied_rows
+from sr._data.sampling import space_rows
 from sr._fitting.likelihoods import Likelihood
 from sr._fitting.refitting import bring_to_one_scale, refit
 from sr._formula.symbolic import rewrite
@@ -102,12 +103,12 @@ class Search:
                 wide.seed(wide.view.to_tree(view.to_model(fit.tree).expression()))
         for start in (wide.archive.best.tree, self._first):
             wide.seed_sums(start)
-        if wide.price() < track.price() - TUNING.progress:
-            return wide
         starts = wide.archive.best.tree, self._first
-        offers = list_regressions(starts, wide.sample) if wide.view.is_complete else []
-        least = refit(wide.archive.best.tree, wide.sample).cost
-        return wide if any(fit.cost < least for fit in offers) else track
+        for fit in list_regressions(starts, wide.sample) if wide.view.is_complete else ():
+            rows = wide.view.sample.take(space_rows(len(view.y), TUNING.checking_rows))
+            if wide.view.make_judge(rows).score(fit.tree).fit.cost < track.price():
+                return wide
+        return wide if wide.price() < track.price() - TUNING.progress else track
 
     @property
     def stop_reason(self) -> str:

@@ -2,25 +2,25 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from sr._data.sampling import space_rows
 from sr._fitting.constraints import Requires
-from sr._fitting.fits import Fit, score
-from sr._fitting.losses import Loss, RelativeLoss
+from sr._fitting.fits import Fit
+from sr._fitting.judging import price_tree_surprises
+from sr._fitting.losses import RelativeLoss
 from sr._fitting.parts import take_out_part
 from sr._fitting.pruning import prune
 from sr._fitting.refitting import linearise, refit
 from sr._fitting.residuals import (
-    find_likeliest_scales,
     has_heavy_tails,
     hides_a_small_term,
     is_bell_shaped,
 )
 from sr._fitting.sample import SampleSet, plain_scales
 from sr._fitting.series import list_summed_series
-from sr._formula.length import EXACT
 from sr._formula.normal import normal_form
 from sr._formula.primitives import SUM, Defined
 from sr._formula.tree import (
@@ -34,14 +34,15 @@ from sr._formula.tree import (
     variable,
     vertex,
 )
+from sr._scoring.bound import EXACT
+from sr._scoring.prior import PRIOR
 from sr._search.archive import Archive
-from sr._search.charges import charge, charge_rounding
 from sr._search.checking import Answer, Checked, Checker, count_steps
 from sr._search.definitions import list_uses
 from sr._search.inspection import Inspection, Scans, inspect
 from sr._search.problem import Problem
 from sr._search.proposing import Proposal, Proposer, Question, list_first_batches
-from sr._search.regression import add_columns, fit_logarithms
+from sr._search.regression import add_columns
 from sr._search.room import Room
 from sr._search.stopping import LAW_FOUND, ONLY_NOISE, count_patience, count_shrinking
 from sr._search.view import View
@@ -82,18 +83,13 @@ class Track:
         self._evaluations = self._improved_at = self._edition = 0
         self._inspection: Inspection | None = None
         self._weighed_for = "", False
+        self._priced: tuple[Tree | None, float] = None, math.inf
         #: Whether some formula has left only noise, on rows enough to weigh small edits.
         self.is_noisy = False
         #: That formula's error, and the rows to go back to if another does far better.
         self._noise, self._first_rows = 0.0, (self.sample, self.screening)
         self._room = Room(max(problem.settings.max_size or 0, TUNING.largest))
         self._can_delegate = not (problem.template or problem.constraint.find(Requires))
-
-    @property
-    def approximates(self) -> bool:
-        """Whether the best formula leaves more than noise or a file's rounding."""
-        least = TUNING.rounded_digits if self.view.is_rounded else TUNING.unrounded_digits
-        return self.archive.best.error > least and not self._leaves_only_noise()
 
     def ask(self, generator: np.random.Generator) -> Question | None:
         """Take a turn: pick a parent for the next move. None if a template leaves no question."""
@@ -211,32 +207,18 @@ class Track:
         return None if may_be_exact and not is_bell_shaped(best.tree, self.sample) else ONLY_NOISE
 
     def price(self) -> float:
-        """The best formula's cost, on a scale that other views of the same rows share."""
-        view = self.view
-        rows = view.sample.take(space_rows(len(view.y), TUNING.checking_rows))
-        fit = refit(self.archive.best.tree, rows, 10)
-        if view.loses_digits and fit.error > TUNING.exact:
-            return math.inf
-        shifts = sum(bool(view.origins[column]) for column in set(columns(fit.tree)))
-        return fit.cost + charge(fit.tree, view, self._constraint) + TUNING.shift_nats * shifts
-
-    def settle(self) -> tuple[Archive, Loss]:
-        """The archive under the noise that suits its formulas best, and the loss to finish with."""
-        loss, rows = self.view.loss, self._more_rows
-        if self.archive.best.error <= TUNING.exact:
-            return self.archive, loss
-        powers = fit_logarithms(rows) if self._searches else None
-        plain = [score(powers, math.inf, len(rows))] if powers and self.admits(powers) else []
-        if self._wants_plain_squares():
-            scales, loss = plain_scales(rows.y), loss if loss.is_robust else Loss()
-        else:
-            scales = find_likeliest_scales(self._list_judges() + plain, rows, loss)
-        if not plain and len(rows) == len(self.sample) and np.allclose(scales, self.sample.scales):
-            return self.archive, loss
-        archive = self.archive.refit(rows := rows.with_scales(scales))
-        for fit in filter(self._keeps, (refit(each.tree, rows) for each in plain)):
-            archive.add(fit)
-        return archive, loss
+        """The best formula's score, on rows that other views of the same table share."""
+        view, tree = self.view, self.archive.best.tree
+        if self._priced[0] is not tree:
+            rows = view.sample.take(space_rows(len(view.y), TUNING.checking_rows))
+            fit = view.make_judge(rows).score(tree).fit
+            shifts = sum(bool(view.origins[column]) for column in set(columns(tree)))
+            nats = fit.cost + view.charge(fit.tree, self._constraint) + PRIOR.symbol * shifts
+            self._priced = (
+                tree,
+                math.inf if view.loses_digits and fit.error > TUNING.exact else nats,
+            )
+        return self._priced[1]
 
     def holds_exactly(self) -> bool:
         """Whether the best formula is exact on all rows. If not, the worst join the sample."""
@@ -284,9 +266,10 @@ class Track:
                     yield summed
 
     def _charge(self, fit: Fit) -> float:
-        rounding = charge_rounding(fit, self.sample, self.view)
-        is_proved = fit.error <= TUNING.exact and not rounding  # whatever its oddities
-        return 0.0 if is_proved else rounding + charge(fit.tree, self.view, self._constraint)
+        if fit.error <= TUNING.exact:
+            return 0.0  # it is proved, whatever its surprises
+        rows = self.view.sample
+        return price_tree_surprises(fit.tree, rows) + self.view.charge(fit.tree, self._constraint)
 
     def _keeps(self, fit: Fit) -> bool:
         is_hopeful = fit.cost < math.inf and self.admits(fit.tree)
@@ -350,7 +333,7 @@ class Track:
         if self.turn >= TUNING.late_turn and self._wants_plain_squares():
             scales = plain_scales(rows.y)
         elif self._leaves_only_noise():
-            scales = find_likeliest_scales(self._list_judges(), rows, loss)
+            scales = self._find_likeliest_scales(rows)
             if has_heavy_tails(best.tree, rows.with_scales(scales)):
                 scales = rows.scales  # or the few rows that it misses by far would steer the search
         elif loss.adapts and rows.is_plain and hides_a_small_term(best.tree, self.sample):
@@ -360,9 +343,12 @@ class Track:
         self._change_rows(rows.with_scales(scales))
         return True
 
-    def _list_judges(self) -> list[Fit]:
-        """The fits that say what kind of noise there is. With groups, each takes long."""
-        return self.archive.leaders[: None if self.sample.groups is None else 2]
+    def _find_likeliest_scales(self, rows: SampleSet) -> np.ndarray:
+        """The formula that is best under one kind of noise is a poor judge of the others."""
+        judge = replace(self.view.make_judge(rows), allows_drift=False)
+        leaders = self.archive.leaders[: None if rows.groups is None else 2]  # groups take long
+        offers = [judge.score(fit.tree) for fit in leaders if judge.loss.follows_fit]
+        return min(offers, key=lambda offer: offer.fit.cost).rows.scales if offers else rows.scales
 
     def _wants_plain_squares(self) -> bool:
         """Whether the best formula is so rough that its residuals say little of the noise.
@@ -378,5 +364,5 @@ class Track:
 
     def _inspect(self) -> Inspection:
         if self._inspection is None or self._inspection.fit is not self.archive.best:
-            self._inspection = inspect(self.archive.best, self.sample, self.view)
+            self._inspection = inspect(self.archive.best, self.sample)
         return self._inspection

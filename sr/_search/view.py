@@ -15,12 +15,12 @@ from sr._data.relevance import select_columns
 from sr._data.repeats import find_distinct_columns
 from sr._data.sampling import is_rounded, round_down
 from sr._fitting.constraints import Candidate, Constraint
+from sr._fitting.judging import Judge
 from sr._fitting.likelihoods import Likelihood
 from sr._fitting.losses import Loss
 from sr._fitting.refitting import find_values
 from sr._fitting.rounding import anchor
 from sr._fitting.sample import Outcomes, SampleSet, Scaling
-from sr._formula.length import measure
 from sr._formula.model import Model
 from sr._formula.normal import signed_columns
 from sr._formula.spelling import collect_constants
@@ -35,10 +35,10 @@ from sr._formula.symbolic import (
 )
 from sr._formula.template import Template
 from sr._formula.tree import Tree, columns, evaluate, substitute, variable, weights, with_weights
+from sr._scoring.trees import measure
 from sr._tuning import TUNING
 
 _MODESTLY_WIDE = 3  # times the columns that P reads
-_LEAST_STEPS = 1000  # of the last digit, over the range of y
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +108,14 @@ class View:
     def is_rounded(self) -> bool:
         """Whether the target has fewer digits than a float holds."""
         return is_rounded(self.y)
+
+    def make_judge(self, rows: SampleSet) -> Judge:
+        """The judge of trees on some of the view's rows."""
+        return Judge(rows, self.loss, self.scaling.target)
+
+    def charge(self, tree: Tree, constraint: Constraint) -> float:
+        """The nats that the user's constraints add to a tree's score."""
+        return constraint.charge(self.renumber(tree), self.to_candidate(tree))
 
     def find_values(self, tree: Tree) -> np.ndarray:
         """A tree's values on all rows of the data, trusted or not, in the table's units."""
@@ -188,18 +196,6 @@ class View:
     @cached_property
     def y(self) -> np.ndarray:
         return self._target[self.trusted]
-
-    @cached_property
-    def last_digit(self) -> float:
-        """The decimal place to which a short table's y was rounded, or 0 if that is not clear.
-
-        Whole numbers and those of a digit or two are as likely to be exact.
-        """
-        y = self.data.y
-        if len(y) > TUNING.short_table or isinstance(self.loss, Likelihood):
-            return 0.0
-        place = next((10.0**-d for d in range(8) if np.array_equal(y.round(d), y)), 0.0)
-        return place if place < min(1, np.ptp(y) / _LEAST_STEPS) else 0.0
 
     @cached_property
     def _target(self) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The view without a table's wild rows, where it gives the shorter description."""
+"""The view without a table's wild rows, where it has the lower score."""
 
 import math
 from dataclasses import replace
@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from sr._fitting.refitting import refit
-from sr._fitting.wild_rows import price_wild_rows
-from sr._formula.length import measure
 from sr._formula.tree import Tree
+from sr._scoring.noise.wild import price_wild_rows
+from sr._scoring.trees import measure
 from sr._search.archive import Archive
 from sr._search.view import View
 from sr._tuning import TUNING
@@ -30,7 +30,9 @@ def find_tame_view(view: View, archive: Archive) -> View | None:
     judges = judges[: max(_JUDGED_ROWS // len(view.y), 1)]
     offers = (_tame(robust, refit(fit.tree, rows, _STEPS).tree) for fit in judges)
     cost, tame = min(offers, key=lambda offer: offer[0])
-    return tame if cost < math.inf and cost < _price(view, archive.best.tree)[0] else None
+    judge = view.make_judge(view.sample)
+    is_cheaper = cost < math.inf and all(cost < judge.score(fit.tree).fit.cost for fit in judges)
+    return tame if is_cheaper else None
 
 
 def _tame(robust: View, tree: Tree) -> tuple[float, View]:
@@ -38,16 +40,9 @@ def _tame(robust: View, tree: Tree) -> tuple[float, View]:
     view = robust.drop_outliers(tree)
     if view.trusted.all():
         return math.inf, view
-    cost, tree = _price(view, tree)
-    values = view.find_values(tree)
-    weighing = view.loss.weigh_rows(view.data, values, measure(tree).numbers)
-    if not np.array_equal(weighing.sample.scales > 0, view.trusted):
+    fit, data, unit = view.make_judge(view.sample).score(tree).fit, view.data, view.scaling.target
+    values = view.find_values(fit.tree)
+    scales = view.loss.weigh_rows(data, values, measure(tree).numbers).sample.scales
+    if not np.array_equal(scales > 0, view.trusted):
         return math.inf, view
-    return cost + price_wild_rows(view.data, values, weighing), view
-
-
-def _price(view: View, tree: Tree) -> tuple[float, Tree]:
-    """The nats of a tree on the trusted rows, in the table's units, under its likeliest noise."""
-    scales = view.loss.find_scales(view.sample, view.sample.evaluate(tree))
-    fit = refit(tree, view.sample.with_scales(scales), _STEPS)
-    return fit.cost - float(np.log(scales / view.scaling.target).sum()), fit.tree
+    return fit.cost + price_wild_rows(data.X, data.y / unit, values / unit, scales), view

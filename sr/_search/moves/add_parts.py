@@ -11,7 +11,6 @@ import numpy as np
 
 from sr._fitting.fits import Fit
 from sr._fitting.refitting import refit
-from sr._fitting.residuals import is_patternless
 from sr._fitting.sample import SampleSet, plain_scales
 from sr._fitting.scanning import PARTS, WAVE, Part, list_parts, scan
 from sr._formula.normal import from_factors, normal_form
@@ -27,6 +26,7 @@ from sr._formula.tree import (
     variable,
     vertex,
 )
+from sr._scoring.verdict import is_patternless
 from sr._search.moves.subproblem import Reading, Situation, Subproblem, solve_for_hole
 from sr._tuning import TUNING
 
@@ -55,7 +55,8 @@ def add_parts(situation: Situation) -> Subproblem | None:
         return None
     steps = min(trials, key=lambda steps: steps[-1].cost)
     grown, values = steps[-1], evaluate(steps[-1].tree, rows.X)
-    if grown.error > TUNING.exact and not is_patternless(rows, values, columns(grown.tree)):
+    read = rows.X[:, sorted(set(columns(grown.tree)))]
+    if grown.error > TUNING.exact and not is_patternless(rows.X, values, rows.y - values, read):
         # Enough parts can mimic anything, so those that leave more than noise must be few and big.
         if not (steps := [step for step in steps[:3] if step.error > TUNING.rough]):
             return None

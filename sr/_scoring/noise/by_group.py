@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from sr._tuning import TUNING
+from sr._scoring.prior import PRIOR
 
 #: How many rows the law of the variances may be worth. The fewer, the more they differ.
 _STRENGTHS = 2.0 ** np.arange(6)[:, None]
@@ -40,6 +40,6 @@ def find_group_noise(squares: np.ndarray, freedoms: np.ndarray) -> GroupNoise | 
         + (_STRENGTHS * np.log(priors) - worths * np.log(priors + squares)) / 2
     ).sum(axis=1)
     best = evidences.argmax()
-    evidence = float(evidences[best] + total / 2 * np.log(2 * np.e)) - TUNING.noise_evidence
+    evidence = float(evidences[best] + total / 2 * np.log(2 * np.e)) - PRIOR.uneven
     levels = np.sqrt((priors[best] + squares) / worths[best])
     return GroupNoise(levels, worths[best], evidence) if evidence > 0 else None

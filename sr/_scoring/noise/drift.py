@@ -1,0 +1,65 @@
+"""Noise that drifts along a series: each residual is a share of the one before, and fresh noise."""
+
+import math
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from sr._scoring.noise.base import Correlated, Noise
+from sr._scoring.prior import PRIOR
+
+_SHARES = np.arange(1, 50) / 50
+
+
+class Drift(Correlated):
+    """A short series leaves its correlation in doubt, so each share counts by its evidence."""
+
+    name = "drift"
+
+    def __init__(self, independent: Noise) -> None:
+        self.fit, self.nats = (fit := independent.fit), math.inf
+        if (order := find_series_order(fit.X)) is None:
+            return
+        basis, shares, kept = fit.factors[0][order], _SHARES[:, None, None], 1 - _SHARES**2
+        lagged, inner = basis[1:].T @ basis[:-1], basis[1:-1].T @ basis[1:-1]
+        nats, levels = fit.price_correlated(
+            basis.T @ basis - shares * (lagged + lagged.T) + shares**2 * inner
+        )
+        nats -= np.log(kept) / 2
+        self.nats = independent.prior + PRIOR.drift
+        self.nats -= float(logsumexp(-nats, b=1 / len(nats)))
+        self._order, self._chances = order, softmax(-nats)
+        self._variances = np.square(levels / fit.factors[1][-1]) * fit.freedom / kept
+
+    @property
+    def correlation(self) -> float:
+        """Of neighbouring rows."""
+        return float(self._chances @ _SHARES)
+
+    def find_fresh_noise(self) -> np.ndarray:
+        residuals, order = self.fit.residuals.copy(), self._order
+        residuals[order[1:]] -= self.correlation * residuals[order[:-1]]
+        return residuals
+
+    def correlate(self, basis: np.ndarray) -> np.ndarray:
+        from scipy.signal import lfilter  # slow to import, and seldom needed
+
+        basis = basis[self._order]
+        half = sum(
+            weight * basis.T @ (lfilter([1.0], [1.0, -share], basis, axis=0) - basis / 2)
+            for share, weight in zip(_SHARES, self._chances * self._variances)
+        )
+        return np.asarray(half + np.transpose(half))
+
+
+def find_series_order(X: np.ndarray) -> np.ndarray | None:
+    """The rows in the order of their one column, or of one along which they stand in order.
+
+    Replicates have no order, so a column must have few.
+    """
+    for column in X.T:
+        steps = np.diff(column)
+        is_axis = X.shape[1] == 1 or steps.min() >= 0 or steps.max() <= 0
+        if is_axis and len(np.unique(column)) > 0.9 * len(column):
+            return np.argsort(column, kind="stable")
+    return None

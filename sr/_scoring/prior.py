@@ -1,0 +1,71 @@
+"""Every tuned number of the score: what is believed of laws and of noise before any data.
+
+Prices are in nats. None depends on a table's units, or on the order of its rows.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Prior:
+    # Of a tree
+
+    #: Of a variable or a sum, which is one of four or five things that could stand in its place.
+    symbol: float = 1.5
+    #: Of a function, beyond its rarity among functions. Most places in a law hold none.
+    function: float = 2
+    #: More for a function inside a function, and twice that if either is a wave. Laws seldom
+    #: nest, and nests can mimic anything.
+    nesting: float = 2
+    #: Of a number in a curve, and three times that among several variables, which give it more
+    #: places to fit by chance.
+    number: float = 0.7
+    #: More for each, times the logarithm of how far its rank is past the usual count. Laws have
+    #: few numbers, and a formula with many is mostly a patchwork.
+    excess_number: float = 3
+    usual_numbers: float = 2.5
+    #: Of each factor e in the top and bottom of an exponent: small whole ones are the commonest.
+    exponent: float = 2.2
+    #: Of a real exponent, for each variable and each other real exponent. One is ordinary in a
+    #: measured curve, but a few of them can mimic any smooth function.
+    real_exponent: float = 1
+    #: The share of its price that a known shape pays, as most curves of science are one.
+    known_shape: float = 0.5
+    #: Of there being any law. The best of thousands of formulas fits even noise a little.
+    any_law: float = 5
+    #: Of a term or a number in a differential equation, and of each factor in a product of states.
+    #: Rates are mostly sums of such products, as in mass action.
+    rate_term: float = 2
+    rate_degree: float = 0.7
+
+    # Of a constant
+
+    #: The share of its range in which it is expected, as the rows that set the range also hint
+    #: at the value.
+    width: float = 0.2
+    #: The typical size of a real exponent.
+    power: float = 3
+    #: Of a wave, a spike or a pole that the rows do not show. Whoever measured a feature has
+    #: mostly taken care to resolve it.
+    unseen: float = 10
+    #: Of being a round number, beyond that number's name. Most constants are measured ones.
+    round_number: float = 3
+    #: Of having a value of its own in each group.
+    by_group: float = 2
+
+    # Of a kind of noise, against constant noise
+
+    #: Of noise that grows with the prediction, differs by group, or has wild rows or extra
+    #: scatter. Each is found in one table of five or ten.
+    uneven: float = 2
+    #: Of counts that scatter less than their law says, which means that they are no plain counts.
+    too_even: float = 6
+    #: Of noise that drifts. Few nats, as missing a drift costs more than seeing one.
+    drift: float = 1
+    #: Of a smooth misfit, which mostly means that a better formula exists.
+    misfit: float = 4
+    #: The share of y's spread up to which a misfit is one of detail, and leaves the law standing.
+    small_misfit: float = 0.05
+
+
+PRIOR = Prior()

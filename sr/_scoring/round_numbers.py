@@ -1,0 +1,70 @@
+"""Round numbers, which are point masses in the prior of a constant and must win by evidence."""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import NamedTuple
+
+import sympy
+
+from sr._formula.symbolic import decimal
+from sr._scoring.prior import PRIOR
+
+#: What a fraction may multiply, each as dear as a symbol more than the last.
+_FACTORS = [
+    (factor, float(factor), PRIOR.symbol * rank)
+    for factor, rank in (
+        (sympy.S.One, 0),
+        (sympy.pi, 3),
+        (1 / sympy.pi, 3),
+        (sympy.sqrt(2), 5),
+        (sympy.pi**2, 6),
+        (sympy.pi**-2, 6),
+        (sympy.sqrt(3), 7),
+        (1 / sympy.sqrt(sympy.pi), 8),
+        (1 / sympy.sqrt(2 * sympy.pi), 8),
+    )
+]
+
+
+class Round(NamedTuple):
+    number: sympy.Expr
+    #: The nats saved by naming it in place of the constant's digits, if the fit is as good.
+    saving: float
+
+
+def list_round_numbers(value: float, precision: float, is_tie: bool) -> Iterator[Round]:
+    """Those that are likelier than a measured value, whose relative error is `precision`.
+
+    `is_tie` says that ±1 would make the constant vanish from a law, as in x - y.
+    """
+    digits = -math.log(precision)
+    reach = math.sqrt(2 * max(digits, 0)) * precision * abs(value)
+    for number, nats in _list_near(value, reach):
+        saving = digits - nats - (0 if is_tie and abs(number) == 1 else PRIOR.round_number)
+        if saving > ((float(number) / value - 1) / precision) ** 2 / 2:
+            yield Round(number, saving)
+
+
+def find_doubt(evidence: float) -> float:
+    """How much of a constant's error the others keep, once so many nats have rounded it.
+
+    A 95 % interval must hold the measured value too, unless its odds are below 1 in 20.
+    """
+    return math.sqrt(min(20 * math.exp(-evidence), 1.0))
+
+
+def _list_near(value: float, tolerance: float) -> Iterator[tuple[sympy.Expr, float]]:
+    """Short numbers within the tolerance, with the nats that name each."""
+    for factor, size, nats in _FACTORS if 1e-4 < abs(value) < 1e6 else ():
+        for largest in (1, 4, 16, 180):
+            top, bottom = Fraction(value / size).limit_denominator(largest).as_integer_ratio()
+            # 0.35 reads better than 7/20.
+            is_decimal = size == 1 and bottom > 1 and 10**7 % bottom == 0 and abs(top) * bottom > 40
+            if top and not is_decimal and abs(top / bottom * size - value) <= tolerance:
+                yield sympy.Rational(top, bottom) * factor, nats + 2 * math.log(abs(top) * bottom)
+                break
+    for digits in range(1, 12):
+        if abs((short := float(f"{value:.{digits}g}")) - value) <= tolerance:
+            yield decimal(short), 4 * PRIOR.symbol + math.log(10) * digits
+            break

@@ -1,0 +1,136 @@
+"""The prior of a tree: the nats that name it, without its numbers' digits.
+
+What laws seldom hold takes longer to name: rare functions, odd exponents, and functions inside
+functions. Well-known shapes, and a shape that repeats, take less.
+"""
+
+import math
+from collections import Counter
+from typing import NamedTuple
+
+from sr._formula.catalogue import anonymise, list_structures
+from sr._formula.primitives import EXPONENTS, FUNCTIONS, PRODUCT, ROOT, SUM, Defined
+from sr._formula.tree import ONE, Tree, columns, is_power_product, rooted, split_terms, walk
+from sr._scoring.prior import PRIOR
+
+_MOST_KNOWN = 50_000
+
+
+_HOMOGENEOUS = {name for name, function in FUNCTIONS.items() if function.degree is not None}
+_WAVES = {name for name, function in FUNCTIONS.items() if function.period}
+
+
+class Length(NamedTuple):
+    """How long a tree is."""
+
+    #: The fitted numbers included. A shape that repeats counts once, but for its numbers.
+    symbols: int
+    numbers: int
+    #: To name the tree, without its numbers' digits.
+    nats: float
+
+
+_known: dict[str, Length] = {}
+
+
+def measure(tree: Tree) -> Length:
+    """The length of a tree, which depends only on its structure."""
+    if tree.structure not in _known:
+        if len(_known) > _MOST_KNOWN:
+            _known.clear()
+        numbers = _count_numbers(tree)
+        variables = len(set(columns(tree)))
+        symbols, nats = _price(tree, None, variables)
+        nats += PRIOR.real_exponent * count_real_exponents(tree) ** 2
+        nats += _price_numbers(tree, variables)
+        _known[tree.structure] = Length(symbols + numbers, numbers, nats)
+    return _known[tree.structure]
+
+
+def price_law(tree: Tree, width: int) -> float:
+    """The nats of a whole formula, in a table of so many columns.
+
+    A power that stands for many columns, as in a regression, is named once, with those columns.
+    """
+    nats = measure(tree).nats + PRIOR.any_law * bool(columns(tree))
+    terms = [term for term, _ in split_terms(tree) if len(columns(term)) == 1]
+    powers = [term for term in terms if is_power_product(rooted(term))]
+    for structure, count in Counter(anonymise(term.structure) for term in powers).items():
+        term = next(term for term in powers if anonymise(term.structure) == structure)
+        if count <= width:
+            together = PRIOR.any_law + math.log((width + 1) * math.comb(width, count))
+            nats += min(together - (count - 1) * (_price(term, None, 1)[1] + 3 * PRIOR.number), 0)
+    return nats
+
+
+def _price_numbers(tree: Tree, variables: int) -> float:
+    """Each is dearer than the last, but for those of a term that repeats."""
+    numbers = count = _count_numbers(tree)
+    if len(tree.edges) == 1:
+        kinds = {anonymise(term.structure): term for term, _ in split_terms(tree)}
+        count = sum(_count_numbers(rooted(term)) for term in kinds.values())
+    excess = sum(max(math.log(rank / PRIOR.usual_numbers), 0) for rank in range(1, count + 1))
+    return PRIOR.number * numbers * (3 if variables > 1 else 1) + PRIOR.excess_number * excess
+
+
+def count_real_exponents(tree: Tree) -> int:
+    """Those that are fitted, rather than named."""
+    return sum(v.head == PRODUCT and power not in EXPONENTS for v, (_, power) in walk(tree))
+
+
+def _count_numbers(tree: Tree) -> int:
+    """A scale is no number of its own above a sum, or where it can move out of its vertex."""
+    count = 0
+    for parent, (child, weight) in walk(tree):
+        if parent.head == PRODUCT:
+            count += (weight not in EXPONENTS) - (child.head == SUM)
+        else:
+            count += (parent.head == SUM or child.head != SUM) - (parent.head in _HOMOGENEOUS)
+    return count
+
+
+def _price(
+    tree: Tree, around: str | None, variables: int, is_term: bool = False
+) -> tuple[int, float]:
+    """The symbols and nats of a subtree without its numbers. `around` is the nearest function."""
+    if not tree.edges:
+        return (0, 0.0) if tree.column is None else (1, PRIOR.symbol)
+    symbols, nats = (1, PRIOR.symbol) if tree.head == SUM else (0, 0.0)
+    if is_term and len(tree.edges) == 2 and tree.edges[0].child == ONE:
+        nats *= PRIOR.known_shape  # a mere offset
+    if tree.head in FUNCTIONS:
+        symbols, nats, around = 2, _price_function(tree.head, around), tree.head
+    has_terms, earlier = tree.head == ROOT or (is_term and tree.head == SUM), dict[str, str]()
+    for child, weight in tree.edges:
+        if tree.head == PRODUCT:
+            symbols += abs(weight) != 1 if weight in EXPONENTS else 2
+            nats += _price_exponent(weight, variables)
+        below = _price(child, around, variables, has_terms)
+        if child.structure.count("(") > (child.head == PRODUCT):  # it is more than a monomial
+            shape = anonymise(child.structure)
+            # Equal factors only raise a degree, which is no habit of laws.
+            is_degree = tree.head == PRODUCT and earlier.get(shape) == child.structure
+            if shape in earlier and tree.head != ROOT and not is_degree:
+                mentions = len(columns(child)) * (earlier[shape] != child.structure)
+                below = min(below, (1 + mentions, PRIOR.symbol * (1 + mentions)))
+            earlier[shape] = child.structure
+        symbols, nats = symbols + below[0], nats + below[1]
+    if is_term and len(set(columns(tree))) == 1 and anonymise(tree.structure) in list_structures():
+        nats *= PRIOR.known_shape
+    return symbols, nats
+
+
+def _price_function(head: str, around: str | None) -> float:
+    nats = PRIOR.function + math.log(100 / FUNCTIONS[head].frequency)
+    if isinstance(head, Defined):
+        nats = -PRIOR.symbol  # a user's own must be cheaper than any shape that its body may have
+    if around:
+        nats += PRIOR.nesting * (2 if head in _WAVES or around in _WAVES else 1)
+    return nats
+
+
+def _price_exponent(exponent: float, variables: int) -> float:
+    if exponent not in EXPONENTS:
+        return PRIOR.real_exponent * (variables - 1)
+    top, bottom = float(exponent).as_integer_ratio()
+    return PRIOR.exponent * (math.log(abs(top) * bottom) + (top < 0) / 2 + (bottom > 1) / 2)
