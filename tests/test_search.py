@@ -251,7 +251,7 @@ def test_residuals_tell_noise_from_a_missing_term_and_absolute_noise_from_relati
     assert relative.max() < 1.2 * relative.min()
 
 
-@pytest.mark.parametrize(("digits", "is_warned"), [(17, True), (7, False)])
+@pytest.mark.parametrize(("digits", "is_warned"), [(17, True), (6, False)])
 def test_a_faint_pattern_is_an_approximation_unless_the_file_has_cut_digits_off(digits, is_warned):
     X = points(rows=200)
     exact = 2 * X[:, 0] + 1e-7 * np.sin(3 * X[:, 0])

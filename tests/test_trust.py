@@ -70,7 +70,7 @@ def test_a_law_is_found_only_if_it_holds_on_all_rows():
     values[[11, 700, 2020]] *= 10
     result = fitted(X, values, max_evaluations=100, loss="squared").summary()
     assert result["stopped"] == "evaluation limit"
-    assert any("rows 11, 700, 2020" in warning for warning in result["warnings"])
+    assert any("Most of the misfit" in warning for warning in result["warnings"])
     result = fitted(X, values, max_evaluations=100).summary()
     assert (result["formula"], result["outliers"]) == ("x0*x1", [11, 700, 2020])
 

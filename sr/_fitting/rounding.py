@@ -128,7 +128,7 @@ def recognise_numbers(formula: Tree, sample: SampleSet) -> Rounding:
     (weights, error, _), saved = descend(program, sample, 30), 0.0
     ties = {edge for edge, (parent, _) in zip(places, walk(formula)) if _has_alike_terms(parent)}
     # The units of a lone variable are arbitrary, so a round number beside it proves little.
-    is_curve = len(set(columns(formula))) == 1
+    is_curve = len(set(columns(formula))) <= 1
     refused, doubts = set[tuple[int, sympy.Expr]](), [np.empty((len(sample), 0))]
     while FREE in program.roles and error < math.inf and len(refused) <= len(weights):
         program = program._replace(weights=weights)

@@ -6,6 +6,7 @@ import numpy as np
 import sympy
 
 from sr._data.dataset import Dataset
+from sr._data.repeats import count_copies
 from sr._data.sampling import root_mean_square, space_rows, split_rows
 from sr._fitting.covariance import Covariance, Linearisation
 from sr._fitting.judging import touch_model
@@ -27,17 +28,23 @@ _PROBED_ROWS, _TRACED_ROWS = 400, 5000
 _LEAST_DIGITS, _GIVEN_DIGITS, _MOST_DIGITS = 3, 6, 17
 
 
-def find_noise(model: Model, weighing: Weighing, is_ours: bool) -> Noise:
+def find_noise(model: Model, weighing: Weighing, data: Dataset, is_ours: bool) -> Noise:
     """The likeliest noise around a fitted model. Unless it `is_ours` to choose, it cannot drift."""
-    independent = Noise(touch_model(model, weighing.sample))
+    rows = weighing.sample
     if not weighing.is_symmetric:
-        return independent
+        return Noise(touch_model(model, rows))
+    if count_copies(data) > 1:  # they would pass for a correlation
+        rows = rows.take(np.unique(np.column_stack([rows.X, rows.y]), True, axis=0)[1])
+    independent = Noise(touch_model(model, rows))
     noises = list_noises(independent, largest_misfit=math.inf)
     return weigh_noises([each for each in noises if is_ours or not isinstance(each, Drift)])[1]
 
 
 def allow_for_rounding(formula: Formula, doubts: np.ndarray, rows: SampleSet) -> Formula:
-    """Widen the errors by how far the constants would move with the numbers that were rounded."""
+    """Widen the errors by how far the constants would move with the numbers that were rounded.
+
+    Those moves cancel in a prediction, so the covariance that predictions use stays as it is.
+    """
     own = formula.uncertainty
     if not (doubts.any() and own.errors) or formula.groups:
         return formula
@@ -48,9 +55,7 @@ def allow_for_rounding(formula: Formula, doubts: np.ndarray, rows: SampleSet) ->
     # A spelling that keeps a rounded number free can follow it, and has its doubt already.
     shifts *= np.hypot.reduce(doubts - slopes @ shifts) > 1e-6 * np.hypot.reduce(doubts)
     errors = [e and math.hypot(e, *shift) for e, shift in zip(own.errors, shifts.tolist())]
-    root = np.asarray(np.linalg.qr(np.hstack([own.covariance_root, shifts]).T, mode="r")).T
-    widened = own._replace(errors=tuple(errors), covariance_root=tuple(map(tuple, root.tolist())))
-    return formula._replace(uncertainty=widened)
+    return formula._replace(uncertainty=own._replace(errors=tuple(errors)))
 
 
 def measure_errors(fit: Linearisation, weighing: Weighing, noise: Noise | None = None) -> Formula:

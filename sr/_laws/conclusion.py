@@ -49,7 +49,7 @@ def conclude(table: Dataset, outcome: Outcome, began: float) -> Law:
         outcome, copies = _count_once(outcome, copies), 1.0
     chosen, weighing = outcome.front[outcome.choice], outcome.weighing
     wild = np.flatnonzero(weighing.sample.scales == 0)
-    noise = find_noise(chosen.uncertainty.model, weighing, outcome.models_noise)
+    noise = find_noise(chosen.uncertainty.model, weighing, table, outcome.models_noise)
     verdict, notes = reach_verdict(noise, noise.fit.X, weighing.is_symmetric), outcome.notes
     warnings = (
         *find_cautions(chosen, table, weighing, verdict, outcome.stopped == "form fitted"),
@@ -129,7 +129,7 @@ def _warn_of_residuals(noise: Noise, verdict: Verdict, are_errors_ours: bool) ->
     errors = "The errors are widened for it." if is_widened else "Its errors are too small."
     if verdict is Verdict.MISFIT:
         yield (
-            f"The residuals show a pattern of {noise.fit.miss:.2%} of the target's spread, so "
+            f"The residuals show a pattern of {100 * noise.fit.miss:.2g} % of the target's spread, so "
             f"the formula misses some detail and is a close approximation. {errors}"
         )
     elif verdict is Verdict.APPROXIMATION:

@@ -112,7 +112,9 @@ def _range_argument(call: Tree, path: Path, X: np.ndarray) -> Iterator[tuple[Pat
     is_sum, has_own_scale = argument.head == SUM, function.degree is None
     if function.domain == "positive" or not has_own_scale:
         if is_sum:
-            yield from _range_balances(argument, (*path, 0), X, first=int(not has_own_scale))
+            # The 1 of log(1 + u) is no more a fitted number than that of 1/(1 + u).
+            is_held = not has_own_scale or math.isclose(scale * argument.edges[0].weight, 1)
+            yield from _range_balances(argument, (*path, 0), X, first=int(is_held))
         elif has_own_scale:
             yield (*path, 0), abs(scale)
         return

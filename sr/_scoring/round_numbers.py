@@ -41,7 +41,9 @@ def list_round_numbers(value: float, precision: float, is_tie: bool) -> Iterator
     digits = -math.log(precision)
     reach = math.sqrt(2 * max(digits, 0)) * precision * abs(value)
     for number, nats in _list_near(value, reach):
-        saving = digits - nats - (0 if is_tie and abs(number) == 1 else PRIOR.round_number)
+        saving = (
+            digits - nats - (PRIOR.symbol if is_tie and abs(number) == 1 else PRIOR.round_number)
+        )
         if saving > ((float(number) / value - 1) / precision) ** 2 / 2:
             yield Round(number, saving)
 

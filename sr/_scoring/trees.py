@@ -53,13 +53,13 @@ def price_law(tree: Tree, width: int) -> float:
     A power that stands for many columns, as in a regression, is named once, with those columns.
     """
     nats = measure(tree).nats + PRIOR.any_law * bool(columns(tree))
-    terms = [term for term, _ in split_terms(tree) if len(columns(term)) == 1]
+    terms = [term for term, _ in split_terms(tree) if len(columns(rooted(term))) == 1]
     powers = [term for term in terms if is_power_product(rooted(term))]
     for structure, count in Counter(anonymise(term.structure) for term in powers).items():
         term = next(term for term in powers if anonymise(term.structure) == structure)
-        if count <= width:
+        if 1 < count <= width:
             together = PRIOR.any_law + math.log((width + 1) * math.comb(width, count))
-            nats += min(together - (count - 1) * (_price(term, None, 1)[1] + 3 * PRIOR.number), 0)
+            nats += min(together - count * (_price(term, None, 1)[1] + 3 * PRIOR.number), 0)
     return nats
 
 

@@ -101,6 +101,8 @@ class Drafter:
             error = refit(archive.best.tree, rows, 10).error
             floor = math.sqrt(TUNING.float_luck * error) if error < TUNING.unrounded_digits else 0.0
             self._judge = replace(self._judge, loss=Loss(), floor=floor)
+        # A law is dear until its numbers are rounded, and where terms cancel it has many.
+        self._gap = math.inf if self._judge.floor > 2 * FLOAT_NOISE else TUNING.contending_nats
 
     def rank_trees(self, deadline: Deadline) -> list[Scored]:
         """Score the archive's fits, and then the variants of the best. The lowest come first."""
@@ -115,9 +117,8 @@ class Drafter:
             return sorted(scored.values(), key=lambda each: each.fit.cost)
 
         fits = sorted((f for f in archive.fits if f.cost < math.inf), key=lambda fit: fit.cost)
-        near = [fit for fit in fits if fit.cost < fits[0].cost + 2 * TUNING.contending_nats]
-        is_exact = self._judge.floor > 0
-        pool = [*fits[:1], archive.first, *([] if is_exact else archive.leaders), *near]
+        near = [fit for fit in fits if fit.cost < fits[0].cost + 2 * self._gap]
+        pool = [*fits[:1], archive.first, *([] if self._judge.floor else archive.leaders), *near]
         ranked = add((fit.tree for fit in pool), Deadline(deadline.left / 2))
         return add(self._list_variants(ranked[: TUNING.pruned_contenders]), deadline)
 
@@ -171,11 +172,9 @@ class Drafter:
     def draft_contenders(self, ranked: list[Scored], deadline: Deadline) -> list[Draft]:
         """The best trees, by their scores once rounded."""
         laws = [each for each in ranked if columns(each.fit.tree) and each.fit.cost < math.inf]
-        # A law is dear until its numbers are rounded, and where terms cancel it has many.
-        gap = math.inf if self._judge.floor > 2 * FLOAT_NOISE else TUNING.contending_nats
         drafts: list[Draft] = []
         for each in laws[: TUNING.contenders]:
-            if drafts and (deadline.has_passed or each.fit.cost > laws[0].fit.cost + gap):
+            if drafts and (deadline.has_passed or each.fit.cost > laws[0].fit.cost + self._gap):
                 break
             drafts += filter(None, [self._draft(each.fit.tree, each)])
         return sorted(drafts, key=lambda draft: draft.cost)

@@ -98,7 +98,9 @@ class Finisher:
         if not fit.is_defined:
             return None
         is_ours = cost < math.inf and self._problem.models_noise
-        noise = find_noise(fit.model, weighing, is_ours=True) if is_ours else None
+        noise = (
+            find_noise(fit.model, weighing, self._problem.data, is_ours=True) if is_ours else None
+        )
         formula = measure_errors(fit, weighing, noise)
         return Finalist(formula._replace(shapes=named.terms, parts=named.parts), cost, weighing)
 

@@ -133,7 +133,7 @@ def fit_all_rows(
         if fit.model is model or weighing.kind != "relative":
             break
         model = fit.model
-    noise = find_noise(fit.model, weighing, is_ours=True) if problem.models_noise else None
+    noise = find_noise(fit.model, weighing, data, is_ours=True) if problem.models_noise else None
     return Finalist(measure_errors(fit, weighing, noise), 0.0, weighing)
 
 

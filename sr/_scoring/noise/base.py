@@ -45,5 +45,7 @@ class Correlated(Noise):
 
     def widen(self, root: np.ndarray) -> np.ndarray:
         basis = self.fit.slopes * self.fit.scales[:, None] @ root
-        sizes, directions = np.linalg.eigh(self.correlate(basis))
+        sizes, directions = np.linalg.eigh(
+            self.correlate(basis / (np.linalg.norm(basis, 2) or 1.0))
+        )
         return np.asarray(root @ directions * np.sqrt(sizes.clip(0)))
