@@ -19,6 +19,7 @@ from collections import Counter
 from functools import partial
 from pathlib import Path
 from statistics import mean
+from unittest.mock import patch
 
 import numpy as np
 import sympy
@@ -38,10 +39,10 @@ from sr._formula.spelling import complexity
 from sr._laws.formula import Formula
 from sr._laws.law import Law
 from sr._laws.printing import to_code
+from sr._scoring.prior import PRIOR
 from sr._search.problem import pose
 from sr._search.solve import solve
 from sr._settings import Settings
-from sr._tuning import vary
 from sr._workers import start_workers
 
 
@@ -126,7 +127,7 @@ def attempt(arguments: argparse.Namespace, entry: dict) -> dict:
         search=arguments.search,
         checkpoint=arguments.checkpoint,
     )
-    with vary(prices_shapes=arguments.catalogue):
+    with patch.dict(vars(PRIOR), {} if arguments.catalogue else {"known_shape": 1.0}):
         law = solve(pose(seen, settings))
     with np.errstate(all="ignore"):
         if entry["law"]:

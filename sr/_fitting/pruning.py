@@ -89,6 +89,11 @@ def _edit_vertex(tree: Tree, X: np.ndarray) -> Iterator[Edit]:
         shares = [_size(weight * value) for (_, weight), value in zip(tree.edges, values)]
         for index, share in enumerate(shares if len(shares) > 1 else ()):
             yield share / max(shares), vertex(SUM, without(tree, index))
+        # The flank of a far peak or step may stand in for a curve's sloping baseline.
+        for index, (term, weight) in enumerate(tree.edges if X.shape[1] == 1 else ()):
+            lines = straighten(variable(0), X[:, 0], values[index], 3) if len(values) > 2 else ()
+            for change, line in lines if term.edges else ():
+                yield change, vertex(SUM, [*without(tree, index), Edge(line, weight)])
     elif tree.head == PRODUCT:
         for index, ((base, exponent), value) in enumerate(zip(tree.edges, values)):
             others, factor = without(tree, index), value**exponent
@@ -118,11 +123,13 @@ def _edit_vertex(tree: Tree, X: np.ndarray) -> Iterator[Edit]:
     yield from rewrite_vertex(tree, X)
 
 
-def straighten(argument: Tree, inner: np.ndarray, outer: np.ndarray) -> Iterator[Edit]:
+def straighten(
+    argument: Tree, inner: np.ndarray, outer: np.ndarray, slack: float = 1
+) -> Iterator[Edit]:
     """A line in the argument, if a function or power hardly bends over the argument's values."""
     x, y = inner - inner.mean(), outer - outer.mean()
     slope = float(x @ y / (x @ x))
-    if (change := _size(y - slope * x) / _size(y)) < TUNING.straight:
+    if (change := _size(y - slope * x) / _size(y)) < slack * TUNING.straight:
         level = float(outer.mean() - slope * inner.mean())
         yield change, vertex(SUM, [Edge(ONE, level), Edge(argument, slope)])
 

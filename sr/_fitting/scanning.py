@@ -47,10 +47,10 @@ WAVE = Part(vertex("sin", [Edge(_U)]), 3)
 _SATURATION = Part(_invert(vertex(PRODUCT, [Edge(_U, -1.1)])), 2, has_centre=False)
 PARTS = (
     Part(vertex("exp", [Edge(_SQUARE, -1.0)]), 7),
+    _SATURATION,
     Part(_invert(vertex("exp", [Edge(_U, -1.0)])), 3, is_sided=True),
     Part(vertex("exp", [Edge(_U, -1.0)]), 3, has_centre=False, is_sided=True),
     WAVE,
-    _SATURATION,
     Part(_invert(_SQUARE), 2),
     Part(vertex("ramp", [Edge(_U)]), 2, has_width=False, is_sided=True),
     Part(vertex("erf", [Edge(_U)]), 0.5),

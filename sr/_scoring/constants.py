@@ -7,6 +7,7 @@ half-point does. So no range depends on a column's unit or origin. A value outsi
 """
 
 import math
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -19,6 +20,8 @@ from sr._formula.tree import ONE, Path, Tree, columns, evaluate, places, rooted,
 from sr._scoring.prior import PRIOR
 
 _PROBED_ROWS = 400
+#: The distance from a peak's centre, squared.
+_PEAK = re.compile(r"product\(sum\(1,x\d+\)\^2\)")
 #: What an angle is multiplied by in laws: radians, turns and degrees.
 _ANGLES = np.array([0.5, 1, 2, 3, 4, *(math.pi / np.array([0.5, 1, 2, 90, 180]))])
 
@@ -62,8 +65,11 @@ def price_surprises(
     """
     some = space_rows(len(y), _PROBED_ROWS)
     nats, unseen = sum(surprise for *_, surprise in _range_amplitudes(tree, X[some], y[some])), 0.0
+    terms = [term for term, _ in split_terms(tree)]
     for _, part in places(tree):
-        if part.head in FUNCTIONS and FUNCTIONS[part.head].period:
+        if _PEAK.fullmatch(part.structure) and part not in terms:
+            unseen += not _changes_sign(part.edges[0].child, X)
+        elif part.head in FUNCTIONS and FUNCTIONS[part.head].period:
             unseen += _doubt_wave(part, X, np.ones(X.shape[1]) if units is None else units)
         elif part.head in FUNCTIONS and FUNCTIONS[part.head].degree in (0, 1):  # a kink or a step
             unseen += not _changes_sign(rooted(*part.edges[0]), X)

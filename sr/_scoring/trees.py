@@ -6,6 +6,7 @@ functions. Well-known shapes, and a shape that repeats, take less.
 
 import math
 from collections import Counter
+from itertools import groupby, islice
 from typing import NamedTuple
 
 from sr._formula.catalogue import anonymise, list_structures
@@ -64,11 +65,12 @@ def price_law(tree: Tree, width: int) -> float:
 
 
 def _price_numbers(tree: Tree, variables: int) -> float:
-    """Each is dearer than the last, but for those of a term that repeats."""
+    """Each is dearer than the last, until a term has shown that it repeats."""
     numbers = count = _count_numbers(tree)
     if len(tree.edges) == 1:
-        kinds = {anonymise(term.structure): term for term, _ in split_terms(tree)}
-        count = sum(_count_numbers(rooted(term)) for term in kinds.values())
+        terms = sorted((anonymise(term.structure), term) for term, _ in split_terms(tree))
+        kinds = (islice(alike, 2) for _, alike in groupby(terms, key=lambda pair: pair[0]))
+        count = sum(_count_numbers(rooted(term)) for kind in kinds for _, term in kind)
     excess = sum(max(math.log(rank / PRIOR.usual_numbers), 0) for rank in range(1, count + 1))
     return PRIOR.number * numbers * (3 if variables > 1 else 1) + PRIOR.excess_number * excess
 
