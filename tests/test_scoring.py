@@ -66,7 +66,7 @@ def test_the_evidence_for_drift_is_the_integral_over_its_correlation_too():
     drifting = [integrate(design, y, 100, share**lags / (1 - share**2)) for share in shares]
     truth = -logsumexp(-np.array(drifting), b=1 / 49) - integrate(design, y, 100, np.eye(20))
     independent = Noise(touch(design, y, 100))
-    assert Drift(independent).nats - independent.nats - PRIOR.drift == pytest.approx(
+    assert Drift(independent).nats - independent.nats - PRIOR.correlated == pytest.approx(
         truth, abs=0.02
     )
 
@@ -166,4 +166,4 @@ def test_measured_constants_seldom_pass_for_round_ones():
     values = np.exp(np.random.default_rng(0).uniform(-3, 3, 500))
     for precision in (0.1, 1e-2, 1e-4, 1e-8):
         assert np.mean([any(list_round_numbers(v, precision, False)) for v in values]) < 0.05
-    assert [each.number for each in list_round_numbers(1.5002, 1e-4, False)][0] == sympy.S(3) / 2
+    assert next(list_round_numbers(1.5002, 1e-4, False)).number == sympy.S(3) / 2

@@ -22,7 +22,8 @@ from sr._laws.formula import Formula
 from sr._laws.uncertainty import Bars, Uncertainty, trace_bars
 from sr._scoring.noise.base import Noise
 from sr._scoring.noise.drift import Drift
-from sr._scoring.score import list_noises, weigh_noises
+from sr._scoring.prior import DOUBT
+from sr._scoring.score import list_noises
 
 _PROBED_ROWS, _TRACED_ROWS = 400, 5000
 _LEAST_DIGITS, _GIVEN_DIGITS, _MOST_DIGITS = 3, 6, 17
@@ -36,8 +37,10 @@ def find_noise(model: Model, weighing: Weighing, data: Dataset, is_ours: bool) -
     if count_copies(data) > 1:  # they would pass for a correlation
         rows = rows.take(np.unique(np.column_stack([rows.X, rows.y]), True, axis=0)[1])
     independent = Noise(touch_model(model, rows))
+    # Errors allow for any drift that is not ruled out, as missing one costs more than seeing one.
+    handicap = -DOUBT if is_ours else math.inf
     noises = list_noises(independent, largest_misfit=math.inf)
-    return weigh_noises([each for each in noises if is_ours or not isinstance(each, Drift)])[1]
+    return min(noises, key=lambda each: each.nats + (handicap if isinstance(each, Drift) else 0))
 
 
 def allow_for_rounding(formula: Formula, doubts: np.ndarray, rows: SampleSet) -> Formula:

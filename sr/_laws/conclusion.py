@@ -129,8 +129,8 @@ def _warn_of_residuals(noise: Noise, verdict: Verdict, are_errors_ours: bool) ->
     errors = "The errors are widened for it." if is_widened else "Its errors are too small."
     if verdict is Verdict.MISFIT:
         yield (
-            f"The residuals show a pattern of {100 * noise.fit.miss:.2g} % of the target's spread, so "
-            f"the formula misses some detail and is a close approximation. {errors}"
+            f"The residuals show a pattern of {100 * noise.fit.miss:.2g} % of the target's "
+            f"spread, so the formula misses some detail and is a close approximation. {errors}"
         )
     elif verdict is Verdict.APPROXIMATION:
         yield f"The residuals show a pattern, so the formula is only an approximation. {errors}"

@@ -178,7 +178,7 @@ def _doubt_wave(wave: Tree, X: np.ndarray, units: np.ndarray) -> float:
     cycles = float(np.ptp(phases)) / math.tau
     has_pole = wave.head == "tan" and bool(np.ptp(np.floor(phases / math.pi + 0.5)))
     if cycles >= 1 or has_pole:
-        return max((float(np.median(np.diff(phases))) / math.tau) ** 2 - 1, has_pole)
+        return max(float(np.square(np.median(np.diff(phases)) / math.tau)) - 1, has_pole)
     rates = [abs(w) / find_unit(term, units) for term, w in split_terms(argument) if term != ONE]
     return not np.isclose(np.array(rates)[:, None], _ANGLES, 0.03, 0).any(axis=1).all()
 

@@ -3,6 +3,7 @@
 Prices are in nats. None depends on a table's units, or on the order of its rows.
 """
 
+import math
 from dataclasses import dataclass
 
 
@@ -17,13 +18,13 @@ class Prior:
     #: More for a function inside a function, and twice that if either is a wave. Laws seldom
     #: nest, and nests can mimic anything.
     nesting: float = 2
-    #: Of a number in a curve, and three times that among several variables, which give it more
+    #: Of a number in a curve, and twice that among several variables, which give it more
     #: places to fit by chance.
     number: float = 0.7
     #: More for each, times the logarithm of how far its rank is past the usual count. Laws have
     #: few numbers, and a formula with many is mostly a patchwork.
-    excess_number: float = 3
-    usual_numbers: float = 2.5
+    excess_number: float = 12
+    usual_numbers: float = 4.5
     #: Of each factor e in the top and bottom of an exponent: small whole ones are the commonest.
     exponent: float = 2.2
     #: Of a real exponent, for each variable and each other real exponent. One is ordinary in a
@@ -60,12 +61,12 @@ class Prior:
     uneven: float = 2
     #: Of counts that scatter less than their law says, which means that they are no plain counts.
     too_even: float = 6
-    #: Of noise that drifts. Few nats, as missing a drift costs more than seeing one.
-    drift: float = 1
-    #: Of a smooth misfit, which mostly means that a better formula exists.
-    misfit: float = 4
+    #: Of drift, or of a smooth misfit. Either mostly means that a better formula exists.
+    correlated: float = 4
     #: The share of y's spread up to which a misfit is one of detail, and leaves the law standing.
     small_misfit: float = 0.05
 
 
 PRIOR = Prior()
+#: A 95 % interval must allow for whatever is within these nats, which are odds of 20 to 1.
+DOUBT = math.log(20)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import sympy
 
 from sr._formula.symbolic import decimal
-from sr._scoring.prior import PRIOR
+from sr._scoring.prior import DOUBT, PRIOR
 
 #: What a fraction may multiply, each as dear as a symbol more than the last.
 _FACTORS = [
@@ -49,11 +49,8 @@ def list_round_numbers(value: float, precision: float, is_tie: bool) -> Iterator
 
 
 def find_doubt(evidence: float) -> float:
-    """How much of a constant's error the others keep, once so many nats have rounded it.
-
-    A 95 % interval must hold the measured value too, unless its odds are below 1 in 20.
-    """
-    return math.sqrt(min(20 * math.exp(-evidence), 1.0))
+    """How much of a constant's error the others keep, once so many nats have rounded it."""
+    return math.exp(min(DOUBT - evidence, 0.0) / 2)
 
 
 def _list_near(value: float, tolerance: float) -> Iterator[tuple[sympy.Expr, float]]:

@@ -6,7 +6,6 @@ functions. Well-known shapes, and a shape that repeats, take less.
 
 import math
 from collections import Counter
-from itertools import groupby, islice
 from typing import NamedTuple
 
 from sr._formula.catalogue import anonymise, list_structures
@@ -60,19 +59,23 @@ def price_law(tree: Tree, width: int) -> float:
         term = next(term for term in powers if anonymise(term.structure) == structure)
         if 1 < count <= width:
             together = PRIOR.any_law + math.log((width + 1) * math.comb(width, count))
-            nats += min(together - count * (_price(term, None, 1)[1] + 3 * PRIOR.number), 0)
+            nats += min(together - count * (_price(term, None, 1)[1] + 2 * PRIOR.number), 0)
     return nats
 
 
 def _price_numbers(tree: Tree, variables: int) -> float:
-    """Each is dearer than the last, until a term has shown that it repeats."""
-    numbers = count = _count_numbers(tree)
-    if len(tree.edges) == 1:
-        terms = sorted((anonymise(term.structure), term) for term, _ in split_terms(tree))
-        kinds = (islice(alike, 2) for _, alike in groupby(terms, key=lambda pair: pair[0]))
-        count = sum(_count_numbers(rooted(term)) for kind in kinds for _, term in kind)
-    excess = sum(max(math.log(rank / PRIOR.usual_numbers), 0) for rank in range(1, count + 1))
-    return PRIOR.number * numbers * (3 if variables > 1 else 1) + PRIOR.excess_number * excess
+    """Past the usual count each is dearer than the last.
+
+    Once a term has shown that it repeats, its numbers count half; or not at all for a mere power.
+    """
+    numbers = _count_numbers(tree)
+    count, seen = float(numbers), Counter[str]()
+    for term, _ in split_terms(tree) if len(tree.edges) == 1 else ():
+        seen[kind := anonymise(term.structure)] += 1
+        if seen[kind] > 2:
+            count -= _count_numbers(rooted(term)) / (1 if is_power_product(rooted(term)) else 2)
+    excess = sum(max(math.log(rank / PRIOR.usual_numbers), 0) for rank in range(1, int(count) + 1))
+    return PRIOR.number * numbers * min(variables, 2) + PRIOR.excess_number * excess
 
 
 def count_real_exponents(tree: Tree) -> int:

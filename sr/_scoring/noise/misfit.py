@@ -16,7 +16,7 @@ from sr._scoring.prior import PRIOR
 _LANDMARKS = 64
 _MOST_ROWS = 20_000  # past which its shapes take too much memory
 #: Over which the misfit changes, against a column's range; and its variance against the noise's.
-_REACHES = (0.05, 0.15, 0.5)
+_REACHES = (0.02, 0.06, 0.2, 0.6)
 _RATIOS = np.geomspace(0.1, 1e6, 15)[:, None]
 
 
@@ -34,7 +34,7 @@ class Misfit(Correlated):
             nats, levels = fit.price_correlated(np.eye(basis.shape[1]) - taken)
             nats += np.log1p(signals).sum(axis=1) / 2
             offers += [(*each, shapes) for each in zip(nats.tolist(), levels.tolist(), signals)]
-        self.nats = independent.prior + PRIOR.misfit
+        self.nats = independent.prior + PRIOR.correlated
         self.nats -= float(logsumexp([-o[0] for o in offers], b=1 / len(offers)))
         _, self._level, self._signals, self._shapes = min(offers, key=lambda offer: offer[0])
 
