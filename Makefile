@@ -16,7 +16,7 @@ test-oldest:
 	sed -n '/^dependencies/,/^]/s/^ *"\([^"]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml > build/oldest.txt
 	build/oldest/bin/pip install --quiet --no-compile -r build/oldest.txt --editable '.[dev]'
 	build/oldest/bin/python -m pytest \
-		$(patsubst %,tests/test_%.py,cli dates estimator large laws layouts results saved_models training units)
+		tests/cli tests/data tests/laws tests/training tests/test_estimator.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

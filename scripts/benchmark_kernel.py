@@ -13,7 +13,7 @@ import sympy
 from scipy.optimize import least_squares
 
 from sr._config import load_config
-from sr._fitting.program import FREE, flatten
+from sr._fitting.kernel.program import FREE, flatten
 from sr._fitting.refitting import refit
 from sr._fitting.sample import SampleSet, plain_scales
 from sr._formula.normal import signed_columns

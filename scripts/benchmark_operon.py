@@ -12,9 +12,9 @@ import numpy as np
 import pyoperon
 from benchmark_kernel import Case, cases_asked_for
 
-from sr._fitting import evaluator
 from sr._fitting.fits import descend
-from sr._fitting.program import FREE, flatten
+from sr._fitting.kernel import evaluator
+from sr._fitting.kernel.program import FREE, flatten
 from sr._formula.primitives import FUNCTIONS, PRODUCT
 from sr._formula.symbolic import head_of
 from sr._formula.tree import Tree

@@ -18,7 +18,7 @@ from pyarrow import csv, table
 from scipy.special import jv
 
 from sr import SymbolicODE, SymbolicRegressor
-from sr._fitting.constraints import Constraint, Operators
+from sr._constraints.base import Constraint, Operators
 from sr._fitting.fits import screen
 from sr._fitting.sample import Scaling
 from sr._formula.tree import ONE

@@ -17,9 +17,9 @@ from sympy import Expr
 
 from sr._data.dataset import Dataset
 from sr._data.tables.frames import count_times, take_labels
-from sr._data.tables.origins import Origin
 from sr._data.tables.table import find_name
-from sr._data.tables.units import split_name
+from sr._data.tables.values.origins import Origin
+from sr._data.tables.values.units import split_name
 from sr._errors import InputError
 from sr._laws.export import export
 from sr._laws.law import Law, list_classes

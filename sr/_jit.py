@@ -24,11 +24,11 @@ _INCLUDED = (
     "_jit.py",
     "_formula/primitives.py",
     "_formula/graph.py",
-    "_fitting/program.py",
-    "_fitting/loops.py",
-    "_fitting/vector_math.py",
-    "_fitting/evaluator.py",
-    "_fitting/squares.py",
+    "_fitting/kernel/program.py",
+    "_fitting/kernel/loops.py",
+    "_fitting/kernel/vector_math.py",
+    "_fitting/kernel/evaluator.py",
+    "_fitting/kernel/squares.py",
 )
 
 

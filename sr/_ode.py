@@ -11,8 +11,8 @@ from sympy import Expr
 
 from sr._base import LawHolder, number
 from sr._data.tables.frames import count_times
-from sr._data.tables.origins import Origin
-from sr._data.tables.units import split_name
+from sr._data.tables.values.origins import Origin
+from sr._data.tables.values.units import split_name
 from sr._dynamics.series import Series, Trajectory
 from sr._dynamics.system import Dynamics, Frame, load_dynamics, save_dynamics
 from sr._errors import InputError

@@ -6,7 +6,8 @@ from unittest.mock import patch
 
 import openpyxl
 
-from sr._data.tables import plain, reader, selection
+from sr._data.tables import reader, selection
+from sr._data.tables.formats import plain
 from sr._data.tables.options import Options
 from sr._data.tables.roles import assign_roles
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from sr._data.grouping import Grouping
 from sr._data.tables.blocks import Block
-from sr._data.tables.cells import Kind, is_missing, kind_of
 from sr._data.tables.columns import Column, note_readings
 from sr._data.tables.notes import Lines
-from sr._data.tables.numbers import split_error
 from sr._data.tables.selection import check_kind
 from sr._data.tables.table import Table
+from sr._data.tables.values.cells import Kind, is_missing, kind_of
+from sr._data.tables.values.numbers import split_error
 from sr._errors import InputError
 from sr._laws.law import Law, scale_chances
 
@@ -167,7 +167,7 @@ def _join_cells(block: Block, shown: list[tuple[Column, bool]], added: list[np.n
 
 def _join_arrays(block: Any, shown: list[tuple[Column, bool]], added: list[np.ndarray]) -> Any:
     """As `_join_cells`, for a block that Arrow has read."""
-    from sr._data.tables.arrow import join_as_csv, respell_strings
+    from sr._data.tables.formats.arrow import join_as_csv, respell_strings
 
     columns = []
     for column, is_input in shown:

@@ -11,11 +11,11 @@ from sr._data.dataset import Dataset, stack_datasets
 from sr._data.tables.bounds import MOST_BYTES, check_size
 from sr._data.tables.notes import Lines
 from sr._data.tables.options import Options
-from sr._data.tables.origins import Origin
 from sr._data.tables.reader import open_table
 from sr._data.tables.roles import assign_roles
 from sr._data.tables.selection import read_datasets
 from sr._data.tables.table import Table
+from sr._data.tables.values.origins import Origin
 from sr._errors import InputError
 from sr._laws.law import Law
 

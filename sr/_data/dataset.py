@@ -8,7 +8,7 @@ import numpy as np
 
 from sr._data.grouping import Grouping, Label, read_groups, spell_label
 from sr._data.sampling import draw_spanning_rows, draw_whole_groups
-from sr._data.tables.origins import Origin
+from sr._data.tables.values.origins import Origin
 from sr._errors import InputError
 
 _BY_ROW = ("X", "y", "sigma", "labels", "input_sigma", "groups")

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sr._data.tables.cells import to_cell
+from sr._data.tables.values.cells import to_cell
 from sr._errors import InputError
 
 #: What a saved model can hold as a class.

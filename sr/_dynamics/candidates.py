@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
+from sr._constraints.base import Candidate
 from sr._dynamics.estimates import Estimates
 from sr._dynamics.pricing import Prices
 from sr._dynamics.sums import list_starts, spread_terms
-from sr._fitting.constraints import Candidate
 from sr._fitting.rounding import anchor
 from sr._formula.normal import normal_form, signed_columns
 from sr._formula.primitives import SUM

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sr._fitting.evaluator import VALUES, forward, workspace
-from sr._fitting.program import FIXED, Program, flatten
+from sr._fitting.kernel.evaluator import VALUES, forward, workspace
+from sr._fitting.kernel.program import FIXED, Program, flatten
 from sr._formula.primitives import ROOT, SUM
 from sr._formula.tree import Edge, Tree, vertex
 from sr._jit import compiled

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sr._data.tables.cells import Kind
 from sr._data.tables.columns import Column, note_readings
 from sr._data.tables.labels import Labels
 from sr._data.tables.notes import Lines
 from sr._data.tables.roles import find_columns, find_groups
 from sr._data.tables.selection import find_origin, read_columns
 from sr._data.tables.table import Table
+from sr._data.tables.values.cells import Kind
 from sr._dynamics.series import Series, Trajectory
 from sr._errors import InputError
 

@@ -14,8 +14,7 @@ import numpy as np
 from sr._dynamics.pricing import Prices, price_digits
 from sr._dynamics.shooting import Shooter, Shot
 from sr._dynamics.sums import list_sums, spread_terms
-from sr._fitting.program import FREE, flatten
-from sr._fitting.pruning import list_simplifications
+from sr._fitting.kernel.program import FREE, flatten
 from sr._formula.normal import normal_form, signed_columns
 from sr._formula.primitives import PRODUCT
 from sr._formula.tree import (
@@ -28,6 +27,7 @@ from sr._formula.tree import (
     weights,
     with_weights,
 )
+from sr._growing.pruning import list_simplifications
 from sr._scoring.trees import measure
 from sr._workers import Deadline
 

@@ -10,7 +10,7 @@ from scipy.linalg import solveh_banded
 from scipy.sparse import diags_array
 
 from sr._data.sampling import root_mean_square
-from sr._data.tables.origins import Origin
+from sr._data.tables.values.origins import Origin
 from sr._errors import InputError
 from sr._fitting.losses import AutoLoss
 

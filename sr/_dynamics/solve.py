@@ -33,8 +33,8 @@ from sr._errors import InputError
 from sr._formula.tree import evaluate, rooted, variable
 from sr._laws.formula import Formula
 from sr._laws.law import Law
+from sr._search.finalists.forms import add_units, to_candidate
 from sr._search.finishing import warm_up
-from sr._search.forms import add_units, to_candidate
 from sr._search.problem import Problem, pose
 from sr._search.solve import NOBODY, Observer, run_search
 from sr._settings import Settings, read_pairs

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
-from sr._data.tables.origins import Origin
+from sr._data.tables.values.origins import Origin
 from sr._dynamics.series import interpolate
 from sr._errors import InputError
 from sr._laws.code import write_numpy

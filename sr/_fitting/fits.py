@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sr._fitting import kernel
-from sr._fitting.evaluator import values_and_jacobian
-from sr._fitting.program import FREE, Program
+from sr._fitting.kernel import descent
+from sr._fitting.kernel.evaluator import values_and_jacobian
+from sr._fitting.kernel.program import FREE, Program
 from sr._fitting.sample import SampleSet
 from sr._formula.normal import rescaled
 from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM
@@ -31,7 +31,7 @@ from sr._tuning import TUNING
 
 _WAVES = {name for name, function in FUNCTIONS.items() if function.period}
 _PLACED = "sum(1,"  # in the structure of a term that has a place along a curve
-_NO_DRAWS = kernel.Draws(np.zeros((0, 0, 2)), np.full((1, 2), -1))
+_NO_DRAWS = descent.Draws(np.zeros((0, 0, 2)), np.full((1, 2), -1))
 
 
 class Fit(NamedTuple):
@@ -47,7 +47,7 @@ class Fit(NamedTuple):
 def score(tree: Tree, error: float, rows: int, digits: float = math.nan) -> Fit:
     """Measure and price a fitted tree. `digits` are the kernel's, if it gave any."""
     length = measure(tree)
-    digits += length.numbers / 2 * math.log(max(error, kernel.FINEST))
+    digits += length.numbers / 2 * math.log(max(error, descent.FINEST))
     cost = estimate_nats(error, rows, length, digits if math.isfinite(digits) else None)
     return Fit(tree, error, length.symbols, cost)
 
@@ -88,7 +88,7 @@ def _screen_whole(tree: Tree, sample: SampleSet, generator: np.random.Generator)
     if FREE in program.roles:
         starts, runs = min(8 + 6 * measure(tree).numbers, 40) + 60 * min(waves, 2), 3
     draws = _draw(program, sample, starts, generator)
-    fit = _collect(tree, program, sample, *kernel.fit(*program[:2], sample.rows, draws, runs, 30))
+    fit = _collect(tree, program, sample, *descent.fit(*program[:2], sample.rows, draws, runs, 30))
     if fit.error > TUNING.stalled and (start := _fit_reciprocal(tree, sample, generator)):
         return min(fit, fit_plainly(start, sample, 30), key=lambda fit: fit.error)
     return _place_jumps(fit, sample)
@@ -96,7 +96,7 @@ def _screen_whole(tree: Tree, sample: SampleSet, generator: np.random.Generator)
 
 def _draw(
     program: Program, sample: SampleSet, starts: int, generator: np.random.Generator
-) -> kernel.Draws:
+) -> descent.Draws:
     """Values may span decades, so a quarter of the starts put the bends at one random row.
 
     Where a sum is shifted, half put its zero at a row, with the bends close by.
@@ -109,7 +109,7 @@ def _draw(
     plain = (
         0 if sample.units is None or sample.X.shape[1] < 2 else int(TUNING.plain_starts * starts)
     )
-    return kernel.Draws(generator.random((starts, len(program.roles), 2)), rows, plain)
+    return descent.Draws(generator.random((starts, len(program.roles), 2)), rows, plain)
 
 
 def _fit_reciprocal(tree: Tree, sample: SampleSet, generator: np.random.Generator) -> Tree | None:
@@ -120,9 +120,9 @@ def _fit_reciprocal(tree: Tree, sample: SampleSet, generator: np.random.Generato
         return None
     inverse = _reciprocal(tree)
     scales = np.abs(sample.y) / (1 + np.abs(sample.y))
-    rows = sample.rows._replace(target=kernel.Target(1 / sample.y, scales, sample.leniency))
+    rows = sample.rows._replace(target=descent.Target(1 / sample.y, scales, sample.leniency))
     program = sample.flatten(inverse)
-    weights, error, _ = kernel.fit(*program[:2], rows, _draw(program, sample, 8, generator), 1, 15)
+    weights, error, _ = descent.fit(*program[:2], rows, _draw(program, sample, 8, generator), 1, 15)
     return (
         _reciprocal(with_weights(inverse, weights[program.own]))
         if error < math.inf and weights[-1]
@@ -142,7 +142,7 @@ def fit_plainly(tree: Tree, sample: SampleSet, steps: int = 60) -> Fit:
 
 def descend(program: Program, sample: SampleSet, steps: int) -> tuple[np.ndarray, float, float]:
     """Fit a program from its own weights. Gives the new ones, their error, and their digits."""
-    return kernel.fit(*program[:2], sample.rows, _NO_DRAWS, 1, steps)
+    return descent.fit(*program[:2], sample.rows, _NO_DRAWS, 1, steps)
 
 
 def _slide(tree: Tree, sample: SampleSet, steps: int) -> Fit:

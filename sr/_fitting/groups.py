@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sr._fitting.elimination import gather_equations, invert, solve_steps
+from sr._fitting.kernel.elimination import gather_equations, invert, solve_steps
 from sr._fitting.sample import SampleSet
 from sr._scoring.bound import EXACT
 from sr._scoring.sharing import price_own_constants

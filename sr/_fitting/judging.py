@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sr._fitting.evaluator import values_and_jacobian
 from sr._fitting.fits import Fit, fit_plainly
+from sr._fitting.kernel.evaluator import values_and_jacobian
+from sr._fitting.kernel.program import FIXED, FREE
 from sr._fitting.losses import Loss
-from sr._fitting.program import FIXED, FREE
 from sr._fitting.refitting import find_values, linearise, refit
 from sr._fitting.sample import SampleSet, plain_scales
 from sr._formula.model import Model

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sr._data.sampling import root_mean_square
-from sr._fitting.evaluator import evaluate_groups
 from sr._fitting.fits import Fit, fit_plainly, score
 from sr._fitting.groups import GroupFitter
-from sr._fitting.program import SCALE
+from sr._fitting.kernel.evaluator import evaluate_groups
+from sr._fitting.kernel.program import SCALE
 from sr._fitting.sample import Outcomes, SampleSet
 from sr._formula.tree import Tree, with_weights
 from sr._scoring.trees import measure

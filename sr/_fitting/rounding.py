@@ -8,7 +8,7 @@ import sympy
 
 from sr._fitting.covariance import Covariance
 from sr._fitting.fits import descend, find_jacobian
-from sr._fitting.program import FIXED, FREE
+from sr._fitting.kernel.program import FIXED, FREE
 from sr._fitting.sample import SampleSet
 from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM
 from sr._formula.symbolic import decimal

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from sr._data.sampling import draw_spanning_rows, draw_whole_groups, root_mean_square, typical_size
-from sr._fitting.evaluator import LOG_OF_ZERO
-from sr._fitting.kernel import Rows, Target
-from sr._fitting.program import Program, flatten
+from sr._fitting.kernel.descent import Rows, Target
+from sr._fitting.kernel.evaluator import LOG_OF_ZERO
+from sr._fitting.kernel.program import Program, flatten
 from sr._formula.normal import find_unit, normal_form, signed_columns
 from sr._formula.primitives import SUM
 from sr._formula.template import Template
@@ -19,16 +19,25 @@ from sr._scoring.noise.growing import find_scales
 from sr._scoring.prior import PRIOR
 from sr._tuning import TUNING
 
-if TYPE_CHECKING:
-    from sr._fitting.likelihoods import Likelihood
-
 _LANDMARKS = 128
+
+
+class RowLoss(Protocol):
+    """What a fit asks of a `Likelihood`."""
+
+    def measure(self, y: np.ndarray, values: np.ndarray) -> np.ndarray: ...
+
+    def linearise(
+        self, y: np.ndarray, values: np.ndarray, bluntness: float
+    ) -> tuple[np.ndarray, np.ndarray]: ...
+
+    def to_error(self, mean: float, unit: float) -> float: ...
 
 
 class Outcomes(NamedTuple):
     """What was really observed, where the loss is no sum of squares."""
 
-    likelihood: "Likelihood"
+    likelihood: RowLoss
     #: In the table's units, with each row's weight.
     y: np.ndarray
     weights: np.ndarray

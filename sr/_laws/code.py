@@ -13,8 +13,8 @@ from sympy.printing.pytorch import TorchPrinter
 from sympy.printing.str import StrPrinter
 
 from sr._data.grouping import read_label
-from sr._data.tables.dates import DAY, SECOND
-from sr._data.tables.origins import TIME_UNITS, Origin
+from sr._data.tables.values.dates import DAY, SECOND
+from sr._data.tables.values.origins import TIME_UNITS, Origin
 from sr._errors import InputError
 from sr._formula.primitives import Primitive
 from sr._formula.symbolic import decimal, rewrite

@@ -8,7 +8,7 @@ import sympy
 from scipy.special import expit, stdtrit
 
 from sr._data.grouping import Grouping, Label
-from sr._data.tables.origins import Origin
+from sr._data.tables.values.origins import Origin
 from sr._errors import InputError
 from sr._formula.graph import Graph
 from sr._formula.symbolic import columns_read, standardise

@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 
 from sr._data.grouping import Grouping, Label
-from sr._data.tables.origins import Origin
+from sr._data.tables.values.origins import Origin
 from sr._errors import InputError
 from sr._files import atomic
 from sr._formula.definitions import Definition

@@ -17,8 +17,6 @@ from sr._predictor.network import Network
 from sr._workers import single_threaded
 
 FORMAT = 3
-#: The sizes that came with a later format. A network is written in the oldest that holds it.
-_SINCE = {"profile": 2, "terms": 3}
 SHIPPED = shipped("checkpoints") / "default.safetensors"
 
 
@@ -31,7 +29,7 @@ class Checkpoint(NamedTuple):
 def save_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
     network = checkpoint.network
     header = {
-        "format": max(_SINCE.get(size, 1) for size in network.sizes),
+        "format": FORMAT,
         "vocabulary": {
             "slots": network.slots,
             "exponents": EXPONENTS,

@@ -3,8 +3,8 @@ terms' heights solved for at every step."""
 
 import numpy as np
 
-from sr._fitting.squares import form_normal_equations, solve_damped
-from sr._fitting.vector_math import exp
+from sr._fitting.kernel.squares import form_normal_equations, solve_damped
+from sr._fitting.kernel.vector_math import exp
 from sr._jit import compiled, inlined
 
 _MOST_STEPS, _LEAST_GAIN = 25, 0.005

@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from sr._fitting.fits import Fit
-from sr._fitting.pruning import prune
 from sr._fitting.refitting import refit
 from sr._fitting.sample import SampleSet
 from sr._formula.tree import Tree
+from sr._growing.pruning import prune
 from sr._search.archive import Bar
 from sr._search.room import Room
 from sr._search.screening import Screening, fit_proposal

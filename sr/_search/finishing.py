@@ -14,10 +14,10 @@ from sr._errors import InputError
 from sr._formula.model import evaluate_expression
 from sr._laws.conclusion import Outcome, conclude
 from sr._laws.law import Law
-from sr._search.choice import choose
-from sr._search.finalists import Finisher
+from sr._search.finalists.choice import choose
+from sr._search.finalists.finisher import Finisher
+from sr._search.method import load_method
 from sr._search.problem import pose
-from sr._search.proposing import load_method
 from sr._search.search import Search
 from sr._settings import Settings
 from sr._tuning import TUNING

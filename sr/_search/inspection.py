@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from sr._fitting.fits import Fit
 from sr._fitting.judging import touch_tree
-from sr._fitting.phases import swings_like_a_wave
 from sr._fitting.refitting import linearise
 from sr._fitting.sample import SampleSet
+from sr._growing.phases import swings_like_a_wave
 from sr._scoring.noise.base import Noise
 from sr._scoring.verdict import reach_verdict
 from sr._tuning import TUNING

@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import sympy
 
+from sr._constraints.base import AllOf, Operators, Requires
+from sr._constraints.knowledge import find_column_units, list_constraints, read_models
 from sr._data.dataset import Dataset
 from sr._data.sampling import space_rows
 from sr._data.tables.bounds import check_shape
 from sr._data.units import Units
 from sr._errors import InputError
-from sr._fitting.constraints import AllOf, Operators, Requires
 from sr._fitting.likelihoods import Binomial, Likelihood, OwnLoss, Poisson, Quantile
 from sr._fitting.losses import AutoLoss, ErrorBarLoss, Loss, RelativeLoss
 from sr._formula.definitions import read_definitions
@@ -20,7 +21,6 @@ from sr._formula.model import Model
 from sr._formula.symbolic import columns_read
 from sr._formula.template import Template, list_open_calls
 from sr._laws.law import Law
-from sr._search.knowledge import find_column_units, list_constraints, read_models
 from sr._search.view import View
 from sr._settings import Settings, check_rows
 from sr._tuning import TUNING
@@ -127,7 +127,7 @@ def pose(data: Dataset, settings: Settings, earlier: Sequence[Law] = ()) -> Prob
     if is_typed:
         return replace(problem, form=models[0])
 
-    from sr._search.proposing import load_method  # which imports torch
+    from sr._search.method import load_method  # which imports torch
 
     most = load_method(settings)[0].network.max_variables
     law = next((law for law in earlier if law.target == data.target), None)

@@ -5,21 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sr._fitting.constraints import Constraint, Operators
-from sr._fitting.parts import Piece
+from sr._constraints.base import Constraint, Operators
 from sr._fitting.sample import SampleSet
 from sr._formula.graph import PRESENT
 from sr._formula.matrix import from_matrix
 from sr._formula.normal import normal_form
 from sr._formula.primitives import FUNCTIONS, SUM
 from sr._formula.tree import ONE, Tree, places, replace_subtree, rooted, vertex
+from sr._growing.parts import Piece
 from sr._laws.law import Decoding
-from sr._predictor.checkpoint import load_network
 from sr._predictor.prediction import Predictor
-from sr._reconstructors.base import Reconstructor, check_tree
-from sr._reconstructors.registry import get_reconstructor
+from sr._reconstructors.base import check_tree
 from sr._reconstructors.scores import from_log_odds, log_odds
 from sr._reconstructors.source import Edited, Probabilities, Source
+from sr._search.method import load_method
 from sr._search.moves import make_move
 from sr._search.moves.subproblem import Reading, Situation, Subproblem
 from sr._search.problem import Problem
@@ -70,12 +69,6 @@ class Scope(NamedTuple):
     #: What the target was divided by.
     unit: float = 1.0
     dimensions: np.ndarray | None = None
-
-
-def load_method(settings: Settings) -> tuple[Predictor, Reconstructor]:
-    """P and R, as the settings name them."""
-    reconstructor = get_reconstructor(settings.reconstructor)
-    return Predictor(load_network(settings.checkpoint), settings.predictor), reconstructor
 
 
 def list_first_batches(defers: bool) -> tuple[int, int]:

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sr._fitting.assembling import Assembler
-from sr._fitting.dimensions import list_mismatches
+from sr._constraints.dimensions import list_mismatches
 from sr._fitting.fits import Fit, screen
-from sr._fitting.parts import draw_bare_candidate
-from sr._fitting.refining import refine_exponents
 from sr._fitting.refitting import linearise, refit
 from sr._fitting.sample import SampleSet
 from sr._formula.normal import normal_form
 from sr._formula.tree import ONE, Tree, columns, rooted
+from sr._growing.assembling import Assembler
+from sr._growing.parts import draw_bare_candidate
+from sr._growing.refining import refine_exponents
 from sr._scoring.bound import EXACT
 from sr._search.proposing import Proposal
 from sr._tuning import TUNING

@@ -21,11 +21,11 @@ from sr._fitting.likelihoods import Likelihood
 from sr._fitting.refitting import bring_to_one_scale, refit
 from sr._formula.symbolic import rewrite
 from sr._formula.tree import ONE, rooted
+from sr._growing.regression import list_regressions
 from sr._search.checking import Answer
-from sr._search.forms import fit_form, start_template
+from sr._search.finalists.forms import fit_form, start_template
 from sr._search.problem import Problem
 from sr._search.proposing import Proposal, Proposer, Scope
-from sr._search.regression import list_regressions
 from sr._search.scout import Scout, find_bare_view
 from sr._search.screening import Screening
 from sr._search.stopping import LAW_FOUND

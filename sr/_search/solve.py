@@ -11,7 +11,7 @@ from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from sr._laws.law import Law
-from sr._search.forms import solve_form
+from sr._search.finalists.forms import solve_form
 from sr._search.problem import Problem
 from sr._stopping import Stop
 from sr._workers import Deadline, collecting_seldom, start_workers

@@ -6,13 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from sr._constraints.base import Requires
 from sr._data.sampling import space_rows
-from sr._fitting.constraints import Requires
 from sr._fitting.fits import Fit
 from sr._fitting.judging import price_tree_surprises
 from sr._fitting.losses import RelativeLoss
-from sr._fitting.parts import take_out_part
-from sr._fitting.pruning import prune
 from sr._fitting.refitting import linearise, refit
 from sr._fitting.residuals import (
     has_heavy_tails,
@@ -20,7 +18,6 @@ from sr._fitting.residuals import (
     is_bell_shaped,
 )
 from sr._fitting.sample import SampleSet, plain_scales
-from sr._fitting.series import list_summed_series
 from sr._formula.normal import normal_form
 from sr._formula.primitives import SUM, Defined
 from sr._formula.tree import (
@@ -34,15 +31,18 @@ from sr._formula.tree import (
     variable,
     vertex,
 )
+from sr._growing.definitions import list_uses
+from sr._growing.parts import take_out_part
+from sr._growing.pruning import prune
+from sr._growing.regression import add_columns
+from sr._growing.series import list_summed_series
 from sr._scoring.bound import EXACT
 from sr._scoring.prior import PRIOR
 from sr._search.archive import Archive
 from sr._search.checking import Answer, Checked, Checker, count_steps
-from sr._search.definitions import list_uses
 from sr._search.inspection import Inspection, Scans, inspect
 from sr._search.problem import Problem
 from sr._search.proposing import Proposal, Proposer, Question, list_first_batches
-from sr._search.regression import add_columns
 from sr._search.room import Room
 from sr._search.stopping import LAW_FOUND, ONLY_NOISE, count_patience, count_shrinking
 from sr._search.view import View

@@ -9,12 +9,12 @@ from typing import Self
 import numpy as np
 import sympy
 
+from sr._constraints.base import Candidate, Constraint
 from sr._data.dataset import Dataset
 from sr._data.outliers import find_suspects
 from sr._data.relevance import select_columns
 from sr._data.repeats import find_distinct_columns
 from sr._data.sampling import is_rounded, round_down
-from sr._fitting.constraints import Candidate, Constraint
 from sr._fitting.judging import Judge
 from sr._fitting.likelihoods import Likelihood
 from sr._fitting.losses import Loss

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple, Self
 
-from sr._data.tables.cells import VALUES, Kind, kind_of
 from sr._data.tables.notes import Notes
 from sr._data.tables.records import Record
 from sr._data.tables.runs import COMMENTS, REMARKS, REPEATS, Runs
-from sr._data.tables.units import UNIT
+from sr._data.tables.values.cells import VALUES, Kind, kind_of
+from sr._data.tables.values.units import UNIT
 from sr._errors import InputError
 
 _SUMMARY = re.compile(

@@ -11,12 +11,12 @@ from typing import NoReturn
 import numpy as np
 
 from sr._data.tables.blocks import Block
-from sr._data.tables.cells import FLAGGED, VALUES, Kind, is_missing, kind_of, split_number
-from sr._data.tables.dates import DAY, read_clock, read_date
 from sr._data.tables.notes import Notes
-from sr._data.tables.numbers import is_doubtful, possible_marks, respell_number, split_error
 from sr._data.tables.options import DATE_ORDERS, Options
-from sr._data.tables.units import split_name
+from sr._data.tables.values.cells import FLAGGED, VALUES, Kind, is_missing, kind_of, split_number
+from sr._data.tables.values.dates import DAY, read_clock, read_date
+from sr._data.tables.values.numbers import is_doubtful, possible_marks, respell_number, split_error
+from sr._data.tables.values.units import split_name
 from sr._errors import InputError
 
 _INDEX_NAME = re.compile(

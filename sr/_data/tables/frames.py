@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from sr._data.tables.blocks import Block
-from sr._data.tables.cells import Kind, to_cell
 from sr._data.tables.columns import Column, describe_column
-from sr._data.tables.dates import DAY
-from sr._data.tables.origins import Origin
 from sr._data.tables.selection import check_kind, find_origin
 from sr._data.tables.table import find_name
+from sr._data.tables.values.cells import Kind, to_cell
+from sr._data.tables.values.dates import DAY
+from sr._data.tables.values.origins import Origin
 from sr._errors import InputError
 
 _NUMERIC = "biufc"  # NumPy's letters for kinds of numbers

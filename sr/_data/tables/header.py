@@ -7,9 +7,9 @@ from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from sr._data.tables.body import RULE, Shape
-from sr._data.tables.cells import Kind, kind_of
 from sr._data.tables.records import Record
-from sr._data.tables.units import is_unit, split_name, unit_in_cell
+from sr._data.tables.values.cells import Kind, kind_of
+from sr._data.tables.values.units import is_unit, split_name, unit_in_cell
 
 _REACH = 12  # lines above the first row
 #: These begin a setting, and never name a column of numbers; the second kind may do either.

@@ -3,8 +3,8 @@
 import numpy as np
 
 from sr._data.tables.blocks import Block
-from sr._data.tables.cells import Kind, is_missing, kind_of
 from sr._data.tables.columns import CODE, Column
+from sr._data.tables.values.cells import Kind, is_missing, kind_of
 
 
 class Labels:

@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from sr._data.tables.cells import VALUES
 from sr._data.tables.columns import Column, describe_column
 from sr._data.tables.notes import Notes
 from sr._data.tables.records import Record
-from sr._data.tables.units import is_unit
+from sr._data.tables.values.cells import VALUES
+from sr._data.tables.values.units import is_unit
 
 _AXIS = re.compile(
     r"(?i)\b(?:(x|horizontal)|y|vertical)[ _-]?(?:axis )?(?:(units?)|label|name)\b"

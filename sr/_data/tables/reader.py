@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import IO, AnyStr
 
 from sr._data.tables.bounds import check_size_at_once
-from sr._data.tables.grids import JSON_START, lies_on_its_side, open_json, transpose
+from sr._data.tables.formats.grids import JSON_START, lies_on_its_side, open_json, transpose
+from sr._data.tables.formats.plain import open_text
+from sr._data.tables.formats.text import cut_at_line_ends, decode
 from sr._data.tables.notes import Notes
 from sr._data.tables.options import Options
-from sr._data.tables.plain import open_text
 from sr._data.tables.table import Table
-from sr._data.tables.text import cut_at_line_ends, decode
 from sr._errors import InputError
 
 _BLOCK_BYTES = 1 << 20
@@ -38,11 +38,11 @@ def _open(file: IO[bytes], name: str, options: Options) -> Table:
     blocks, notes = _read_bytes(file, name), Notes()
     blocks = chain([first := next(blocks, b"")], blocks)
     if first.startswith(_WORKBOOK_MARKS):
-        from sr._data.tables.workbook import open_workbook
+        from sr._data.tables.formats.workbook import open_workbook
 
         return open_workbook(b"".join(_bound(blocks, name)), name, options, notes)
     if first.startswith(_PARQUET_MARK) and b"\0" in first:  # a column may be named PAR1
-        from sr._data.tables.parquet import open_parquet
+        from sr._data.tables.formats.parquet import open_parquet
 
         whole = file if file.seekable() else io.BytesIO(b"".join(_bound(blocks, name)))
         return open_parquet(whole, name, options, notes)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sr._data.tables.cells import VALUES, is_missing, kind_of, to_cell
+from sr._data.tables.values.cells import VALUES, is_missing, kind_of, to_cell
 
 #: A quoted cell may hold fewer line breaks than this.
 MOST_LINES_A_RECORD = 100

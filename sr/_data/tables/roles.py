@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sr._data.tables.cells import Kind, kind_of
 from sr._data.tables.columns import Column
 from sr._data.tables.notes import count_of
-from sr._data.tables.numbers import respell_number, split_error
 from sr._data.tables.runs import POOLED
 from sr._data.tables.table import Table
-from sr._data.tables.units import split_name
+from sr._data.tables.values.cells import Kind, kind_of
+from sr._data.tables.values.numbers import respell_number, split_error
+from sr._data.tables.values.units import split_name
 from sr._errors import InputError
 
 _ERROR = r"(?:err(?:or)?s?|unc(?:ert(?:ainty)?)?|sd|std(?:[ _.]?(?:dev|err))?|stdev|sem?|±|\+/-)"

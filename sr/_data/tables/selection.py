@@ -10,14 +10,14 @@ import numpy as np
 
 from sr._data.dataset import Dataset
 from sr._data.tables.bounds import check_shape
-from sr._data.tables.cells import Kind
 from sr._data.tables.columns import Column, note_readings
-from sr._data.tables.dates import names_a_zone
 from sr._data.tables.labels import Labels, holds_labels
 from sr._data.tables.notes import Lines, Notes
-from sr._data.tables.origins import Origin, choose_origin
 from sr._data.tables.roles import Roles
 from sr._data.tables.table import Table
+from sr._data.tables.values.cells import Kind
+from sr._data.tables.values.dates import names_a_zone
+from sr._data.tables.values.origins import Origin, choose_origin
 from sr._errors import InputError
 from sr._settings import check_rows
 

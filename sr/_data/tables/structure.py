@@ -5,10 +5,10 @@ from itertools import islice, takewhile
 from typing import NamedTuple
 
 from sr._data.tables.body import Body, Shape
-from sr._data.tables.cells import Kind, kind_of
 from sr._data.tables.header import Header, HeaderFinder, Mismatch
 from sr._data.tables.notes import Notes
 from sr._data.tables.records import Delimited, Record, Spaced, Splitter
+from sr._data.tables.values.cells import Kind, kind_of
 
 #: In order of preference, where they read a file equally well.
 SPLITTERS: tuple[Splitter, ...] = (*map(Delimited, "\t;,|│"), Spaced(), Spaced(has_phrases=True))

@@ -8,7 +8,7 @@ from sr._data.tables.blocks import Block
 from sr._data.tables.columns import Column
 from sr._data.tables.notes import Notes
 from sr._data.tables.runs import Runs
-from sr._data.tables.units import split_name
+from sr._data.tables.values.units import split_name
 from sr._errors import InputError
 
 _LISTED_NAMES = 20

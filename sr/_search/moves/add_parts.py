@@ -12,7 +12,6 @@ import numpy as np
 from sr._fitting.fits import Fit
 from sr._fitting.refitting import refit
 from sr._fitting.sample import SampleSet, plain_scales
-from sr._fitting.scanning import PARTS, WAVE, Part, list_parts, scan
 from sr._formula.normal import from_factors, normal_form
 from sr._formula.primitives import PRODUCT, SUM
 from sr._formula.tree import (
@@ -26,6 +25,7 @@ from sr._formula.tree import (
     variable,
     vertex,
 )
+from sr._growing.scanning import PARTS, WAVE, Part, list_parts, scan
 from sr._scoring.verdict import is_patternless
 from sr._search.moves.subproblem import Reading, Situation, Subproblem, solve_for_hole
 from sr._tuning import TUNING

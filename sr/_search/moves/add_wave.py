@@ -5,10 +5,8 @@ from collections.abc import Collection
 import numpy as np
 
 from sr._fitting.fits import Fit
-from sr._fitting.phases import find_wave, swings_like_a_wave
 from sr._fitting.refitting import refit
 from sr._fitting.sample import SampleSet
-from sr._fitting.stock import Stock, gather_parts
 from sr._formula.normal import normal_form
 from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM
 from sr._formula.tree import (
@@ -23,6 +21,8 @@ from sr._formula.tree import (
     vertex,
     walk,
 )
+from sr._growing.phases import find_wave, swings_like_a_wave
+from sr._growing.stock import Stock, gather_parts
 from sr._search.moves.subproblem import Situation, Subproblem, open_whole
 from sr._tuning import TUNING
 

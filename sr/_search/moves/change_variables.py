@@ -6,7 +6,6 @@ A law in a dimensionless group, say, then looks like a law in one variable.
 import numpy as np
 
 from sr._data.sampling import typical_size
-from sr._fitting.refining import round_powers
 from sr._formula.primitives import PRODUCT, SUM
 from sr._formula.tree import (
     Edge,
@@ -16,6 +15,7 @@ from sr._formula.tree import (
     variable,
     vertex,
 )
+from sr._growing.refining import round_powers
 from sr._search.moves.subproblem import Situation, Subproblem, open_whole
 
 

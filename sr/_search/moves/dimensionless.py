@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from sr._constraints.dimensions import find_groups, find_hole_dimension
 from sr._data.sampling import typical_size
-from sr._fitting.dimensions import find_groups, find_hole_dimension
 from sr._formula.normal import from_factors, times
 from sr._formula.primitives import SUM
 from sr._formula.tree import Edge, Tree, evaluate, substitute, variable, vertex

@@ -5,10 +5,10 @@ from collections.abc import Collection
 import numpy as np
 
 from sr._data.sampling import space_rows
-from sr._fitting.carriers import list_carriers
-from sr._fitting.pursuit import pursue
-from sr._fitting.stock import Stock, gather_parts
 from sr._formula.tree import evaluate
+from sr._growing.carriers import list_carriers
+from sr._growing.pursuit import pursue
+from sr._growing.stock import Stock, gather_parts
 from sr._search.moves.subproblem import Subproblem
 from sr._tuning import TUNING
 

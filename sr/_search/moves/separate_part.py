@@ -10,7 +10,6 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from sr._data.sampling import typical_size
-from sr._fitting.refining import round_powers
 from sr._fitting.sample import SampleSet
 from sr._formula.primitives import PRODUCT, SUM
 from sr._formula.tree import (
@@ -25,6 +24,7 @@ from sr._formula.tree import (
     variable,
     vertex,
 )
+from sr._growing.refining import round_powers
 from sr._search.moves.subproblem import Reading, Situation, Subproblem, cut_edges
 from sr._tuning import TUNING
 

@@ -18,12 +18,12 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from sr._data.sampling import space_rows, typical_size
-from sr._fitting.carriers import split_off_factors
 from sr._fitting.sample import SampleSet
-from sr._fitting.stock import list_commonest
 from sr._formula.normal import factors_of, from_factors, rescaled, times
 from sr._formula.primitives import EXPONENTS, PRODUCT, SUM
 from sr._formula.tree import Edge, Tree, evaluate, rooted, substitute, variable, vertex
+from sr._growing.carriers import split_off_factors
+from sr._growing.stock import list_commonest
 from sr._search.moves.subproblem import Situation, Subproblem
 from sr._tuning import TUNING
 

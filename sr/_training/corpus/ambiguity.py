@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sr._fitting.pruning import prune
 from sr._fitting.refitting import refit
 from sr._fitting.sample import Scaling
 from sr._formula.primitives import PRODUCT, SUM
 from sr._formula.tree import ONE, Tree, walk
+from sr._growing.pruning import prune
 
 _ROWS_THAT_DECIDE = 30  # without noise
 _MOST_ROWS = 384

@@ -1,0 +1,1 @@
+"""What a user knows of a law: its operators, size, units and shape."""

@@ -1,0 +1,1 @@
+"""The compiled fit of a tree. Start at `descent.py`."""

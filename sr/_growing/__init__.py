@@ -1,0 +1,1 @@
+"""Changing the structure of a fitted tree: adding terms, bending parts, and pruning."""

@@ -1,0 +1,126 @@
+"""Finding a wave that runs along no single column, such as sin(k·x - ω·t) or a chirp.
+
+It looks like noise along each column, and no random start hits it. So many phases are tried at
+once. Each is up to two terms as they stand in the table, and one more with a frequency of its own.
+Since e^i(u+v) = e^iu·e^iv, one product of matrices gives the periodogram of them all.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sr._data.sampling import typical_size
+from sr._formula.primitives import SUM
+from sr._formula.tree import ONE, Edge, Tree, evaluate, vertex
+from sr._growing.carriers import find_carrier
+from sr._growing.stock import Stock
+
+_SCANNED_TERMS, _FREQUENCIES = 16, 150
+_STEP = 2.5  # between two frequencies, in radians over a term's span
+_PAIRED_TERMS, _PAIRS = 40, 300
+_HEAT = 1.5  # above 1, dear terms are drawn more often than their nats say
+_BEYOND_CHANCE = 6  # nats
+#: The median size against the ninth decile: 0.72 for a sine, 0.56 for rounding, and 0.41 for
+#: Gaussian noise.
+_FLATTEST_NOISE = 0.64
+_ROWS_FOR_SWINGS = 300
+_HIGHEST_POWER = 3  # in an amplitude
+
+
+class Wave(NamedTuple):
+    """Residuals that follow carrier·sin(phase)."""
+
+    phase: Tree
+    carrier: Tree
+
+
+class _Atoms(NamedTuple):
+    """Terms of the stock by their indices, each with a frequency."""
+
+    terms: np.ndarray
+    weights: np.ndarray
+
+    def take(self, indices: np.ndarray | np.intp) -> "_Atoms":
+        return _Atoms(self.terms[indices], self.weights[indices])
+
+    def join(self, other: "_Atoms") -> "_Atoms":
+        return _Atoms(*map(np.concatenate, zip(self, other)))
+
+    def evaluate(self, values: np.ndarray) -> np.ndarray:
+        return values[self.terms] * self.weights[:, None]
+
+
+def find_wave(
+    stock: Stock, residuals: np.ndarray, generator: np.random.Generator, band: int = 0
+) -> Wave | None:
+    """The strongest of a random choice of likely phases, if it stands out.
+
+    Each `band` has the frequencies that follow those of the one before.
+    """
+    carrier, signal = _remove_carrier(stock.sample.X, residuals)
+    signal = np.tanh(signal / (2 * typical_size(signal) + 1e-300))  # a tangent's poles must not win
+    signal -= signal.mean()
+    values = stock.values * stock.sizes[:, None]
+    spans = np.ptp(np.quantile(values, [0.1, 0.9], axis=1), axis=0)
+    if not spans.any():
+        return None
+    first, second, third = _draw_atoms(stock, spans, band, generator)
+    turned = _turn(first.evaluate(values) + second.evaluate(values)) * signal.astype(np.float32)
+    sums = turned @ _turn(third.evaluate(values)).T
+    pair, last = np.unravel_index(np.abs(sums).argmax(), sums.shape)
+    best = complex(sums[pair, last])
+    if not abs(best) ** 2 > (math.log(sums.size) + _BEYOND_CHANCE) * (signal @ signal):
+        return None
+    atoms = first.take(pair), second.take(pair), third.take(last)
+    edges = [Edge(stock.get_term(int(term)), float(weight)) for term, weight in atoms if weight]
+    return Wave(vertex(SUM, [*edges, Edge(ONE, math.pi / 2 - float(np.angle(best)))]), carrier)
+
+
+def swings_like_a_wave(X: np.ndarray, residuals: np.ndarray) -> bool:
+    """Whether the residuals crowd at two ends, as those of a wave do however fast it is."""
+    if len(residuals) < _ROWS_FOR_SWINGS:
+        return False
+    usual, far = np.quantile(np.abs(_remove_carrier(X, residuals)[1]), [0.5, 0.9])
+    return bool(usual > _FLATTEST_NOISE * far)
+
+
+def _remove_carrier(X: np.ndarray, residuals: np.ndarray) -> tuple[Tree, np.ndarray]:
+    """The product of whole powers that the residuals' sizes follow, and what it leaves of them."""
+    carrier = find_carrier(X, residuals, _HIGHEST_POWER)
+    signal = np.nan_to_num(residuals / evaluate(carrier, X), posinf=0, neginf=0)
+    return carrier, signal - (np.quantile(signal, 0.2) + np.quantile(signal, 0.8)) / 2
+
+
+def _draw_atoms(
+    stock: Stock, spans: np.ndarray, band: int, generator: np.random.Generator
+) -> tuple[_Atoms, _Atoms, _Atoms]:
+    """The first two lists go in pairs, and each pair is tried with all of the third."""
+    usable = np.flatnonzero(spans)
+    likeliest = usable[np.argsort(stock.nats[usable] / _HEAT - generator.gumbel(size=len(usable)))]
+
+    def scan(terms: np.ndarray, steps: np.ndarray) -> _Atoms:
+        return _Atoms(np.repeat(terms, len(steps)), np.outer(_STEP / spans[terms], steps).ravel())
+
+    few = likeliest[:_PAIRED_TERMS]
+    units = stock.units[few]
+    signed = _Atoms(np.concatenate([few[:1], few, few]), np.concatenate([[0], units, -units]))
+    nats = stock.nats[signed.terms] * (signed.weights != 0)
+    pairs = np.array(np.triu_indices(len(nats)))
+    pairs = pairs[:, np.argsort(nats[pairs].sum(axis=0) - generator.gumbel(size=pairs.shape[1]))]
+    # The likeliest term gets frequencies on this side too, so that a plane wave may have two.
+    free = scan(likeliest[:1], np.arange(-_FREQUENCIES // 3, _FREQUENCIES // 3))
+    scanned = scan(likeliest[:_SCANNED_TERMS], 2 + _FREQUENCIES * band + np.arange(_FREQUENCIES))
+    return (
+        signed.take(pairs[0, :_PAIRS]).join(free),
+        signed.take(pairs[1, :_PAIRS]).join(free._replace(weights=0 * free.weights)),
+        _Atoms(usable, stock.units[usable]).join(scanned),
+    )
+
+
+def _turn(phases: np.ndarray) -> np.ndarray:
+    """e^(i·phases), in single precision, which is several times as fast."""
+    phases = (phases - math.tau * np.rint(phases / math.tau)).astype(np.float32)
+    turned = np.empty(phases.shape, np.complex64)
+    turned.real, turned.imag = np.cos(phases), np.sin(phases)
+    return turned

@@ -1,0 +1,247 @@
+"""From the archive's fits to drafts: pruned and rounded trees in the table's own units."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from sr._data.sampling import draw_spanning_rows, draw_whole_groups, root_mean_square, split_rows
+from sr._fitting.fits import descend
+from sr._fitting.judging import Scored, price_tree_surprises
+from sr._fitting.kernel.program import FIXED
+from sr._fitting.losses import Loss, Weighing
+from sr._fitting.refitting import linearise, refit
+from sr._fitting.rounding import Rounding, anchor, recognise_numbers
+from sr._fitting.sample import SampleSet, plain_scales
+from sr._formula.normal import signed_columns
+from sr._formula.primitives import PRODUCT
+from sr._formula.template import replace_part
+from sr._formula.tree import (
+    Edge,
+    Tree,
+    columns,
+    evaluate,
+    rooted,
+    split_root,
+    vertex,
+    weights,
+    with_weights,
+)
+from sr._growing.pruning import prune
+from sr._growing.refining import free_each_exponent
+from sr._growing.regression import fit_logarithms, list_regressions
+from sr._scoring.bound import EXACT
+from sr._scoring.evidence import FLOAT_NOISE
+from sr._scoring.prior import PRIOR
+from sr._scoring.trees import measure
+from sr._search.archive import Archive
+from sr._search.problem import Problem
+from sr._search.view import View
+from sr._tuning import TUNING
+from sr._workers import Deadline
+
+
+class Rows(NamedTuple):
+    """Some rows with their scales, in three forms; and the whole table."""
+
+    scaled: SampleSet
+    #: In the view's columns, but the table's units.
+    unscaled: SampleSet
+    in_table: SampleSet
+    #: None if the problem is not plain, for then each finalist has its own.
+    weighing: Weighing | None
+
+    def stand_in_for(self, tree: Tree, unit: float) -> "Rows":
+        """The same rows with a plain target, around a tree that was fitted to them."""
+        plain = linearise(tree, self.scaled)
+        y, scales = plain.y * unit, plain.scales / unit
+        return Rows(
+            plain,
+            replace(self.unscaled, y=y, scales=scales),
+            replace(self.in_table, y=y, scales=scales),
+            self.weighing,
+        )
+
+
+class Draft(NamedTuple):
+    """A pruned tree in the table's units, ready to be spelled."""
+
+    tree: Tree
+    rounding: Rounding
+    #: On the plain rows that it was rounded on.
+    error: float
+    rows: Rows
+    #: Its score, which is infinite unless it contends for the choice.
+    cost: float
+    #: The part of the score that is not the size of the residuals.
+    description: float
+
+
+class Drafter:
+    """Scores, prunes and rounds the archive's trees, on more rows than the search could afford."""
+
+    def __init__(
+        self, problem: Problem, view: View, archive: Archive, generator: np.random.Generator
+    ) -> None:
+        self._problem, self._view, self._archive = problem, view, archive
+        self._admits = view.get_admission(problem.constraint)
+        sample = view.sample
+        self._some = np.arange(len(sample))
+        if sample.groups is not None:
+            self._some = draw_whole_groups(sample.groups, TUNING.checking_rows, generator)
+        elif len(sample) > TUNING.finishing_rows:
+            self._some = draw_spanning_rows(sample.X, TUNING.finishing_rows, generator)
+        rows = sample.take(self._some)
+        self._judge = replace(view.make_judge(rows), allows_drift=problem.settings.loss == "auto")
+        if archive.best.error < TUNING.unrounded_digits:
+            # Where terms cancel, the floats' rounding shows, and fits differ in it only by luck.
+            error = refit(archive.best.tree, rows, 10).error
+            floor = math.sqrt(TUNING.float_luck * error) if error < TUNING.unrounded_digits else 0.0
+            self._judge = replace(self._judge, loss=Loss(), floor=floor)
+        # A law is dear until its numbers are rounded, and where terms cancel it has many.
+        self._gap = math.inf if self._judge.floor > 2 * FLOAT_NOISE else TUNING.contending_nats
+
+    def rank_trees(self, deadline: Deadline) -> list[Scored]:
+        """Score the archive's fits, and then the variants of the best. The lowest come first."""
+        archive, scored = self._archive, dict[str, Scored]()
+
+        def add(trees: Iterable[Tree], deadline: Deadline) -> list[Scored]:
+            for tree in trees:
+                if len(scored) > 1 and deadline.has_passed:
+                    break
+                if tree.structure not in scored and self._admits(tree):
+                    scored[tree.structure] = self._score(tree)
+            return sorted(scored.values(), key=lambda each: each.fit.cost)
+
+        fits = sorted((f for f in archive.fits if f.cost < math.inf), key=lambda fit: fit.cost)
+        near = [fit for fit in fits if fit.cost < fits[0].cost + 2 * self._gap]
+        pool = [*fits[:1], archive.first, *([] if self._judge.floor else archive.leaders), *near]
+        ranked = add((fit.tree for fit in pool), Deadline(deadline.left / 2))
+        return add(self._list_variants(ranked[: TUNING.pruned_contenders]), deadline)
+
+    def _list_variants(self, best: list[Scored]) -> Iterator[Tree]:
+        """The plain regressions; and each of the best pruned, or with an exponent set free."""
+        searches, rows = self._problem.settings.search, self._judge.rows
+        if searches and best and not self._judge.floor:
+            yield from filter(None, [fit_logarithms(rows)])
+            # Columns that were picked from many would seem to help by chance.
+            if self._view.is_complete:
+                starts = self._archive.first.tree, best[0].fit.tree
+                yield from (fit.tree for fit in list_regressions(starts, best[0].rows))
+        for (tree, error, *_), rows, _ in (each for each in best if each.fit.cost < math.inf):
+            fit = refit(tree, rows, 150)
+            yield prune(fit, rows, 20, self._admits).tree
+            if error > TUNING.rounded_digits and rows.groups is None and not rows.template:
+                yield from (free.tree for free in free_each_exponent(fit, rows))
+
+    def _score(self, tree: Tree) -> Scored:
+        fit, rows, description = self._judge.score(tree)
+        charge = self._view.charge(fit.tree, self._problem.constraint) if fit.cost < math.inf else 0
+        return Scored(fit._replace(cost=fit.cost + charge), rows, description + charge)
+
+    def settle_noise(self, best: Scored) -> Loss:
+        """Weigh the rows by the noise around the best tree, and give the loss that does so."""
+        view, data, loss = self._view, self._problem.data, self._view.loss
+        if loss.adapts and not np.ptp(best.rows.scales):
+            loss = Loss(loss.is_robust, loss.is_wary)
+        if not self._problem.is_plain:
+            self._weighed = self._plain = self._gather(best.rows, None)
+            return loss
+        values = np.concatenate(
+            [view.predict(best.fit.tree, data.X[block]) for block in split_rows(len(data.y))]
+        )
+        weighing = loss.weigh_rows(data, values, measure(best.fit.tree).numbers)
+        self._weighed = self._plain = self._gather(best.rows, weighing)
+        if loss.adapts:
+            plain = Loss().weigh_rows(data)
+            plain.sample.scales[weighing.sample.scales == 0] = 0.0
+            self._plain = self._gather(best.rows.with_scales(plain_scales(best.rows.y)), plain)
+        return loss
+
+    def draft_first(self) -> list[Draft]:
+        """The constant, or a template's plainest filling: as a contender, and for the front."""
+        tree = self._archive.first.tree
+        drafts = [self._draft(tree, self._score(tree))]
+        if self._plain is not self._weighed:
+            drafts.append(self._draft(tree))
+        return [draft for draft in drafts if draft]
+
+    def draft_contenders(self, ranked: list[Scored], deadline: Deadline) -> list[Draft]:
+        """The best trees, by their scores once rounded."""
+        laws = [each for each in ranked if columns(each.fit.tree) and each.fit.cost < math.inf]
+        drafts: list[Draft] = []
+        for each in laws[: TUNING.contenders]:
+            if drafts and (deadline.has_passed or each.fit.cost > laws[0].fit.cost + self._gap):
+                break
+            drafts += filter(None, [self._draft(each.fit.tree, each)])
+        return sorted(drafts, key=lambda draft: draft.cost)
+
+    def draft_front(self, contends: bool) -> Iterator[Draft]:
+        """The archive's members that gain most on the one before them, the shortest first."""
+        members, rows = self._archive.members, self._plain.scaled
+        gains = [max(a.error, EXACT) / max(b.error, EXACT) for a, b in pairwise(members)]
+        is_exact = self._archive.best.error <= TUNING.exact
+        least = sorted(gains)[-(TUNING.members_beside_a_law if is_exact else TUNING.members) :][:1]
+        for gain, (tree, *_) in zip(gains, members[1:]):
+            if gain >= least[0] and price_tree_surprises(tree, rows) < 2 * PRIOR.unseen:
+                fit = refit(tree, rows, 150)
+                shorter = prune(fit, rows, 4, self._admits) if fit.cost < math.inf else fit
+                tree = (shorter if shorter.error < 1.1 * fit.error + EXACT else fit).tree
+                yield from filter(
+                    None, [self._draft(tree, self._score(tree) if contends else None)]
+                )
+
+    def _gather(self, rows: SampleSet, weighing: Weighing | None) -> Rows:
+        view, some = self._view, self._some
+        y, scales = view.y[some], rows.scales / view.scaling.target
+        unscaled = SampleSet(
+            view.X[some], y, scales, signed_columns(view.X), template=view.template
+        )
+        in_table = SampleSet(view.data.X[np.flatnonzero(view.trusted)[some]], y, scales)
+        return Rows(rows, unscaled, in_table, weighing)
+
+    def _draft(self, start: Tree, scored: Scored | None = None) -> Draft | None:
+        """Round a tree. None if it is undefined on a row, or breaks a constraint.
+
+        One without a score does not contend for the choice, and gets plain least squares: the
+        noise is known only around the best formula.
+        """
+        rows, view = self._weighed if scored else self._plain, self._view
+        fit = refit(start, rows.scaled, 150)
+        if fit.cost == math.inf or not self._admits(fit.tree):
+            return None
+        if rows.weighing is None:
+            rows = rows.stand_in_for(fit.tree, view.scaling.target)
+        if view.template:
+            tree = _anchor_parts(fit.tree, len(view.template.parts), rows.unscaled)
+        else:
+            tree = anchor(view.scaling.restore(fit.tree, rows.unscaled.signed))
+        if not np.isfinite(evaluate(view.fill(tree), view.X)).all():
+            return None
+        rounding = recognise_numbers(tree, rows.unscaled)
+        misses = (rows.scaled.evaluate(fit.tree) - rows.scaled.y) * rows.scaled.scales
+        nats = (scored.fit.cost, scored.description) if scored else (math.inf, math.inf)
+        cost, description = (each - rounding.saving for each in nats)
+        return Draft(tree, rounding, root_mean_square(misses) ** 2, rows, cost, description)
+
+
+def _anchor_parts(tree: Tree, count: int, sample: SampleSet) -> Tree:
+    """Anchor each part of a template, with a scale of 1 where other numbers can take that over."""
+    error, held = descend(sample.flatten(tree), sample, 0)[1], list[int]()
+    for part in reversed(range(count)):
+        formula = split_root(tree)[part]
+        tree = replace_part(tree, part, anchor(formula))
+        [(factor, _)] = anchor(rooted(vertex(PRODUCT, [Edge(formula.edges[0].child)]))).edges
+        trial = replace_part(tree, part, rooted(factor.edges[0].child))
+        ends = np.cumsum([len(weights(each)) for each in split_root(trial)]) - 1
+        program = sample.flatten(trial)
+        program.roles[np.isin(program.leaders, program.own[ends[[*held, part]]])] = FIXED
+        own = program.own[ends[part - 1] + 1 if part else 0 : ends[part]]
+        program.roles[np.isin(program.leaders, own)] = FIXED
+        found, trial_error, _ = descend(program, sample, 60)
+        if trial_error <= error * (1 + 1e-6) + EXACT:
+            tree, held = with_weights(trial, found[program.own].tolist()), [*held, part]
+    return tree

@@ -1,0 +1,202 @@
+"""Writing a found tree as a model: short, with its known shapes, and with named constants."""
+
+import math
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+
+from sr._data.sampling import round_down
+from sr._fitting.rounding import anchor
+from sr._formula.catalogue import Match, match_shapes
+from sr._formula.model import Model, Parameter
+from sr._formula.normal import signed_columns
+from sr._formula.primitives import PRODUCT, SUM
+from sr._formula.spelling import collect_constants, shorten
+from sr._formula.symbolic import (
+    column_symbols,
+    constant_symbols,
+    decimal,
+    plain_numbers,
+    rewrite,
+    to_number,
+    to_sympy,
+)
+from sr._formula.template import Template
+from sr._formula.tree import Tree, rooted, split_root, vertex, walk, with_weights
+from sr._growing.parts import find_arguments
+from sr._laws.formula import Part, Term
+from sr._laws.printing import list_constants_in_order
+from sr._search.finalists.drafts import Draft
+from sr._search.problem import Problem
+from sr._search.view import View
+from sr._tuning import TUNING
+
+_HUGE = 1e5  # an amplitude at x = 0, against the largest that the rows show
+
+
+class Named(NamedTuple):
+    """A model, with those of its terms that are known shapes, and a template's parts."""
+
+    model: Model
+    terms: tuple[Term, ...] = ()
+    parts: tuple[Part, ...] = ()
+
+
+class Speller:
+    """Writes the drafts of one view in the table's columns."""
+
+    def __init__(self, problem: Problem, view: View) -> None:
+        self._problem, self._view = problem, view
+
+    def list_spellings(self, draft: Draft) -> Iterator[Named]:
+        """The ways to write a draft, the most natural first."""
+        problem, plain = self._problem, self.spell(draft)
+        has_limits = problem.settings.operators is not None
+        shaped = None if problem.template or has_limits else self._spell_shapes(draft)
+        # A measured height or phase is only near a round number, but an exact law's is one.
+        is_measured = draft.error > TUNING.rounded_digits
+        if shaped and (is_measured or len(shaped.model.constants) <= len(plain.model.constants)):
+            yield shaped
+        yield plain
+        # A number may be round only in the groups' median, or break a constraint once it is.
+        if problem.data.groups is not None or len(problem.constraint.parts) > 1:
+            yield self.spell(draft, is_rounded=False)
+        if problem.units and not problem.settings.dimensionless:
+            # Even a 1 has a unit. The numbers differ a little, as equal ones would be tied.
+            numbers = [
+                number if parent.head == PRODUCT else decimal(weight * (1 + 1e-13 * place))
+                for place, (number, (parent, (_, weight))) in enumerate(
+                    zip(plain_numbers(draft.tree), walk(draft.tree)), 1
+                )
+            ]
+            yield self._spell_numbers(draft, numbers)
+
+    def spell(self, draft: Draft, is_rounded: bool = True) -> Named:
+        """Write a draft as it stands."""
+        return self._spell_numbers(
+            draft, draft.rounding.numbers if is_rounded else plain_numbers(draft.tree)
+        )
+
+    def _spell_numbers(self, draft: Draft, numbers: Sequence[sympy.Expr]) -> Named:
+        if self._problem.template:
+            return self._name(self._fill_template(self._problem.template, draft, numbers))
+        return self._name(
+            Named(self._view.to_table_columns(self._shorten(draft.tree, self._view.X, numbers)))
+        )
+
+    def _shorten(
+        self, tree: Tree, X: np.ndarray, numbers: Sequence[sympy.Expr] | None = None
+    ) -> sympy.Expr:
+        symbols, signed = column_symbols(X.shape[1]), signed_columns(X)
+        positive = {symbol for column, symbol in enumerate(symbols) if column not in signed}
+        return self._problem.operators.respell(shorten(to_sympy(tree, symbols, numbers), positive))
+
+    def _spell_shapes(self, draft: Draft) -> Named | None:
+        """The sum of the draft's known shapes and its other terms; None if it has no such shape."""
+        view, tree = self._view, with_weights(draft.tree, draft.rounding.weights)
+        matches, others = match_shapes(tree, draft.rows.unscaled.X)
+        if not matches:
+            return None
+        rest = (
+            self._shorten(anchor(rooted(vertex(SUM, others))), view.X) if others else sympy.S.Zero
+        )
+        form, constants, _ = view.to_table_columns(rest)
+        terms = []
+        for match in sorted(matches, key=_locate):
+            own, axis = _place(match, view)
+            form += rewrite(
+                _renumber(match.shape.model, len(constants)), {sympy.Symbol("x0"): axis}
+            )
+            terms.append(
+                Term(match.shape.name, {name: i for i, name in enumerate(own, len(constants))})
+            )
+            constants += tuple(own.values())
+        return self._name(Named(Model(form, constants), tuple(terms)))
+
+    def _fill_template(
+        self, template: Template, draft: Draft, numbers: Sequence[sympy.Expr]
+    ) -> Named:
+        """The template with its parts written in. Its own constants come first."""
+        count = len(template.model.constants)
+        constants = tuple(map(float, numbers[len(numbers) - count :]))
+        parts = []
+        calls = {}
+        for part, (name, tree) in enumerate(zip(template.parts, split_root(draft.tree))):
+            own, numbers = numbers[: (end := len(list(walk(tree))))], numbers[end:]
+            model = Model.of(
+                self._shorten(tree, find_arguments(draft.tree, part, draft.rows.unscaled), own)
+            )
+            form = _renumber(model._replace(form=collect_constants(model.form)), len(constants))
+            constants += model.constants
+            uses = template.list_uses(part)
+            for use in uses:
+                calls[use.call] = rewrite(
+                    form, dict(zip(column_symbols(len(use.arguments)), use.call.args))
+                )
+            parts.append(Part(name, self._name_arguments([use.call.args for use in uses]), form))
+        known = template.model.parameters + (Parameter(),) * (len(constants) - count)
+        return Named(Model(rewrite(template.model.form, calls), constants, known), (), tuple(parts))
+
+    def _name_arguments(self, uses: list[tuple[sympy.Expr, ...]]) -> tuple[str, ...]:
+        """The columns' own names, if a part is called once and with mere columns."""
+        first, inputs = uses[0], self._problem.data.inputs
+        if len(uses) == 1 and all(each.is_Symbol for each in first) and len({*first}) == len(first):
+            return tuple(inputs[int(each.name[1:])] for each in first)
+        return ("u",) if len(first) == 1 else tuple(f"u{place + 1}" for place in range(len(first)))
+
+    def _name(self, named: Named) -> Named:
+        """Put the constants in the formula's order, each under its usual name or else a number."""
+        model, terms, parts = named
+        order, given = list_constants_in_order(model), model.parameters
+        taken = {*self._problem.data.inputs, *(each.name for each in given if each.name)}
+        labels = {index: label for term in terms for label, index in term.constants.items()}
+        counts, seen, known = Counter(labels.values()), Counter[str](), []
+        for index in order:
+            label = labels.get(index, "c")
+            seen[label] += given[index].name is None
+            name = _avoid(label if counts[label] == 1 else f"{label}{seen[label]}", taken)
+            known.append(given[index] if given[index].name else Parameter(name))
+        symbols = constant_symbols(len(order))
+        moved = {symbols[old]: symbol for old, symbol in zip(order, symbols)}
+        return Named(
+            Model(
+                rewrite(model.form, moved), tuple(model.constants[i] for i in order), tuple(known)
+            ),
+            tuple(
+                Term(name, {k: order.index(i) for k, i in places.items()}) for name, places in terms
+            ),
+            tuple(part._replace(form=rewrite(part.form, moved)) for part in parts),
+        )
+
+
+def _avoid(name: str, taken: Collection[str]) -> str:
+    return _avoid(f"{name}_", taken) if name in taken else name
+
+
+def _renumber(model: Model, first: int) -> sympy.Expr:
+    """A model's form with its constants counted from `first`."""
+    symbols = constant_symbols(first + len(model.constants))
+    return rewrite(model.form, dict(zip(symbols, symbols[first:])))
+
+
+def _locate(match: Match) -> tuple[str, float]:
+    return match.shape.name, match.constants.get(str(match.shape.place), 0.0)
+
+
+def _place(match: Match, view: View) -> tuple[dict[str, float], sympy.Expr]:
+    """A shape's constants, and what stands for its x: the column, or that less an origin."""
+    constants, origin = dict(match.constants), view.origins[match.column]
+    column, values = sympy.Symbol(f"x{view.columns[match.column]}"), view.X[:, match.column]
+    if match.shape.place:
+        constants[match.shape.place] += origin
+        return constants, column
+    size = next((name for name in ("amplitude", "gap") if name in constants), None)
+    if size and "rate" in constants and "phase" not in constants:
+        rate = constants["rate"] * (1 if "growth" in match.shape.name else -1)
+        if min(abs(rate * values)) > math.log(_HUGE):
+            shift = round_down(values)
+            constants[size], origin = constants[size] * math.exp(rate * shift), origin + shift
+    return constants, column - to_number(origin)
