@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ from sr._formula.tree import Tree, columns
 from sr._scoring.constants import find_plain_widths, list_ranges, price_surprises
 from sr._scoring.evidence import Tangent
 from sr._scoring.noise.base import Noise
+from sr._scoring.noise.drift import find_series_axis
 from sr._scoring.noise.growing import Growing, find_floor, find_scales
 from sr._scoring.noise.last_digit import find_rounding
 from sr._scoring.score import list_noises, weigh_noises
@@ -47,8 +48,9 @@ class Judge:
     loss: Loss
     #: What y is multiplied by to be in the table's units.
     unit: float = 1.0
-    #: Whether the noise may be anything but independent.
-    allows_drift: bool = True
+    #: Whether the noise may be anything but independent; and the column along which it may drift.
+    allows_correlation: bool = True
+    axis: int | None = None
     #: A scaled residual that counts as none, though y has more digits.
     floor: float = 0.0
 
@@ -84,8 +86,10 @@ class Judge:
         if fit.cost == math.inf:
             return Scored(fit, rows)
         tree, plain = fit.tree, linearise(fit.tree, rows)
-        tangent = touch_tree(tree, plain, np.maximum(self._rounding, self.floor / plain.scales))
-        is_open = self.allows_drift and not rows.outcomes
+        tangent = touch_tree(tree, plain, np.maximum(self.rounding, self.floor / plain.scales))
+        if self.axis is not None:
+            tangent = replace(tangent, times=rows.X[:, self.axis])
+        is_open = self.allows_correlation and not rows.outcomes
         nats, _ = weigh_noises(list_noises(kind(tangent)) if is_open else [kind(tangent)])
         nats += price_law(tree, rows.X.shape[1]) + price_tree_surprises(tree, plain)
         # No slope leads to a step's place, which is one gap between the rows.
@@ -98,7 +102,8 @@ class Judge:
         return Scored(fit._replace(cost=nats), rows, description)
 
     @cached_property
-    def _rounding(self) -> np.ndarray | float:
+    def rounding(self) -> np.ndarray | float:
+        """On each row, that of y in its file."""
         return 0.0 if self.rows.outcomes else find_rounding(self.rows.y * self.unit) / self.unit
 
 
@@ -123,11 +128,12 @@ def touch_tree(tree: Tree, rows: SampleSet, rounding: np.ndarray | float = 0.0) 
     return Tangent(rows.X[:, read], rows.y, values, rows.scales, slopes, widths, rounding)
 
 
-def touch_model(model: Model, rows: SampleSet) -> Tangent:
+def touch_model(model: Model, rows: SampleSet, may_drift: bool = False) -> Tangent:
     """A fitted model's tangent, on the rows that count."""
     rows = rows if rows.scales.all() else rows.take(rows.scales > 0)
     values, slopes = model.values_and_slopes(rows.X)
     slopes[:, [each.is_fixed for each in model.parameters]] = 0.0
     widths = find_plain_widths(np.array(model.constants), slopes, rows.y, rows.scales)
-    X = rows.X[:, columns_read(model.form)]
-    return Tangent(X, rows.y, values, rows.scales, slopes, widths, find_rounding(rows.y))
+    X, axis = rows.X[:, columns_read(model.form)], find_series_axis(rows.X) if may_drift else None
+    times = None if axis is None else rows.X[:, axis]
+    return Tangent(X, rows.y, values, rows.scales, slopes, widths, find_rounding(rows.y), times)

@@ -36,11 +36,10 @@ def find_noise(model: Model, weighing: Weighing, data: Dataset, is_ours: bool) -
         return Noise(touch_model(model, rows))
     if count_copies(data) > 1:  # they would pass for a correlation
         rows = rows.take(np.unique(np.column_stack([rows.X, rows.y]), True, axis=0)[1])
-    independent = Noise(touch_model(model, rows))
+    independent = Noise(touch_model(model, rows, may_drift=is_ours))
     # Errors allow for any drift that is not ruled out, as missing one costs more than seeing one.
-    handicap = -DOUBT if is_ours else math.inf
     noises = list_noises(independent, largest_misfit=math.inf)
-    return min(noises, key=lambda each: each.nats + (handicap if isinstance(each, Drift) else 0))
+    return min(noises, key=lambda each: each.nats - (DOUBT if isinstance(each, Drift) else 0))
 
 
 def allow_for_rounding(formula: Formula, doubts: np.ndarray, rows: SampleSet) -> Formula:

@@ -35,6 +35,8 @@ class Tangent:
     widths: np.ndarray
     #: The standard deviation of y's rounding, below which no residual counts as smaller.
     rounding: np.ndarray | float = 0.0
+    #: Each row's place in a series, if the rows are one and their noise may drift.
+    times: np.ndarray | None = None
 
     def with_scales(self, scales: np.ndarray) -> Self:
         return replace(self, scales=scales)

@@ -26,7 +26,7 @@ class Length(NamedTuple):
     #: The fitted numbers included. A shape that repeats counts once, but for its numbers.
     symbols: int
     numbers: int
-    #: To name the tree, without its numbers' digits.
+    #: To name its symbols. `price_law` adds what a search must not hold against a part of a law.
     nats: float
 
 
@@ -42,7 +42,7 @@ def measure(tree: Tree) -> Length:
         variables = len(set(columns(tree)))
         symbols, nats = _price(tree, None, variables)
         nats += PRIOR.real_exponent * count_real_exponents(tree) ** 2
-        nats += _price_numbers(tree, variables)
+        nats += PRIOR.number * numbers * min(variables, 2)
         _known[tree.structure] = Length(symbols + numbers, numbers, nats)
     return _known[tree.structure]
 
@@ -52,7 +52,7 @@ def price_law(tree: Tree, width: int) -> float:
 
     A power that stands for many columns, as in a regression, is named once, with those columns.
     """
-    nats = measure(tree).nats + PRIOR.any_law * bool(columns(tree))
+    nats = measure(tree).nats + PRIOR.any_law * bool(columns(tree)) + _price_excess(tree)
     terms = [term for term, _ in split_terms(tree) if len(columns(rooted(term))) == 1]
     powers = [term for term in terms if is_power_product(rooted(term))]
     for structure, count in Counter(anonymise(term.structure) for term in powers).items():
@@ -63,19 +63,18 @@ def price_law(tree: Tree, width: int) -> float:
     return nats
 
 
-def _price_numbers(tree: Tree, variables: int) -> float:
-    """Past the usual count each is dearer than the last.
+def _price_excess(tree: Tree) -> float:
+    """The nats of many numbers: past the usual count, each is dearer than the last.
 
     Once a term has shown that it repeats, its numbers count half; or not at all for a mere power.
     """
-    numbers = _count_numbers(tree)
-    count, seen = float(numbers), Counter[str]()
+    count, seen = float(measure(tree).numbers), Counter[str]()
     for term, _ in split_terms(tree) if len(tree.edges) == 1 else ():
         seen[kind := anonymise(term.structure)] += 1
         if seen[kind] > 2:
             count -= _count_numbers(rooted(term)) / (1 if is_power_product(rooted(term)) else 2)
     excess = sum(max(math.log(rank / PRIOR.usual_numbers), 0) for rank in range(1, int(count) + 1))
-    return PRIOR.number * numbers * min(variables, 2) + PRIOR.excess_number * excess
+    return PRIOR.excess_number * excess
 
 
 def count_real_exponents(tree: Tree) -> int:

@@ -9,12 +9,14 @@ import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import sympy
 
+from sr._constraints.base import Requires
 from sr._data.repeats import drop_copied_rows
 from sr._data.sampling import space_rows
 from sr._fitting.likelihoods import Likelihood
@@ -22,6 +24,7 @@ from sr._fitting.refitting import bring_to_one_scale, refit
 from sr._formula.symbolic import rewrite
 from sr._formula.tree import ONE, rooted
 from sr._growing.regression import list_regressions
+from sr._scoring.noise.drift import find_series_axis
 from sr._search.checking import Answer
 from sr._search.finalists.forms import fit_form, start_template
 from sr._search.problem import Problem
@@ -60,10 +63,13 @@ class Search:
         self._budget = self.evaluations + (settings.max_evaluations or math.inf)
         self._generator = np.random.default_rng([settings.seed, self.evaluations])
         self._verdict: str | None = None
+        self._has_narrowed = False
 
         data = problem.draw_searched_rows(self._generator)
         # Counts and classes recur by chance.
         data = data if isinstance(problem.loss, Likelihood) else drop_copied_rows(data)
+        axis = find_series_axis(data.X)
+        data = data.take(np.lexsort((data.y, *data.X.T[::-1])))  # so their order changes nothing
         deadline = Deadline(_SHARE_FOR_GUESSES * self.end.left)
         self.guesses = [
             fit_form(guess, data, problem.loss, self._generator, deadline).expression()
@@ -76,14 +82,23 @@ class Search:
             self._first = start_template(
                 problem.template, data, problem.loss, self._generator, deadline
             )
-        self._tracks = [self._begin(view, seeds) for view in views]
+        self._tracks = [self._begin(replace(view, axis=axis), seeds) for view in views]
         bare = find_bare_view(problem, data)
         self._scout = Scout(self._begin(bare, ())) if bare else None
 
     @property
     def track(self) -> Track:
         """The best so far."""
-        return min(self._tracks, key=Track.price) if len(self._tracks) > 1 else self._tracks[0]
+        first, *others = self._tracks
+        # Equal formulas differ by their rounding, which must not decide.
+        return next(
+            (
+                each
+                for each in sorted(others, key=Track.price)
+                if each.price() < first.price() - 0.1
+            ),
+            first,
+        )
 
     def pick_track(self, generator: np.random.Generator) -> Track:
         """The best track; or one without wild rows or in more columns than P reads, if it pays."""
@@ -186,8 +201,19 @@ class Search:
                 self._tracks = [self.track]
         elif turn == first and (wide := self._find_wide_law()):
             self._tracks, self._verdict = [wide], LAW_FOUND
+        elif turn == first and not self._has_narrowed and (curve := self._begin_curve()):
+            self._tracks.insert(0, curve)
         elif self.problem.settings.search and turn >= 0 and (turn == first or turn % gap == 0):
             self._revise()
+
+    def _begin_curve(self) -> Track | None:
+        """A track without a column that the best formula does without, if that leaves one."""
+        [track], constraint = self._tracks, self.problem.constraint
+        view = track.view.narrow(track.archive.best.tree)
+        if not view or constraint.find(Requires) or self.problem.settings.dimensionless:
+            return None
+        self._has_narrowed = True
+        return self._begin(view, [track.view.to_model(track.archive.best.tree).expression()])
 
     def _find_wide_law(self) -> Track | None:
         track = self.pick_track(np.random.default_rng(self.problem.settings.seed))

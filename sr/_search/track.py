@@ -345,7 +345,7 @@ class Track:
 
     def _find_likeliest_scales(self, rows: SampleSet) -> np.ndarray:
         """The formula that is best under one kind of noise is a poor judge of the others."""
-        judge = replace(self.view.make_judge(rows), allows_drift=False)
+        judge = replace(self.view.make_judge(rows), allows_correlation=False)
         leaders = self.archive.leaders[: None if rows.groups is None else 2]  # groups take long
         offers = [judge.score(fit.tree) for fit in leaders if judge.loss.follows_fit]
         return min(offers, key=lambda offer: offer.fit.cost).rows.scales if offers else rows.scales

@@ -35,6 +35,7 @@ from sr._formula.symbolic import (
 )
 from sr._formula.template import Template
 from sr._formula.tree import Tree, columns, evaluate, substitute, variable, weights, with_weights
+from sr._scoring.noise.drift import find_series_axis
 from sr._scoring.trees import measure
 from sr._tuning import TUNING
 
@@ -58,6 +59,8 @@ class View:
     zeros: np.ndarray | None = None
     #: A template is in the table's own columns and units, which its view therefore keeps.
     template: Template | None = None
+    #: The column of the table along which its rows are a series.
+    axis: int | None = None
 
     @classmethod
     def of(
@@ -111,7 +114,9 @@ class View:
 
     def make_judge(self, rows: SampleSet) -> Judge:
         """The judge of trees on some of the view's rows."""
-        return Judge(rows, self.loss, self.scaling.target)
+        axis = self.columns.index(self.axis) if self.axis in self.columns else None
+        axis = find_series_axis(rows.X) if len(self.columns) == 1 else axis
+        return Judge(rows, self.loss, self.scaling.target, axis=axis)
 
     def charge(self, tree: Tree, constraint: Constraint) -> float:
         """The nats that the user's constraints add to a tree's score."""
@@ -136,7 +141,7 @@ class View:
     def revise(self, tree: Tree) -> Self:
         """Drop this tree's outliers, and add the columns that its residuals depend on."""
         view = self.drop_outliers(tree)
-        if len(self.candidates) > self.most_columns and not self.template:
+        if not (self.is_complete or self.template):
             values = self.find_values(tree)
             values = (
                 self.loss.to_prediction(values) if isinstance(self.loss, Likelihood) else values
@@ -148,6 +153,12 @@ class View:
                 kept = list(dict.fromkeys(wanted + self.columns))[: self.most_columns]
                 view = replace(view, columns=sorted(kept))
         return view
+
+    def narrow(self, tree: Tree) -> Self | None:
+        """The view of a tree's one column, if there is another. Curves have moves of their own."""
+        read = sorted({self.columns[column] for column in columns(tree)})
+        is_curve = len(read) == 1 < len(self.columns) <= TUNING.curve_columns and not self.template
+        return replace(self, columns=read) if is_curve else None
 
     def widen(self) -> Self:
         """The view with more columns than P reads, in which only sums can be extended."""

@@ -127,3 +127,20 @@ def test_pure_noise_seldom_gets_a_formula(rows):
         )
         found += not fitted(X, y, max_evaluations=30).sympy().is_number
     assert found <= 2
+
+
+def test_the_order_of_the_rows_changes_nothing():
+    generator = np.random.default_rng(0)
+    X = generator.uniform(1, 5, (40, 2))
+    y, order = generator.normal(np.sqrt(X[:, 0] + X[:, 1] ** 3), 0.3), generator.permutation(40)
+    first, second = (
+        fitted(X[rows], y[rows], max_evaluations=200).front() for rows in (slice(None), order)
+    )
+    assert [each["rmse"] for each in first] == pytest.approx([each["rmse"] for each in second])
+
+
+def test_errors_allow_for_drift_along_a_column_that_the_formula_does_not_read():
+    generator = np.random.default_rng(0)
+    X = np.column_stack([np.arange(200.0), np.sin(np.arange(200) / 9)])
+    noise = np.convolve(generator.normal(0, 0.05, 400), 0.8 ** np.arange(201), "valid")
+    assert fitted(X, 3 * X[:, 1] + noise, form="a*x1").summary()["noise_kind"] == "drift"

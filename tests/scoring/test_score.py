@@ -39,7 +39,7 @@ def touch(design, y, width=1e3, t=None):
     values = design @ np.linalg.lstsq(design, y)[0]
     X = (np.arange(len(y), dtype=float) if t is None else t)[:, None]
     widths = np.full(design.shape[1], width / PRIOR.width)
-    return Tangent(X, y, values, np.ones(len(y)), design, widths, find_rounding(y))
+    return Tangent(X, y, values, np.ones(len(y)), design, widths, find_rounding(y), X[:, 0])
 
 
 def integrate(design, y, width, correlation):

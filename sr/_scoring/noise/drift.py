@@ -18,8 +18,9 @@ class Drift(Correlated):
 
     def __init__(self, independent: Noise) -> None:
         self.fit, self.nats = (fit := independent.fit), math.inf
-        if (order := find_series_order(fit.X)) is None:
+        if fit.times is None:
             return
+        order = np.argsort(fit.times, kind="stable")
         basis, shares, kept = fit.factors[0][order], _SHARES[:, None, None], 1 - _SHARES**2
         lagged, inner = basis[1:].T @ basis[:-1], basis[1:-1].T @ basis[1:-1]
         nats, levels = fit.price_correlated(
@@ -52,14 +53,11 @@ class Drift(Correlated):
         return np.asarray(half + np.transpose(half))
 
 
-def find_series_order(X: np.ndarray) -> np.ndarray | None:
-    """The rows in the order of their one column, or of one along which they stand in order.
-
-    Replicates have no order, so a column must have few.
-    """
-    for column in X.T:
+def find_series_axis(X: np.ndarray) -> int | None:
+    """The one column, or else one in whose order the rows stand. Replicates have no order."""
+    for index, column in enumerate(X.T):
         steps = np.diff(column)
-        is_axis = X.shape[1] == 1 or steps.min() >= 0 or steps.max() <= 0
-        if is_axis and len(np.unique(column)) > 0.9 * len(column):
-            return np.argsort(column, kind="stable")
+        is_ordered = X.shape[1] == 1 or steps.min() >= 0 or steps.max() <= 0
+        if is_ordered and len(np.unique(column)) > 0.9 * len(column):
+            return index
     return None

@@ -95,7 +95,9 @@ class Drafter:
         elif len(sample) > TUNING.finishing_rows:
             self._some = draw_spanning_rows(sample.X, TUNING.finishing_rows, generator)
         rows = sample.take(self._some)
-        self._judge = replace(view.make_judge(rows), allows_drift=problem.settings.loss == "auto")
+        self._judge = replace(
+            view.make_judge(rows), allows_correlation=problem.settings.loss == "auto"
+        )
         if archive.best.error < TUNING.unrounded_digits:
             # Where terms cancel, the floats' rounding shows, and fits differ in it only by luck.
             error = refit(archive.best.tree, rows, 10).error
@@ -222,6 +224,8 @@ class Drafter:
         if not np.isfinite(evaluate(view.fill(tree), view.X)).all():
             return None
         rounding = recognise_numbers(tree, rows.unscaled)
+        if fit.error < TUNING.exact and np.any(self._judge.rounding):
+            rounding = rounding._replace(saving=0.0)  # the score has charged no digits past y's
         misses = (rows.scaled.evaluate(fit.tree) - rows.scaled.y) * rows.scaled.scales
         nats = (scored.fit.cost, scored.description) if scored else (math.inf, math.inf)
         cost, description = (each - rounding.saving for each in nats)
