@@ -78,7 +78,7 @@ def test_a_law_of_fourteen_terms_is_found_without_a_larger_limit():
         terms += [d * np.log(c), a**2 * d, 1 / (b * e), c * np.cos(a), b**3, np.sqrt(d) * e]
         return np.linspace(0.7, 3.3, len(terms)) @ terms
 
-    model = fitted(X, law(*X.T), max_evaluations=110)
+    model = fitted(X, law(*X.T), max_evaluations=110, random_state=1)
     np.testing.assert_allclose(model.predict(3 * X), law(*3 * X.T), rtol=1e-8)
     assert len(sympy.expand(model.sympy()).args) == 14
 

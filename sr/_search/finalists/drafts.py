@@ -120,7 +120,9 @@ class Drafter:
 
         fits = sorted((f for f in archive.fits if f.cost < math.inf), key=lambda fit: fit.cost)
         near = [fit for fit in fits if fit.cost < fits[0].cost + 2 * self._gap]
-        pool = [*fits[:1], archive.first, *([] if self._judge.floor else archive.leaders), *near]
+        # Nothing rougher beats an exact fit, unless that only follows the file's rounding.
+        is_proved = self._judge.floor and not np.any(self._judge.rounding)
+        pool = [*fits[:1], archive.first, *([] if is_proved else archive.leaders), *near]
         ranked = add((fit.tree for fit in pool), Deadline(deadline.left / 2))
         return add(self._list_variants(ranked[: TUNING.pruned_contenders]), deadline)
 
