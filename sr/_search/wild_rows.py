@@ -1,12 +1,17 @@
 """The view without a table's wild rows, where it has the lower score."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
 from sr._fitting.refitting import refit
-from sr._formula.tree import Tree
+from sr._fitting.sample import SampleSet
+from sr._formula.normal import normal_form
+from sr._formula.primitives import SUM
+from sr._formula.tree import Tree, rooted, split_terms, vertex
 from sr._scoring.noise.wild import price_wild_rows
 from sr._scoring.trees import measure
 from sr._search.archive import Archive
@@ -19,30 +24,36 @@ _JUDGED_ROWS = 4000
 
 
 def find_tame_view(view: View, archive: Archive) -> View | None:
-    """None unless some formula with wild rows beats the best one on all rows."""
-    is_open = view.sample.is_plain and not view.loss.is_robust
+    """None unless some formula with other wild rows beats all of them on the view's own rows."""
+    is_open = view.sample.is_plain and (view.loss.is_wary or not view.loss.is_robust)
     if not is_open or archive.best.error <= TUNING.exact:
         return None
     robust = replace(view, loss=view.loss.allow_mishaps())
     rows = view.sample.at_most(TUNING.checking_rows, np.random.default_rng(0)).with_leniency()
-    # A mishap may spare a formula some terms, but is no excuse for a longer one that misses rows.
-    judges = [fit for fit in archive.leaders if fit.size <= archive.best.size]
-    judges = judges[: max(_JUDGED_ROWS // len(view.y), 1)]
-    offers = (_tame(robust, refit(fit.tree, rows, _STEPS).tree) for fit in judges)
-    cost, tame = min(offers, key=lambda offer: offer[0])
-    judge = view.make_judge(view.sample)
-    is_cheaper = cost < math.inf and all(cost < judge.score(fit.tree).fit.cost for fit in judges)
-    return tame if is_cheaper else None
+    most, best = max(_JUDGED_ROWS // len(view.y), 1), archive.best.tree
+    trees = [fit.tree for fit in archive.leaders[:most]]
+    starts = [*trees, *_drop_each_term(best, rows)][:most]
+    lenient = (refit(tree, rows, _STEPS).tree for tree in starts)
+    views = ((robust.drop_outliers(tree), tree) for tree in lenient)
+    offers = [(_score(*each), each[0]) for each in views if (each[0].trusted != view.trusted).any()]
+    nats, tame = min(offers, key=lambda offer: offer[0], default=(math.inf, view))
+    return tame if nats < math.inf and all(nats < _score(view, tree) for tree in trees) else None
 
 
-def _tame(robust: View, tree: Tree) -> tuple[float, View]:
-    """The nats of a formula and of its outliers; and the view that leaves those out."""
-    view = robust.drop_outliers(tree)
-    if view.trusted.all():
-        return math.inf, view
+def _drop_each_term(tree: Tree, rows: SampleSet) -> Iterator[Tree]:
+    """Any one term of a formula may be there only to serve a wild row."""
+    terms = split_terms(tree)
+    for others in combinations(terms, len(terms) - 1) if len(terms) > 1 else ():
+        yield normal_form(rooted(vertex(SUM, others)), rows.signed)
+
+
+def _score(view: View, tree: Tree) -> float:
+    """The nats of a formula on the rows that a view trusts, and of the others as mishaps."""
     fit, data, unit = view.make_judge(view.sample).score(tree).fit, view.data, view.scaling.target
+    if view.trusted.all() or fit.cost == math.inf:
+        return fit.cost
     values = view.find_values(fit.tree)
     scales = view.loss.weigh_rows(data, values, measure(tree).numbers).sample.scales
     if not np.array_equal(scales > 0, view.trusted):
-        return math.inf, view
-    return fit.cost + price_wild_rows(data.X, data.y / unit, values / unit, scales), view
+        return math.inf
+    return fit.cost + price_wild_rows(data.X, data.y / unit, values / unit, scales)
