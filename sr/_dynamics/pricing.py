@@ -5,11 +5,10 @@ a term that leaves one equation often enters another.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from sr._data.sampling import root_mean_square
 from sr._formula.normal import factors_of
 from sr._formula.tree import (
     Tree,
@@ -18,14 +17,14 @@ from sr._formula.tree import (
     split_terms,
     variable,
     weights,
-    with_weights,
 )
-from sr._scoring.constants import price_surprises
+from sr._scoring.constants import list_ranges
+from sr._scoring.evidence import price_digits
 from sr._scoring.prior import PRIOR
+from sr._scoring.surprises import price_surprises
 from sr._scoring.trees import count_real_exponents, measure
 
-_NUDGE = 1e-6
-_FINEST = 1e-3  # against its width, a constant is named no more closely
+_FINEST = 2e-4  # against its range, a constant is named no more closely
 
 
 class Prices:
@@ -53,36 +52,31 @@ class Prices:
 
     def price_sides(self, sides: Sequence[Tree]) -> float:
         """The nats of the equations. A term that an earlier one has too is cheap."""
-        nats, seen = 0.0, set[str]()
+        nats, seen, shared = 0.0, set[str](), PRIOR.rate_term + PRIOR.rate_degree
         for state, side in enumerate(sides):
             terms = [term for term, _ in split_terms(side)]
             for term in terms:
                 own = self.price_term(term, state)
-                nats += (
-                    min(own, PRIOR.rate_term + PRIOR.rate_degree) if term.structure in seen else own
-                )
+                nats += min(own, shared) if term.structure in seen else own
             seen |= {term.structure for term in terms}
         return nats
 
-    def find_widths(self, side: Tree, places: np.ndarray) -> Iterator[float]:
-        """How large each of these weights might have been: enough to matter, or as it is."""
-        values = evaluate(side, self._table)
-        for place in places:
-            numbers = weights(side)
-            size, numbers[place] = abs(numbers[place]), numbers[place] * (1 + _NUDGE)
-            change = root_mean_square(evaluate(with_weights(side, numbers), self._table) - values)
-            share = change / _NUDGE / (root_mean_square(values) or 1.0)
-            yield size / min(max(share, 1e-9), 1.0) if share < math.inf else size
+    def find_widths(self, side: Tree, places: np.ndarray) -> list[float]:
+        """The ranges of these weights. No measured rate hints at them, so each counts in full."""
+        ranges = dict(list_ranges(side, self._table, evaluate(side, self._table)))
+        sizes = np.abs(weights(side))
+        return [np.fmax(ranges.get(place, 0.0), sizes[place]) / PRIOR.width for place in places]
 
 
-def price_digits(constants: np.ndarray, widths: np.ndarray, covariance: np.ndarray) -> float:
+def price_constants(constants: np.ndarray, widths: np.ndarray, covariance: np.ndarray) -> float:
     """The nats that name fitted constants as closely as the trajectories settle them."""
     # An error far above its width would drown the small eigenvalues of the others.
     widths = np.fmax(widths, np.sqrt(np.abs(covariance.diagonal())) / 100) + 1e-300
     relative = np.nan_to_num(covariance / widths / widths[:, None], True, 0, 0, 0)
-    nats = float(np.log1p(1 / np.linalg.eigvalsh(relative).clip(_FINEST**2)).sum()) / 2
-    errors = np.sqrt(relative.diagonal().clip(_FINEST**2))
+    errors = np.sqrt(np.linalg.eigvalsh(relative).clip(_FINEST**2))
+    nats = float(price_digits(np.ones(len(errors)), errors))
     # One that is 1 within its error needs no digits, only the mention.
+    errors = np.sqrt(relative.diagonal().clip(_FINEST**2))
     misses = (np.abs(constants) - 1) / widths / errors
-    savings = -np.log(errors) - np.square(misses) / 2 - PRIOR.rate_degree
+    savings = np.log(PRIOR.width / errors) - np.square(misses) / 2 - PRIOR.symbol
     return nats - float(savings.clip(0).sum())

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sr._dynamics.pricing import Prices, price_digits
+from sr._dynamics.pricing import Prices, price_constants
 from sr._dynamics.shooting import Shooter, Shot
 from sr._dynamics.sums import list_sums, spread_terms
 from sr._fitting.kernel.program import FREE, flatten
@@ -175,7 +175,7 @@ class Selection:
         # With few rows to spare, some one of many systems fits them by chance.
         luck = numbers**2 / (2 * (rows - numbers)) if rows > numbers + 1 else math.inf
         widths = np.array([*chain(*map(self._prices.find_widths, sides, places))])
-        digits = price_digits(shot.constants, widths, shot.covariance)
+        digits = price_constants(shot.constants, widths, shot.covariance)
         return self._prices.price_sides(sides) + digits + luck
 
 

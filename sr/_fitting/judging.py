@@ -17,13 +17,14 @@ from sr._fitting.sample import SampleSet, plain_scales
 from sr._formula.model import Model
 from sr._formula.symbolic import columns_read
 from sr._formula.tree import Tree, columns
-from sr._scoring.constants import find_plain_widths, list_ranges, price_surprises
+from sr._scoring.constants import find_plain_widths, list_ranges
 from sr._scoring.evidence import Tangent
 from sr._scoring.noise.base import Noise
 from sr._scoring.noise.drift import find_series_axis
 from sr._scoring.noise.growing import Growing, find_floor, find_scales
 from sr._scoring.noise.last_digit import find_rounding
 from sr._scoring.score import list_noises, weigh_noises
+from sr._scoring.surprises import price_surprises
 from sr._scoring.trees import price_law
 
 _STEPS = 50

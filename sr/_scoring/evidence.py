@@ -93,16 +93,17 @@ class Tangent:
         level = root_mean_square(self.residuals) * math.sqrt(len(self.y) / self.freedom)
         return len(self.y) * math.log(max(level, self.floor)) - float(np.log(self.scales).sum())
 
-    def price_digits(self, lengths: np.ndarray, level: np.ndarray | float) -> np.ndarray:
-        """The nats of the constants, from what each slope adds to those before it."""
-        return np.asarray(
-            np.log(np.hypot(1, PRIOR.width * self.widths * lengths / level)).sum(axis=-1)
-        )
-
     def _price_lengths(self, lengths: np.ndarray) -> np.ndarray:
         """The last of the lengths is that of the residuals."""
         rows, freedom = len(self.y), self.freedom
         level = np.maximum(lengths[..., -1:] / math.sqrt(freedom), self.floor)
         residuals = rows * np.log(level[..., 0]) - np.log(self.scales).sum() + freedom / 2
-        digits = self.price_digits(lengths[..., :-1], level) + math.log(freedom) / 2
+        digits = (
+            price_digits(self.widths, level / (lengths[..., :-1] + 1e-150)) + math.log(freedom) / 2
+        )
         return np.asarray(residuals + digits)
+
+
+def price_digits(widths: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """The nats of some constants. Each one's error is that with the earlier ones still free."""
+    return np.asarray(np.log(np.hypot(1, PRIOR.width * widths / errors)).sum(axis=-1))

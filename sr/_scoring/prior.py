@@ -1,4 +1,4 @@
-"""Every tuned number of the score: what is believed of laws and of noise before any data.
+"""The tuned numbers of the score: what is believed of laws and of noise before any data.
 
 Prices are in nats. None depends on a table's units, or on the order of its rows.
 """

@@ -1,7 +1,7 @@
 """The sum over the kinds of noise."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from scipy.special import logsumexp
 
@@ -11,19 +11,20 @@ from sr._scoring.noise.last_digit import LastDigit
 from sr._scoring.noise.misfit import Misfit
 from sr._scoring.prior import PRIOR
 
+#: The kinds that explain the residuals of a fit which independent noise has weighed.
+KINDS: list[Callable[[Noise], Noise]] = [LastDigit, Drift, Misfit]
+
 
 def list_noises(independent: Noise, largest_misfit: float = PRIOR.small_misfit) -> list[Noise]:
     """A kind of independent noise, and the others that may explain the same fit.
 
     A large misfit explains no formula, or a constant with one would explain any curve.
     """
-    fit, noises = independent.fit, [independent]
-    if independent.nats < math.inf:
-        noises.append(LastDigit(fit))
-        if not fit.is_exact():
-            noises.append(Drift(independent))
-            noises += [Misfit(independent)] if fit.miss < largest_misfit else []
-    return noises
+    fit = independent.fit
+    kinds = [kind for kind in KINDS if kind is not Misfit or fit.miss < largest_misfit]
+    if independent.nats == math.inf or fit.is_exact():
+        kinds = [LastDigit] if independent.nats < math.inf else []
+    return [independent, *(kind(independent) for kind in kinds)]
 
 
 def weigh_noises(noises: Sequence[Noise]) -> tuple[float, Noise]:

@@ -16,6 +16,7 @@ from sr._laws.conclusion import Outcome, conclude
 from sr._laws.law import Law
 from sr._search.finalists.choice import choose
 from sr._search.finalists.finisher import Finisher
+from sr._search.finalists.ranking import Ranker
 from sr._search.method import load_method
 from sr._search.problem import pose
 from sr._search.search import Search
@@ -32,7 +33,7 @@ def finish(search: Search) -> Law:
     generator = np.random.default_rng(problem.settings.seed)
     track = search.pick_track(generator)
     view = track.view.drop_outliers(track.archive.best.tree)
-    finisher = Finisher(replace(problem, loss=view.loss), view, track.archive, generator)
+    finisher = Finisher(Ranker(problem, view, track.archive, generator), search.end)
     some = view.data.at_most(TUNING.checking_rows, generator)
     if not (finalists := finisher.list_finalists(search.end)):
         raise InputError(

@@ -18,6 +18,7 @@ from sr._formula.tree import ONE, evaluate, rooted
 from sr._growing.series import list_summed_series
 from sr._search.archive import Archive
 from sr._search.finalists.drafts import Drafter
+from sr._search.finalists.ranking import Ranker
 from sr._search.problem import pose
 from sr._search.track import Track
 from sr._search.view import View
@@ -112,8 +113,8 @@ def test_luck_in_that_rounding_does_not_choose_the_series():
         fits = [refit(view.to_tree(each), view.sample, 150) for each in (series, law)]
         archive = Archive(fits[0])
         archive.add(fits[1])
-        drafter = Drafter(problem, view, archive, np.random.default_rng(0))
-        drafter.settle_noise((ranked := drafter.rank_trees(Deadline()))[0])
-        drafts = drafter.draft_contenders(ranked, Deadline())
+        ranker = Ranker(problem, view, archive, np.random.default_rng(0))
+        ranked = ranker.rank(Deadline())
+        drafts = Drafter(ranker, ranked[0]).draft_contenders(ranked, Deadline())
     assert archive.best.tree == fits[0].tree
     assert "log" in drafts[0].tree.structure

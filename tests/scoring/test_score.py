@@ -15,7 +15,6 @@ from sr._fitting.losses import AutoLoss
 from sr._fitting.sample import SampleSet, plain_scales
 from sr._formula.normal import normal_form, signed_columns
 from sr._formula.symbolic import from_sympy
-from sr._scoring.constants import price_surprises
 from sr._scoring.evidence import Tangent
 from sr._scoring.noise.base import Noise
 from sr._scoring.noise.drift import Drift
@@ -24,6 +23,7 @@ from sr._scoring.prior import PRIOR
 from sr._scoring.round_numbers import list_round_numbers
 from sr._scoring.score import list_noises, weigh_noises
 from sr._scoring.sharing import price_own_constants
+from sr._scoring.surprises import price_surprises
 from sr._scoring.verdict import Verdict, reach_verdict
 
 x = sympy.Symbol("x0")

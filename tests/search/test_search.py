@@ -22,6 +22,7 @@ from sr._scoring.verdict import is_patternless
 from sr._search.archive import Archive
 from sr._search.finalists.choice import Finalist, choose
 from sr._search.finalists.finisher import Finisher
+from sr._search.finalists.ranking import Ranker
 from sr._search.moves.cut_subtree import cut_subtree
 from sr._search.problem import pose
 from sr._search.search import Search
@@ -151,7 +152,7 @@ def test_a_formula_that_fails_on_an_unseen_row_gives_way_to_the_next():
     front.add(refit(from_sympy(x + 0.5, SYMBOLS), sample)._replace(cost=-100))
     front.add(score(from_sympy(sympy.sqrt(x), SYMBOLS), 1e-10, 50))
     with np.errstate(all="ignore"):
-        finisher = Finisher(problem, view, front, np.random.default_rng(0))
+        finisher = Finisher(Ranker(problem, view, front, np.random.default_rng(0)), Deadline())
         formulas, choice, *_ = choose(finisher.list_finalists(Deadline()), X)
     assert formulas[choice].r2 > 0.8
 

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sr._data.sampling import root_mean_square, space_rows
+from sr._scoring.evidence import price_digits
 from sr._scoring.noise.base import Noise
 
 _PROBED_ROWS = 200
@@ -18,6 +19,9 @@ class LastDigit(Noise):
 
     name = "last digit"
 
+    def __init__(self, independent: Noise) -> None:
+        super().__init__(independent.fit)
+
     @cached_property
     def nats(self) -> float:
         if not np.all(self.fit.rounding):
@@ -26,7 +30,7 @@ class LastDigit(Noise):
         squares = len(fit.y) * np.square(root_mean_square(fit.residuals))
         # Luck that comes nearer than the rounding allows earns nothing.
         misses = max(squares, fit.freedom) / 2 - np.log(fit.scales).sum()
-        return float(misses + fit.price_digits(fit.factors[1][:-1], 1.0))
+        return float(misses + price_digits(fit.widths, 1 / (fit.factors[1][:-1] + 1e-150)))
 
 
 def find_rounding(y: np.ndarray) -> np.ndarray:

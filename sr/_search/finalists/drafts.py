@@ -1,14 +1,14 @@
-"""From the archive's fits to drafts: pruned and rounded trees in the table's own units."""
+"""From scored trees to drafts: rounded trees in the table's own units."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from sr._data.sampling import draw_spanning_rows, draw_whole_groups, root_mean_square, split_rows
+from sr._data.sampling import root_mean_square, split_rows
 from sr._fitting.fits import descend
 from sr._fitting.judging import Scored, price_tree_surprises
 from sr._fitting.kernel.program import FIXED
@@ -31,15 +31,10 @@ from sr._formula.tree import (
     with_weights,
 )
 from sr._growing.pruning import prune
-from sr._growing.refining import free_each_exponent
-from sr._growing.regression import fit_logarithms, list_regressions
 from sr._scoring.bound import EXACT
-from sr._scoring.evidence import FLOAT_NOISE
 from sr._scoring.prior import PRIOR
 from sr._scoring.trees import measure
-from sr._search.archive import Archive
-from sr._search.problem import Problem
-from sr._search.view import View
+from sr._search.finalists.ranking import Ranker
 from sr._tuning import TUNING
 from sr._workers import Deadline
 
@@ -81,94 +76,31 @@ class Draft(NamedTuple):
 
 
 class Drafter:
-    """Scores, prunes and rounds the archive's trees, on more rows than the search could afford."""
+    """Rounds trees in the table's units, with the rows weighed by the noise around the best."""
 
-    def __init__(
-        self, problem: Problem, view: View, archive: Archive, generator: np.random.Generator
-    ) -> None:
-        self._problem, self._view, self._archive = problem, view, archive
-        self._admits = view.get_admission(problem.constraint)
-        sample = view.sample
-        self._some = np.arange(len(sample))
-        if sample.groups is not None:
-            self._some = draw_whole_groups(sample.groups, TUNING.checking_rows, generator)
-        elif len(sample) > TUNING.finishing_rows:
-            self._some = draw_spanning_rows(sample.X, TUNING.finishing_rows, generator)
-        rows = sample.take(self._some)
-        self._judge = replace(
-            view.make_judge(rows), allows_correlation=problem.settings.loss == "auto"
-        )
-        if archive.best.error < TUNING.unrounded_digits:
-            # Where terms cancel, the floats' rounding shows, and fits differ in it only by luck.
-            error = refit(archive.best.tree, rows, 10).error
-            floor = math.sqrt(TUNING.float_luck * error) if error < TUNING.unrounded_digits else 0.0
-            self._judge = replace(self._judge, loss=Loss(), floor=floor)
-        # A law is dear until its numbers are rounded, and where terms cancel it has many.
-        self._gap = math.inf if self._judge.floor > 2 * FLOAT_NOISE else TUNING.contending_nats
-
-    def rank_trees(self, deadline: Deadline) -> list[Scored]:
-        """Score the archive's fits, and then the variants of the best. The lowest come first."""
-        archive, scored = self._archive, dict[str, Scored]()
-
-        def add(trees: Iterable[Tree], deadline: Deadline) -> list[Scored]:
-            for tree in trees:
-                if len(scored) > 1 and deadline.has_passed:
-                    break
-                if tree.structure not in scored and self._admits(tree):
-                    scored[tree.structure] = self._score(tree)
-            return sorted(scored.values(), key=lambda each: each.fit.cost)
-
-        fits = sorted((f for f in archive.fits if f.cost < math.inf), key=lambda fit: fit.cost)
-        near = [fit for fit in fits if fit.cost < fits[0].cost + 2 * self._gap]
-        # Nothing rougher beats an exact fit, unless that only follows the file's rounding.
-        is_proved = self._judge.floor and not np.any(self._judge.rounding)
-        pool = [*fits[:1], archive.first, *([] if is_proved else archive.leaders), *near]
-        ranked = add((fit.tree for fit in pool), Deadline(deadline.left / 2))
-        return add(self._list_variants(ranked[: TUNING.pruned_contenders]), deadline)
-
-    def _list_variants(self, best: list[Scored]) -> Iterator[Tree]:
-        """The plain regressions; and each of the best pruned, or with an exponent set free."""
-        searches, rows = self._problem.settings.search, self._judge.rows
-        if searches and best and not self._judge.floor:
-            yield from filter(None, [fit_logarithms(rows)])
-            # Columns that were picked from many would seem to help by chance.
-            if self._view.is_complete:
-                starts = self._archive.first.tree, best[0].fit.tree
-                yield from (fit.tree for fit in list_regressions(starts, best[0].rows))
-        for (tree, error, *_), rows, _ in (each for each in best if each.fit.cost < math.inf):
-            fit = refit(tree, rows, 150)
-            yield prune(fit, rows, 20, self._admits).tree
-            if error > TUNING.rounded_digits and rows.groups is None and not rows.template:
-                yield from (free.tree for free in free_each_exponent(fit, rows))
-
-    def _score(self, tree: Tree) -> Scored:
-        fit, rows, description = self._judge.score(tree)
-        charge = self._view.charge(fit.tree, self._problem.constraint) if fit.cost < math.inf else 0
-        return Scored(fit._replace(cost=fit.cost + charge), rows, description + charge)
-
-    def settle_noise(self, best: Scored) -> Loss:
-        """Weigh the rows by the noise around the best tree, and give the loss that does so."""
-        view, data, loss = self._view, self._problem.data, self._view.loss
-        if loss.adapts and not np.ptp(best.rows.scales):
-            loss = Loss(loss.is_robust, loss.is_wary)
-        if not self._problem.is_plain:
+    def __init__(self, ranker: Ranker, best: Scored) -> None:
+        self._ranker, self._view, self._archive = ranker, ranker.view, ranker.archive
+        view, data, loss = ranker.view, ranker.problem.data, ranker.view.loss
+        is_constant = loss.adapts and not np.ptp(best.rows.scales)
+        #: That of the noise that has won.
+        self.loss = Loss(loss.is_robust, loss.is_wary) if is_constant else loss
+        if not ranker.problem.is_plain:
             self._weighed = self._plain = self._gather(best.rows, None)
-            return loss
+            return
         values = np.concatenate(
             [view.predict(best.fit.tree, data.X[block]) for block in split_rows(len(data.y))]
         )
-        weighing = loss.weigh_rows(data, values, measure(best.fit.tree).numbers)
+        weighing = self.loss.weigh_rows(data, values, measure(best.fit.tree).numbers)
         self._weighed = self._plain = self._gather(best.rows, weighing)
-        if loss.adapts:
+        if self.loss.adapts:
             plain = Loss().weigh_rows(data)
             plain.sample.scales[weighing.sample.scales == 0] = 0.0
             self._plain = self._gather(best.rows.with_scales(plain_scales(best.rows.y)), plain)
-        return loss
 
     def draft_first(self) -> list[Draft]:
         """The constant, or a template's plainest filling: as a contender, and for the front."""
         tree = self._archive.first.tree
-        drafts = [self._draft(tree, self._score(tree))]
+        drafts = [self._draft(tree, self._ranker.score(tree))]
         if self._plain is not self._weighed:
             drafts.append(self._draft(tree))
         return [draft for draft in drafts if draft]
@@ -178,7 +110,9 @@ class Drafter:
         laws = [each for each in ranked if columns(each.fit.tree) and each.fit.cost < math.inf]
         drafts: list[Draft] = []
         for each in laws[: TUNING.contenders]:
-            if drafts and (deadline.has_passed or each.fit.cost > laws[0].fit.cost + self._gap):
+            if drafts and (
+                deadline.has_passed or each.fit.cost > laws[0].fit.cost + self._ranker.gap
+            ):
                 break
             drafts += filter(None, [self._draft(each.fit.tree, each)])
         return sorted(drafts, key=lambda draft: draft.cost)
@@ -192,14 +126,13 @@ class Drafter:
         for gain, (tree, *_) in zip(gains, members[1:]):
             if gain >= least[0] and price_tree_surprises(tree, rows) < 2 * PRIOR.unseen:
                 fit = refit(tree, rows, 150)
-                shorter = prune(fit, rows, 4, self._admits) if fit.cost < math.inf else fit
+                shorter = prune(fit, rows, 4, self._ranker.admits) if fit.cost < math.inf else fit
                 tree = (shorter if shorter.error < 1.1 * fit.error + EXACT else fit).tree
-                yield from filter(
-                    None, [self._draft(tree, self._score(tree) if contends else None)]
-                )
+                if draft := self._draft(tree, self._ranker.score(tree) if contends else None):
+                    yield draft
 
     def _gather(self, rows: SampleSet, weighing: Weighing | None) -> Rows:
-        view, some = self._view, self._some
+        view, some = self._view, self._ranker.some
         y, scales = view.y[some], rows.scales / view.scaling.target
         unscaled = SampleSet(
             view.X[some], y, scales, signed_columns(view.X), template=view.template
@@ -215,7 +148,7 @@ class Drafter:
         """
         rows, view = self._weighed if scored else self._plain, self._view
         fit = refit(start, rows.scaled, 150)
-        if fit.cost == math.inf or not self._admits(fit.tree):
+        if fit.cost == math.inf or not self._ranker.admits(fit.tree):
             return None
         if rows.weighing is None:
             rows = rows.stand_in_for(fit.tree, view.scaling.target)
@@ -226,7 +159,7 @@ class Drafter:
         if not np.isfinite(evaluate(view.fill(tree), view.X)).all():
             return None
         rounding = recognise_numbers(tree, rows.unscaled)
-        if fit.error < TUNING.exact and np.any(self._judge.rounding):
+        if fit.error < TUNING.exact and np.any(self._ranker.judge.rounding):
             rounding = rounding._replace(saving=0.0)  # the score has charged no digits past y's
         misses = (rows.scaled.evaluate(fit.tree) - rows.scaled.y) * rows.scaled.scales
         nats = (scored.fit.cost, scored.description) if scored else (math.inf, math.inf)

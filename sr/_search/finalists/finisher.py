@@ -5,8 +5,6 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from sr._constraints.shapes import Through
 from sr._data.sampling import root_mean_square
 from sr._fitting.covariance import Linearisation
@@ -15,13 +13,11 @@ from sr._fitting.losses import Weighing
 from sr._fitting.sample import SampleSet
 from sr._formula.model import Model
 from sr._laws.assessment import allow_for_rounding, find_noise, measure_errors
-from sr._search.archive import Archive
 from sr._search.finalists.choice import Finalist
 from sr._search.finalists.drafts import Draft, Drafter
 from sr._search.finalists.forms import add_units, fit_all_rows, pin, to_candidate
 from sr._search.finalists.naming import Named, Speller
-from sr._search.problem import Problem
-from sr._search.view import View
+from sr._search.finalists.ranking import Ranker
 from sr._tuning import TUNING
 from sr._workers import Deadline
 
@@ -29,20 +25,17 @@ from sr._workers import Deadline
 class Finisher:
     """Turns an archive into the finished formulas that the choice is made among."""
 
-    def __init__(
-        self, problem: Problem, view: View, archive: Archive, generator: np.random.Generator
-    ) -> None:
-        self._problem = problem
-        self._drafter = Drafter(problem, view, archive, generator)
-        self._speller = Speller(problem, view)
+    def __init__(self, ranker: Ranker, deadline: Deadline) -> None:
+        self._ranked = ranker.rank(Deadline(deadline.left / 2))
+        self._drafter = Drafter(ranker, self._ranked[0])
+        self._problem = replace(ranker.problem, loss=self._drafter.loss)
+        self._speller = Speller(ranker.problem, ranker.view)
 
     def list_finalists(self, deadline: Deadline) -> list[Finalist]:
         """Finish as many as the time allows, the best first; and the constant."""
-        ranked = self._drafter.rank_trees(Deadline(deadline.left / 2))
-        self._problem = replace(self._problem, loss=self._drafter.settle_noise(ranked[0]))
         # These come first because they cannot be left out when the time is up.
         constants = [self._finish(draft, deadline) for draft in self._drafter.draft_first()]
-        drafts = self._drafter.draft_contenders(ranked, Deadline(deadline.left / 4))
+        drafts = self._drafter.draft_contenders(self._ranked, Deadline(deadline.left / 4))
         finished, slowest = list[Finalist](), 0.0
 
         def queue() -> Iterator[Draft]:

@@ -1,0 +1,95 @@
+"""Scoring an archive's trees, on more rows and under more kinds of noise than a search affords."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from sr._data.sampling import draw_spanning_rows, draw_whole_groups
+from sr._fitting.judging import Scored
+from sr._fitting.losses import Loss
+from sr._fitting.refitting import refit
+from sr._formula.tree import (
+    Tree,
+)
+from sr._growing.pruning import prune
+from sr._growing.refining import free_each_exponent
+from sr._growing.regression import fit_logarithms, list_regressions
+from sr._scoring.evidence import FLOAT_NOISE
+from sr._search.archive import Archive
+from sr._search.problem import Problem
+from sr._search.view import View
+from sr._tuning import TUNING
+from sr._workers import Deadline
+
+
+class Ranker:
+    """Scores the trees of one archive. `some` are the rows of the view that it uses."""
+
+    def __init__(
+        self, problem: Problem, view: View, archive: Archive, generator: np.random.Generator
+    ) -> None:
+        self.problem, self.view, self.archive = problem, view, archive
+        self.admits, sample = view.get_admission(problem.constraint), view.sample
+        self.some = np.arange(len(sample))
+        if sample.groups is not None:
+            self.some = draw_whole_groups(sample.groups, TUNING.checking_rows, generator)
+        elif len(sample) > TUNING.finishing_rows:
+            self.some = draw_spanning_rows(sample.X, TUNING.finishing_rows, generator)
+        rows, is_ours = sample.take(self.some), problem.settings.loss == "auto"
+        self.judge = replace(view.make_judge(rows), allows_correlation=is_ours)
+        if archive.best.error < TUNING.unrounded_digits:
+            # Where terms cancel, the floats' rounding shows, and fits differ in it only by luck.
+            error = refit(archive.best.tree, rows, 10).error
+            floor = math.sqrt(TUNING.float_luck * error) if error < TUNING.unrounded_digits else 0.0
+            self.judge = replace(self.judge, loss=Loss(), floor=floor)
+
+    @property
+    def gap(self) -> float:
+        """The nats that rounding may yet save a tree. Where terms cancel, it may save any."""
+        return math.inf if self.judge.floor > 2 * FLOAT_NOISE else TUNING.contending_nats
+
+    def score(self, tree: Tree) -> Scored:
+        """The score, with what the user's constraints add to it."""
+        fit, rows, description = self.judge.score(tree)
+        charge = self.view.charge(fit.tree, self.problem.constraint) if fit.cost < math.inf else 0
+        return Scored(fit._replace(cost=fit.cost + charge), rows, description + charge)
+
+    def rank(self, deadline: Deadline) -> list[Scored]:
+        """Score the archive's fits, and then the variants of the best. The lowest come first."""
+        scored: dict[str, Scored] = {}
+
+        def add(trees: Iterable[Tree], deadline: Deadline) -> list[Scored]:
+            for tree in trees:
+                if len(scored) > 1 and deadline.has_passed:
+                    break
+                if tree.structure not in scored and self.admits(tree):
+                    scored[tree.structure] = self.score(tree)
+            return sorted(scored.values(), key=lambda each: each.fit.cost)
+
+        ranked = add(self._list_trees(), Deadline(deadline.left / 2))
+        return add(self._list_variants(ranked[: TUNING.pruned_contenders]), deadline)
+
+    def _list_trees(self) -> list[Tree]:
+        """Those of the archive that may win, the likeliest first."""
+        archive = self.archive
+        fits = sorted((f for f in archive.fits if f.cost < math.inf), key=lambda fit: fit.cost)
+        near = [fit for fit in fits if fit.cost < fits[0].cost + 2 * self.gap]
+        # Nothing rougher beats an exact fit, unless that only follows the file's rounding.
+        leaders = [] if self.judge.floor and not np.any(self.judge.rounding) else archive.leaders
+        return [fit.tree for fit in (*fits[:1], archive.first, *leaders, *near)]
+
+    def _list_variants(self, best: list[Scored]) -> Iterator[Tree]:
+        """The plain regressions; and each of the best pruned, or with an exponent set free."""
+        if self.problem.settings.search and best and not self.judge.floor:
+            yield from filter(None, [fit_logarithms(self.judge.rows)])
+            # Columns that were picked from many would seem to help by chance.
+            if self.view.is_complete:
+                starts = self.archive.first.tree, best[0].fit.tree
+                yield from (fit.tree for fit in list_regressions(starts, best[0].rows))
+        for start, rows, _ in (each for each in best if each.fit.cost < math.inf):
+            fit = refit(start.tree, rows, 150)
+            yield prune(fit, rows, 20, self.admits).tree
+            if start.error > TUNING.rounded_digits and rows.groups is None and not rows.template:
+                yield from (free.tree for free in free_each_exponent(fit, rows))
