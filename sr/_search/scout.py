@@ -51,11 +51,11 @@ class Scout:
             asker.take_in(answer, deadline)
         if main.archive.best is not best:
             bare = self._from_table(main.view.fill(main.archive.best.tree))
-            self.track.consider(refit(bare, self.track.screening))
+            self.track.keeper.consider(refit(bare, self.track.keeper.screening))
         if self.track.archive.best is not own and (template := main.view.template):
             formula = self._to_table(self.track.archive.best.tree)
-            if tree := match_template(template, formula, main.sample.signed):
-                main.consider(refit(tree, main.screening))
+            if tree := match_template(template, formula, main.keeper.sample.signed):
+                main.keeper.consider(refit(tree, main.keeper.screening))
 
     def _to_table(self, tree: Tree) -> Tree:
         """In the table's own columns and units, as the template is."""

@@ -89,16 +89,11 @@ class Search:
     @property
     def track(self) -> Track:
         """The best so far."""
-        first, *others = self._tracks
+        if len(self._tracks) == 1:
+            return self._tracks[0]
         # Equal formulas differ by their rounding, which must not decide.
-        return next(
-            (
-                each
-                for each in sorted(others, key=Track.price)
-                if each.price() < first.price() - 0.1
-            ),
-            first,
-        )
+        first, best = self._tracks[0], min(self._tracks, key=Track.price)
+        return best if best.price() < first.price() - 0.1 else first
 
     def pick_track(self, generator: np.random.Generator) -> Track:
         """The best track; or one without wild rows or in more columns than P reads, if it pays."""
@@ -107,7 +102,7 @@ class Search:
             leaders = track.archive.leaders
             track = Track(tame, self.problem, track.proposer, generator, self._first)
             for fit in leaders:
-                track.seed(refit(fit.tree, track.sample.with_leniency()).tree)
+                track.keeper.seed(refit(fit.tree, track.keeper.sample.with_leniency()).tree)
         view = track.view
         is_exact = track.archive.best.error <= TUNING.exact
         if view.is_complete or is_exact or not self.problem.settings.search:
@@ -115,11 +110,11 @@ class Search:
         wide = Track(view.widen(), self.problem, track.proposer, generator, self._first)
         for fit in track.archive.leaders:
             with suppress(ValueError):
-                wide.seed(wide.view.to_tree(view.to_model(fit.tree).expression()))
+                wide.keeper.seed(wide.view.to_tree(view.to_model(fit.tree).expression()))
         for start in (wide.archive.best.tree, self._first):
-            wide.seed_sums(start)
+            wide.keeper.seed_sums(start)
         starts = wide.archive.best.tree, self._first
-        for fit in list_regressions(starts, wide.sample) if wide.view.is_complete else ():
+        for fit in list_regressions(starts, wide.keeper.sample) if wide.view.is_complete else ():
             rows = wide.view.sample.take(space_rows(len(view.y), TUNING.checking_rows))
             if wide.view.make_judge(rows).score(fit.tree).fit.cost < track.price():
                 return wide
@@ -167,11 +162,11 @@ class Search:
             proposal, spent = track.drop_seen(proposal, self._budget - self.evaluations)
             self.evaluations += spent
             [generator], may_grow = self._generator.spawn(1), self.problem.settings.search
-            is_detailed = proposal.subproblem.start or track.sample.outcomes
-            rows = track.sample if is_detailed else track.screening
+            keeper = track.keeper
+            is_detailed = proposal.subproblem.start or keeper.sample.outcomes
             job = Screening(
-                proposal, rows, track.sample, generator, may_grow, self.deadline, track.is_noisy,
-                track.pick_limit(),
+                proposal, keeper.sample if is_detailed else keeper.screening, keeper.sample,
+                generator, may_grow, self.deadline, keeper.is_noisy, track.pick_limit(),
             )  # fmt: skip
             yield track, (job, track.delegate())
             if self.evaluations >= self._budget:
@@ -217,7 +212,7 @@ class Search:
 
     def _find_wide_law(self) -> Track | None:
         track = self.pick_track(np.random.default_rng(self.problem.settings.seed))
-        return track if track is not self.track and track.holds_exactly() else None
+        return track if track is not self.track and track.keeper.holds_exactly() else None
 
     def _revise(self) -> bool:
         """Start a new track if the best formula calls for another view. Returns whether it did."""
@@ -231,7 +226,7 @@ class Search:
         )
         self._tracks = [self._begin(view, seeds)]
         for tree in leaders if view.template else ():
-            self._tracks[0].seed(tree)
+            self._tracks[0].keeper.seed(tree)
         return True
 
     def _find_tame_view(self, track: Track) -> View | None:
@@ -253,7 +248,7 @@ class Search:
         track = Track(view, problem, proposer, self._generator, first)
         for seed in seeds:
             with suppress(ValueError):  # no tree holds a power of a negative number
-                track.seed(view.to_tree(seed))
+                track.keeper.seed(view.to_tree(seed))
         return track
 
 

@@ -67,7 +67,7 @@ def test_two_terms_lead_to_their_function(law, start):
     problem, view = problem_and_view(sympy_values(law, X))
     with single_threaded():
         track = Track(view, problem, None, np.random.default_rng(0), rooted(ONE))
-        track.consider(refit(view.to_tree(start), track.screening))
+        track.keeper.consider(refit(view.to_tree(start), track.keeper.screening))
     best = track.archive.best.tree
     assert best.structure == tree_of(law).structure
     np.testing.assert_allclose(view.predict(best, 10 * X), sympy_values(law, 10 * X), rtol=1e-3)
@@ -93,10 +93,10 @@ def test_a_series_that_creeps_to_twelve_digits_is_no_law():
     with single_threaded(), vary(shrinking_a_symbol=0):
         track = Track(view, problem, None, np.random.default_rng(0), rooted(ONE))
         for order in (8, 12):
-            track.seed(view.to_tree(law.series(x, 0, order + 1).removeO()))
+            track.keeper.seed(view.to_tree(law.series(x, 0, order + 1).removeO()))
         assert track.archive.best.error < TUNING.exact
         assert track.judge() is None
-        track.seed(view.to_tree(law))
+        track.keeper.seed(view.to_tree(law))
         assert track.judge() == "law found"
 
 

@@ -137,8 +137,8 @@ def test_wild_rows_do_not_set_the_weights_of_a_search():
     track.turn = 0
     with np.errstate(all="ignore"):
         track.ask(generator)
-    assert len(track.sample) == 1000
-    np.testing.assert_array_equal(track.sample.scales, track.view.sample.scales)
+    assert len(track.keeper.sample) == 1000
+    np.testing.assert_array_equal(track.keeper.sample.scales, track.view.sample.scales)
 
 
 def test_a_formula_that_fails_on_an_unseen_row_gives_way_to_the_next():

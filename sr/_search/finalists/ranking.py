@@ -10,9 +10,7 @@ from sr._data.sampling import draw_spanning_rows, draw_whole_groups
 from sr._fitting.judging import Scored
 from sr._fitting.losses import Loss
 from sr._fitting.refitting import refit
-from sr._formula.tree import (
-    Tree,
-)
+from sr._formula.tree import Tree
 from sr._growing.pruning import prune
 from sr._growing.refining import free_each_exponent
 from sr._growing.regression import fit_logarithms, list_regressions
