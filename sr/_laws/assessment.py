@@ -21,7 +21,7 @@ from sr._formula.symbolic import columns_read
 from sr._laws.formula import Formula
 from sr._laws.uncertainty import Bars, Uncertainty, trace_bars
 from sr._scoring.noise.base import Noise
-from sr._scoring.noise.drift import Drift
+from sr._scoring.noise.drift import Drift, find_series_axis
 from sr._scoring.prior import DOUBT
 from sr._scoring.score import list_noises
 
@@ -32,6 +32,9 @@ _LEAST_DIGITS, _GIVEN_DIGITS, _MOST_DIGITS = 3, 6, 17
 def find_noise(model: Model, weighing: Weighing, data: Dataset, is_ours: bool) -> Noise:
     """The likeliest noise around a fitted model. Unless it `is_ours` to choose, it cannot drift."""
     rows = weighing.sample
+    # Only drift needs every row, to find each one's neighbours.
+    if len(rows) > 4 * _TRACED_ROWS and not (is_ours and find_series_axis(rows.X) is not None):
+        rows = rows.take(space_rows(len(rows), _TRACED_ROWS))
     if not weighing.is_symmetric:
         return Noise(touch_model(model, rows))
     if count_copies(data) > 1:  # they would pass for a correlation

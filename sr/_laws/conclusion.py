@@ -159,7 +159,7 @@ def _point_out_members(outcome: Outcome, verdict: Verdict) -> Iterator[str]:
     short = max((i for i, each in enumerate(front) if each.complexity <= _SHORT), default=0)
     if verdict is Verdict.MISFIT:
         least = min(1 - PRIOR.small_misfit**2, chosen.r2)
-        plain = next(i for i, each in enumerate(front) if each.r2 >= least)
+        plain = next((i for i, each in enumerate(front) if each.r2 >= least), outcome.choice)
         if plain < len(front) - 1:
             yield (
                 f"Member {plain} is the plain law, with an RMSE of {front[plain].rmse:.4g}. "

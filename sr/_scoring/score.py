@@ -20,11 +20,14 @@ def list_noises(independent: Noise, largest_misfit: float = PRIOR.small_misfit) 
 
     A large misfit explains no formula, or a constant with one would explain any curve.
     """
+    if not independent.nats < math.inf:
+        return [independent]
     fit = independent.fit
     kinds = [kind for kind in KINDS if kind is not Misfit or fit.miss < largest_misfit]
-    if independent.nats == math.inf or fit.is_exact():
-        kinds = [LastDigit] if independent.nats < math.inf else []
-    return [independent, *(kind(independent) for kind in kinds)]
+    return [
+        independent,
+        *(kind(independent) for kind in ([LastDigit] if fit.is_exact() else kinds)),
+    ]
 
 
 def weigh_noises(noises: Sequence[Noise]) -> tuple[float, Noise]:

@@ -9,6 +9,7 @@ from sr._scoring.noise.base import Correlated, Noise
 from sr._scoring.prior import PRIOR
 
 _SHARES = np.arange(1, 50) / 50
+_SORTED_ROWS = 20_000  # a longer series comes in its order
 
 
 class Drift(Correlated):
@@ -57,7 +58,7 @@ def find_series_axis(X: np.ndarray) -> int | None:
     """The one column, or else one in whose order the rows stand. Replicates have no order."""
     for index, column in enumerate(X.T):
         steps = np.diff(column)
-        is_ordered = X.shape[1] == 1 or steps.min() >= 0 or steps.max() <= 0
-        if is_ordered and len(np.unique(column)) > 0.9 * len(column):
+        is_ordered = X.size == len(X) <= _SORTED_ROWS or steps.min() >= 0 or steps.max() <= 0
+        if is_ordered and np.count_nonzero(np.diff(np.sort(column))) + 1 > 0.9 * len(column):
             return index
     return None

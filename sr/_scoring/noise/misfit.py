@@ -30,8 +30,9 @@ class Misfit(Correlated):
         basis, offers = fit.factors[0], []
         for shapes, variances in _list_processes(fit.X.tobytes(), fit.X.shape[1]):
             overlaps, signals = shapes.T @ basis, _RATIOS * variances
-            taken = (overlaps.T * (signals / (1 + signals))[:, None]) @ overlaps
-            nats, levels = fit.price_correlated(np.eye(basis.shape[1]) - taken)
+            rest = basis - shapes @ overlaps  # apart, so that no difference loses its digits
+            grams = rest.T @ rest + (overlaps.T / (1 + signals)[:, None]) @ overlaps
+            nats, levels = fit.price_correlated(grams)
             nats += np.log1p(signals).sum(axis=1) / 2
             offers += [(*each, shapes) for each in zip(nats.tolist(), levels.tolist(), signals)]
         self.nats = independent.prior + PRIOR.correlated
@@ -44,7 +45,7 @@ class Misfit(Correlated):
         return np.asarray(variance * (basis.T @ basis + overlaps.T * self._signals @ overlaps))
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=2)
 def _list_processes(cells: bytes, columns: int) -> list[tuple[np.ndarray, np.ndarray]]:
     """For each reach, orthonormal shapes over the rows and their variances, by Nyström's method."""
     X = np.frombuffer(cells).reshape(-1, columns)
