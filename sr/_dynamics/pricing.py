@@ -74,7 +74,7 @@ def price_constants(constants: np.ndarray, widths: np.ndarray, covariance: np.nd
     widths = np.fmax(widths, np.sqrt(np.abs(covariance.diagonal())) / 100) + 1e-300
     relative = np.nan_to_num(covariance / widths / widths[:, None], True, 0, 0, 0)
     errors = np.sqrt(np.linalg.eigvalsh(relative).clip(_FINEST**2))
-    nats = float(price_digits(np.ones(len(errors)), errors))
+    nats = float(price_digits(np.ones(len(errors)), errors).sum())
     # One that is 1 within its error needs no digits, only the mention.
     errors = np.sqrt(relative.diagonal().clip(_FINEST**2))
     misses = (np.abs(constants) - 1) / widths / errors

@@ -70,7 +70,7 @@ def find_wave(
     sums = turned @ _turn(third.evaluate(values)).T
     pair, last = np.unravel_index(np.abs(sums).argmax(), sums.shape)
     best = complex(sums[pair, last])
-    if not abs(best) ** 2 > (math.log(sums.size) + _BEYOND_CHANCE) * (signal @ signal):
+    if not np.square(np.abs(best)) > (math.log(sums.size) + _BEYOND_CHANCE) * (signal @ signal):
         return None
     atoms = first.take(pair), second.take(pair), third.take(last)
     edges = [Edge(stock.get_term(int(term)), float(weight)) for term, weight in atoms if weight]

@@ -21,7 +21,7 @@ from sr._formula.symbolic import columns_read
 from sr._laws.formula import Formula
 from sr._laws.uncertainty import Bars, Uncertainty, trace_bars
 from sr._scoring.noise.base import Noise
-from sr._scoring.noise.drift import Drift, find_series_axis
+from sr._scoring.noise.drift import Drift
 from sr._scoring.prior import DOUBT
 from sr._scoring.score import list_noises
 
@@ -33,7 +33,7 @@ def find_noise(model: Model, weighing: Weighing, data: Dataset, is_ours: bool) -
     """The likeliest noise around a fitted model. Unless it `is_ours` to choose, it cannot drift."""
     rows = weighing.sample
     # Only drift needs every row, to find each one's neighbours.
-    if len(rows) > 4 * _TRACED_ROWS and not (is_ours and find_series_axis(rows.X) is not None):
+    if len(rows) > 4 * _TRACED_ROWS and not (is_ours and _may_drift(model, rows)):
         rows = rows.take(space_rows(len(rows), _TRACED_ROWS))
     if not weighing.is_symmetric:
         return Noise(touch_model(model, rows))
@@ -43,6 +43,12 @@ def find_noise(model: Model, weighing: Weighing, data: Dataset, is_ours: bool) -
     # Errors allow for any drift that is not ruled out, as missing one costs more than seeing one.
     noises = list_noises(independent, largest_misfit=math.inf)
     return min(noises, key=lambda each: each.nats - (DOUBT if isinstance(each, Drift) else 0))
+
+
+def _may_drift(model: Model, rows: SampleSet) -> bool:
+    """Whether neighbouring rows of a long table are alike enough to widen an error by 1 %."""
+    misses = (rows.y - model.values(rows.X)) * rows.scales
+    return bool(misses[1:] @ misses[:-1] > 0.01 * (misses @ misses))
 
 
 def allow_for_rounding(formula: Formula, doubts: np.ndarray, rows: SampleSet) -> Formula:

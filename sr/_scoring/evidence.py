@@ -93,17 +93,28 @@ class Tangent:
         level = root_mean_square(self.residuals) * math.sqrt(len(self.y) / self.freedom)
         return len(self.y) * math.log(max(level, self.floor)) - float(np.log(self.scales).sum())
 
+    def price_constants(self, lengths: np.ndarray, level: np.ndarray | float) -> np.ndarray:
+        """Their nats, from what each slope adds to those before it, and the noise's level.
+
+        A constant that others can stand in for has no digits by Laplace's method, though it must
+        lie just where they can. So it pays the digits that it would have alone.
+        """
+        errors = level / (lengths + 1e-150)
+        alone = np.hypot.reduce(self.slopes * self.scales[:, None], axis=0, initial=1e-150)
+        digits = price_digits(self.widths, errors)
+        most = digits.max(axis=-1, keepdims=True, initial=0.0)
+        hidden = np.minimum(price_digits(self.widths, level / alone), most)
+        return np.asarray((digits + hidden / (1 + np.square(self.widths / errors))).sum(axis=-1))
+
     def _price_lengths(self, lengths: np.ndarray) -> np.ndarray:
         """The last of the lengths is that of the residuals."""
         rows, freedom = len(self.y), self.freedom
         level = np.maximum(lengths[..., -1:] / math.sqrt(freedom), self.floor)
         residuals = rows * np.log(level[..., 0]) - np.log(self.scales).sum() + freedom / 2
-        digits = (
-            price_digits(self.widths, level / (lengths[..., :-1] + 1e-150)) + math.log(freedom) / 2
-        )
+        digits = self.price_constants(lengths[..., :-1], level) + math.log(freedom) / 2
         return np.asarray(residuals + digits)
 
 
 def price_digits(widths: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """The nats of some constants. Each one's error is that with the earlier ones still free."""
-    return np.asarray(np.log(np.hypot(1, PRIOR.width * widths / errors)).sum(axis=-1))
+    """The nats of each constant, whose error is that with the earlier ones still free."""
+    return np.asarray(np.log(np.hypot(1, PRIOR.width * widths / errors)))

@@ -33,7 +33,7 @@ class Prior:
     #: The share of its price that a known shape pays, as most curves of science are one.
     known_shape: float = 0.5
     #: Of there being any law. The best of thousands of formulas fits even noise a little.
-    any_law: float = 3.5
+    any_law: float = 3
     #: Of a term or a number in a differential equation, and of each factor in a product of states.
     #: Rates are mostly sums of such products, as in mass action.
     rate_term: float = 2

@@ -39,7 +39,7 @@ def finish(search: Search) -> Law:
         raise InputError(
             "No formula was found that keeps every constraint. Allow more time, or fewer of them."
         )
-    front, chosen, rivals, winner = choose(finalists, some.X)
+    front, chosen, rivals, winner = choose(finalists, some.X, finisher.support)
     outcome = Outcome(
         front, chosen, winner.weighing, search.stop_reason, search.evaluations, rivals,
         (*problem.notes, *view.list_notes(), *search.notes), problem.loss.name,

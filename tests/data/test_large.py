@@ -145,3 +145,13 @@ def test_streaming_does_not_load_pandas(tmp_path):
     )
     out = subprocess.check_output([sys.executable, "-c", code, path], text=True)
     assert out.split() == ["{'ArrowBlock'}", "False"]
+
+
+def test_errors_allow_for_drift_in_a_series_of_more_rows_than_the_noise_is_told_from():
+    generator, t = np.random.default_rng(0), np.linspace(0, 1, 60_000)
+    noise = np.convolve(generator.normal(size=60_099), 0.8 ** np.arange(100), "valid")
+    ours, plain = (
+        fitted(t, 2 * t + noise, form="a*x0", loss=loss).summary()["constants"][0]
+        for loss in ("auto", "squared")
+    )
+    assert ours["standard_error"] == pytest.approx(3 * plain["standard_error"], rel=0.1)

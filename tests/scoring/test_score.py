@@ -162,6 +162,16 @@ def test_a_feature_that_the_rows_do_not_show_is_a_surprise(shown, unseen):
     assert first < 1 < PRIOR.unseen <= second
 
 
+@pytest.mark.parametrize("noise", [1e-2, 1e-4, 1e-6])
+@pytest.mark.parametrize("gap", [0.1, 0.01, 0.001])
+def test_a_decay_is_likelier_than_two_that_mimic_it(noise, gap):
+    y = np.random.default_rng(0).normal(3 * np.exp(-0.4 * T), noise)
+    judge = Judge(SampleSet(T[:, None], y, plain_scales(y)), AutoLoss())
+    twins = sympy.exp(-(0.4 + 2 * gap) * x) + 2 * sympy.exp(-(0.4 - gap) * x)
+    one, two = (judge.score(tree_of(each)).fit.cost for each in (3 * sympy.exp(-0.4 * x), twins))
+    assert one + 1 < two
+
+
 def test_measured_constants_seldom_pass_for_round_ones():
     values = np.exp(np.random.default_rng(0).uniform(-3, 3, 500))
     for precision in (0.1, 1e-2, 1e-4, 1e-8):

@@ -157,13 +157,15 @@ def test_a_formula_that_fails_on_an_unseen_row_gives_way_to_the_next():
     assert formulas[choice].r2 > 0.8
 
 
-@pytest.mark.parametrize(("costs", "winner"), [((0, 1, 2), 0), ((0, 0.5, 0.6), 1), ((3, 2, 1), 2)])
-def test_the_lowest_score_wins_but_a_constant_must_beat_all_others_together(costs, winner):
+@pytest.mark.parametrize(
+    ("costs", "support", "winner"), [((0, 1, 2), 0.3, 0), ((0, 1, 2), 1.2, 1), ((3, 2, 1), 0, 2)]
+)
+def test_the_lowest_score_wins_but_a_constant_must_beat_all_others_together(costs, support, winner):
     X = np.linspace(1, 9, 40)[:, None]
     table = Dataset(["x"], X, "y", np.random.default_rng(0).normal(X[:, 0] ** 0.8, 0.5))
     formulas = [solve(pose(table, Settings(form=f))).chosen for f in ("a", "a*x^b", "a*x + b")]
     finalists = [Finalist(formula, cost, None) for formula, cost in zip(formulas, costs)]
-    assert choose(finalists, X).winner is finalists[winner]
+    assert choose(finalists, X, support).winner is finalists[winner]
 
 
 class Always(sr.Reconstructor):

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from sr._data.sampling import root_mean_square, space_rows
-from sr._scoring.evidence import price_digits
 from sr._scoring.noise.base import Noise
 
 _PROBED_ROWS = 200
@@ -30,7 +29,7 @@ class LastDigit(Noise):
         squares = len(fit.y) * np.square(root_mean_square(fit.residuals))
         # Luck that comes nearer than the rounding allows earns nothing.
         misses = max(squares, fit.freedom) / 2 - np.log(fit.scales).sum()
-        return float(misses + price_digits(fit.widths, 1 / (fit.factors[1][:-1] + 1e-150)))
+        return float(misses + fit.price_constants(fit.factors[1][:-1], 1.0))
 
 
 def find_rounding(y: np.ndarray) -> np.ndarray:

@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
 from sr._fitting.losses import Weighing
 from sr._formula.model import evaluate_expression
@@ -29,16 +28,16 @@ class Choice(NamedTuple):
     winner: Finalist
 
 
-def choose(finalists: list[Finalist], X: np.ndarray) -> Choice:
+def choose(finalists: list[Finalist], X: np.ndarray, support: float = 0.0) -> Choice:
     """Choose the lowest score. X holds some rows of the table.
 
-    A constant says that there is no law, so it must be likelier than all the others together.
+    A constant says that there is no law, so it must be likelier than all the others together. They
+    are likelier than the best of them by the nats of `support`.
     """
     finalists = sorted(finalists, key=lambda each: each.cost)
     least = finalists[0].cost
     laws = [each for each in finalists if each.formula.expression.free_symbols]
-    has_law = laws and -logsumexp([-each.cost for each in laws]) < least
-    winner = laws[0] if has_law else finalists[0]
+    winner = laws[0] if laws and laws[0].cost - support < least else finalists[0]
     gaps = [0.0 if each.cost == least else each.cost - least for each in finalists]
     ranked = [each.formula._replace(odds=math.exp(-gap)) for gap, each in zip(gaps, finalists)]
     chosen = next(formula for formula, each in zip(ranked, finalists) if each is winner)

@@ -5,6 +5,9 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+from scipy.special import logsumexp
+
 from sr._constraints.shapes import Through
 from sr._data.sampling import root_mean_square
 from sr._fitting.covariance import Linearisation
@@ -12,6 +15,7 @@ from sr._fitting.fitter import descend_model
 from sr._fitting.losses import Weighing
 from sr._fitting.sample import SampleSet
 from sr._formula.model import Model
+from sr._formula.tree import columns
 from sr._laws.assessment import allow_for_rounding, find_noise, measure_errors
 from sr._search.finalists.choice import Finalist
 from sr._search.finalists.drafts import Draft, Drafter
@@ -30,6 +34,12 @@ class Finisher:
         self._drafter = Drafter(ranker, self._ranked[0])
         self._problem = replace(ranker.problem, loss=self._drafter.loss)
         self._speller = Speller(ranker.problem, ranker.view)
+
+    @property
+    def support(self) -> float:
+        """The nats by which all the laws that were scored are likelier than the best alone."""
+        costs = [fit.cost for fit, *_ in self._ranked if columns(fit.tree) and fit.cost < math.inf]
+        return costs[0] + float(logsumexp(np.negative(costs))) if costs else 0.0
 
     def list_finalists(self, deadline: Deadline) -> list[Finalist]:
         """Finish as many as the time allows, the best first; and the constant."""

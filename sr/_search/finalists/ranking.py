@@ -60,12 +60,16 @@ class Ranker:
 
         def add(trees: Iterable[Tree], deadline: Deadline) -> list[Scored]:
             for tree in trees:
-                if len(scored) > 1 and deadline.has_passed:
+                if scored and deadline.has_passed:
                     break
                 if tree.structure not in scored and self.admits(tree):
                     scored[tree.structure] = self.score(tree)
             return sorted(scored.values(), key=lambda each: each.fit.cost)
 
+        # However late it is, there must be a choice between the best, pruned, and the plainest.
+        best = refit(self.archive.best.tree, self.judge.rows)
+        shorter = prune(best, self.judge.rows, 4, self.admits) if best.cost < math.inf else best
+        add([shorter.tree, self.archive.first.tree], Deadline())
         ranked = add(self._list_trees(), Deadline(deadline.left / 2))
         return add(self._list_variants(ranked[: TUNING.pruned_contenders]), deadline)
 
@@ -76,7 +80,7 @@ class Ranker:
         near = [fit for fit in fits if fit.cost < fits[0].cost + 2 * self.gap]
         # Nothing rougher beats an exact fit, unless that only follows the file's rounding.
         leaders = [] if self.judge.floor and not np.any(self.judge.rounding) else archive.leaders
-        return [fit.tree for fit in (*fits[:1], archive.first, *leaders, *near)]
+        return [fit.tree for fit in (*fits[:1], *leaders, *near)]
 
     def _list_variants(self, best: list[Scored]) -> Iterator[Tree]:
         """The plain regressions; and each of the best pruned, or with an exponent set free."""
