@@ -1,7 +1,7 @@
 """The thresholds that steer the fit and the search, each with its reason.
 
 An *error* is a mean squared residual, against the square of y's size. A *size* counts symbols.
-Nats measure description length: one more nat makes a formula e times less likely.
+A *cost* is in nats, as the score is. The score's own numbers are in `_scoring/prior.py`.
 """
 
 from collections.abc import Iterator
@@ -231,7 +231,7 @@ class Tuning:
     mending_gain: float = 8
     #: The simplifications that are tried after each.
     mending_trials: int = 4
-    #: The share of parents that are picked by their description length, and the nats by which
+    #: The share of parents that are picked by their cost, and the nats by which
     #: one is then e times less likely.
     cheap_parents: float = 0.7
     parent_nats: float = 4
@@ -253,7 +253,7 @@ class Tuning:
 
     # The archive
 
-    #: The cheapest descriptions are kept, whatever their sizes.
+    #: The cheapest fits are kept, whatever their sizes.
     cheapest: int = 16
     #: Up to this size, each size keeps two runners-up as parents.
     small: int = 24
@@ -283,9 +283,9 @@ class Tuning:
 
     # Stopping
 
-    #: Nats that count as a better description.
+    #: Nats that count as progress.
     progress: float = 2
-    #: Candidates without one, after which a formula that leaves only noise is final. A short table
+    #: Candidates without any, after which a formula that leaves only noise is final. A short table
     #: supports few formulas, and few are shorter than a short one.
     patience: int = 3000
     patience_a_row: int = 50

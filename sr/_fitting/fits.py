@@ -40,7 +40,7 @@ class Fit(NamedTuple):
     tree: Tree
     error: float
     size: int
-    #: The description length, in nats. Comparable between fits to one sample.
+    #: The score, or its cheap stand-in. Comparable between fits to one sample.
     cost: float
 
 

@@ -52,7 +52,7 @@ class Likelihood(Loss):
 
     @abstractmethod
     def to_error(self, mean: float, unit: float) -> float:
-        """The mean square whose description is as long as that of this mean loss."""
+        """The mean square that costs as many nats as this mean loss."""
 
     @abstractmethod
     def find_noise(

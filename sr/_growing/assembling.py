@@ -84,7 +84,7 @@ class Assembler:
         return steps
 
     def mend(self, fit: Fit) -> list[Fit]:
-        """Add or bend a term as long as that shortens the description. Gives all that were fitted.
+        """Add or bend a term as long as that lowers the cost. Gives all that were fitted.
 
         In noise no term takes much of the error away, so only the cost can tell a good one.
         """
@@ -161,7 +161,7 @@ def _find_carriers(formulas: Sequence[Tree], sample: SampleSet) -> list[Tree]:
 
 
 def _weigh(fit: Fit) -> float:
-    """On exact rows every term shortens the description, so a symbol has a fixed price here."""
+    """On exact rows every term lowers the cost, so a symbol has a fixed price here."""
     return math.log(fit.error + 1e-30) + TUNING.symbol_gain * fit.size
 
 

@@ -39,7 +39,7 @@ def prune(
     trials: int = 60,
     allow: Callable[[Tree], bool] = lambda formula: True,
 ) -> Fit:
-    """Take each simplification that shortens the description, the least drastic first."""
+    """Take each simplification that lowers the cost, the least drastic first."""
     tried = {fit.tree.structure}
     improved = True
     while improved:

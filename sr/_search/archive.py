@@ -1,4 +1,4 @@
-"""The fits worth keeping: the front of error against size, and the cheapest descriptions."""
+"""The fits worth keeping: the front of error against size, and the cheapest."""
 
 import math
 from collections import Counter
@@ -52,7 +52,7 @@ class Archive:
     def __init__(
         self, first: Fit, charge: Callable[[Fit], float] = lambda fit: 0.0, is_valid: bool = True
     ) -> None:
-        """`charge` gives the nats that a fit pays beside its description.
+        """`charge` gives the nats that a fit pays beside its own cost.
 
         A first fit that breaks a constraint is not valid, and serves only as a parent.
         """
@@ -62,7 +62,7 @@ class Archive:
         self._visits: Counter[str] = Counter()
         #: Each is more accurate than all smaller fits. By size.
         self.members = [first]
-        #: By description length.
+        #: By cost.
         self.cheapest = [first]
         self.bar = self._find_bar({})
 
@@ -121,7 +121,7 @@ class Archive:
         return Bar(self.best, front, last_errors, last_cost)
 
     def pick_cheap_parent(self, generator: np.random.Generator) -> Fit:
-        """Pick among the shortest descriptions. In noise, errors differ too little to tell."""
+        """Pick among the cheapest. In noise, errors differ too little to tell."""
         scores = [fit.cost / TUNING.parent_nats for fit in self.cheapest]
         return self._pick(self.cheapest, np.array(scores), generator)
 

@@ -9,7 +9,6 @@ from sr._constraints.base import Requires
 from sr._fitting.fits import Fit
 from sr._fitting.judging import price_tree_surprises
 from sr._fitting.refitting import refit
-from sr._fitting.residuals import has_heavy_tails
 from sr._fitting.sample import SampleSet
 from sr._formula.normal import normal_form
 from sr._formula.primitives import SUM, Defined
@@ -21,7 +20,7 @@ from sr._growing.series import list_summed_series
 from sr._scoring.bound import EXACT
 from sr._search.archive import Archive
 from sr._search.checking import Answer, Checked, Checker, count_steps
-from sr._search.inspection import Inspection, inspect
+from sr._search.inspection import Inspection, has_heavy_tails, inspect
 from sr._search.problem import Problem
 from sr._search.room import Room
 from sr._search.view import View

@@ -7,13 +7,12 @@ import numpy as np
 from sr._constraints.base import Requires
 from sr._data.sampling import space_rows
 from sr._fitting.refitting import linearise
-from sr._fitting.residuals import is_bell_shaped
 from sr._formula.tree import ONE, Tree, columns, rooted
 from sr._growing.parts import take_out_part
 from sr._scoring.prior import PRIOR
 from sr._search.archive import Archive
 from sr._search.checking import Answer, Checker
-from sr._search.inspection import Scans
+from sr._search.inspection import Scans, is_bell_shaped
 from sr._search.keeper import Keeper
 from sr._search.problem import Problem
 from sr._search.proposing import Proposal, Proposer, Question, list_first_batches

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from sr._fitting.losses import RelativeLoss
-from sr._fitting.residuals import has_heavy_tails, hides_a_small_term
 from sr._fitting.sample import SampleSet, plain_scales
 from sr._formula.tree import evaluate
+from sr._search.inspection import has_heavy_tails, hides_a_small_term
 from sr._search.keeper import Keeper
 from sr._tuning import TUNING
 

@@ -73,6 +73,20 @@ def test_a_fit_that_loses_a_worker(cluster, monkeypatch):
     assert there.front() == here.front()
 
 
+def test_two_workers_give_one_answer_once_they_check_their_own_fits(monkeypatch):
+    X, delegate, delegated = points(rows=100), Track.delegate, []
+    values = np.floor(4 * X[:, 0]) / X[:, 1]
+
+    def record(track):
+        delegated.append(checker := delegate(track))
+        return checker
+
+    monkeypatch.setattr(Track, "delegate", record)
+    one, two = (fitted(X, values, max_evaluations=600, n_jobs=jobs).front() for jobs in (1, 2))
+    assert sum(checker is not None for checker in delegated) >= 10
+    assert one == two
+
+
 def test_a_local_worker_that_dies_loses_nothing():
     parent = os.getpid()
 

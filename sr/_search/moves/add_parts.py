@@ -110,7 +110,7 @@ def _fit_baselines(sample: SampleSet, situation: Situation) -> list[Fit]:
 
 
 def _grow(fit: Fit, sample: SampleSet, situation: Situation) -> list[Fit]:
-    """The fit after each part that shortened its description."""
+    """The fit after each part that lowered its cost."""
     generator, parts = situation.generator, list_parts(situation.functions)
     if not parts:
         return []
