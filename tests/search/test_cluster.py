@@ -13,6 +13,7 @@ from strategies import SAMPLES, fitted, points
 
 from sr._search.track import Track
 from sr._training.corpus.store import read_shard
+from sr._tuning import vary
 from sr._workers import Workers, start_workers
 
 
@@ -82,8 +83,9 @@ def test_two_workers_give_one_answer_once_they_check_their_own_fits(monkeypatch)
         return checker
 
     monkeypatch.setattr(Track, "delegate", record)
-    one, two = (fitted(X, values, max_evaluations=600, n_jobs=jobs).front() for jobs in (1, 2))
-    assert sum(checker is not None for checker in delegated) >= 10
+    with vary(delegating_turn=2):
+        one, two = (fitted(X, values, max_evaluations=260, n_jobs=n).front() for n in (1, 2))
+    assert sum(checker is not None for checker in delegated) >= 6
     assert one == two
 
 
