@@ -69,7 +69,7 @@ def range_amplitudes(
         width = share * find_size(y, is_centred) / find_size(evaluate(term, X), is_centred)
         excess = 1.0 if term == ONE else float(np.hypot(1, amplitude / np.float64(width)))
         if top.head == SUM:
-            yield (0, index), width * excess / abs(scale), math.log(excess)
+            yield (0, index), width * excess / np.abs(scale), math.log(excess)
         else:
             yield (0,), width * excess, math.log(excess)
 
