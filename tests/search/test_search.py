@@ -201,7 +201,7 @@ def test_every_reconstructor_finds_a_law(name):
 def test_a_search_fits_all_the_likeliest_trees_though_it_puts_some_off(monkeypatch):
     def list_fitted(**options):
         structures.clear()
-        fitted(table, np.sin(np.exp(table[:, 0]) * table[:, 1]) / table[:, 2], **options)
+        fitted(table, np.floor(4 * table[:, 0] * table[:, 1]) / table[:, 2], **options)
         return set(structures)
 
     def record(track, proposal, room):
