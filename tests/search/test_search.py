@@ -201,7 +201,7 @@ def test_every_reconstructor_finds_a_law(name):
 def test_a_search_fits_all_the_likeliest_trees_though_it_puts_some_off(monkeypatch):
     def list_fitted(**options):
         structures.clear()
-        fitted(table, np.floor(4 * table[:, 0] * table[:, 1]) / table[:, 2], **options)
+        fitted(table, np.sin(np.exp(a) * b + c**2) / (c + np.log(a + b)), **options)
         return set(structures)
 
     def record(track, proposal, room):
@@ -210,7 +210,7 @@ def test_a_search_fits_all_the_likeliest_trees_though_it_puts_some_off(monkeypat
         return proposal, spent
 
     table, structures = np.random.default_rng(0).uniform(1, 2, (200, 3)), []
-    drop_seen = Track.drop_seen
+    (a, b, c), drop_seen = table.T, Track.drop_seen
     monkeypatch.setattr(Track, "drop_seen", record)
     likeliest = list_fitted(search=False)
     assert not likeliest <= list_fitted(max_evaluations=100)
