@@ -1,4 +1,4 @@
-"""A cheap stand-in for the score, by which the search ranks its millions of fits.
+"""A cheap stand-in for the score, by which the search ranks its fits.
 
 It knows one kind of noise, and takes each number's range from its own size.
 """

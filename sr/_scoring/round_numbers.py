@@ -10,7 +10,7 @@ import sympy
 from sr._formula.symbolic import decimal
 from sr._scoring.prior import DOUBT, PRIOR
 
-#: What a fraction may multiply, each as dear as a symbol more than the last.
+#: What a fraction may multiply, with its value and its price.
 _FACTORS = [
     (factor, float(factor), PRIOR.symbol * rank)
     for factor, rank in (

@@ -53,9 +53,12 @@ def _price_power(base: Tree, exponent: float, X: np.ndarray) -> float:
     which is less likely to be its true origin the further the rows keep from it."""
     if exponent in EXPONENTS:
         return 0.0
-    column = np.arange(2.0) if base.column is None else X[:, base.column]
+    nats = abs(exponent) / PRIOR.power
+    if base.column is None:
+        return nats
+    column = X[:, base.column]
     distance = max(np.abs(column).max() / (np.ptp(column) + 1e-300), 1.0)
-    return abs(exponent) / PRIOR.power + PRIOR.power * math.log(distance)
+    return nats + PRIOR.power * math.log(distance)
 
 
 def _changes_sign(tree: Tree, X: np.ndarray) -> bool:

@@ -75,7 +75,8 @@ def is_patternless(
     signs -= signs.mean()
     orders = (np.argsort(key[rows], kind="stable") for key in (values, *X.T))
     pairs: list[Sequence[np.ndarray]] = [(order[1:], order[:-1]) for order in orders]
-    for space in (each[rows] for each in (X, read) if each is not None and each.shape[1]):
+    spaces = [X] if read is None or read is X else [X, read]
+    for space in (each[rows] for each in spaces if each.shape[1]):
         ranks = np.argsort(np.argsort(space, axis=0), axis=0)
         pairs.append((np.arange(len(rows)), KDTree(ranks).query(ranks, k=2)[1][:, 1]))
     return all(signs[a] @ signs[b] < _SIGNIFICANT * math.sqrt(len(a)) for a, b in pairs)
