@@ -1,7 +1,7 @@
 """What each move and threshold of the search earns on a suite of known laws.
 
 python scripts/benchmark_moves.py SUITE.jsonl                  # leaves out each move in turn
-python scripts/benchmark_moves.py SUITE.jsonl fillings=3 ...   # changes each field of Tuning
+python scripts/benchmark_moves.py SUITE.jsonl refitted=3 ...   # changes each field of Tuning
 """
 
 import json

@@ -104,7 +104,7 @@ def fits_needed(settings: Settings, problem: Problem) -> float:
         return result.evaluations if result.outcome == "recovered" else math.inf
 
     least = used(settings.max_evaluations)
-    while 1 < least <= TUNING.first_trees[-1] and (fewer := used(least // 2)) < least:
+    while 1 < least <= TUNING.likeliest_trees and (fewer := used(least // 2)) < least:
         least = fewer
     return least
 

@@ -118,7 +118,7 @@ def matrix() -> None:
     with single_threaded():
         first = seconds(lambda: Predictor(load_network(None))(sample.X, sample.y).matrix(), 21)
         proposer = Proposer(Scope(Settings(), Constraint(), Operators(None), sample), Deadline())
-        trees = proposer.answer(Question(ONE, sample, GENERATOR, -1)).trees
+        trees = proposer.answer(Question(ONE, sample, GENERATOR, likeliest=32)).trees
         rows = sample.at_most(64, GENERATOR)
         fit = seconds(lambda: [screen(tree, rows, GENERATOR) for tree in trees]) / len(trees)
     print(f"The first matrix costs as much as {first / fit:.0f} screening fits")

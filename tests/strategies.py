@@ -63,4 +63,4 @@ def fitted(X, values, sample_weight=None, **options):
 def situation_of(sample, parent=None, most_columns=10):
     """For a move that needs no network."""
     generator = np.random.default_rng(0)
-    return Situation(parent, sample, generator, 99, sample, 1.0, FUNCTIONS, most_columns)
+    return Situation(parent, sample, generator, sample, 1.0, FUNCTIONS, most_columns)

@@ -65,6 +65,9 @@ def recovery(
     units: Annotated[
         bool, Option("--units", help="Give the suite's units, and allow only pure numbers.")
     ] = False,
+    sources: Annotated[
+        bool, Option("--sources", help="Also print what proposed the recovered laws.")
+    ] = False,
     time: options.Time = None,
     evaluations: options.Evaluations = None,
     seed: options.Seed = 0,
@@ -94,7 +97,7 @@ def recovery(
     check_writable([save], inputs=[suite, checkpoint])
     problems = read_suite(suite)
 
-    from sr._evaluation.recovery import Protocol, recover
+    from sr._evaluation.recovery import Protocol, count_sources, recover
     from sr._workers import start_workers
 
     results, width = [], max(len(problem.name) for problem in problems)
@@ -102,15 +105,19 @@ def recovery(
         for result in recover(problems, Protocol(settings, rows, noise), helpers, save):
             results.append(result)
             if not as_json:
-                name, outcome, _, formula, spent, _ = result
+                name, outcome, _, formula, spent, *_ = result
                 line = f"{name:{width}}  {outcome:13}{spent:6.1f} s  {formula}"
                 print(terminal.printable(line), flush=True)
     terminal.tell(helpers.notes)
     hits = [result for result in results if result.outcome == "recovered"]
     tidy = sum(hit.tidy for hit in hits)
     if as_json:
-        totals = {"problems": len(results), "recovered": len(hits), "tidy": tidy}
+        totals: dict[str, object] = {"problems": len(results), "recovered": len(hits), "tidy": tidy}
+        totals |= {"sources": count_sources(hits)}
         print(json.dumps(totals | {"results": [result._asdict() for result in results]}))
     else:
         speed = f", in a median of {median(hit.seconds for hit in hits):.2f} s" if hits else ""
         print(f"\n{len(hits)} of {len(results)} recovered{speed}; {tidy} tidy")
+        if sources:
+            shares = [(name, f"{share:.0%}") for name, share in count_sources(hits).items()]
+            terminal.print_table(("source", "share"), shares)

@@ -14,7 +14,6 @@ from sr._formula.model import Model
 from sr._formula.primitives import FUNCTIONS, PRODUCT, ROOT, SUM
 from sr._formula.symbolic import columns_read, expand_definitions, primitive_of
 from sr._formula.tree import Tree, columns, rooted
-from sr._tuning import TUNING
 
 _DIGITS = 6
 
@@ -25,14 +24,16 @@ class Dimensions(Constraint):
 
     units: Units
     is_strict: bool
+    #: Of a constant that has a unit, and of each power of a base unit in it.
+    nats: float = 2
+    nats_a_power: float = 0.5
 
     def admits(self, tree: Tree) -> bool:
         return not (self.is_strict and list_mismatches(tree, self.units.dimensions))
 
     def charge(self, tree: Tree, candidate: Candidate) -> float:
-        each, by_power = TUNING.unit_nats
-        mismatches = list_mismatches(tree, self.units.dimensions)
-        return sum(each + by_power * min(float(np.abs(gap).sum()), 6) for gap in mismatches)
+        gaps = list_mismatches(tree, self.units.dimensions)
+        return sum(self.nats + self.nats_a_power * min(np.abs(gap).sum(), 6) for gap in gaps)
 
     def holds(self, candidate: Candidate) -> bool:
         if candidate.model is None:

@@ -8,7 +8,8 @@ import numpy as np
 from sr._constraints.base import Candidate, Constraint
 from sr._data.sampling import space_rows
 from sr._formula.tree import Tree
-from sr._tuning import TUNING
+
+_NATS_A_MISS = 100  # of a point that the user named, by the whole range of y
 
 
 class Monotone(Constraint):
@@ -57,7 +58,7 @@ class Through(Constraint):
 
     def charge(self, tree: Tree, candidate: Candidate) -> float:
         miss = float(np.abs(candidate.predict(self.X) - self.y).max()) / self._size
-        return min(TUNING.missed_point_nats * miss, 50.0) if miss < math.inf else math.inf
+        return min(_NATS_A_MISS * miss, 50.0) if miss < math.inf else math.inf
 
     def holds(self, candidate: Candidate) -> bool:
         # Until it is finished, the fit may still pull it onto the points.

@@ -7,8 +7,7 @@ how each term would move a fitted trajectory.
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import combinations_with_replacement
-from typing import NamedTuple
+from itertools import combinations_with_replacement, islice
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from sr._dynamics.shooting import Shooter, Shot
 from sr._formula.normal import factors_of, from_factors, times
 from sr._formula.primitives import PRODUCT, SUM
 from sr._formula.tree import ONE, Edge, Tree, evaluate, rooted, split_terms, variable, vertex
+from sr._growing.selection import Selection, select, span
 
 _MOST_TERMS = 5
 _BEAM, _KEPT = 30, 3
@@ -26,12 +26,7 @@ _MOST_RADIANS = 50
 _FOUND_TERMS = 8  # of the search's, for each equation
 #: The share of the squared misses that is left however well a linearised fit seems to do.
 _TRUST = 1e-4
-
-
-class _Subset(NamedTuple):
-    nats: float
-    chosen: list[int]
-    weights: np.ndarray
+_FAINTEST = 1e-5  # of the effects of the other equations, which are found by integration
 
 
 def spread_terms(side: Tree) -> Tree:
@@ -57,9 +52,10 @@ def list_starts(data: Dataset, found: Sequence[Tree]) -> Iterator[Tree]:
     pools.append([*pools[1], *_list_bends(data.X)])
     pools.append(_pool_terms(list(map(spread_terms, found)), 0, data.X, pools[1]))
     for terms in pools:
-        design = np.column_stack([evaluate(term, data.X) * scales for term in terms])
-        for subset in _search_subsets(design, data.y * scales, np.zeros(len(terms)), 0.0):
-            yield _add_up(terms, subset)
+        atoms = np.array([evaluate(term, data.X) * scales for term in terms])
+        yield from (
+            side for _, side in _select_sides(terms, Selection.begin(atoms, data.y * scales))
+        )
 
 
 def list_sums(
@@ -88,14 +84,14 @@ def list_sums(
         # The other equations may keep their terms; or take any, in case they are wrong too.
         for others in (used, effects)[: 1 + (len(sides) > 1)]:
             free = np.hstack([np.empty((rows, 0)), *others[:state], *others[state + 1 :]])
-            cleared = _clear(np.column_stack([effect, target]), free)
-            subsets = sorted(_search_subsets(cleared[:, :-1], cleared[:, -1], nats, floor))
+            start = Selection.begin(effect.T, target, span(free.T, _FAINTEST))
+            found = sorted(_select_sides(terms, start, nats, floor))
             if others is effects:
-                fresh.append([_add_up(terms, subset) for subset in subsets[:3]] or [side])
+                fresh.append([new for _, new in found[:3]] or [side])
                 continue
-            for subset in subsets[: 2 * _KEPT]:
-                changed = [*sides[:state], _add_up(terms, subset), *sides[state + 1 :]]
-                offers.append((subset.nats - present, len(offers), changed))
+            for cost, new in found[: 2 * _KEPT]:
+                changed = [*sides[:state], new, *sides[state + 1 :]]
+                offers.append((cost - present, len(offers), changed))
     together = [[own[0] for own in fresh]] * bool(fresh)
     together += [
         [*together[0][:state], side, *together[0][state + 1 :]]
@@ -160,42 +156,11 @@ def _find_effects(
     return np.split(slopes, np.cumsum([len(terms) for terms in pools])[:-1], axis=1), misses
 
 
-def _clear(columns: np.ndarray, free: np.ndarray) -> np.ndarray:
-    """What is left of some columns once the free ones have explained all that they can."""
-    if not free.size:
-        return columns
-    basis, sizes, _ = np.linalg.svd(free / (np.linalg.norm(free, axis=0) + 1e-300), False)
-    basis = basis[:, sizes > 1e-5 * sizes[0]]
-    return columns - basis @ (basis.T @ columns)
-
-
-def _add_up(terms: Sequence[Tree], subset: _Subset) -> Tree:
-    edges = [Edge(terms[i], weight) for i, weight in zip(subset.chosen, subset.weights.tolist())]
-    return rooted(vertex(SUM, edges))
-
-
-def _search_subsets(
-    design: np.ndarray, target: np.ndarray, nats: np.ndarray, floor: float
-) -> Iterator[_Subset]:
-    """The cheapest few subsets of each size, by a beam search that adds one column at a time."""
-    rows, sizes = len(target), np.linalg.norm(design, axis=0) + 1e-300
-    # The triangle has the same sums of squares in far fewer rows.
-    whole = np.asarray(np.linalg.qr(np.column_stack([design / sizes, target]), mode="r"))
-    beam = {frozenset[int](): whole}
-    for _ in range(min(_MOST_TERMS, design.shape[1], rows // 2)):
-        offers = {}
-        for chosen, rest in beam.items():
-            lengths, misses = np.square(rest[:, :-1]).sum(axis=0), rest[:, -1]
-            errors = misses @ misses - np.square(misses @ rest[:, :-1]) / (lengths + 1e-300)
-            costs = rows / 2 * np.log(errors.clip(1e-300) + floor) + nats + nats[[*chosen]].sum()
-            for column in np.flatnonzero(lengths > 1e-16).tolist():
-                offers[chosen | {column}] = costs[column], column, rest
-        beam = {}
-        for grown in sorted(offers, key=lambda key: offers[key][0])[:_BEAM]:
-            _, column, rest = offers[grown]
-            direction = rest[:, column] / np.linalg.norm(rest[:, column])
-            beam[grown] = rest - np.outer(direction, direction @ rest)
-        for grown in list(beam)[:_KEPT]:
-            kept = sorted(grown)
-            weights = np.linalg.lstsq(whole[:, kept], whole[:, -1])[0] / sizes[kept]
-            yield _Subset(float(offers[grown][0]), kept, weights)
+def _select_sides(
+    terms: Sequence[Tree], start: Selection, nats: np.ndarray | float = 0.0, floor: float = 0.0
+) -> Iterator[tuple[float, Tree]]:
+    """The cheapest few sums of each number of terms, with their nats."""
+    for stage in islice(select(start, nats, _BEAM, floor), min(_MOST_TERMS, len(start.rest) // 2)):
+        for cost, each in stage[:_KEPT]:
+            edges = map(Edge, map(terms.__getitem__, each.picks), each.solve().tolist())
+            yield cost, rooted(vertex(SUM, edges))

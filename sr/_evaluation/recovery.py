@@ -1,6 +1,7 @@
 """How many laws of a suite the whole system recovers."""
 
 import json
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from functools import partial
@@ -48,6 +49,8 @@ class Result(NamedTuple):
     formula: str
     seconds: float
     evaluations: int
+    #: What proposed the formula. Older results lack it.
+    source: str = ""
 
 
 def recover(
@@ -75,4 +78,11 @@ def _attempt(protocol: Protocol, problem: Problem) -> Result:
     found = law.chosen.expression
     outcome = verdict(found, problem, protocol.noise)
     tidy = outcome == "recovered" and complexity(found) <= _TIDY * complexity(problem.law)
-    return Result(problem.name, outcome, tidy, to_code(found, names), law.seconds, law.evaluations)
+    spent = law.seconds, law.evaluations
+    return Result(problem.name, outcome, tidy, to_code(found, names), *spent, law.chosen.source)
+
+
+def count_sources(results: Sequence[Result]) -> dict[str, float]:
+    """The share of some results that each move or edit had the last hand in, the largest first."""
+    counts = Counter(part for result in results for part in result.source.split(" + ") if part)
+    return {source: count / len(results) for source, count in counts.most_common()}

@@ -11,7 +11,7 @@ from sr._fitting.kernel.evaluator import values_and_jacobian
 from sr._fitting.kernel.program import FREE, Program
 from sr._fitting.sample import SampleSet
 from sr._formula.normal import rescaled
-from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM
+from sr._formula.primitives import FUNCTIONS, SUM
 from sr._formula.tree import (
     ONE,
     Edge,
@@ -42,6 +42,8 @@ class Fit(NamedTuple):
     size: int
     #: The score, or its cheap stand-in. Comparable between fits to one sample.
     cost: float
+    #: What proposed it: a move, and any edit that followed.
+    source: str = ""
 
 
 def score(tree: Tree, error: float, rows: int, digits: float = math.nan) -> Fit:
@@ -89,8 +91,6 @@ def _screen_whole(tree: Tree, sample: SampleSet, generator: np.random.Generator)
         starts, runs = min(8 + 6 * measure(tree).numbers, 40) + 60 * min(waves, 2), 3
     draws = _draw(program, sample, starts, generator)
     fit = _collect(tree, program, sample, *descent.fit(*program[:2], sample.rows, draws, runs, 30))
-    if fit.error > TUNING.stalled and (start := _fit_reciprocal(tree, sample, generator)):
-        return min(fit, fit_plainly(start, sample, 30), key=lambda fit: fit.error)
     return _place_jumps(fit, sample)
 
 
@@ -110,29 +110,6 @@ def _draw(
         0 if sample.units is None or sample.X.shape[1] < 2 else int(TUNING.plain_starts * starts)
     )
     return descent.Draws(generator.random((starts, len(program.roles), 2)), rows, plain)
-
-
-def _fit_reciprocal(tree: Tree, sample: SampleSet, generator: np.random.Generator) -> Tree | None:
-    """Fit 1/y, which is linear in a denominator's numbers. No fit moves a pole through the rows."""
-    top = tree.edges[0].child
-    has_denominator = top.head == PRODUCT and any(b.head == SUM and e == -1 for b, e in top.edges)
-    if not (has_denominator and sample.y.min() < 0 < sample.y.max() and sample.y.all()):
-        return None
-    inverse = _reciprocal(tree)
-    scales = np.abs(sample.y) / (1 + np.abs(sample.y))
-    rows = sample.rows._replace(target=descent.Target(1 / sample.y, scales, sample.leniency))
-    program = sample.flatten(inverse)
-    weights, error, _ = descent.fit(*program[:2], rows, _draw(program, sample, 8, generator), 1, 15)
-    return (
-        _reciprocal(with_weights(inverse, weights[program.own]))
-        if error < math.inf and weights[-1]
-        else None
-    )
-
-
-def _reciprocal(tree: Tree) -> Tree:
-    top, scale = tree.edges[0]
-    return rooted(vertex(PRODUCT, [Edge(base, -power) for base, power in top.edges]), 1 / scale)
 
 
 def fit_plainly(tree: Tree, sample: SampleSet, steps: int = 60) -> Fit:

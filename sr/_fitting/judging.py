@@ -91,7 +91,7 @@ class Judge:
         if self.axis is not None:
             tangent = replace(tangent, times=rows.X[:, self.axis])
         is_open = self.allows_correlation and not rows.outcomes
-        nats, _ = weigh_noises(list_noises(kind(tangent)) if is_open else [kind(tangent)])
+        nats = weigh_noises(list_noises(kind(tangent)) if is_open else [kind(tangent)])
         nats += price_law(tree, rows.X.shape[1]) + price_tree_surprises(tree, plain)
         # No slope leads to a step's place, which is one gap between the rows.
         nats += math.log(len(rows)) * int(np.sum(~tangent.slopes.any(axis=0)))

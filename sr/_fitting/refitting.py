@@ -37,6 +37,11 @@ def refit(tree: Tree, sample: SampleSet, steps: int = 60) -> Fit:
     return _fit(tree, sample, steps).fit
 
 
+def carry_over(fit: Fit, sample: SampleSet, steps: int = 60) -> Fit:
+    """The same tree from the same source, fitted to other rows."""
+    return refit(fit.tree, sample, steps)._replace(source=fit.source)
+
+
 def find_values(tree: Tree, sample: SampleSet) -> np.ndarray:
     """A fitted tree's value on each row, with its group's own constants."""
     return sample.evaluate(tree) if sample.groups is None else _fit(tree, sample, 30).values.copy()

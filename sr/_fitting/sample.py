@@ -64,7 +64,7 @@ class SampleSet:
     #: What the columns were divided by, if they are a table's own.
     units: np.ndarray | None = None
     #: The share of rows that a fit may miss by any amount, or be undefined on.
-    leniency: float = 0.0
+    trimming: float = 0.0
 
     def __len__(self) -> int:
         return len(self.y)
@@ -106,7 +106,7 @@ class SampleSet:
         return Rows(
             columns,
             logs,
-            Target(y, scales, self.leniency),
+            Target(y, scales, self.trimming),
             min(max(spread, 1e-3), 1.0),
             PRIOR.width,
             np.ones(len(columns)) if self.units is None else np.abs(self.units),
@@ -160,9 +160,9 @@ class SampleSet:
     def with_scales(self, scales: np.ndarray) -> "SampleSet":
         return replace(self, scales=scales)
 
-    def with_leniency(self) -> "SampleSet":
+    def with_trimming(self) -> "SampleSet":
         """The same rows, for fits that may pass through a pole or the edge of a domain."""
-        return replace(self, leniency=TUNING.leniency)
+        return replace(self, trimming=TUNING.trimming)
 
     def join(self, other: "SampleSet") -> "SampleSet":
         """The rows of two plain sample sets."""

@@ -4,7 +4,7 @@ The numbers sit on the edges: a coefficient under a sum, an exponent under a pro
 scale under the root or a function.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache, reduce
 from operator import add, mul
 from typing import Any, NamedTuple
@@ -143,14 +143,28 @@ def evaluate(tree: Tree, X: np.ndarray) -> np.ndarray:
         return _evaluate(tree, X)
 
 
-def _evaluate(tree: Tree, X: np.ndarray) -> np.ndarray:
+def evaluate_subtrees(tree: Tree, X: np.ndarray) -> dict[int, np.ndarray]:
+    """The values of the tree and of all its subtrees, by their `id`."""
+    found: dict[int, np.ndarray] = {}
+
+    def visit(part: Tree, X: np.ndarray) -> np.ndarray:
+        return found.setdefault(id(part), _evaluate(part, X, visit))
+
+    visit(tree, X)
+    return found
+
+
+def _evaluate(
+    tree: Tree, X: np.ndarray, below: Callable[[Tree, np.ndarray], np.ndarray] | None = None
+) -> np.ndarray:
     if tree.column is not None:
         return X[:, tree.column]
     if not tree.edges:
         return np.zeros(len(X)) if tree.head == SUM else np.ones(len(X))
+    below = below or _evaluate
     if tree.head == PRODUCT:
-        return reduce(mul, [_evaluate(base, X) ** exponent for base, exponent in tree.edges])
-    total = reduce(add, [weight * _evaluate(term, X) for term, weight in tree.edges])
+        return reduce(mul, [below(base, X) ** exponent for base, exponent in tree.edges])
+    total = reduce(add, [weight * below(term, X) for term, weight in tree.edges])
     return FUNCTIONS[tree.head].value(total) if tree.head in FUNCTIONS else total
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,17 +15,36 @@ from sr._formula.normal import normal_form
 from sr._formula.primitives import FUNCTIONS, SUM
 from sr._formula.template import replace_part
 from sr._formula.tree import Tree, replace_subtree, split_root, vertex
-from sr._growing.additions import list_additions, list_sums
+from sr._growing.additions import list_additions, list_long_sums
 from sr._growing.bending import list_bends
 from sr._growing.carriers import list_carriers
-from sr._growing.parts import find_arguments
-from sr._growing.pruning import prune, straighten
+from sr._growing.dictionaries.products import Products, gather_parts
+from sr._growing.pruning import straighten
+from sr._growing.selection import normalise
 from sr._growing.series import list_summed_series
-from sr._growing.slopes import Slopes, differentiate, normalise
-from sr._growing.stock import Stock, gather_parts
+from sr._growing.slopes import Slopes, differentiate
+from sr._growing.templates import find_arguments
 from sr._tuning import TUNING
 
 _FIT_STEPS = 15
+
+
+class Rules(NamedTuple):
+    """What an assembly may do."""
+
+    operators: Operators
+    #: Of the columns and then the target, if the constants must be pure numbers.
+    dimensions: np.ndarray | None = None
+    #: The size past which no term joins.
+    largest: float = math.inf
+    #: Whether it has more atoms, and may add many in one step.
+    is_wide: bool = False
+    #: Whether only noise is left. No term then takes much of the error, and only the cost can tell.
+    is_noisy: bool = False
+
+    def allow(self, formula: Tree) -> bool:
+        has_units = self.dimensions is not None and list_mismatches(formula, self.dimensions)
+        return self.operators.allows(formula) and not has_units
 
 
 class Assembler:
@@ -34,135 +54,99 @@ class Assembler:
         self,
         sample: SampleSet,
         formulas: Sequence[Tree],
-        operators: Operators,
+        rules: Rules,
         generator: np.random.Generator,
-        dimensions: np.ndarray | None = None,
-        largest: float = math.inf,
     ) -> None:
-        """The formulas give the stock its parts, the best first.
-
-        Past `largest`, no term joins. An assembler without that limit is thorough in all it does.
-        """
-        self._is_thorough = largest == math.inf
-        self._sample, self._operators, self._generator = sample, operators, generator
-        self._dimensions, self._stocks = dimensions, []
+        """The formulas give the dictionary its parts, the best first."""
+        self._sample, self._rules, self._generator = sample, rules, generator
+        self._dictionaries = []
         for part in range(len(sample.template.parts) if sample.template else 1):
             rows = sample
             if sample.template:
                 rows = sample.with_columns(find_arguments(formulas[0], part, sample))
             own = [split_root(formula)[part] for formula in formulas]
-            parts = gather_parts(own, rows, operators.names)
+            parts = gather_parts(own, rows, rules.operators.names)
             if not sample.template:
                 parts = [*_find_carriers(own[:1], sample), *parts]
-            self._stocks.append(Stock(rows, parts, dimensions, self._is_thorough))
-        self._largest = largest + TUNING.room_to_grow * (len(self._stocks) - 1)
+            self._dictionaries.append(Products(rows, parts, 3 if rules.is_wide else 1))
+        self._largest = rules.largest + TUNING.room_to_grow * (len(self._dictionaries) - 1)
 
     def assemble(self, tree: Tree, most_steps: int) -> list[Fit]:
-        """Add or bend a term, and drop those that this makes idle, as long as that pays well.
+        """Add or bend a term, and drop those that this makes idle, as long as that pays.
 
         Gives the fit after each step.
         """
-        sample, steps, failed_bends = self._sample, list[Fit](), 0
-        fit, needed = fit_plainly(tree, sample, 10), math.exp(-TUNING.term_gain / len(sample))
-        parts = differentiate(fit.tree, sample)
-        while len(steps) < most_steps and TUNING.assembled < fit.error < math.inf:
-            trials = self._add_terms(fit, parts, TUNING.term_rows, TUNING.term_share)
-            trials += self._sum_series(fit)
-            is_slow = all(trial.error > TUNING.slow_term * fit.error for trial in trials)
-            is_due = is_slow or not steps or self._generator.random() < 0.5
-            if is_due and failed_bends < TUNING.failed_bends:
-                bent = self._bend(fit, parts, has_offset=True)
-                failed_bends += min([fit, *trials, *bent], key=_weigh) not in bent
+        steps, failed_bends, rules = list[Fit](), 0, self._rules
+        fit = fit_plainly(tree, self._sample, 10)
+        parts = differentiate(fit.tree, self._sample)
+        while len(steps) < most_steps and TUNING.nearly_exact < fit.error < math.inf:
+            trials = self._add_terms(fit, parts, may_add_many=rules.is_wide and not steps)
+            if not self._sample.template:
+                trials += self._fit_edits(
+                    fit, [list_summed_series(fit.tree, self._sample.X)], "series", math.inf
+                )
+            if failed_bends < TUNING.trials:
+                names, has_offset = rules.operators.names, not rules.is_noisy
+                bends = (list_bends(part, names, self._generator, has_offset) for part in parts)
+                bent = list(self._fit_edits(fit, bends, "bend"))
+                failed_bends += min([fit, *trials, *bent], key=self._weigh) not in bent
                 trials += bent
-            if self._is_thorough and not steps:
-                trials += self._add_many_terms(fit, parts)
-            if not (trials := [trial for trial in trials if trial.error < needed * fit.error]):
+            if not (trials := [trial for trial in trials if self._pays(trial, fit)]):
                 break
-            grown = min(trials, key=_weigh)
-            fit, parts = self._drop_idle_terms(grown, fit.error / max(grown.error, 1e-30))
+            fit, parts = self._drop_idle_terms(min(trials, key=self._weigh), fit)
             steps.append(fit)
         return steps
 
-    def mend(self, fit: Fit) -> list[Fit]:
-        """Add or bend a term as long as that lowers the cost. Gives all that were fitted.
+    def _weigh(self, fit: Fit) -> float:
+        """On exact rows every term lowers the cost, so they count as only a few."""
+        if self._rules.is_noisy:
+            return fit.cost
+        return TUNING.term_rows / 2 * math.log(fit.error + 1e-30) + TUNING.symbol_nats * fit.size
 
-        In noise no term takes much of the error away, so only the cost can tell a good one.
-        """
-        sample, fits = self._sample, list[Fit]()
-        for _ in range(TUNING.mending_steps):
-            parts = differentiate(fit.tree, sample)
-            trials = self._add_terms(fit, parts, len(sample), TUNING.mending_gain / len(sample))
-            trials += self._bend(fit, parts, has_offset=False)
-            fits += trials
-            if (grown := min([fit, *trials], key=lambda each: each.cost)) is fit:
-                break
-            fits.append(fit := prune(grown, sample, TUNING.mending_trials, self._allows))
-        return fits
+    def _pays(self, trial: Fit, fit: Fit) -> bool:
+        if self._rules.is_noisy:
+            return trial.cost < fit.cost
+        return trial.error < fit.error * math.exp(-TUNING.term_gain / len(self._sample))
 
-    def _allows(self, formula: Tree) -> bool:
-        has_units = self._dimensions is not None and list_mismatches(formula, self._dimensions)
-        return self._operators.allows(formula) and not has_units
-
-    def _add_terms(self, fit: Fit, parts: list[Slopes], rows: float, share: float) -> list[Fit]:
-        if fit.size > self._largest or 2 * len(parts[0].jacobian) >= len(self._sample):
+    def _add_terms(self, fit: Fit, parts: list[Slopes], may_add_many: bool) -> list[Fit]:
+        rules, count = self._rules, len(self._sample)
+        if fit.size > self._largest or 2 * len(parts[0].jacobian) >= count:
             return []
-        additions = (
-            list_additions(*own, rows, share, self._dimensions) for own in zip(parts, self._stocks)
-        )
-        return list(self._fit_edits(fit, additions, TUNING.term_trials))
+        rows = count if rules.is_noisy else TUNING.term_rows
+        own = list(zip(parts, self._dictionaries))
+        additions = (list_additions(*p, rows, TUNING.promise / rows, rules.dimensions) for p in own)
+        trials = list(self._fit_edits(fit, additions, "term"))
+        if may_add_many:
+            floor = 10 ** self._generator.uniform(-6.5, -3)
+            sums = self._fit_edits(fit, (list_long_sums(*p, floor) for p in own), "long sum")
+            trials += [each for each in sums if each.error < TUNING.exact]  # others only mimic
+        return trials
 
-    def _add_many_terms(self, fit: Fit, parts: list[Slopes]) -> list[Fit]:
-        if 2 * len(parts[0].jacobian) >= len(self._sample):
-            return []
-        sums = (list_sums(*own, self._generator) for own in zip(parts, self._stocks))
-        return list(self._fit_edits(fit, sums, 1))
-
-    def _sum_series(self, fit: Fit) -> list[Fit]:
-        if self._sample.template:
-            return []
-        sums = list_summed_series(fit.tree, self._sample.X)
-        return list(self._fit_edits(fit, [sums], math.inf))
-
-    def _bend(self, fit: Fit, parts: list[Slopes], has_offset: bool) -> list[Fit]:
-        names, generator = self._operators.names, self._generator
-        bends = (list_bends(part, names, generator, has_offset) for part in parts)
-        return list(self._fit_edits(fit, bends, TUNING.bend_trials))
-
-    def _drop_idle_terms(self, fit: Fit, gain: float) -> tuple[Fit, list[Slopes]]:
+    def _drop_idle_terms(self, fit: Fit, before: Fit) -> tuple[Fit, list[Slopes]]:
         """Drop terms and functions while that loses far less than the last step gained."""
-        growth = min(gain**TUNING.idle_share, 4)
+        growth = min((before.error / max(fit.error, 1e-30)) ** TUNING.idle_share, 4)
         limit = growth * max(fit.error, 1e-24)
         while True:
             parts, size = differentiate(fit.tree, self._sample), fit.size
             edits = (chain(_drop_idlest_term(p, growth), _drop_idle_functions(p)) for p in parts)
-            trials = self._fit_edits(fit, edits, 2)
+            trials = self._fit_edits(fit, edits, fit.source)
             if not (leaner := next((t for t in trials if t.error < limit and t.size < size), None)):
                 return fit, parts
             fit = leaner
 
-    def _fit_edits(self, fit: Fit, edits: Iterable[Iterable[Tree]], most: float) -> Iterator[Fit]:
+    def _fit_edits(
+        self, fit: Fit, edits: Iterable[Iterable[Tree]], source: str, most: float = 0
+    ) -> Iterator[Fit]:
         """Fit the first few new formulas of each part that differ."""
-        for part, (formulas, stock) in enumerate(zip(edits, self._stocks)):
-            seen, signed = set[str](), stock.sample.signed
-            for formula in (normal_form(formula, signed) for formula in formulas):
-                if formula.structure not in seen and self._allows(formula):
+        for part, (formulas, dictionary) in enumerate(zip(edits, self._dictionaries)):
+            seen = set[str]()
+            for formula in (normal_form(each, dictionary.sample.signed) for each in formulas):
+                if formula.structure not in seen and self._rules.allow(formula):
                     seen.add(formula.structure)
                     tree = replace_part(fit.tree, part, formula)
-                    yield fit_plainly(tree, self._sample, _FIT_STEPS)
-                if len(seen) >= most:
+                    yield fit_plainly(tree, self._sample, _FIT_STEPS)._replace(source=source)
+                if len(seen) >= (most or TUNING.trials):
                     break
-
-
-def _find_carriers(formulas: Sequence[Tree], sample: SampleSet) -> list[Tree]:
-    """The long products that the target and the formulas' residuals follow, which no stock has."""
-    curves = [sample.y, *(sample.y - sample.evaluate(formula) for formula in formulas)]
-    found = dict.fromkeys(each for curve in curves for each in list_carriers(sample.X, curve))
-    return [carrier for carrier in found if len(carrier.edges) > 1]
-
-
-def _weigh(fit: Fit) -> float:
-    """On exact rows every term lowers the cost, so a symbol has a fixed price here."""
-    return math.log(fit.error + 1e-30) + TUNING.symbol_gain * fit.size
 
 
 def _drop_idlest_term(slopes: Slopes, growth: float) -> Iterator[Tree]:
@@ -186,3 +170,10 @@ def _drop_idle_functions(slopes: Slopes) -> Iterator[Tree]:
         if site.child.head in FUNCTIONS:
             for _, line in straighten(argument.child, argument.values, site.values):
                 yield replace_subtree(slopes.formula, site.path, line)
+
+
+def _find_carriers(formulas: Sequence[Tree], sample: SampleSet) -> list[Tree]:
+    """The long products that the target and the formulas' residuals follow, which are no monomials."""
+    curves = [sample.y, *(sample.y - sample.evaluate(formula) for formula in formulas)]
+    found = dict.fromkeys(each for curve in curves for each in list_carriers(sample.X, curve))
+    return [carrier for carrier in found if len(carrier.edges) > 1]

@@ -13,8 +13,13 @@ import numpy as np
 from sr._formula.primitives import PRODUCT, SUM
 from sr._formula.tree import ONE, Edge, Tree, replace_subtree, vertex
 from sr._growing.links import LINKS, Link, Trials
-from sr._growing.slopes import Site, Slopes, normalise, span
+from sr._growing.selection import Selection, normalise
+from sr._growing.slopes import Site, Slopes
 from sr._tuning import TUNING
+
+#: Before its fit, a bend may raise the error by this factor. One that swaps a function for another
+#: may also miss this share of what the part explains.
+_LOSS, _SWAP_LOSS = 3, 0.01
 
 
 class _Bend(NamedTuple):
@@ -86,23 +91,21 @@ class _Comparison:
     def __init__(self, slopes: Slopes, links: list[Link], has_offset: bool) -> None:
         self._slopes, self._links, self._has_offset = slopes, links, has_offset
         self._jacobian = normalise(slopes.jacobian)[0]
-        self._limit = TUNING.bend_loss * (slopes.residuals @ slopes.residuals)
+        self._limit = _LOSS * (slopes.residuals @ slopes.residuals)
         self._trials: dict[Tree, Trials] = {}
 
     def bend(self, site: Site) -> Iterator[_Bend]:
         """The best bend by each link, of each subtree that reads all of the part's columns."""
-        level, target, basis = self._take_out(site)
-        against, weights = np.column_stack([target, basis]) * level[:, None], np.square(level)
+        level, target, free = self._take_out(site)
         for argument in self._list_arguments(site):
             if argument.child not in self._trials:
                 self._trials[argument.child] = Trials.of(argument.values, self._links)
             curves, links, (rates, shifts) = self._trials[argument.child]
-            squares = np.square(curves @ against)
-            lengths = np.square(curves) @ weights * (1 + 1e-9) - squares[:, 1:].sum(axis=1)
-            errors = target @ target - squares[:, 0] / (lengths + 1e-300)
+            start = Selection.begin(curves, target, free, level[None])
+            errors = start.error - start.gains[0]
             taken = {index for index, link in enumerate(self._links) if link.is_at(argument, site)}
             # The lines are coarse, so the right function may start far worse than a close mimic.
-            limit = self._limit + TUNING.swap_loss * (target @ target) * _is_swap(site, argument)
+            limit = self._limit + _SWAP_LOSS * start.error * _is_swap(site, argument)
             for trial in np.argsort(errors)[: (errors < limit).sum()].tolist():
                 if (index := int(links[trial])) not in taken:
                     taken.add(index)
@@ -110,16 +113,15 @@ class _Comparison:
                     yield _Bend(errors[trial], site, argument, self._links[index], *line)
 
     def _take_out(self, site: Site) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The slopes by a part, the target without it, and a basis of what else may change."""
+        """The slopes by a part, the target without it, and the curves that else may change."""
         slopes, jacobian, (values, outer) = self._slopes, self._jacobian, _measure_part(site)
         [effect, level], sizes = normalise(np.array([outer * values, outer]))
         # The part's own numbers go with it, and so does the coefficient that scales it.
         alike = np.square(jacobian @ effect) / np.square(jacobian).sum(axis=1) / (effect @ effect)
         stays = alike < 0.9999
         stays[: len(slopes.numbers)] &= [not site.holds(number) for number in slopes.numbers]
-        basis = span(np.vstack([jacobian[stays], level]) if self._has_offset else jacobian[stays])
-        target = slopes.residuals + sizes[0] * effect
-        return level, target - basis @ (target @ basis), basis
+        free = np.vstack([jacobian[stays], level]) if self._has_offset else jacobian[stays]
+        return level, slopes.residuals + sizes[0] * effect, free
 
     def _list_arguments(self, site: Site) -> Iterable[Site]:
         inside = [each for each in self._slopes.sites if site.holds(each)]

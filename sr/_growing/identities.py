@@ -1,10 +1,8 @@
 """Other ways to write one vertex, which may be shorter once the fit has settled their numbers."""
 
 import math
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from itertools import permutations
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -45,9 +43,6 @@ def without(tree: Tree, index: int) -> list[Edge]:
 
 
 def _of_sum(total: Tree, X: np.ndarray) -> Iterator[Edit]:
-    for pair in permutations(total.edges, 2):
-        if merged := _as_one_logarithm(*pair):
-            yield 0.05, vertex(SUM, [merged, *(e for e in total.edges if e not in pair)])
     for column in sorted(set(columns(total))):
         if centred := _centred(total, variable(column), X):
             yield 0.02, centred
@@ -116,10 +111,6 @@ def _of_product(product: Tree, X: np.ndarray) -> Iterator[Edit]:
             yield 0.2, vertex(PRODUCT, [*others, Edge(_by_double_angle(base))])
         if wave := _root_by_half_angle(base):
             yield 0.2, vertex(PRODUCT, [*others, Edge(wave, 2 * exponent)])
-        if root := _root_of_square(base, X):
-            yield 0.0, vertex(PRODUCT, [*others, Edge(root, 2 * exponent)])
-        if base.head == SUM and exponent == -1 and (quotient := _divided(others, base, X)):
-            yield 0.02, quotient
 
 
 def _of_function(name: str, argument: Tree, scale: float) -> Iterator[Edit]:
@@ -142,18 +133,6 @@ def _of_function(name: str, argument: Tree, scale: float) -> Iterator[Edit]:
                     0.0,
                     vertex(PRODUCT, [Edge(rest), Edge(scaled(*term.edges[0]), scale * weight)]),
                 )
-    if name == "exp" and (peak := _complete_square(argument)):
-        yield (
-            0.02,
-            scaled(vertex("exp", [Edge(peak[0], scale)]), float(np.exp(scale * peak[1]))),
-        )
-    for sign in (1.0, -1.0) if name == "tanh" else ():  # a logistic, rising or falling
-        decay = vertex("exp", [Edge(argument, -2 * sign * scale)])
-        logistic = vertex(PRODUCT, [Edge(vertex(SUM, [Edge(ONE), Edge(decay)]), -1.0)])
-        yield 0.05, vertex(SUM, [Edge(logistic, 2 * sign), Edge(ONE, -sign)])
-    for sign in (1.0, -1.0) if name == "abs" else ():
-        ramp = vertex("ramp", [Edge(argument, sign * scale)])
-        yield 0.1, vertex(SUM, [Edge(ramp, 2.0), Edge(argument, -sign * scale)])
     if name == "cos":
         for half, sign in (("sin", -1.0), ("cos", 1.0)):
             square = vertex(PRODUCT, [Edge(vertex(half, [Edge(argument, scale / 2)]), 2.0)])
@@ -173,17 +152,6 @@ def _as_parabola(wave: Tree, X: np.ndarray) -> Iterator[Edit]:
     if np.abs(angles - middle).max() < math.pi and angles.min() < middle < angles.max():
         square = vertex(PRODUCT, [Edge(vertex(SUM, [*wave.edges, Edge(ONE, -middle)]), 2.0)])
         yield 0.1, vertex(SUM, [Edge(ONE, sign), Edge(square, -sign / 2)])
-
-
-def _complete_square(argument: Tree) -> tuple[Tree, float] | None:
-    """x·(a + b·x) as b·(x - c)², and the constant that is left."""
-    if not re.fullmatch(r"product\(sum\(1,(x\d+)\),\1\)", argument.structure):
-        return None
-    (_, slope), (x, curvature) = argument.edges[0].child.edges
-    shifted = vertex(SUM, [Edge(x), Edge(ONE, slope / (2 * curvature))])
-    return scaled(vertex(PRODUCT, [Edge(shifted, 2.0)]), curvature), -slope * slope / (
-        4 * curvature
-    )
 
 
 def _centred(total: Tree, x: Tree, X: np.ndarray) -> Tree | None:
@@ -212,22 +180,6 @@ def _factored(total: Tree, x: Tree) -> Tree | None:
 def _is_multiple(first: Polynomial, second: Polynomial) -> bool:
     ours, theirs = first.coef * second.coef[-1], second.coef * first.coef[-1]
     return len(ours) == len(theirs) and all(map(_are_alike, ours, theirs))
-
-
-def _divided(factors: list[Edge], denominator: Tree, X: np.ndarray) -> Tree | None:
-    """A quotient and a remainder, if the factors hold a sum and the denominator is a polynomial."""
-    sums = [edge for edge in factors if edge.child.head == SUM and edge.weight == 1]
-    if len(sums) != 1 or len(read := set(columns(denominator))) != 1:
-        return None
-    x, rest = variable(read.pop()), dict(edge for edge in factors if edge not in sums)
-    below = _polynomials(denominator.edges, x)
-    if list(below) != [ONE] or not below[ONE].degree():
-        return None
-    above = _polynomials((Edge(times(term, rest), w) for term, w in sums[0].child.edges), x)
-    quotients = {factor: each // below[ONE] for factor, each in above.items()}
-    remainders = {times(f, {denominator: -1.0}): each % below[ONE] for f, each in above.items()}
-    terms = _notable(_terms(quotients, x) + _terms(remainders, x), X)
-    return vertex(SUM, terms) if 0 < len(terms) <= len(sums[0].child.edges) else None
 
 
 def _polynomials(terms: Iterable[Edge], x: Tree) -> dict[Tree, Polynomial]:
@@ -287,26 +239,6 @@ def _root_by_half_angle(total: Tree) -> Tree | None:
     argument, scale = cosine.edges[0]
     wave = vertex("cos" if swing > 0 else "sin", [Edge(argument, scale / 2)])
     return scaled(wave, math.sqrt(2 * level))
-
-
-def _root_of_square(product: Tree, X: np.ndarray) -> Tree | None:
-    """The positive root of a product of even powers, if its factors' signs always cancel."""
-    if product.head != PRODUCT or any(power % 2 for _, power in product.edges):
-        return None
-    root = vertex(PRODUCT, [Edge(base, power / 2) for base, power in product.edges])
-    signs = np.unique(np.sign(evaluate(root, X)))
-    return scaled(root, float(signs[0])) if len(signs) == 1 else None
-
-
-def _as_one_logarithm(first: Edge, second: Edge) -> Edge | None:
-    """log(u) ± log(v)."""
-    if not (first.child.head == second.child.head == "log"):
-        return None
-    if not _are_alike(first.weight, abs(second.weight)):
-        return None
-    u, v = (scaled(*term.child.edges[0]) for term in (first, second))
-    both = vertex(PRODUCT, [Edge(u), Edge(v, math.copysign(1, second.weight))])
-    return Edge(vertex("log", [Edge(both)]), first.weight)
 
 
 def _are_alike(first: float, second: float) -> bool:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sr._formula.primitives import FUNCTIONS, PRODUCT
-from sr._growing.slopes import Site, normalise
+from sr._growing.selection import normalise
+from sr._growing.slopes import Site
 
 #: From an argument's zero to the nearest row, against the median row.
 _GAPS = np.array([0.005, 0.1, 0.7, 3.0])

@@ -2,7 +2,6 @@
 
 It looks like noise along each column, and no random start hits it. So many phases are tried at
 once. Each is up to two terms as they stand in the table, and one more with a frequency of its own.
-Since e^i(u+v) = e^iu·e^iv, one product of matrices gives the periodogram of them all.
 """
 
 import math
@@ -11,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sr._data.sampling import typical_size
+from sr._fitting.periodogram import sum_waves
 from sr._formula.primitives import SUM
 from sr._formula.tree import ONE, Edge, Tree, evaluate, vertex
 from sr._growing.carriers import find_carrier
-from sr._growing.stock import Stock
+from sr._growing.dictionaries.products import Products
 
 _SCANNED_TERMS, _FREQUENCIES = 16, 150
 _STEP = 2.5  # between two frequencies, in radians over a term's span
@@ -28,7 +28,7 @@ _ROWS_FOR_SWINGS = 300
 _HIGHEST_POWER = 3  # in an amplitude
 
 
-class Wave(NamedTuple):
+class Swing(NamedTuple):
     """Residuals that follow carrier·sin(phase)."""
 
     phase: Tree
@@ -36,7 +36,7 @@ class Wave(NamedTuple):
 
 
 class _Atoms(NamedTuple):
-    """Terms of the stock by their indices, each with a frequency."""
+    """Terms of the dictionary by their indices, each with a frequency."""
 
     terms: np.ndarray
     weights: np.ndarray
@@ -51,30 +51,30 @@ class _Atoms(NamedTuple):
         return values[self.terms] * self.weights[:, None]
 
 
-def find_wave(
-    stock: Stock, residuals: np.ndarray, generator: np.random.Generator, band: int = 0
-) -> Wave | None:
+def find_phase(
+    products: Products, residuals: np.ndarray, generator: np.random.Generator, band: int = 0
+) -> Swing | None:
     """The strongest of a random choice of likely phases, if it stands out.
 
     Each `band` has the frequencies that follow those of the one before.
     """
-    carrier, signal = _remove_carrier(stock.sample.X, residuals)
+    carrier, signal = _remove_carrier(products.sample.X, residuals)
     signal = np.tanh(signal / (2 * typical_size(signal) + 1e-300))  # a tangent's poles must not win
     signal -= signal.mean()
-    values = stock.values * stock.sizes[:, None]
+    values = products.values * products.sizes[:, None]
     spans = np.ptp(np.quantile(values, [0.1, 0.9], axis=1), axis=0)
     if not spans.any():
         return None
-    first, second, third = _draw_atoms(stock, spans, band, generator)
-    turned = _turn(first.evaluate(values) + second.evaluate(values)) * signal.astype(np.float32)
-    sums = turned @ _turn(third.evaluate(values)).T
+    first, second, third = _draw_atoms(products, spans, band, generator)
+    pairs = first.evaluate(values) + second.evaluate(values)
+    sums = sum_waves(signal, pairs, third.evaluate(values))
     pair, last = np.unravel_index(np.abs(sums).argmax(), sums.shape)
     best = complex(sums[pair, last])
     if not np.square(np.abs(best)) > (math.log(sums.size) + _BEYOND_CHANCE) * (signal @ signal):
         return None
     atoms = first.take(pair), second.take(pair), third.take(last)
-    edges = [Edge(stock.get_term(int(term)), float(weight)) for term, weight in atoms if weight]
-    return Wave(vertex(SUM, [*edges, Edge(ONE, math.pi / 2 - float(np.angle(best)))]), carrier)
+    edges = [Edge(products.get_atom(int(term)), float(weight)) for term, weight in atoms if weight]
+    return Swing(vertex(SUM, [*edges, Edge(ONE, math.pi / 2 - float(np.angle(best)))]), carrier)
 
 
 def swings_like_a_wave(X: np.ndarray, residuals: np.ndarray) -> bool:
@@ -93,19 +93,22 @@ def _remove_carrier(X: np.ndarray, residuals: np.ndarray) -> tuple[Tree, np.ndar
 
 
 def _draw_atoms(
-    stock: Stock, spans: np.ndarray, band: int, generator: np.random.Generator
+    products: Products, spans: np.ndarray, band: int, generator: np.random.Generator
 ) -> tuple[_Atoms, _Atoms, _Atoms]:
     """The first two lists go in pairs, and each pair is tried with all of the third."""
     usable = np.flatnonzero(spans)
-    likeliest = usable[np.argsort(stock.nats[usable] / _HEAT - generator.gumbel(size=len(usable)))]
+    likeliest = usable[
+        np.argsort(products.nats[usable] / _HEAT - generator.gumbel(size=len(usable)))
+    ]
 
     def scan(terms: np.ndarray, steps: np.ndarray) -> _Atoms:
         return _Atoms(np.repeat(terms, len(steps)), np.outer(_STEP / spans[terms], steps).ravel())
 
     few = likeliest[:_PAIRED_TERMS]
-    units = stock.units[few]
-    signed = _Atoms(np.concatenate([few[:1], few, few]), np.concatenate([[0], units, -units]))
-    nats = stock.nats[signed.terms] * (signed.weights != 0)
+    # At these weights, a term has no coefficient in the table's own units.
+    units = products.combine(products.sample.find_unit, np.prod)
+    signed = _Atoms(np.r_[few[:1], few, few], np.r_[0, units[few], -units[few]])
+    nats = products.nats[signed.terms] * (signed.weights != 0)
     pairs = np.array(np.triu_indices(len(nats)))
     pairs = pairs[:, np.argsort(nats[pairs].sum(axis=0) - generator.gumbel(size=pairs.shape[1]))]
     # The likeliest term gets frequencies on this side too, so that a plane wave may have two.
@@ -114,13 +117,5 @@ def _draw_atoms(
     return (
         signed.take(pairs[0, :_PAIRS]).join(free),
         signed.take(pairs[1, :_PAIRS]).join(free._replace(weights=0 * free.weights)),
-        _Atoms(usable, stock.units[usable]).join(scanned),
+        _Atoms(usable, units[usable]).join(scanned),
     )
-
-
-def _turn(phases: np.ndarray) -> np.ndarray:
-    """e^(i·phases), in single precision, which is several times as fast."""
-    phases = (phases - math.tau * np.rint(phases / math.tau)).astype(np.float32)
-    turned = np.empty(phases.shape, np.complex64)
-    turned.real, turned.imag = np.cos(phases), np.sin(phases)
-    return turned

@@ -26,11 +26,12 @@ from sr._formula.tree import (
     vertex,
 )
 from sr._growing.identities import Edit, rewrite_vertex, scaled, without
-from sr._growing.parts import find_arguments
 from sr._growing.refining import nearest_class, round_exponents
-from sr._tuning import TUNING
+from sr._growing.templates import find_arguments
 
 _PROBE_ROWS = 32
+#: A function that is this near to a line in its argument may be only a dear way to write one.
+_STRAIGHT = 0.03
 
 
 def prune(
@@ -51,7 +52,7 @@ def prune(
                 return fit
             tried.add(simpler.structure)
             if (trial := refit(simpler, sample)).cost < fit.cost:
-                fit, improved = trial, True
+                fit, improved = trial._replace(source=fit.source), True
                 break
     return fit
 
@@ -129,7 +130,7 @@ def straighten(
     """A line in the argument, if a function or power hardly bends over the argument's values."""
     x, y = inner - inner.mean(), outer - outer.mean()
     slope = float(x @ y / (x @ x))
-    if (change := _size(y - slope * x) / _size(y)) < slack * TUNING.straight:
+    if (change := _size(y - slope * x) / _size(y)) < slack * _STRAIGHT:
         level = float(outer.mean() - slope * inner.mean())
         yield change, vertex(SUM, [Edge(ONE, level), Edge(argument, slope)])
 

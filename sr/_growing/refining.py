@@ -31,14 +31,14 @@ def refine_exponents(fit: Fit, sample: SampleSet, widen: bool) -> Iterator[Fit]:
         if loose == best.tree or 2 * measure(loose).numbers > len(sample) + 2:
             continue
         free = refit(loose, sample, 25)
-        if free.error < best.error * math.exp(-TUNING.exponent_gain / len(sample)):
+        if free.error < best.error * math.exp(-TUNING.term_gain / len(sample)):
             # An exact fit needs no generous rounding, and its real exponents may be meant.
             tolerance, steps = (0.01, 100) if free.error < TUNING.nearly_exact else (0.2, 25)
             tidy = refit(
                 normal_form(round_exponents(free.tree, tolerance), sample.signed), sample, steps
             )
             best = min(best, tidy, key=lambda fit: fit.error)
-            yield tidy
+            yield tidy._replace(source=fit.source)
 
 
 def free_each_exponent(fit: Fit, sample: SampleSet) -> Iterator[Fit]:
@@ -48,7 +48,7 @@ def free_each_exponent(fit: Fit, sample: SampleSet) -> Iterator[Fit]:
             power = vertex(PRODUCT, [Edge(part, 1 + _NUDGE)])
             loose = normal_form(replace_subtree(fit.tree, path, power), sample.signed)
             if loose.structure != fit.tree.structure:
-                yield refit(loose, sample, 30)
+                yield refit(loose, sample, 30)._replace(source=fit.source)
 
 
 def free_exponents(formula: Tree, positive: Collection[int], widen: bool) -> Tree:

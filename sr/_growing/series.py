@@ -1,8 +1,8 @@
 """A power law with a small correction, which may be only the start of a series.
 
 Where its argument is small, a function shows P no shape, and no random start fits it. But the first
-two terms of its series are easily found, and they give its argument. So each function of a short
-handbook is scaled to begin with those terms, and the fit tells which of them goes on rightly.
+two terms of its series are easily found, and they give its argument. So each of a few
+functions is scaled to begin with those terms, and the fit tells which of them goes on rightly.
 """
 
 from collections.abc import Iterator
@@ -14,9 +14,9 @@ from sr._formula.normal import factors_of, from_factors, times
 from sr._formula.primitives import PRODUCT, SUM
 from sr._formula.tree import ONE, Edge, Tree, evaluate, places, replace_subtree, vertex
 from sr._growing.identities import scaled
-from sr._tuning import TUNING
 
 _MOST_TERMS = 4
+_SMALL = 0.3  # a correction against its law, on most rows
 
 
 class _Series(NamedTuple):
@@ -36,7 +36,7 @@ class _Series(NamedTuple):
         return vertex(PRODUCT, [Edge(total), Edge(u, -float(self.lead))])
 
 
-_HANDBOOK = (
+_SERIES = (
     _Series("exp", 1 / 2, lead=1, offset=-1),
     _Series("cos", -1 / 2, order=2),
     _Series("sin", -1 / 6, order=2, lead=1),
@@ -57,7 +57,7 @@ def list_summed_series(formula: Tree, X: np.ndarray) -> Iterator[Tree]:
         return
     sizes = {edge: np.median(np.abs(edge.weight * evaluate(edge.child, X))) for edge in total.edges}
     first, second, *_ = sorted(total.edges, key=lambda edge: -sizes[edge])
-    if not 0 < sizes[second] < TUNING.small_correction * sizes[first]:
+    if not 0 < sizes[second] < _SMALL * sizes[first]:
         return
     correction = Edge(
         times(second.child, factors_of(first.child), -1), second.weight / first.weight
@@ -71,7 +71,7 @@ def _list_factors(correction: Edge) -> Iterator[Edge]:
     """The functions and their reciprocals that begin as 1 + correction."""
     powers = factors_of(correction.child)
     is_square = not any(exponent % 2 for exponent in powers.values())
-    for series in _HANDBOOK:
+    for series in _SERIES:
         for power in (1.0, -1.0):
             rate = correction.weight / (power * series.coefficient)
             if series.order == 1 or (is_square and rate > 0):

@@ -6,9 +6,10 @@ import numpy as np
 
 from sr._fitting.sample import SampleSet
 from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM
-from sr._formula.tree import Path, Tree, split_root
-from sr._growing.parts import find_arguments, linearise_frame
-from sr._tuning import TUNING
+from sr._formula.tree import Path, Tree, evaluate_subtrees, split_root
+from sr._growing.templates import find_arguments, linearise_frame
+
+_FAR = 5  # times the median residual
 
 
 class Site(NamedTuple):
@@ -39,28 +40,17 @@ class Slopes:
         self, formula: Tree, X: np.ndarray, outer: np.ndarray, residuals: np.ndarray, is_part: bool
     ) -> None:
         """`outer` are the slopes of the scaled whole by the formula's values."""
-        self.formula, self.residuals, self._X = formula, residuals, X
-        self._values: dict[int, np.ndarray] = {}
+        self.formula, self.residuals = formula, residuals
+        self._values = evaluate_subtrees(formula, X)
         self.sites: list[Site] = []
         #: The sites whose weights are fitted, and the slopes by each.
         self.numbers: list[Site] = []
         self.own: list[np.ndarray] = []
         #: The slopes by the part's scale, which the template may take over.
-        self.by_scale = outer * self._evaluate(formula)
+        self.by_scale = outer * self._values[id(formula)]
         self._visit(formula, (), outer, is_part)
         #: The slopes by its own numbers, and then by the rest of the template's.
         self.jacobian = np.array(self.own)
-
-    def _evaluate(self, tree: Tree) -> np.ndarray:
-        values = np.ones(len(self._X)) if tree.column is None else self._X[:, tree.column]
-        if tree.head == PRODUCT:
-            for child, exponent in tree.edges:
-                values *= self._evaluate(child) ** exponent
-        elif tree.edges:
-            values = np.sum([weight * self._evaluate(child) for child, weight in tree.edges], 0)
-            values = FUNCTIONS[tree.head].value(values) if tree.head in FUNCTIONS else values
-        self._values[id(tree)] = values
-        return values
 
     def _visit(self, tree: Tree, path: Path, slopes: np.ndarray, is_base: bool) -> None:
         """`slopes` are the formula's by this subtree. A base shares its scale with its product."""
@@ -98,9 +88,9 @@ def differentiate(tree: Tree, sample: SampleSet) -> list[Slopes]:
         misses = (sample.evaluate(tree) - sample.y) * sample.scales
         constants, outer = np.empty((0, len(sample))), sample.scales[None]
     sizes = np.nan_to_num(np.abs(misses), nan=np.inf)
-    far = TUNING.far_residual * np.median(sizes) + 1e-300
-    trust = 1 / np.hypot(1, sizes / far) ** (2 if sample.leniency else 1)
-    residuals = _zero_undefined(-misses * trust)
+    far = _FAR * np.median(sizes) + 1e-300
+    trust = 1 / np.hypot(1, sizes / far) ** (2 if sample.trimming else 1)
+    residuals = np.nan_to_num(-misses * trust, posinf=0, neginf=0)
     parts = [
         Slopes(formula, find_arguments(tree, part, sample), own * trust, residuals, bool(template))
         for part, (formula, own) in enumerate(zip(split_root(tree), outer))
@@ -110,20 +100,3 @@ def differentiate(tree: Tree, sample: SampleSet) -> list[Slopes]:
         others += [part.by_scale for part in parts]
         slopes.jacobian = np.array([*slopes.own, *others, *constants * trust])
     return parts
-
-
-def _zero_undefined(values: np.ndarray) -> np.ndarray:
-    return np.where(np.isfinite(values), values, 0.0)
-
-
-def normalise(curves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each curve at a largest size of 1 and zero where it is undefined; and the former sizes."""
-    curves = _zero_undefined(curves)
-    sizes = np.abs(curves).max(axis=1) + 1e-300
-    return curves / sizes[:, None], sizes
-
-
-def span(curves: np.ndarray) -> np.ndarray:
-    """An orthonormal basis of some curves, as (rows, curves)."""
-    basis, triangle = np.linalg.qr(normalise(curves)[0].T)
-    return np.asarray(basis[:, np.abs(triangle.diagonal()) > 1e-11])

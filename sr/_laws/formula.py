@@ -51,6 +51,8 @@ class Formula(NamedTuple):
     by_group: tuple[int, ...] = ()
     groups: tuple[Uncertainty, ...] = ()
     parts: tuple[Part, ...] = ()
+    #: What proposed it, if a search did.
+    source: str = ""
 
     def in_group(self, index: int) -> "Formula":
         """The formula with one group's constants."""

@@ -225,6 +225,7 @@ class Law(NamedTuple):
                 "by_group": dict(zip(own, names)),
                 "variables": {symbols[i]: self.inputs[i] for i in self.columns(formula)},
                 "complexity": formula.complexity,
+                "source": formula.source or None,
                 "rmse": formula.rmse,
                 "r2": formula.r2,
                 "held_out_rmse": formula.held_out_rmse,

@@ -202,6 +202,7 @@ def _formula(member: dict[str, Any], symbols: list[sympy.Symbol]) -> Formula:
             )
             for name, names, body in member.get("parts", ())
         ),
+        str(member.get("source", "")),
     )
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 
-from scipy.special import logsumexp
+import numpy as np
 
 from sr._scoring.noise.base import Noise
 from sr._scoring.noise.drift import Drift
@@ -30,7 +30,6 @@ def list_noises(independent: Noise, largest_misfit: float = PRIOR.small_misfit) 
     ]
 
 
-def weigh_noises(noises: Sequence[Noise]) -> tuple[float, Noise]:
-    """The nats of the rows under all these kinds together, and the likeliest kind."""
-    total = -float(logsumexp([-noise.nats for noise in noises]))
-    return total, min(noises, key=lambda noise: noise.nats)
+def weigh_noises(noises: Sequence[Noise]) -> float:
+    """The nats of the rows under all these kinds together."""
+    return -float(np.logaddexp.reduce([-noise.nats for noise in noises]))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sr._fitting.fits import Fit
-from sr._fitting.refitting import refit
+from sr._fitting.refitting import carry_over, refit
 from sr._fitting.sample import SampleSet
 from sr._scoring.bound import EXACT
 from sr._tuning import TUNING
@@ -84,7 +84,7 @@ class Archive:
         archive = Archive(refit(self.first.tree, sample), self._charge, self.first.cost < math.inf)
         for fit in self.fits:
             if fit.cost < math.inf:
-                archive.add(refit(fit.tree, sample, 20))
+                archive.add(carry_over(fit, sample, 20))
         return archive
 
     def add(self, fit: Fit) -> None:
@@ -120,17 +120,15 @@ class Archive:
         front = [(fit.size, fit.error) for fit in self.members]
         return Bar(self.best, front, last_errors, last_cost)
 
-    def pick_cheap_parent(self, generator: np.random.Generator) -> Fit:
-        """Pick among the cheapest. In noise, errors differ too little to tell."""
-        scores = [fit.cost / TUNING.parent_nats for fit in self.cheapest]
-        return self._pick(self.cheapest, np.array(scores), generator)
-
-    def pick_parent(self, generator: np.random.Generator, has_law: bool) -> Fit:
+    def pick_parent(self, generator: np.random.Generator, is_noisy: bool, has_law: bool) -> Fit:
         """Pick a fit to build on: accurate for its size, and not yet picked too often.
 
         The price of a symbol is random. It follows what a symbol gains in this archive, which
         ranges from little on a rugged target to much on a smooth one.
         """
+        if is_noisy and generator.random() < 0.7:  # errors then differ too little to tell
+            costs = np.array([fit.cost for fit in self.cheapest])
+            return self._pick(self.cheapest, costs / TUNING.rivalry, generator)
         # Past some accuracy, an approximation is no nearer to the law for being more accurate.
         enough = EXACT if has_law else 10 ** generator.uniform(*_ENOUGH_DECADES)
 

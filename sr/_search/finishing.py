@@ -15,7 +15,7 @@ from sr._formula.model import evaluate_expression
 from sr._laws.conclusion import Outcome, conclude
 from sr._laws.law import Law
 from sr._search.finalists.choice import choose
-from sr._search.finalists.finisher import Finisher
+from sr._search.finalists.final_fits import FinalFitter
 from sr._search.finalists.ranking import Ranker
 from sr._search.method import load_method
 from sr._search.problem import pose
@@ -33,13 +33,13 @@ def finish(search: Search) -> Law:
     generator = np.random.default_rng(problem.settings.seed)
     track = search.pick_track(generator)
     view = track.view.drop_outliers(track.archive.best.tree)
-    finisher = Finisher(Ranker(problem, view, track.archive, generator), search.end)
+    fitter = FinalFitter(Ranker(problem, view, track.archive, generator), search.end)
     some = view.data.at_most(TUNING.checking_rows, generator)
-    if not (finalists := finisher.list_finalists(search.end)):
+    if not (finalists := fitter.list_finalists(search.end)):
         raise InputError(
             "No formula was found that keeps every constraint. Allow more time, or fewer of them."
         )
-    front, chosen, rivals, winner = choose(finalists, some.X, finisher.support)
+    front, chosen, rivals, winner = choose(finalists, some.X, fitter.support)
     outcome = Outcome(
         front, chosen, winner.weighing, search.stop_reason, search.evaluations, rivals,
         (*problem.notes, *view.list_notes(), *search.notes), problem.loss.name,

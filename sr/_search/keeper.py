@@ -8,7 +8,7 @@ import numpy as np
 from sr._constraints.base import Requires
 from sr._fitting.fits import Fit
 from sr._fitting.judging import price_tree_surprises
-from sr._fitting.refitting import refit
+from sr._fitting.refitting import carry_over, refit
 from sr._fitting.sample import SampleSet
 from sr._formula.normal import normal_form
 from sr._formula.primitives import SUM, Defined
@@ -22,10 +22,12 @@ from sr._search.archive import Archive
 from sr._search.checking import Answer, Checked, Checker, count_steps
 from sr._search.inspection import Inspection, has_heavy_tails, inspect
 from sr._search.problem import Problem
-from sr._search.room import Room
+from sr._search.size_limit import SizeLimit
 from sr._search.view import View
 from sr._tuning import TUNING
 from sr._workers import Deadline
+
+_ADDED_ROWS = 20
 
 
 class Keeper:
@@ -39,14 +41,12 @@ class Keeper:
         self.admits = view.get_admission(problem.constraint)
         self.sample = view.sample.at_most(TUNING.checking_rows, generator)
         self.screening = self.sample.at_most(TUNING.screening_rows, generator)
-        self.more_rows = view.sample.at_most(TUNING.checking_rows_in_noise, generator)
+        self.more_rows = view.sample.at_most(TUNING.finishing_rows, generator)
         fit = refit(first, self.sample)
         self.archive = Archive(fit, self._charge, self._keeps(fit))
-        self.room = Room(max(problem.settings.max_size or 0, TUNING.largest))
+        self.limit = SizeLimit(max(problem.settings.max_size or 0, TUNING.largest))
         #: Whether some formula has left only noise, on rows enough to weigh small edits.
         self.is_noisy = False
-        #: How often the best formula has become clearly better.
-        self.advances = 0
         names = () if view.template else problem.operators.names
         self._defined = [name for name in names if isinstance(name, Defined)]
         self._searches, self._edition = problem.settings.search, 0
@@ -59,7 +59,7 @@ class Keeper:
                 self._keep(checked)
             else:
                 self.consider(checked.shorter)
-        for fit in self.room.thin_out(answer.screened):
+        for fit in self.limit.thin_out(answer.screened):
             if deadline.has_passed and columns(self.archive.best.tree):
                 break
             self.consider(fit)
@@ -74,21 +74,21 @@ class Keeper:
         """Whether that is noise without the far misses that a missing term's poles would make."""
         return self.inspect().is_noise and not has_heavy_tails(self.archive.best.tree, self.sample)
 
-    def seed(self, tree: Tree) -> None:
+    def seed(self, tree: Tree, source: str) -> None:
         """Take in a guess or an earlier formula, whatever its size."""
-        fit = refit(
-            tree if self.view.template else normal_form(tree, self.sample.signed), self.sample
-        )
-        self.room = self.room.widen_for(fit)
-        self._add(fit, prune(fit, self.sample, TUNING.pruning_trials[0], self.admits))
+        tree = tree if self.view.template else normal_form(tree, self.sample.signed)
+        fit = refit(tree, self.sample)._replace(source=source)
+        self.limit = self.limit.widen_for(fit)
+        self._add_pruned(fit)
 
     def seed_sums(self, start: Tree) -> None:
         """Take in a tree with more and more plain terms beside it."""
         fits = list(add_columns(start, self.sample))
-        for fit in fits[:-1]:
-            self.consider(fit)
-        if fits and fits[-1].cost < self.archive.best.cost:
-            self.seed(fits[-1].tree)
+        cheapest = min(fits, key=lambda fit: fit.cost, default=self.archive.best)
+        for fit in fits[: fits.index(cheapest)] if fits else ():
+            self.consider(fit._replace(source="regression"))
+        if cheapest.cost < self.archive.best.cost:
+            self.seed(cheapest.tree, "regression")
 
     def consider(self, screened: Fit) -> None:
         """Check a promising fit on more rows, most of which it has not seen, and keep it."""
@@ -103,8 +103,8 @@ class Keeper:
         if (is_off := self.archive.best.error >= TUNING.exact) or not rows.is_plain:
             return not is_off  # the finalists' own check on all rows has the last word
         misses = np.abs(evaluate(self.archive.best.tree, rows.X) - rows.y) * rows.scales
-        worst = np.argsort(misses)[-TUNING.added_rows :]
-        worst = worst[~(misses[worst] <= TUNING.exact_miss)]
+        worst = np.argsort(misses)[-_ADDED_ROWS:]
+        worst = worst[~(misses[worst] <= TUNING.nearly_exact**0.5 / 10)]
         if len(some) >= len(rows) or not len(worst):
             return True
         added = rows.take(worst)
@@ -116,7 +116,7 @@ class Keeper:
     def checker(self) -> Checker:
         """The present standards for a fit."""
         has_screened, bar = self.screening is self.sample, self.archive.bar
-        return Checker(self.sample, self._edition, has_screened, bar, self.room, self.admits)
+        return Checker(self.sample, self._edition, has_screened, bar, self.limit, self.admits)
 
     def change_rows(self, sample: SampleSet) -> None:
         """Fit all that is kept to other rows or scales."""
@@ -124,25 +124,27 @@ class Keeper:
         self.archive = self.archive.refit(sample)
 
     def _keep(self, checked: Checked) -> None:
-        archive, best = self.archive, self.archive.best
+        archive, before = self.archive, self.archive.best
         self._add(*checked)
-        for other in self._respell(archive.best) if archive.best is not best else ():
-            self._add(other, prune(other, self.sample, TUNING.pruning_trials[0], self.admits))
-        if archive.best.cost < best.cost - TUNING.progress:
-            self.advances += 1
-            if self.is_noisy or archive.best.error > TUNING.rough:  # a series would be nearer
-                self.room = self.room.widen_for(archive.best)
+        for other in self._respell(archive.best) if archive.best is not before else ():
+            self._add_pruned(other)
+        has_advanced = archive.best.cost < before.cost - TUNING.progress
+        if has_advanced and (self.is_noisy or archive.best.error > TUNING.rough):
+            self.limit = self.limit.widen_for(archive.best)  # a mere series would be nearer
 
     def _respell(self, fit: Fit) -> Iterator[Fit]:
         """The fit with a user's function in it, or with the function that it is the series of."""
-        sample, steps = self.sample, count_steps(fit)
-        for use in sorted(set(list_uses(fit.tree, self._defined, sample))) if self._defined else ():
-            yield refit(use, sample, steps)
-        if self._searches and sample.is_plain and fit.error <= TUNING.assembled:
-            for tree in list_summed_series(fit.tree, sample.X):
-                summed = refit(normal_form(tree, sample.signed), sample)
-                if summed.error < TUNING.float_luck * max(fit.error, EXACT):
-                    yield summed
+        sample = self.sample
+        trees = sorted(set(list_uses(fit.tree, self._defined, sample))) if self._defined else []
+        if self._searches and sample.is_plain and fit.error <= TUNING.rounded_digits:
+            trees += (normal_form(t, sample.signed) for t in list_summed_series(fit.tree, sample.X))
+        for tree in trees:
+            other = carry_over(fit._replace(tree=tree), sample, count_steps(fit))
+            if other.error < 10 * max(fit.error, EXACT):
+                yield other
+
+    def _add_pruned(self, fit: Fit) -> None:
+        self._add(fit, prune(fit, self.sample, TUNING.pruning_trials, self.admits))
 
     def _charge(self, fit: Fit) -> float:
         if fit.error <= TUNING.exact:
@@ -161,13 +163,14 @@ class Keeper:
             return fit._replace(error=math.inf)
         lacking = {view.columns.index(column) for column in required.columns} - {*columns(fit.tree)}
         terms = [*split_terms(fit.tree), *(Edge(variable(column), 1e-9) for column in lacking)]
-        return refit(normal_form(rooted(vertex(SUM, terms)), self.sample.signed), self.screening)
+        tree = normal_form(rooted(vertex(SUM, terms)), self.sample.signed)
+        return carry_over(fit._replace(tree=tree), self.screening)
 
     def _add(self, fit: Fit, shorter: Fit) -> None:
         """Keep the pruned fit; and the other too, if it is clearly more accurate or alone valid."""
         is_rougher = shorter.error > 2 * max(fit.error, EXACT)
         for each in (shorter, fit):
-            if self.room.holds(each, self.archive.best) and self._keeps(each):
+            if self.limit.holds(each, self.archive.best) and self._keeps(each):
                 self.archive.add(each)
                 if shorter is fit or not is_rougher:
                     break

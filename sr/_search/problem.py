@@ -25,6 +25,8 @@ from sr._search.view import View
 from sr._settings import Settings, check_rows
 from sr._tuning import TUNING
 
+_SEARCHED_CELLS = 5_000_000
+
 LOSSES = {
     "auto": AutoLoss(),
     "squared": Loss(),
@@ -97,7 +99,7 @@ class Problem:
 
     def draw_searched_rows(self, generator: np.random.Generator) -> Dataset:
         """The rows of a long table that stand for it until the finalists are fitted."""
-        most = min(TUNING.searched_rows, TUNING.searched_cells // self.data.X.shape[1])
+        most = min(TUNING.searched_rows, _SEARCHED_CELLS // self.data.X.shape[1])
         return self.data.at_most(most, generator)
 
 

@@ -1,6 +1,6 @@
 """Where candidates come from: always a reconstructor, on one of P's matrices."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +12,13 @@ from sr._formula.matrix import from_matrix
 from sr._formula.normal import normal_form
 from sr._formula.primitives import FUNCTIONS, SUM
 from sr._formula.tree import ONE, Tree, places, replace_subtree, rooted, vertex
-from sr._growing.parts import Piece
+from sr._growing.templates import Piece
 from sr._laws.law import Decoding
-from sr._predictor.prediction import Predictor
 from sr._reconstructors.base import check_tree
 from sr._reconstructors.scores import from_log_odds, log_odds
 from sr._reconstructors.source import Edited, Probabilities, Source
 from sr._search.method import load_method
-from sr._search.moves import make_move
+from sr._search.moves import Choice, make_move
 from sr._search.moves.subproblem import Reading, Situation, Subproblem
 from sr._search.problem import Problem
 from sr._settings import Settings
@@ -35,13 +34,13 @@ class Question(NamedTuple):
     parent: Tree
     sample: SampleSet
     generator: np.random.Generator
-    turn: int
     #: Under a template, the part that the parent and the sample set are of.
     piece: Piece | None = None
-    #: Whether the parent is the best formula, and has just been found to leave no pattern.
-    leaves_noise: bool = False
     #: Whether the table is known to be noisy, so that no test for an exact law can succeed.
     is_noisy: bool = False
+    #: The moves to try in turn; or else how many of R's likeliest trees are wanted.
+    moves: Sequence[Choice] = ()
+    likeliest: int = 0
 
 
 class Proposal(NamedTuple):
@@ -50,10 +49,7 @@ class Proposal(NamedTuple):
     subproblem: Subproblem
     trees: list[Tree]
     piece: Piece | None
-    #: What limits the terms that the fit may add.
-    operators: Operators
-    #: Of the columns and then the target, if the constants must be pure numbers.
-    dimensions: np.ndarray | None
+    move: str
 
 
 class Scope(NamedTuple):
@@ -69,12 +65,6 @@ class Scope(NamedTuple):
     #: What the target was divided by.
     unit: float = 1.0
     dimensions: np.ndarray | None = None
-
-
-def list_first_batches(defers: bool) -> tuple[int, int]:
-    """How many of R's likeliest trees each first turn asks for. A move may bring the rest later."""
-    first, most = TUNING.first_trees
-    return first, min(most, TUNING.trees_before_moves) if defers else most
 
 
 def propose(proposer: "PerProcess[Proposer]", question: Question) -> Proposal:
@@ -100,35 +90,20 @@ class Proposer:
 
     def answer(self, question: Question) -> Proposal:
         """Make a move, and let R decode P's matrix for the subproblem that it poses."""
-        (parent, sample, generator, turn, piece, *_), scope = question, self._scope
+        parent, sample, generator, piece, is_noisy, moves, likeliest = question
+        scope = self._scope
         # Where the table only stands in for the real problem, the parent's stand-in is nearer.
-        table = scope.table if scope.table and (scope.is_plain or turn < 0) else sample
-        if turn < 0:
-            batches = list_first_batches(scope.settings.search and not piece)
-            subproblem = Subproblem(table, Reading(batches[turn % len(batches)], 0))
+        table = scope.table if scope.table and (scope.is_plain or likeliest) else sample
+        if likeliest:
+            move, subproblem = "first trees", Subproblem(table, Reading(likeliest, 0))
         else:
-            unit = piece.scaling.target if piece else scope.unit
-            most = self._predictor.network.max_variables
-            subproblem = make_move(
-                Situation(
-                    parent,
-                    sample,
-                    generator,
-                    turn,
-                    table,
-                    unit,
-                    self._functions,
-                    most,
-                    scope.dimensions,
-                    question.leaves_noise,
-                    question.is_noisy,
-                )
-            )
+            situation = Situation(
+                parent, sample, generator, table, piece.scaling.target if piece else scope.unit,
+                self._functions, self._predictor.network.max_variables, scope.dimensions, is_noisy,
+            )  # fmt: skip
+            move, subproblem = make_move(situation, moves)
         rows = subproblem.sample
-        is_first = rows is scope.table and not subproblem.is_blind
-        source = (
-            self._first if self._first and is_first else self._predict(rows, subproblem.is_blind)
-        )
+        source = self._first if self._first and rows is scope.table else self._predict(rows)
         if not subproblem.reading.temperature:
             trees = self._decode(source, subproblem, None)
         else:
@@ -138,11 +113,10 @@ class Proposer:
             trees.append(rooted(ONE))
         elif scope.is_plain:  # the screening has rows of its own, so these need not travel back
             subproblem = subproblem._replace(sample=rows.take(slice(0)))
-        return Proposal(subproblem, trees, piece, scope.operators, scope.dimensions)
+        return Proposal(subproblem, trees, piece, move)
 
-    def _predict(self, rows: SampleSet, is_blind: bool = False) -> Source:
-        predictor = Predictor(self._predictor.network, "prior") if is_blind else self._predictor
-        return self._constraint.mask(predictor(rows.X, rows.y))
+    def _predict(self, rows: SampleSet) -> Source:
+        return self._constraint.mask(self._predictor(rows.X, rows.y))
 
     def _decode(
         self, source: Source, subproblem: Subproblem, generator: np.random.Generator | None

@@ -10,7 +10,6 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,28 +17,29 @@ import sympy
 
 from sr._constraints.base import Requires
 from sr._data.repeats import drop_copied_rows
-from sr._data.sampling import space_rows
 from sr._fitting.likelihoods import Likelihood
-from sr._fitting.refitting import bring_to_one_scale, refit
+from sr._fitting.refitting import refit
 from sr._formula.symbolic import rewrite
 from sr._formula.tree import ONE, rooted
 from sr._growing.regression import list_regressions
 from sr._scoring.noise.drift import find_series_axis
+from sr._search.bare_search import BareSearch, find_bare_view
 from sr._search.checking import Answer
 from sr._search.finalists.forms import fit_form, start_template
 from sr._search.problem import Problem
-from sr._search.proposing import Proposal, Proposer, Scope
-from sr._search.scout import Scout, find_bare_view
-from sr._search.screening import Screening
+from sr._search.proposing import Proposal
 from sr._search.stopping import LAW_FOUND
 from sr._search.track import Track
 from sr._search.view import View
 from sr._search.wild_rows import find_tame_view
 from sr._tuning import TUNING
-from sr._workers import Deadline, PerProcess
+from sr._workers import Deadline
 
 #: A track, and the arguments of some work that is done for it.
 Job = tuple[Track, tuple[Any, ...]]
+
+#: A formula in the table's columns to start from, and its source.
+Seed = tuple[sympy.Expr, str]
 
 _SHARE_FOR_GUESSES = 0.3  # of the time
 
@@ -75,8 +75,9 @@ class Search:
             fit_form(guess, data, problem.loss, self._generator, deadline).expression()
             for guess in problem.guesses
         ]
-        seeds = self.guesses + _list_earlier_formulas(problem)
-        views = problem.list_views(data, seeds)[: None if settings.search else 1]
+        known = self.guesses + _list_earlier_formulas(problem)
+        views = problem.list_views(data, known)[: None if settings.search else 1]
+        seeds = [(expression, "guess") for expression in known]
         self._first = rooted(ONE)
         if problem.template:
             self._first = start_template(
@@ -84,7 +85,7 @@ class Search:
             )
         self._tracks = [self._begin(replace(view, axis=axis), seeds) for view in views]
         bare = find_bare_view(problem, data)
-        self._scout = Scout(self._begin(bare, ())) if bare else None
+        self._bare = BareSearch(self._begin(bare, ())) if bare else None
 
     @property
     def track(self) -> Track:
@@ -100,25 +101,20 @@ class Search:
         track = self.track
         if tame := self._find_tame_view(track):
             leaders = track.archive.leaders
-            track = Track(tame, self.problem, track.proposer, generator, self._first)
+            track = Track(tame, self.problem, generator, self._first, self.deadline)
             for fit in leaders:
-                track.keeper.seed(refit(fit.tree, track.keeper.sample.with_leniency()).tree)
-        view = track.view
+                trimmed = refit(fit.tree, track.keeper.sample.with_trimming())
+                track.keeper.seed(trimmed.tree, fit.source)
         is_exact = track.archive.best.error <= TUNING.exact
-        if view.is_complete or is_exact or not self.problem.settings.search:
+        if track.view.is_complete or is_exact or not self.problem.settings.search:
             return track
-        wide = Track(view.widen(), self.problem, track.proposer, generator, self._first)
-        for fit in track.archive.leaders:
-            with suppress(ValueError):
-                wide.keeper.seed(wide.view.to_tree(view.to_model(fit.tree).expression()))
+        wide = self._begin(track.view.widen(), _list_leaders(track), generator)
         for start in (wide.archive.best.tree, self._first):
             wide.keeper.seed_sums(start)
         starts = wide.archive.best.tree, self._first
-        for fit in list_regressions(starts, wide.keeper.sample) if wide.view.is_complete else ():
-            rows = wide.view.sample.take(space_rows(len(view.y), TUNING.checking_rows))
-            if wide.view.make_judge(rows).score(fit.tree).fit.cost < track.price():
-                return wide
-        return wide if wide.price() < track.price() - TUNING.progress else track
+        sums = list_regressions(starts, wide.keeper.sample) if wide.view.is_complete else []
+        least = min([wide.price() + TUNING.progress, *(wide.price(fit.tree) for fit in sums)])
+        return wide if least < track.price() else track
 
     @property
     def stop_reason(self) -> str:
@@ -134,8 +130,8 @@ class Search:
 
     def get_lead(self) -> int:
         """How many jobs may be under way. None at first, when most searches soon end."""
-        turn, (least, most, turns) = self._tracks[0].turn, TUNING.lead
-        return max(min(turn // TUNING.lone_turns, least + turn // turns, most), 0)
+        turn, lone = max(self._tracks[0].turn, 0), TUNING.lone_turns
+        return min(turn // lone, 2 + turn // lone**2, TUNING.longest_lead)
 
     def ask(self) -> Iterator[Job]:
         """The questions for P and R. Without the search, only those on the whole table."""
@@ -147,8 +143,8 @@ class Search:
             if track.turn >= 0 and not self.problem.settings.search:
                 self._verdict = "all trees fitted"
                 return
-            if self._scout and self._scout.is_due(track.turn):
-                track = self._scout.track
+            if self._bare and self._bare.is_due(track.turn):
+                track = self._bare.track
             if question := track.ask(self._generator):
                 yield track, (track.proposer, question)
                 continue
@@ -161,24 +157,17 @@ class Search:
         for track, proposal in proposals:
             proposal, spent = track.drop_seen(proposal, self._budget - self.evaluations)
             self.evaluations += spent
-            [generator], may_grow = self._generator.spawn(1), self.problem.settings.search
-            keeper = track.keeper
-            is_detailed = proposal.subproblem.start or keeper.sample.outcomes
-            job = Screening(
-                proposal, keeper.sample if is_detailed else keeper.screening, keeper.sample,
-                generator, may_grow, self.deadline, keeper.is_noisy, track.pick_limit(),
-            )  # fmt: skip
-            yield track, (job, track.delegate())
+            yield track, (track.plan(proposal, self._generator.spawn(1)[0]), track.delegate())
             if self.evaluations >= self._budget:
                 return
 
     def keep(self, track: Track, answer: Answer) -> bool:
         """Take in a proposal's fits. Returns whether the search is over."""
-        if self._scout:
-            self._scout.take_in(self.track, track, answer, self.deadline)
+        if self._bare:
+            self._bare.take_in(self.track, track, answer)
             track = self.track
         elif track in self._tracks:
-            track.take_in(answer, self.deadline)
+            track.take_in(answer)
         else:
             return False
         verdict = track.judge()
@@ -190,7 +179,7 @@ class Search:
 
     def _review(self) -> None:
         """At set turns, end the race between views, or look again at the rows and columns."""
-        turn, (first, gap) = min(track.turn for track in self._tracks), TUNING.review_turns
+        turn, first = min(track.turn for track in self._tracks), TUNING.review_turns
         if len(self._tracks) > 1:
             if turn == TUNING.trial_turns:
                 self._tracks = [self.track]
@@ -198,7 +187,11 @@ class Search:
             self._tracks, self._verdict = [wide], LAW_FOUND
         elif turn == first and not self._has_narrowed and (curve := self._begin_curve()):
             self._tracks.insert(0, curve)
-        elif self.problem.settings.search and turn >= 0 and (turn == first or turn % gap == 0):
+        elif (
+            self.problem.settings.search
+            and turn >= 0
+            and (turn == first or turn % (4 * first) == 0)
+        ):
             self._revise()
 
     def _begin_curve(self) -> Track | None:
@@ -208,7 +201,7 @@ class Search:
         if not view or constraint.find(Requires) or self.problem.settings.dimensionless:
             return None
         self._has_narrowed = True
-        return self._begin(view, [track.view.to_model(track.archive.best.tree).expression()])
+        return self._begin(view, _list_leaders(track)[:1])
 
     def _find_wide_law(self) -> Track | None:
         track = self.pick_track(np.random.default_rng(self.problem.settings.seed))
@@ -220,36 +213,28 @@ class Search:
         view = self._find_tame_view(track) or track.view.revise(track.archive.best.tree)
         if not (self.problem.settings.search and view.differs_from(track.view)):
             return False
-        leaders = [fit.tree for fit in track.archive.leaders]
-        seeds = (
-            [] if view.template else [track.view.to_model(tree).expression() for tree in leaders]
-        )
-        self._tracks = [self._begin(view, seeds)]
-        for tree in leaders if view.template else ():
-            self._tracks[0].keeper.seed(tree)
+        self._tracks = [self._begin(view, [] if view.template else _list_leaders(track))]
+        for fit in track.archive.leaders if view.template else ():
+            self._tracks[0].keeper.seed(fit.tree, fit.source)
         return True
 
     def _find_tame_view(self, track: Track) -> View | None:
         is_ours = self.problem.settings.loss == "auto"
         return find_tame_view(track.view, track.archive) if is_ours else None
 
-    def _begin(self, view: View, seeds: Sequence[sympy.Expr]) -> Track:
-        problem, rows = self.problem, view.sample.at_most(TUNING.described_rows, self._generator)
-        table = None if view.template else rows if rows.is_plain else bring_to_one_scale(rows)
-        dimensions = None
-        if problem.units and problem.settings.dimensionless and not view.template:
-            dimensions = problem.units.dimensions[[*view.columns, -1]]
-        scope = Scope(
-            problem.settings, problem.constraint, problem.operators, table, rows.is_plain,
-            view.scaling.target, dimensions,
-        )  # fmt: skip
-        proposer = PerProcess(partial(Proposer, scope, self.deadline))
+    def _begin(
+        self, view: View, seeds: Sequence[Seed], generator: np.random.Generator | None = None
+    ) -> Track:
         first = self._first if view.template else rooted(ONE)
-        track = Track(view, problem, proposer, self._generator, first)
-        for seed in seeds:
+        track = Track(view, self.problem, generator or self._generator, first, self.deadline)
+        for expression, source in seeds:
             with suppress(ValueError):  # no tree holds a power of a negative number
-                track.keeper.seed(view.to_tree(seed))
+                track.keeper.seed(view.to_tree(expression), source)
         return track
+
+
+def _list_leaders(track: Track) -> list[Seed]:
+    return [(track.view.to_model(f.tree).expression(), f.source) for f in track.archive.leaders]
 
 
 def estimate_finishing_time(rows: int, limit: float, is_plain: bool = True) -> float:

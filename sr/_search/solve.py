@@ -54,10 +54,11 @@ def run_search(problem: Problem, observer: Observer = NOBODY) -> "Search":
     from sr._search.search import Search
 
     settings, interim = problem.settings, Deadline(_SECONDS_AN_INTERIM)
-    warm_up(settings.checkpoint, problem.is_plain)
+    load = partial(warm_up, settings.checkpoint, problem.is_plain and not problem.template)
+    load()
     with start_workers(settings.n_jobs, settings.scheduler) as workers:
         if settings.search:
-            workers.wake(partial(warm_up, settings.checkpoint, problem.is_plain))
+            workers.wake(load)
         search = Search(problem, workers.notes)  # D
         pipeline = partial(workers.pipeline, lead=search.get_lead, deadline=search.deadline)
         stop = observer.stop or Stop()

@@ -3,14 +3,37 @@
 import math
 
 from sr._fitting.fits import Fit
+from sr._search.inspection import is_bell_shaped
+from sr._search.keeper import Keeper
 from sr._tuning import TUNING
 
 LAW_FOUND, ONLY_NOISE = "law found", "only noise left"
 
 
-def count_shrinking(best: Fit) -> int:
-    """The candidates for which an exact formula may still turn into a shorter one."""
-    return TUNING.shrinking_a_symbol * (best.size - TUNING.short_enough)
+def find_reason(keeper: Keeper, idle: int) -> str | None:
+    """The reason to stop, if there is one after so many candidates without progress."""
+    best = keeper.archive.best
+    # An exact formula may be a short one in disguise, so it gets a while to shrink.
+    if idle >= TUNING.shrinking_a_symbol * (best.size - TUNING.short_enough) and has_law(keeper):
+        return LAW_FOUND if keeper.holds_exactly() else None
+    if idle < count_patience(best, len(keeper.sample)) or not keeper.leaves_plain_noise():
+        return None
+    if best.error < TUNING.unrounded_digits:
+        return LAW_FOUND
+    # A target with all its digits may be computed, and a fast term is seldom Gaussian.
+    may_be_exact = best.error > TUNING.rounded_digits and not keeper.view.is_rounded
+    return None if may_be_exact and not is_bell_shaped(best.tree, keeper.sample) else ONLY_NOISE
+
+
+def has_law(keeper: Keeper) -> bool:
+    """Whether the best formula is exact, and not just a series that has crept that near."""
+    best, members = keeper.archive.best, keeper.archive.members
+    if best.error >= TUNING.exact:
+        return False
+    has_crept = best.size > TUNING.short_enough and any(
+        fit.size < best.size and fit.error < TUNING.nearly_exact for fit in members
+    )
+    return not has_crept or best.error < TUNING.last_bits or keeper.inspect().is_noise
 
 
 def count_patience(best: Fit, rows: int) -> int:
@@ -22,7 +45,7 @@ def count_patience(best: Fit, rows: int) -> int:
         TUNING.patience_a_row * (rows + 10),
         TUNING.patience_a_symbol * (best.size + 2),
     )
-    if rows < TUNING.checking_rows or best.error >= TUNING.stalled:
+    if rows < TUNING.checking_rows or best.error >= 0.05:
         return patience
     noise = max(math.sqrt(best.error) / TUNING.faint_noise, 1.0)
     return min(patience, int(TUNING.patience_in_faint_noise * noise * best.size**2))

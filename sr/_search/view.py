@@ -95,7 +95,7 @@ class View:
         if narrowest >= TUNING.narrow:
             return [self]
         shifted = replace(self, shifted=True)
-        return [shifted, self] if narrowest < TUNING.very_narrow else [self, shifted]
+        return [shifted, self] if narrowest < TUNING.too_narrow**0.5 else [self, shifted]
 
     @property
     def is_complete(self) -> bool:

@@ -11,6 +11,9 @@ from sr._search.inspection import has_heavy_tails, hides_a_small_term
 from sr._search.keeper import Keeper
 from sr._tuning import TUNING
 
+#: A target whose deciles differ by more than this factor is never fitted by plain squares.
+_WIDE = 100
+
 
 class Weigher:
     """Gives a keeper more rows, weighed by their noise, once its best formula leaves only that."""
@@ -24,12 +27,12 @@ class Weigher:
         """Take more rows once only noise seems left, and fewer again if that proves wrong."""
         keeper = self._keeper
         best = keeper.archive.best
-        if best.error < TUNING.refuted_noise * self._noise and not keeper.inspect().is_noise:
+        if best.error < self._noise / 4 and not keeper.inspect().is_noise:
             sample, keeper.screening = self._first_rows
             keeper.change_rows(sample)
             keeper.is_noisy, self._noise = False, 0.0
         if self._weigh(is_late):
-            keeper.screening = keeper.sample.at_most(TUNING.screening_rows_in_noise, generator)
+            keeper.screening = keeper.sample.at_most(TUNING.detailed_rows, generator)
             is_long = keeper.sample.is_plain and len(keeper.sample) > len(keeper.screening)
             if is_long and not keeper.is_noisy and keeper.leaves_plain_noise():
                 keeper.is_noisy, self._noise = True, keeper.archive.best.error
@@ -74,4 +77,4 @@ class Weigher:
         keeper = self._keeper
         low, high = np.quantile(np.abs(keeper.sample.y), [0.1, 0.9])
         is_rough = keeper.archive.best.error > TUNING.rough and not keeper.inspect().is_noise
-        return keeper.view.loss.adapts and is_rough and not 0 < low < high / TUNING.wide
+        return keeper.view.loss.adapts and is_rough and not 0 < low < high / _WIDE

@@ -29,12 +29,12 @@ def find_tame_view(view: View, archive: Archive) -> View | None:
     if not is_open or archive.best.error <= TUNING.exact:
         return None
     robust = replace(view, loss=view.loss.allow_mishaps())
-    rows = view.sample.at_most(TUNING.checking_rows, np.random.default_rng(0)).with_leniency()
+    rows = view.sample.at_most(TUNING.checking_rows, np.random.default_rng(0)).with_trimming()
     most, best = max(_JUDGED_ROWS // len(view.y), 1), archive.best.tree
     trees = [fit.tree for fit in archive.leaders[:most]]
     starts = [*trees, *_drop_each_term(best, rows)][:most]
-    lenient = (refit(tree, rows, _STEPS).tree for tree in starts)
-    views = ((robust.drop_outliers(tree), tree) for tree in lenient)
+    trimmed = (refit(tree, rows, _STEPS).tree for tree in starts)
+    views = ((robust.drop_outliers(tree), tree) for tree in trimmed)
     offers = [(_score(*each), each[0]) for each in views if (each[0].trusted != view.trusted).any()]
     nats, tame = min(offers, key=lambda offer: offer[0], default=(math.inf, view))
     return tame if nats < math.inf and all(nats < _score(view, tree) for tree in trees) else None

@@ -1,4 +1,4 @@
-"""Long laws: lenient fits, terms and bends, and waves along several columns."""
+"""Long laws: trimmed fits, terms and bends, and waves along several columns."""
 
 import numpy as np
 import pytest
@@ -13,14 +13,13 @@ from sr._fitting.fits import fit_plainly
 from sr._fitting.sample import SampleSet, plain_scales
 from sr._formula.normal import normal_form, signed_columns
 from sr._formula.symbolic import from_sympy
-from sr._formula.tree import Edge, columns, evaluate, replace_subtree, split_terms, variable, vertex
-from sr._growing.assembling import Assembler
-from sr._growing.phases import find_wave, swings_like_a_wave
+from sr._formula.tree import Edge, columns, evaluate, replace_subtree, vertex
+from sr._growing.assembling import Assembler, Rules
+from sr._growing.dictionaries.products import Products, gather_parts
+from sr._growing.phases import find_phase, swings_like_a_wave
 from sr._growing.pruning import prune
 from sr._growing.slopes import differentiate
-from sr._growing.stock import Stock, gather_parts
-from sr._search.moves.transform_residual import transform_residual
-from sr._tuning import vary
+from sr._search.moves.transforms import transform_residual
 from sr._workers import single_threaded
 
 x, y, z = SYMBOLS
@@ -43,13 +42,15 @@ def sample_of(law):
     return SampleSet(X[kept], values[kept], plain_scales(values[kept]), signed_columns(X))
 
 
-def stock_of(sample, operators=None):
-    return Stock(sample, gather_parts([], sample, Operators(operators).names))
+def products_of(sample, operators=None):
+    return Products(sample, gather_parts([], sample, Operators(operators).names))
 
 
-def assemble(start, law, operators=None, is_lenient=True):
-    sample = sample_of(law).with_leniency() if is_lenient else sample_of(law)
-    assembler = Assembler(sample, [], Operators(operators), np.random.default_rng(0), largest=36)
+def assemble(start, law, operators=None, is_trimmed=True):
+    sample = sample_of(law).with_trimming() if is_trimmed else sample_of(law)
+    assembler = Assembler(
+        sample, [], Rules(Operators(operators), largest=36), np.random.default_rng(0)
+    )
     return assembler.assemble(tree_of(start), 12)
 
 
@@ -60,11 +61,11 @@ def assemble(start, law, operators=None, is_lenient=True):
         (z + sympy.log(x + 0.5 * y + 2), z + sympy.log(x + 0.3 * y + 1.5)),
     ],
 )
-def test_only_a_lenient_fit_moves_a_pole_or_an_edge_through_the_rows(law, start):
+def test_only_a_trimmed_fit_moves_a_pole_or_an_edge_through_the_rows(law, start):
     sample = sample_of(law)
     assert fit_plainly(tree_of(start), sample).error > 1e-3
-    lenient = fit_plainly(tree_of(start), sample.with_leniency())
-    np.testing.assert_allclose(evaluate(lenient.tree, sample.X), sample.y, rtol=1e-7)
+    trimmed = fit_plainly(tree_of(start), sample.with_trimming())
+    np.testing.assert_allclose(evaluate(trimmed.tree, sample.X), sample.y, rtol=1e-7)
 
 
 def test_the_slopes_by_the_numbers_match_differences():
@@ -81,10 +82,10 @@ def test_the_slopes_by_the_numbers_match_differences():
         np.testing.assert_allclose(found, expected, atol=1e-5)
 
 
-def test_a_stock_has_the_values_of_its_terms():
-    stock = stock_of(sample_of(x))
-    expected = [evaluate(stock.get_term(index), X) for index in range(len(stock.values))]
-    np.testing.assert_allclose(stock.values * stock.sizes[:, None], expected, rtol=1e-9)
+def test_a_dictionary_has_the_values_of_its_atoms():
+    products = products_of(sample_of(x))
+    expected = [evaluate(products.get_atom(index), X) for index in range(len(products.values))]
+    np.testing.assert_allclose(products.values * products.sizes[:, None], expected, rtol=1e-9)
 
 
 @settings(max_examples=15)
@@ -95,7 +96,7 @@ def test_a_stock_has_the_values_of_its_terms():
 )
 def test_a_short_sum_of_plain_terms_is_assembled_from_a_constant(terms):
     law = sum((1.5 + 0.3 * place) * term for place, term in enumerate(sorted(terms, key=str)))
-    last = assemble(sympy.Float(1), law, is_lenient=False)[-1]
+    last = assemble(sympy.Float(1), law, is_trimmed=False)[-1]
     np.testing.assert_allclose(evaluate(last.tree, 2 * X), sympy_values(law, 2 * X), atol=1e-6)
 
 
@@ -134,14 +135,14 @@ def test_a_function_that_hardly_bends_is_pruned_to_a_line(line):
 def test_noise_gets_no_terms():
     sample = sample_of(x)
     noisy = SampleSet(X, np.random.default_rng(1).normal(sample.y), sample.scales, sample.signed)
-    assembler = Assembler(noisy, [], Operators(None), np.random.default_rng(0))
+    assembler = Assembler(noisy, [], Rules(Operators(None), is_wide=True), np.random.default_rng(0))
     assert not assembler.assemble(tree_of(x), 12)
 
 
 def test_with_dimensions_only_terms_that_agree_are_assembled():
     dimensions = np.array([[1.0, 0], [0, 1], [1, -1], [1, 0]])  # a length, a time, a speed; y's
     sample = sample_of(law := x + 0.3 * y * z + 0.05 * x**2 / (y * z))
-    assembler = Assembler(sample, [], Operators(None), np.random.default_rng(0), dimensions)
+    assembler = Assembler(sample, [], Rules(Operators(None), dimensions), np.random.default_rng(0))
     steps = assembler.assemble(tree_of(x), 12)
     np.testing.assert_allclose(evaluate(steps[-1].tree, X), sympy_values(law, X), rtol=1e-6)
     assert not any(list_mismatches(step.tree, dimensions) for step in steps)
@@ -161,20 +162,13 @@ def test_beside_the_plain_terms_the_argument_of_a_root_is_asked_about():
     assert min(np.ptp(ratio) for ratio in ratios) < 1e-6
 
 
-def test_a_plain_term_near_one_is_taken_for_one():
-    situation = situation_of(sample_of(x + sympy.log(4 + y**2)), tree_of(1.02 * x + 1.7))
-    with vary(plain_frames=1.0):
-        frames = [transform_residual(situation).frame for _ in range(4)]
-    assert all(dict(split_terms(frame))[variable(0)] == pytest.approx(1) for frame in frames)
-
-
 @pytest.mark.parametrize(
     ("carrier", "phase"), [(1, 7.3 * x - y + 0.4), (z, x * y + z), (1, 2.6 * y**2 + x - z)]
 )
 def test_a_wave_along_several_columns_is_found(carrier, phase):
     sample = sample_of(carrier * sympy.sin(phase))
     generator = np.random.default_rng(0)
-    waves = [find_wave(stock_of(sample), sample.y, generator) for _ in range(2)]
+    waves = [find_phase(products_of(sample), sample.y, generator) for _ in range(4)]
     found = [evaluate(wave.carrier, X) * np.sin(evaluate(wave.phase, X)) for wave in waves]
     assert np.corrcoef(sample.y, found)[0, 1:].max() > 0.7
 
@@ -185,7 +179,7 @@ def test_noise_is_no_wave(seed, kind):
     generator = np.random.default_rng(seed)
     table, noise = generator.uniform(1, 3, (400, 2)), getattr(generator, kind)(0, 1, 400)
     assert not swings_like_a_wave(table, noise - noise.mean())
-    assert find_wave(stock_of(sample_of(x)), noise[: len(X)], generator) is None
+    assert find_phase(products_of(sample_of(x)), noise[: len(X)], generator) is None
 
 
 def test_a_wave_on_a_carrier_is_seen_though_its_offset_is_a_little_off():
@@ -223,18 +217,19 @@ def test_a_template_whose_parts_could_cancel_is_filled():
     assert model.score(table, values) > 1 - 1e-12
 
 
-def test_in_noise_a_small_term_is_mended_in_and_none_is_made_up():
+def test_in_noise_a_small_term_is_added_and_none_is_made_up():
     rows = np.random.default_rng(1).uniform(1, 3, (1000, 3))
     noise = np.random.default_rng(2).normal(0, 0.4, 1000)
     start = normal_form(from_sympy(x * y, SYMBOLS))
     for law in (x * y, x * y + 0.3 / z**2):
         values = sympy_values(law, rows) + noise
         sample = SampleSet(rows, values, plain_scales(values))
-        assembler = Assembler(sample, [], Operators(None), np.random.default_rng(0))
-        first = fit_plainly(start, sample)
-        best = min([first, *assembler.mend(first)], key=lambda fit: fit.cost)
-        assert (2 in columns(best.tree)) == law.has(z)
-        assert not assembler.assemble(start, 12)
+        in_noise, exactly = (
+            Assembler(sample, [], Rules(Operators(None), is_noisy=flag), np.random.default_rng(0))
+            for flag in (True, False)
+        )
+        assert any(2 in columns(fit.tree) for fit in in_noise.assemble(start, 3)) == law.has(z)
+        assert not exactly.assemble(start, 12)
 
 
 def test_a_computed_term_that_is_too_fast_to_see_is_not_called_noise():

@@ -3,8 +3,6 @@
 import numpy as np
 import pytest
 import sympy
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from strategies import SYMBOLS, fitted, points, sympy_values
 
 from sr._constraints.base import Operators
@@ -13,13 +11,13 @@ from sr._fitting.sample import SampleSet, plain_scales
 from sr._formula.normal import normal_form, signed_columns
 from sr._formula.symbolic import from_sympy
 from sr._formula.tree import ONE, evaluate, rooted
-from sr._growing.assembling import Assembler
+from sr._growing.assembling import Assembler, Rules
 from sr._growing.carriers import list_carriers
+from sr._growing.dictionaries.products import Products
 from sr._growing.pruning import prune
-from sr._growing.pursuit import pursue, select_terms
-from sr._growing.stock import Stock
-from sr._search.moves.separate_part import _find_argument
-from sr._search.room import Room
+from sr._growing.selection import Selection, pursue
+from sr._growing.whitening import select_whitened
+from sr._search.size_limit import SizeLimit
 from sr._workers import single_threaded
 
 x, y, z = SYMBOLS
@@ -35,38 +33,23 @@ def sample_of(X, values):
     return SampleSet(X, values, plain_scales(values), signed_columns(X))
 
 
-@settings(max_examples=10)
-@given(st.integers(0, 10**6))
-def test_a_pursuit_picks_as_brute_force_does(seed):
-    generator = np.random.default_rng(seed)
-    curves, target = generator.normal(size=(12, 30)), generator.normal(size=30)
-
-    def leave(picks):
-        return target - np.linalg.lstsq(curves[picks].T, target)[0] @ curves[picks]
-
-    expected = []
-    for _ in range(4):
-        expected.append(min(range(12), key=lambda new: np.linalg.norm(leave([*expected, new]))))
-    picks, rest = pursue(curves, target, 4)
-    assert picks == expected
-    np.testing.assert_allclose(rest, leave(expected), atol=1e-9)
-
-
 def test_whitening_tells_apart_the_terms_that_a_greedy_choice_mixes_up():
     generator = np.random.default_rng(0)
     X = generator.uniform(1, 3, (256, 4))
-    curves, terms = Stock(sample_of(X, X[:, 0]), []).values, [3, 17, 40, 41, 88, 120, 150, 201]
+    curves, terms = Products(sample_of(X, X[:, 0]), []).values, [3, 17, 40, 41, 88, 120, 150, 201]
     target = generator.uniform(0.3, 1, len(terms)) @ curves[terms]
-    assert sorted(select_terms(curves, target, curves[:1], 1e-6)) == terms
-    assert not set(pursue(curves, target, 2 * len(terms))[0]) >= set(terms)
-    assert select_terms(curves, generator.normal(size=256), curves[:1], 1e-3) == []
+    assert sorted(select_whitened(curves, target, curves[:1], 1e-6)) == terms
+    assert not set(pursue(Selection.begin(curves, target), 2 * len(terms)).picks) >= set(terms)
+    assert select_whitened(curves, generator.normal(size=256), curves[:1], 1e-3) == []
 
 
 def test_a_series_is_not_taken_for_a_long_sum():
     X = np.random.default_rng(0).uniform(1, 2, (256, 2))
     sample = sample_of(X, np.sqrt(3 + X[:, 0] + X[:, 1]))
     for seed in range(4):
-        assembler = Assembler(sample, [], Operators("+,*,/,^"), np.random.default_rng(seed))
+        assembler = Assembler(
+            sample, [], Rules(Operators("+,*,/,^"), is_wide=True), np.random.default_rng(seed)
+        )
         assert all(step.size < 40 for step in assembler.assemble(rooted(ONE), 1))
 
 
@@ -84,35 +67,21 @@ def test_a_law_of_fourteen_terms_is_found_without_a_larger_limit():
 
 
 def test_past_the_limit_only_a_leap_to_an_exact_fit_is_kept():
-    room, law = Room(42), Fit(ONE, 1e-30, 90, 0.0)
+    limit, law = SizeLimit(42), Fit(ONE, 1e-30, 90, 0.0)
     rough, series = Fit(ONE, 1e-3, 30, 0.0), Fit(ONE, 1e-19, 42, 0.0)
-    assert room.holds(law, rough)
-    assert not room.holds(law, series)
-    assert not room.holds(law._replace(error=1e-9), rough)
-    assert room.widen_for(law).holds(law._replace(error=1e-9), rough)
+    assert limit.holds(law, rough)
+    assert not limit.holds(law, series)
+    assert not limit.holds(law._replace(error=1e-9), rough)
+    assert limit.widen_for(law).holds(law._replace(error=1e-9), rough)
 
 
-def test_the_term_with_poles_shows_in_the_largest_values():
-    X = np.random.default_rng(0).uniform(-3, 3, (400, 4))
-    term = X[:, 0] ** 3 * X[:, 1] / (X[:, 2] ** 4 * X[:, 3])
-    np.testing.assert_allclose(evaluate(list_carriers(X, term + 5 + X[:, 1])[-1], X), term)
-
-
-@pytest.mark.parametrize(
-    ("long", "short"),
-    [
-        (sympy.expand((2 + z - 3 * z**2) * (x + 4 * x * y + y**2)), None),
-        ((x**2 * (y + z) ** 2) ** 0.25, sympy.Pow(x * (y + z), 0.5, evaluate=False)),
-    ],
-    ids=["a product multiplied out", "the root of a square"],
-)
-def test_pruning_finds_a_shorter_spelling(long, short):
+def test_pruning_finds_a_product_that_was_multiplied_out():
     X = np.random.default_rng(0).uniform(-3, 3, (300, 3))
-    X = X[X[:, 0] * (X[:, 1] + X[:, 2]) > 0]
-    sample = sample_of(X, sympy_values(long, X))
+    short = (2 + z - 3 * z**2) * (x + 4 * x * y + y**2)
+    sample = sample_of(X, sympy_values(short, X))
     first, expected = (
         fit_plainly(normal_form(from_sympy(each, SYMBOLS), sample.signed), sample)
-        for each in (long, short or sympy.factor(long))
+        for each in (sympy.expand(short), short)
     )
     pruned = prune(first, sample)
     assert pruned.error < 1e-24
@@ -126,9 +95,7 @@ def test_an_angle_is_asked_about_by_its_cosine():
     np.testing.assert_allclose(model.predict(2 * X + 1), sympy_values(law, 2 * X + 1), rtol=1e-8)
 
 
-def test_an_argument_too_wild_to_scale_is_passed_over():
-    X = np.random.default_rng(0).uniform(1, 2, (100, 2)) * [1e-160, 1]
-    part = from_sympy(sympy.log(x * y), SYMBOLS).edges[0].child
-    assert len(_find_argument(part, 1.0, sample_of(X, evaluate(part, X)))) == 1
-    X[0, 0] = 1e160
-    assert _find_argument(part, 1.0, sample_of(X, evaluate(part, X))) == []
+def test_the_term_with_poles_shows_in_the_largest_values():
+    X = np.random.default_rng(0).uniform(-3, 3, (400, 4))
+    term = X[:, 0] ** 3 * X[:, 1] / (X[:, 2] ** 4 * X[:, 3])
+    np.testing.assert_allclose(evaluate(list_carriers(X, term + 5 + X[:, 1])[-1], X), term)

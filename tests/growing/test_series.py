@@ -17,8 +17,8 @@ from sr._formula.symbolic import from_sympy
 from sr._formula.tree import ONE, evaluate, rooted
 from sr._growing.series import list_summed_series
 from sr._search.archive import Archive
-from sr._search.finalists.drafts import Drafter
 from sr._search.finalists.ranking import Ranker
+from sr._search.finalists.rounded import Rounder
 from sr._search.problem import pose
 from sr._search.track import Track
 from sr._search.view import View
@@ -66,7 +66,7 @@ def test_only_a_power_law_with_a_small_correction_is_a_series(law):
 def test_two_terms_lead_to_their_function(law, start):
     problem, view = problem_and_view(sympy_values(law, X))
     with single_threaded():
-        track = Track(view, problem, None, np.random.default_rng(0), rooted(ONE))
+        track = Track(view, problem, np.random.default_rng(0), rooted(ONE), Deadline())
         track.keeper.consider(refit(view.to_tree(start), track.keeper.screening))
     best = track.archive.best.tree
     assert best.structure == tree_of(law).structure
@@ -91,12 +91,12 @@ def test_a_series_that_creeps_to_twelve_digits_is_no_law():
     law = sympy.exp(x / 2) + sympy.exp(-x / 2)
     problem, view = problem_and_view(sympy_values(law, X))
     with single_threaded(), vary(shrinking_a_symbol=0):
-        track = Track(view, problem, None, np.random.default_rng(0), rooted(ONE))
+        track = Track(view, problem, np.random.default_rng(0), rooted(ONE), Deadline())
         for order in (8, 12):
-            track.keeper.seed(view.to_tree(law.series(x, 0, order + 1).removeO()))
+            track.keeper.seed(view.to_tree(law.series(x, 0, order + 1).removeO()), "guess")
         assert track.archive.best.error < TUNING.exact
         assert track.judge() is None
-        track.keeper.seed(view.to_tree(law))
+        track.keeper.seed(view.to_tree(law), "guess")
         assert track.judge() == "law found"
 
 
@@ -115,6 +115,6 @@ def test_luck_in_that_rounding_does_not_choose_the_series():
         archive.add(fits[1])
         ranker = Ranker(problem, view, archive, np.random.default_rng(0))
         ranked = ranker.rank(Deadline())
-        drafts = Drafter(ranker, ranked[0]).draft_contenders(ranked, Deadline())
+        drafts = Rounder(ranker, ranked[0]).round_contenders(ranked, Deadline())
     assert archive.best.tree == fits[0].tree
     assert "log" in drafts[0].tree.structure

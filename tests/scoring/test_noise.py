@@ -8,6 +8,9 @@ from scipy import stats
 from strategies import fitted, points
 
 from sr._laws.uncertainty import Constant
+from sr._scoring.evidence import Tangent
+from sr._scoring.noise.base import Noise
+from sr._scoring.noise.misfit import Misfit
 
 
 @pytest.fixture
@@ -138,3 +141,11 @@ def test_equal_coefficients_become_one_constant(normal):
 )
 def test_a_constant_has_the_digits_that_its_error_justifies(value, error, text):
     assert Constant(None, value, error, None).text() == text
+
+
+def test_errors_that_have_overflowed_are_not_widened():
+    t = np.linspace(0, 10, 60)
+    fit = Tangent(t[:, None], np.sin(t), 0 * t, np.ones(60), np.vander(t, 2), np.ones(2))
+    root = np.array([[np.inf, 0.0], [0.0, 1.0]])
+    with np.errstate(all="ignore"):
+        assert Misfit(Noise(fit)).widen(root) is root

@@ -21,7 +21,7 @@ from sr._scoring.noise.drift import Drift
 from sr._scoring.noise.last_digit import find_rounding
 from sr._scoring.prior import PRIOR
 from sr._scoring.round_numbers import list_round_numbers
-from sr._scoring.score import list_noises, weigh_noises
+from sr._scoring.score import list_noises
 from sr._scoring.sharing import price_own_constants
 from sr._scoring.surprises import price_surprises
 from sr._scoring.verdict import Verdict, reach_verdict
@@ -95,7 +95,7 @@ def test_each_kind_of_noise_wins_on_its_own_tables(kind, verdict):
     t, hits = np.linspace(0, 10, 200), 0
     for generator in map(np.random.default_rng, range(20)):
         fit = touch(np.vander(t, 2), 3 * t + 1 + draw_noise(kind, generator), t=t)
-        _, noise = weigh_noises(list_noises(Noise(fit)))
+        noise = min(list_noises(Noise(fit)), key=lambda each: each.nats)
         hits += (noise.name, reach_verdict(noise, fit.X)) == (kind, verdict)
     assert hits >= 18
 
@@ -110,7 +110,7 @@ def test_each_kind_of_noise_wins_on_its_own_tables(kind, verdict):
 )
 def test_a_line_is_exact_to_the_last_digit_or_an_approximation(y, kind, verdict):
     fit = touch(np.vander(T, 2), y, t=T)
-    _, noise = weigh_noises(list_noises(Noise(fit), math.inf))
+    noise = min(list_noises(Noise(fit), math.inf), key=lambda each: each.nats)
     assert (noise.name, reach_verdict(noise, fit.X)) == (kind, verdict)
 
 

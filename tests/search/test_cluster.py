@@ -83,7 +83,7 @@ def test_two_workers_give_one_answer_once_they_check_their_own_fits(monkeypatch)
         return checker
 
     monkeypatch.setattr(Track, "delegate", record)
-    with vary(delegating_turn=2):
+    with vary(late_turn=2):
         one, two = (fitted(X, values, max_evaluations=260, n_jobs=n).front() for n in (1, 2))
     assert sum(checker is not None for checker in delegated) >= 6
     assert one == two

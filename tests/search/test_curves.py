@@ -2,7 +2,6 @@
 
 import json
 import re
-from unittest.mock import Mock, patch
 
 import numpy as np
 import pytest
@@ -15,9 +14,8 @@ from sr._fitting.refitting import refit
 from sr._fitting.sample import SampleSet, plain_scales
 from sr._formula.normal import normal_form
 from sr._formula.symbolic import from_sympy
-from sr._formula.tree import ONE, rooted
+from sr._formula.tree import ONE, rooted, split_terms
 from sr._growing.pruning import prune
-from sr._growing.scanning import scan
 from sr._scoring.trees import measure
 from sr._search.moves.add_parts import add_parts
 
@@ -174,10 +172,8 @@ def test_a_noiseless_curve_is_not_mimicked_by_many_parts():
     t = np.linspace(-1, 2, 300)[:, None]
     y = np.polyval([1.3, -0.4, 0, 2, 0, 1, 0, 0.7], t[:, 0])
     sample = SampleSet(t, y, plain_scales(y), frozenset([0]))
-    situation = situation_of(sample, rooted(ONE))._replace(turn=1)
-    with patch.dict(add_parts.__globals__, scan=(scans := Mock(side_effect=scan))):
-        add_parts(situation)
-    assert 0 < scans.call_count <= 12
+    hole = add_parts(situation_of(sample, rooted(ONE)))
+    assert 1 < len(split_terms(hole.start)) <= 6
 
 
 def test_six_rows_that_level_off_get_a_curve_that_does():

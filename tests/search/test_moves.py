@@ -10,12 +10,13 @@ from strategies import SYMBOLS, fitted, situation_of, sympy_values
 from sr._fitting.sample import SampleSet, Scaling, plain_scales
 from sr._formula.normal import normal_form, signed_columns
 from sr._formula.symbolic import from_sympy
-from sr._formula.tree import columns, evaluate
+from sr._formula.tree import evaluate
+from sr._search.moves import MOVES, Agenda
+from sr._search.moves.cut_subtree import cut_subtree
 from sr._search.moves.separate_part import separate_part
 from sr._search.moves.split_ratio import list_numerators, split_hole
-from sr._search.moves.transform_target import put_under_logarithm, rank_transforms
-from sr._search.moves.waves import find_waves
-from sr._tuning import vary
+from sr._search.moves.transforms import put_under_logarithm, rank_transforms
+from sr._search.moves.waves import ask_with_waves
 
 x, y, z = SYMBOLS
 X = np.random.default_rng(0).uniform(-2, 2, (600, 3))
@@ -68,16 +69,28 @@ def test_a_denominator_is_found_under_a_logarithm_too():
     assert min(np.ptp(ratio) for ratio in ratios) < 1e-6
 
 
-def test_a_series_is_asked_about_in_its_one_argument():
+def test_a_part_is_asked_about_in_its_own_columns():
     table = np.random.default_rng(0).uniform([1, 1, 4], [2, 3, 6], (200, 3))
-    ratio, u = table[:, 1] / table[:, 2], y / z
-    sample = sample_of((table[:, 0] + table[:, 1]) * np.arcsin(ratio) / ratio, table)
-    series = normal_form(from_sympy((x + y) * sympy.exp(u**2 / 5), SYMBOLS))
-    with vary(lone_arguments=1.0):
-        holes = list(map(separate_part, [situation_of(sample, series)] * 6))
-    hole = next(hole for hole in holes if set(columns(hole.inputs[0])) == {1, 2})
-    np.testing.assert_allclose(hole.sample.X[:, 0] * hole.sample.units, ratio)
+    ratio = table[:, 1] / table[:, 2]
+    sample = sample_of(table[:, 0] * np.arcsin(ratio) / ratio, table)
+    series = normal_form(from_sympy(x * sympy.exp((y / z) ** 2 / 5), SYMBOLS))
+    hole = separate_part(situation_of(sample, series))
+    np.testing.assert_array_equal(hole.sample.X, table[:, 1:])
     np.testing.assert_allclose(hole.sample.y * hole.unit, np.arcsin(ratio) / ratio)
+
+
+def test_a_move_that_wins_comes_sooner_and_one_that_fails_later():
+    def count_firsts():
+        generator = np.random.default_rng(0)
+        return sum(agenda.draw(generator)[0][0] == "cut_subtree" for _ in range(2000))
+
+    agenda = Agenda()
+    usual = 2000 * MOVES[cut_subtree] / sum(MOVES.values())
+    assert count_firsts() == pytest.approx(usual, rel=0.2)
+    agenda.tries["cut_subtree"] = 5
+    assert count_firsts() < usual / 5
+    agenda.wins["cut_subtree"] = 20
+    assert count_firsts() == pytest.approx(usual, rel=0.2)
 
 
 def test_a_derived_column_knows_the_tables_own_units():
@@ -130,7 +143,7 @@ def test_other_laws_have_no_denominator(law):
 def test_a_product_of_fast_waves_gives_both_as_columns():
     factors = np.sin(31 * X[:, 0] + 0.4), np.cos(17 * X[:, 2])
     situation = situation_of(sample_of(5 + factors[0] * factors[1]), most_columns=3)
-    found = find_waves(situation).sample.X[:, 1:]
+    found = ask_with_waves(situation).sample.X[:, 1:]
     likeness = np.abs(np.corrcoef([*factors, *found.T])[:2, 2:])
     assert likeness.max(axis=1) == pytest.approx([1, 1], abs=0.02)
 

@@ -1,6 +1,7 @@
 """From tables to laws."""
 
 import gc
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -21,8 +22,10 @@ from sr._reconstructors.registry import RECONSTRUCTORS
 from sr._scoring.verdict import is_patternless
 from sr._search.archive import Archive
 from sr._search.finalists.choice import Finalist, choose
-from sr._search.finalists.finisher import Finisher
+from sr._search.finalists.final_fits import FinalFitter
 from sr._search.finalists.ranking import Ranker
+from sr._search.moves import MOVES
+from sr._search.moves.ask_again import ask_again
 from sr._search.moves.cut_subtree import cut_subtree
 from sr._search.problem import pose
 from sr._search.search import Search
@@ -152,7 +155,7 @@ def test_a_formula_that_fails_on_an_unseen_row_gives_way_to_the_next():
     front.add(refit(from_sympy(x + 0.5, SYMBOLS), sample)._replace(cost=-100))
     front.add(score(from_sympy(sympy.sqrt(x), SYMBOLS), 1e-10, 50))
     with np.errstate(all="ignore"):
-        finisher = Finisher(Ranker(problem, view, front, np.random.default_rng(0)), Deadline())
+        finisher = FinalFitter(Ranker(problem, view, front, np.random.default_rng(0)), Deadline())
         formulas, choice, *_ = choose(finisher.list_finalists(Deadline()), X)
     assert formulas[choice].r2 > 0.8
 
@@ -213,8 +216,8 @@ def test_a_search_fits_all_the_likeliest_trees_though_it_puts_some_off(monkeypat
     (a, b, c), drop_seen = table.T, Track.drop_seen
     monkeypatch.setattr(Track, "drop_seen", record)
     likeliest = list_fitted(search=False)
-    assert not likeliest <= list_fitted(max_evaluations=100)
-    with vary(rest_turn=1):
+    assert not likeliest <= list_fitted(max_evaluations=40)
+    with patch.dict(MOVES, {ask_again: 1e9}):
         assert likeliest <= list_fitted(max_evaluations=250)
 
 
@@ -264,6 +267,6 @@ def test_a_faint_pattern_is_an_approximation_unless_the_file_has_cut_digits_off(
 
 def test_fits_that_workers_have_checked_give_the_law():
     X, law = 3 * points(rows=300), x * y / (1 + z**2) + sympy.sqrt(x + 2 * z)
-    with vary(delegating_turn=-2):
+    with vary(late_turn=-2):
         model = fitted(X, sympy_values(law, X))
     np.testing.assert_allclose(model.predict(2 * X), sympy_values(law, 2 * X), rtol=1e-8)

@@ -34,7 +34,7 @@ ROUNDING = 1e-30
 FINEST = 1e-8
 _FIRST_STEPS = 5
 _CLOSE = 1e-5  # the error below which a failed step is worth correcting
-_FAR = 1e6  # the largest residual of a lenient fit
+_FAR = 1e6  # the largest residual of a trimmed fit
 _NO_CAP = 1e100
 #: A number repeats the others if they leave this share of its effect, which is mere rounding.
 _REDUNDANT = 1e-14
@@ -51,7 +51,7 @@ class Target(NamedTuple):
     #: What each residual is multiplied by.
     scales: np.ndarray
     #: The share of rows that a fit may miss by any amount, or be undefined on.
-    leniency: float = 0.0
+    trimming: float = 0.0
 
 
 class Rows(NamedTuple):
@@ -87,11 +87,11 @@ def fit(
     """The best weights, their mean squared error, and the nats of their digits.
 
     `own` are the program's weights. The error is infinite if no start is defined. The best `runs`
-    starts get at most `steps` steps each. A lenient fit's error is the mean of its bounded loss.
+    starts get at most `steps` steps each. A trimmed fit's error is the mean of its bounded loss.
     """
     columns, logs, target, spread, prior_width, units = rows
     numbers, places, plain = draws
-    space, leniency = workspace(edges, columns, logs), target.leniency
+    space, trimming = workspace(edges, columns, logs), target.trimming
     starts = np.empty((len(places), len(edges)))
     errors, waiting = np.empty(len(places)), np.empty(len(places))
     linear, free = _with_role(edges, np.int64(LINEAR)), _with_role(edges, np.int64(FREE))
@@ -104,13 +104,13 @@ def fit(
             _draw_start(edges, space, numbers[start], places[start, 0], places[start, 1], weights)
         else:
             forward(edges, space, weights)
-        errors[start] = 0.0  # least squares would spoil the one start of a lenient fit
-        if len(numbers) or not leniency:
+        errors[start] = 0.0  # least squares would spoil the one start of a trimmed fit
+        if len(numbers) or not trimming:
             errors[start] = _solve_linear(edges, space, target, linear, weights)
     # A start's first error says little, so many get a few steps before the best get them all.
     for count, allowed in ((4 * (runs - 1), _FIRST_STEPS), (runs, steps)):
         copy(errors, waiting)
-        if leniency and runs > 1 and allowed == _FIRST_STEPS:
+        if trimming and runs > 1 and allowed == _FIRST_STEPS:
             # The starts' errors have a higher cap than those that follow, and must not meet them.
             for start in range(len(errors)):
                 errors[start] = errors[start] if errors[start] < 1e4 * ROUNDING else np.inf
@@ -208,9 +208,9 @@ def _draw_start(
 
 @in_place
 def _error(edges: np.ndarray, space: np.ndarray, target: Target, residuals: np.ndarray) -> float:
-    """The mean square of the residuals. A lenient fit takes an undefined value for a far one."""
-    (y, scales, leniency), values, total = target, space[VALUES, edges[-1]["parent"]], 0.0
-    far = _FAR if leniency else np.inf
+    """The mean square of the residuals. A trimmed fit takes an undefined value for a far one."""
+    (y, scales, trimming), values, total = target, space[VALUES, edges[-1]["parent"]], 0.0
+    far = _FAR if trimming else np.inf
     for row in range(len(values)):
         residual = (y[row] - values[row]) * scales[row]
         residuals[row] = residual = residual if abs(residual) < far else far
@@ -227,9 +227,9 @@ def _differentiate(
     residuals: np.ndarray,
     cap: float,
 ) -> None:
-    """Fill the Jacobian. In a lenient fit, it and the residuals are weighed down on far rows."""
+    """Fill the Jacobian. In a trimmed fit, it and the residuals are weighed down on far rows."""
     backward(edges, space, weights, target.scales)
-    if not target.leniency:
+    if not target.trimming:
         return
     trust = space[ADJOINTS, 0]
     for row in range(len(residuals)):
@@ -257,11 +257,11 @@ def _solve_linear(
     edges: np.ndarray, space: np.ndarray, target: Target, linear: np.ndarray, weights: np.ndarray
 ) -> float:
     """After a forward sweep: set the linear weights, and return the error that is left."""
-    (y, scales, leniency), residuals = target, np.empty(space.shape[2])
+    (y, scales, trimming), residuals = target, np.empty(space.shape[2])
     error = _error(edges, space, target, residuals)
     if error == np.inf or len(linear) == 0:
         return error
-    if leniency:
+    if trimming:
         error = bound_error(residuals, 1.0)
     _differentiate(edges, space, target, weights, residuals, _NO_CAP)
     multiply(y, scales, residuals)
@@ -270,7 +270,7 @@ def _solve_linear(
         add(-solution[i], space[JACOBIAN, linear[i]], residuals)
     for residual in residuals:
         total += residual * residual / len(residuals)
-    if leniency:
+    if trimming:
         total = bound_error(residuals, 1.0)
     if not total < error:
         return error
@@ -326,9 +326,9 @@ def _descend(
     copy(weights, trial)
     fill(diagonal, 0.0)
     forward(edges, space, weights)
-    error, cap, leniency = _error(edges, space, target, residuals), np.inf, target.leniency
-    if leniency:
-        cap = find_cap(residuals, leniency)
+    error, cap, trimming = _error(edges, space, target, residuals), np.inf, target.trimming
+    if trimming:
+        cap = find_cap(residuals, trimming)
         error = bound_error(residuals, cap)
     # Near a solution, more damping than the error would stall the steps along a valley.
     strength, slow_steps = min(max(error, 1e-15), 1e-3), 0
@@ -344,7 +344,7 @@ def _descend(
             _take_step(edges, free, solve_damped(system, diagonal, strength), weights, trial)
             forward(edges, space, trial)
             new_error = _error(edges, space, target, residuals)
-            if leniency:
+            if trimming:
                 new_error = bound_error(residuals, cap)
             elif error < _CLOSE and error <= new_error < np.inf and len(linear) > 1:
                 # A step along a curved valley climbs its wall. The linear weights bring it down.
@@ -359,8 +359,8 @@ def _descend(
             strength = max(6 * strength, 1e-12)
         if not new_error < error:
             break
-        if leniency:
-            cap = find_cap(residuals, leniency)
+        if trimming:
+            cap = find_cap(residuals, trimming)
             new_error = bound_error(residuals, cap)
         # Patience comes with the number of steps allowed.
         slow_steps = slow_steps + 1 if error - new_error < error / steps**1.5 else 0

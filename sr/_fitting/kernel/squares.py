@@ -64,13 +64,13 @@ def bound_error(residuals: np.ndarray, cap: float) -> float:
 
 
 @in_place
-def find_cap(residuals: np.ndarray, leniency: float) -> float:
+def find_cap(residuals: np.ndarray, trimming: float) -> float:
     """The cap at which the rows' losses are on average that share of it: an S-estimator."""
     cap = 1e-300
     for residual in residuals:
-        cap += min(residual * residual, 1.0) / len(residuals) / leniency
+        cap += min(residual * residual, 1.0) / len(residuals) / trimming
     for _ in range(_CAP_ROUNDS):
-        ratio = bound_error(residuals, cap) / (leniency * cap)
+        ratio = bound_error(residuals, cap) / (trimming * cap)
         cap = cap * ratio**1.5 + 1e-300
         if 0.95 < ratio < 1.05:
             break

@@ -45,6 +45,8 @@ class Correlated(Noise):
 
     def widen(self, root: np.ndarray) -> np.ndarray:
         basis = self.fit.slopes * self.fit.scales[:, None] @ root
+        if not np.isfinite(basis).all():  # the errors have overflowed, and can be no wider
+            return root
         sizes, directions = np.linalg.eigh(
             self.correlate(basis / (np.linalg.norm(basis, 2) or 1.0))
         )

@@ -26,10 +26,10 @@ from sr._formula.symbolic import (
 )
 from sr._formula.template import Template
 from sr._formula.tree import Tree, rooted, split_root, vertex, walk, with_weights
-from sr._growing.parts import find_arguments
+from sr._growing.templates import find_arguments
 from sr._laws.formula import Part, Term
 from sr._laws.printing import list_constants_in_order
-from sr._search.finalists.drafts import Draft
+from sr._search.finalists.rounded import Rounded
 from sr._search.problem import Problem
 from sr._search.view import View
 from sr._tuning import TUNING
@@ -45,46 +45,46 @@ class Named(NamedTuple):
     parts: tuple[Part, ...] = ()
 
 
-class Speller:
-    """Writes the drafts of one view in the table's columns."""
+class ModelWriter:
+    """Writes the trees of one view in the table's columns."""
 
     def __init__(self, problem: Problem, view: View) -> None:
         self._problem, self._view = problem, view
 
-    def list_spellings(self, draft: Draft) -> Iterator[Named]:
-        """The ways to write a draft, the most natural first."""
-        problem, plain = self._problem, self.spell(draft)
+    def list_spellings(self, rounded: Rounded) -> Iterator[Named]:
+        """The ways to write a tree, the most natural first."""
+        problem, plain = self._problem, self.spell(rounded)
         has_limits = problem.settings.operators is not None
-        shaped = None if problem.template or has_limits else self._spell_shapes(draft)
+        shaped = None if problem.template or has_limits else self._spell_shapes(rounded)
         # A measured height or phase is only near a round number, but an exact law's is one.
-        is_measured = draft.error > TUNING.rounded_digits
+        is_measured = rounded.error > TUNING.rounded_digits
         if shaped and (is_measured or len(shaped.model.constants) <= len(plain.model.constants)):
             yield shaped
         yield plain
         # A number may be round only in the groups' median, or break a constraint once it is.
         if problem.data.groups is not None or len(problem.constraint.parts) > 1:
-            yield self.spell(draft, is_rounded=False)
+            yield self.spell(rounded, is_rounded=False)
         if problem.units and not problem.settings.dimensionless:
             # Even a 1 has a unit. The numbers differ a little, as equal ones would be tied.
             numbers = [
                 number if parent.head == PRODUCT else decimal(weight * (1 + 1e-13 * place))
                 for place, (number, (parent, (_, weight))) in enumerate(
-                    zip(plain_numbers(draft.tree), walk(draft.tree)), 1
+                    zip(plain_numbers(rounded.tree), walk(rounded.tree)), 1
                 )
             ]
-            yield self._spell_numbers(draft, numbers)
+            yield self._spell_numbers(rounded, numbers)
 
-    def spell(self, draft: Draft, is_rounded: bool = True) -> Named:
-        """Write a draft as it stands."""
+    def spell(self, rounded: Rounded, is_rounded: bool = True) -> Named:
+        """Write a tree as it stands."""
         return self._spell_numbers(
-            draft, draft.rounding.numbers if is_rounded else plain_numbers(draft.tree)
+            rounded, rounded.rounding.numbers if is_rounded else plain_numbers(rounded.tree)
         )
 
-    def _spell_numbers(self, draft: Draft, numbers: Sequence[sympy.Expr]) -> Named:
+    def _spell_numbers(self, rounded: Rounded, numbers: Sequence[sympy.Expr]) -> Named:
         if self._problem.template:
-            return self._name(self._fill_template(self._problem.template, draft, numbers))
+            return self._name(self._fill_template(self._problem.template, rounded, numbers))
         return self._name(
-            Named(self._view.to_table_columns(self._shorten(draft.tree, self._view.X, numbers)))
+            Named(self._view.to_table_columns(self._shorten(rounded.tree, self._view.X, numbers)))
         )
 
     def _shorten(
@@ -94,10 +94,10 @@ class Speller:
         positive = {symbol for column, symbol in enumerate(symbols) if column not in signed}
         return self._problem.operators.respell(shorten(to_sympy(tree, symbols, numbers), positive))
 
-    def _spell_shapes(self, draft: Draft) -> Named | None:
-        """The sum of the draft's known shapes and its other terms; None if it has no such shape."""
-        view, tree = self._view, with_weights(draft.tree, draft.rounding.weights)
-        matches, others = match_shapes(tree, draft.rows.unscaled.X)
+    def _spell_shapes(self, rounded: Rounded) -> Named | None:
+        """The sum of the tree's known shapes and its other terms; None if it has no such shape."""
+        view, tree = self._view, with_weights(rounded.tree, rounded.rounding.weights)
+        matches, others = match_shapes(tree, rounded.rows.unscaled.X)
         if not matches:
             return None
         rest = (
@@ -117,17 +117,17 @@ class Speller:
         return self._name(Named(Model(form, constants), tuple(terms)))
 
     def _fill_template(
-        self, template: Template, draft: Draft, numbers: Sequence[sympy.Expr]
+        self, template: Template, rounded: Rounded, numbers: Sequence[sympy.Expr]
     ) -> Named:
         """The template with its parts written in. Its own constants come first."""
         count = len(template.model.constants)
         constants = tuple(map(float, numbers[len(numbers) - count :]))
         parts = []
         calls = {}
-        for part, (name, tree) in enumerate(zip(template.parts, split_root(draft.tree))):
+        for part, (name, tree) in enumerate(zip(template.parts, split_root(rounded.tree))):
             own, numbers = numbers[: (end := len(list(walk(tree))))], numbers[end:]
             model = Model.of(
-                self._shorten(tree, find_arguments(draft.tree, part, draft.rows.unscaled), own)
+                self._shorten(tree, find_arguments(rounded.tree, part, rounded.rows.unscaled), own)
             )
             form = _renumber(model._replace(form=collect_constants(model.form)), len(constants))
             constants += model.constants

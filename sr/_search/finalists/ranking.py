@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from sr._data.sampling import draw_spanning_rows, draw_whole_groups
+from sr._fitting.fits import Fit
 from sr._fitting.judging import Scored
 from sr._fitting.losses import Loss
-from sr._fitting.refitting import refit
-from sr._formula.tree import Tree
+from sr._fitting.refitting import carry_over, refit
 from sr._growing.pruning import prune
 from sr._growing.refining import free_each_exponent
 from sr._growing.regression import fit_logarithms, list_regressions
@@ -40,7 +40,7 @@ class Ranker:
         if archive.best.error < TUNING.unrounded_digits:
             # Where terms cancel, the floats' rounding shows, and fits differ in it only by luck.
             error = refit(archive.best.tree, rows, 10).error
-            floor = math.sqrt(TUNING.float_luck * error) if error < TUNING.unrounded_digits else 0.0
+            floor = 2 * math.sqrt(error) if error < TUNING.unrounded_digits else 0.0
             self.judge = replace(self.judge, loss=Loss(), floor=floor)
 
     @property
@@ -48,50 +48,51 @@ class Ranker:
         """The nats that rounding may yet save a tree. Where terms cancel, it may save any."""
         return math.inf if self.judge.floor > 2 * FLOAT_NOISE else TUNING.contending_nats
 
-    def score(self, tree: Tree) -> Scored:
+    def score(self, start: Fit) -> Scored:
         """The score, with what the user's constraints add to it."""
-        fit, rows, description = self.judge.score(tree)
+        fit, rows, description = self.judge.score(start.tree)
         charge = self.view.charge(fit.tree, self.problem.constraint) if fit.cost < math.inf else 0
-        return Scored(fit._replace(cost=fit.cost + charge), rows, description + charge)
+        fit = fit._replace(cost=fit.cost + charge, source=start.source)
+        return Scored(fit, rows, description + charge)
 
     def rank(self, deadline: Deadline) -> list[Scored]:
         """Score the archive's fits, and then the variants of the best. The lowest come first."""
         scored: dict[str, Scored] = {}
 
-        def add(trees: Iterable[Tree], deadline: Deadline) -> list[Scored]:
-            for tree in trees:
+        def add(fits: Iterable[Fit], deadline: Deadline) -> list[Scored]:
+            for fit in fits:
                 if scored and deadline.has_passed:
                     break
-                if tree.structure not in scored and self.admits(tree):
-                    scored[tree.structure] = self.score(tree)
+                if fit.tree.structure not in scored and self.admits(fit.tree):
+                    scored[fit.tree.structure] = self.score(fit)
             return sorted(scored.values(), key=lambda each: each.fit.cost)
 
         # However late it is, there must be a choice between the best, pruned, and the plainest.
-        best = refit(self.archive.best.tree, self.judge.rows)
+        best = carry_over(self.archive.best, self.judge.rows)
         shorter = prune(best, self.judge.rows, 4, self.admits) if best.cost < math.inf else best
-        add([shorter.tree, self.archive.first.tree], Deadline())
-        ranked = add(self._list_trees(), Deadline(deadline.left / 2))
-        return add(self._list_variants(ranked[: TUNING.pruned_contenders]), deadline)
+        add([shorter, self.archive.first], Deadline())
+        ranked = add(self._list_fits(), Deadline(deadline.left / 2))
+        return add(self._list_variants(ranked[: TUNING.rivals - 1]), deadline)
 
-    def _list_trees(self) -> list[Tree]:
+    def _list_fits(self) -> list[Fit]:
         """Those of the archive that may win, the likeliest first."""
         archive = self.archive
         fits = sorted((f for f in archive.fits if f.cost < math.inf), key=lambda fit: fit.cost)
         near = [fit for fit in fits if fit.cost < fits[0].cost + 2 * self.gap]
         # Nothing rougher beats an exact fit, unless that only follows the file's rounding.
         leaders = [] if self.judge.floor and not np.any(self.judge.rounding) else archive.leaders
-        return [fit.tree for fit in (*fits[:1], *leaders, *near)]
+        return [*fits[:1], *leaders, *near]
 
-    def _list_variants(self, best: list[Scored]) -> Iterator[Tree]:
+    def _list_variants(self, best: list[Scored]) -> Iterator[Fit]:
         """The plain regressions; and each of the best pruned, or with an exponent set free."""
         if self.problem.settings.search and best and not self.judge.floor:
-            yield from filter(None, [fit_logarithms(self.judge.rows)])
+            fits = list(fit_logarithms(self.judge.rows))
             # Columns that were picked from many would seem to help by chance.
             if self.view.is_complete:
-                starts = self.archive.first.tree, best[0].fit.tree
-                yield from (fit.tree for fit in list_regressions(starts, best[0].rows))
+                fits += list_regressions([self.archive.first.tree, best[0].fit.tree], best[0].rows)
+            yield from (fit._replace(source="regression") for fit in fits)
         for start, rows, _ in (each for each in best if each.fit.cost < math.inf):
-            fit = refit(start.tree, rows, 150)
-            yield prune(fit, rows, 20, self.admits).tree
+            fit = carry_over(start, rows, 150)
+            yield prune(fit, rows, 20, self.admits)
             if start.error > TUNING.rounded_digits and rows.groups is None and not rows.template:
-                yield from (free.tree for free in free_each_exponent(fit, rows))
+                yield from free_each_exponent(fit, rows)

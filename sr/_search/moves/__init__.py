@@ -4,62 +4,66 @@ A move is a function from a `Situation` to a `Subproblem`, or to None where it d
 add one, write its file and give it a line in `MOVES`.
 """
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 
-from sr._search.moves.add_parts import add_parts, is_curve_opening
+import numpy as np
+
+from sr._search.moves.add_parts import add_parts
 from sr._search.moves.add_wave import add_wave
-from sr._search.moves.ask_blindly import ask_blindly, is_blind_opening
+from sr._search.moves.ask_again import ask_again
 from sr._search.moves.change_variables import change_variables
 from sr._search.moves.cut_subtree import cut_subtree
-from sr._search.moves.dimensionless import ask_in_groups, is_groups_opening, remove_dimensions
-from sr._search.moves.read_on import is_time_to_read_on, read_on
-from sr._search.moves.redraw import redraw
+from sr._search.moves.dimensionless import ask_in_groups, remove_dimensions
 from sr._search.moves.separate_part import separate_part
-from sr._search.moves.separate_variable import separate_variable
-from sr._search.moves.split_ratio import is_ratio_opening, split_ratio
-from sr._search.moves.subproblem import Reading, Situation, Subproblem
-from sr._search.moves.transform_residual import transform_residual
-from sr._search.moves.transform_target import is_opening, transform_target
-from sr._search.moves.waves import add_waves, find_waves
+from sr._search.moves.split_ratio import split_ratio
+from sr._search.moves.subproblem import Situation, Subproblem
+from sr._search.moves.transforms import transform_residual, transform_target
+from sr._search.moves.waves import add_waves, ask_with_waves
 
 Move = Callable[[Situation], Subproblem | None]
+#: A move's name, and how often it has been made.
+Choice = tuple[str, int]
 
-#: Each move's odds of being tried first.
+#: Each move's odds before any has been made. Those that seldom apply are mostly right if they do.
 MOVES: dict[Move, float] = {
-    ask_in_groups: 25,
-    cut_subtree: 27,
+    ask_in_groups: 100,
+    split_ratio: 100,
+    transform_target: 30,
+    separate_part: 30,
+    cut_subtree: 25,
     add_parts: 25,
-    find_waves: 15,
-    separate_part: 28,
-    change_variables: 13,
-    separate_variable: 17,
-    transform_residual: 20,
-    split_ratio: 9,
-    add_wave: 8,
-    redraw: 6,
-    transform_target: 2,
-    ask_blindly: 1,
-    read_on: 1,
+    transform_residual: 15,
+    ask_with_waves: 10,
+    change_variables: 7,
+    add_wave: 12,
+    ask_again: 3,
 }
-#: The moves that at times go first, each with whether it is due.
-_OPENINGS: dict[Move, Callable[[Situation], bool]] = {
-    add_wave: lambda situation: situation.leaves_noise,
-    ask_in_groups: is_groups_opening,
-    split_ratio: is_ratio_opening,
-    transform_target: is_opening,
-    add_parts: is_curve_opening,
-    ask_blindly: is_blind_opening,
-    read_on: is_time_to_read_on,
-}
+_ODDS_OF_A_SWING = 100  # residuals that swing like a wave are so much likelier to hold one
 
 
-def make_move(situation: Situation) -> Subproblem:
-    """Try the moves in a random order, until one poses a subproblem."""
-    keys = situation.generator.exponential(size=len(MOVES)) / list(MOVES.values())
-    moves = [move for _, move in sorted(zip(keys.tolist(), MOVES), key=lambda pair: pair[0])]
-    openings = [move for move, is_due in _OPENINGS.items() if move in MOVES and is_due(situation)]
-    for move in openings + moves:
-        if subproblem := move(situation):
-            posed = add_waves(subproblem, situation) or remove_dimensions(subproblem, situation)
-            return posed or subproblem
-    return Subproblem(situation.table, Reading(32))
+class Agenda:
+    """The rule for what comes next: a move's odds grow with its wins and fall with its tries."""
+
+    def __init__(self) -> None:
+        self.tries, self.wins = Counter[str](), Counter[str]()
+
+    def draw(self, generator: np.random.Generator, has_swing: bool = False) -> list[Choice]:
+        """All the moves in a random order, the likelier mostly first."""
+        keys = {}
+        for move, odds in MOVES.items():
+            name = move.__name__
+            if has_swing and move is add_wave:
+                odds *= _ODDS_OF_A_SWING
+            rate = (2 + self.wins[name]) / (1 + 2 * self.tries[name])
+            keys[name] = generator.exponential() / (odds * rate)
+        return [(name, self.tries[name]) for name in sorted(keys, key=keys.__getitem__)]
+
+
+def make_move(situation: Situation, choices: Sequence[Choice]) -> tuple[str, Subproblem]:
+    """The first of some moves that applies, and the subproblem that it poses."""
+    moves = {move.__name__: move for move in MOVES}
+    for name, tries in choices:
+        if hole := moves[name](situation._replace(tries=tries)):
+            return name, add_waves(hole, situation) or remove_dimensions(hole, situation) or hole
+    return ask_again.__name__, ask_again(situation._replace(tries=1))

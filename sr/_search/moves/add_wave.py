@@ -21,8 +21,8 @@ from sr._formula.tree import (
     vertex,
     walk,
 )
-from sr._growing.phases import find_wave, swings_like_a_wave
-from sr._growing.stock import Stock, gather_parts
+from sr._growing.dictionaries.products import Products, gather_parts
+from sr._growing.phases import find_phase, swings_like_a_wave
 from sr._search.moves.subproblem import Situation, Subproblem, open_whole
 from sr._tuning import TUNING
 
@@ -32,28 +32,28 @@ def add_wave(situation: Situation) -> Subproblem | None:
     parent, sample, generator = situation[:3]
     if "sin" not in situation.functions or len(sample) < TUNING.screening_rows:
         return None
-    rows = sample.at_most(TUNING.wave_rows, generator).with_leniency()
-    if refit(parent, rows, 0).error < TUNING.faint**2 and generator.random() < TUNING.spared_scans:
+    rows = sample.at_most(TUNING.detailed_rows, generator).with_trimming()
+    if refit(parent, rows, 0).error < TUNING.faint:
         return None
     # An approximation may have the right argument in the wrong wave.
     arguments = [e.child for v, e in walk(parent) if v.head in FUNCTIONS and e.child.edges]
-    stock = Stock(rows, [*gather_parts([parent], rows, situation.functions), *arguments])
+    products = Products(rows, [*gather_parts([parent], rows, situation.functions), *arguments])
     terms = split_terms(parent)
-    if not situation.leaves_noise and generator.random() < TUNING.plain_scans:
+    if generator.random() < 0.5:
         terms = [term for term in terms if is_plain_term(term.child)]
     base = _fit_sum(terms, rows).tree
     residuals = rows.y - evaluate(base, rows.X)
     # Only a wave that is surely there is worth a look at the higher frequencies.
     is_sure = swings_like_a_wave(sample.X, sample.y - evaluate(base, sample.X))
-    band = int(generator.geometric(TUNING.lowest_band)) - 1 if is_sure else 0
-    if not (wave := find_wave(stock, residuals, generator, band)):
+    band = int(generator.geometric(0.7)) - 1 if is_sure else 0
+    if not (wave := find_phase(products, residuals, generator, band)):
         return None
     shapes, fits = _list_shapes(wave.phase, situation.functions), []
     for term in (vertex(PRODUCT, [Edge(shape), Edge(wave.carrier)]) for shape in shapes):
         amplitude = np.median(np.nan_to_num(residuals / evaluate(term, rows.X)))
         fits.append(_fit_sum([*split_terms(base), Edge(term, float(amplitude))], rows))
-    hole = open_whole(situation)._replace(start=min(fits, key=lambda fit: fit.cost).tree)
-    shape = shapes[0 if generator.random() < TUNING.sine_share else generator.integers(len(shapes))]
+    best, shape = min(zip(fits, shapes), key=lambda pair: pair[0].cost)
+    hole = open_whole(situation)._replace(start=best.tree)
     inputs = [*map(variable, range(sample.X.shape[1])), shape]
     if len(inputs) > situation.most_columns or not np.isfinite(evaluate(shape, sample.X)).all():
         return hole

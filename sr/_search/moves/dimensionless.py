@@ -20,17 +20,11 @@ _DRAWS = 4  # of a basis, of which the plainest is taken
 
 
 def ask_in_groups(situation: Situation) -> Subproblem | None:
-    """Ask about the whole target in some basis of groups."""
+    """Ask about the whole target in some basis of groups. The first get their likeliest trees."""
     if situation.dimensions is None:
         return None
-    is_first = is_groups_opening(situation)
-    reading = Reading(40, 0) if is_first else Reading(40, 1, 6)
+    reading = Reading(40, 0) if situation.tries < TUNING.trials else Reading(40, 1, 6)
     return remove_dimensions(open_whole(situation)._replace(reading=reading), situation)
-
-
-def is_groups_opening(situation: Situation) -> bool:
-    """Whether this is one of the first odd turns, each of which gets a basis's likeliest trees."""
-    return situation.turn % 2 == 1 and situation.turn < 2 * TUNING.first_bases
 
 
 def remove_dimensions(hole: Subproblem, situation: Situation) -> Subproblem | None:

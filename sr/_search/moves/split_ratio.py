@@ -23,7 +23,7 @@ from sr._formula.normal import factors_of, from_factors, rescaled, times
 from sr._formula.primitives import EXPONENTS, PRODUCT, SUM
 from sr._formula.tree import Edge, Tree, evaluate, rooted, substitute, variable, vertex
 from sr._growing.carriers import split_off_factors
-from sr._growing.stock import list_commonest
+from sr._growing.dictionaries.products import list_commonest
 from sr._search.moves.subproblem import Situation, Subproblem
 from sr._tuning import TUNING
 
@@ -49,11 +49,6 @@ class _Ratio(NamedTuple):
 def split_ratio(situation: Situation) -> Subproblem | None:
     """Ask for what is left of the target, if it is a ratio of polynomials."""
     return _draw_hole(situation.table, situation, frozenset(situation.functions))
-
-
-def is_ratio_opening(situation: Situation) -> bool:
-    """Whether this is an early turn that asks for a ratio."""
-    return situation.turn in TUNING.ratio_turns
 
 
 def split_hole(

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sr._data.sampling import root_mean_square, typical_size
+from sr._fitting.inversion import solve_rows
 from sr._fitting.sample import SampleSet
 from sr._formula.primitives import SUM
 from sr._formula.tree import (
@@ -27,7 +28,6 @@ from sr._formula.tree import (
     vertex,
 )
 
-_NEWTON_STEPS = 12
 _LEAST_SOLVED_SHARE = 0.7
 
 
@@ -38,7 +38,6 @@ class Situation(NamedTuple):
     parent: Tree
     sample: SampleSet
     generator: np.random.Generator
-    turn: int
     #: The rows that P first saw. They are the same object in every turn.
     table: SampleSet
     #: What the target was divided by.
@@ -48,10 +47,10 @@ class Situation(NamedTuple):
     most_columns: int
     #: Of the columns and then the target, if the constants must be pure numbers.
     dimensions: np.ndarray | None = None
-    #: Whether the parent is the best formula, and has just been found to leave no pattern.
-    leaves_noise: bool = False
     #: Whether the table is known to be noisy, so that no test for an exact law can succeed.
     is_noisy: bool = False
+    #: How often the move has been made before.
+    tries: int = 0
 
     @property
     def hole(self) -> Tree:
@@ -83,8 +82,6 @@ class Subproblem(NamedTuple):
     #: A fitted formula that is a candidate itself. Its features may be narrow, so all is then
     #: screened on the checking rows.
     start: Tree | None = None
-    #: Whether P is to answer without seeing the rows.
-    is_blind: bool = False
 
     @property
     def key(self) -> str:
@@ -126,25 +123,9 @@ def cut_edges(
 
 
 def solve_for_hole(frame: Tree, start: np.ndarray, sample: SampleSet) -> Subproblem | None:
-    """Find what a frame's hole must hold on each row, by Newton's method from `start`."""
-    table = np.asfortranarray(np.column_stack([sample.X, start]))
-
-    def misses(values: np.ndarray) -> np.ndarray:
-        table[:, -1] = values
-        return (evaluate(frame, table) - sample.y) * sample.scales
-
-    values, miss, damping = start, misses(start), np.ones(len(start))
-    for _ in range(_NEWTON_STEPS):
-        nudge = 1e-7 * np.abs(values) + 1e-9
-        slopes = (misses(values + nudge) - miss) / nudge
-        trial = values - damping * miss / slopes
-        trial_miss = misses(trial)
-        better = np.abs(trial_miss) < np.abs(miss)
-        values, miss = np.where(better, trial, values), np.where(better, trial_miss, miss)
-        damping = np.where(better, 1.0, damping / 3)
-        if np.all(np.abs(miss) < 1e-12):
-            break
-    solved = (np.abs(miss) < 1e-8) & np.isfinite(slopes)
+    """Find what a frame's hole must hold on each row, from the values `start`."""
+    values, slopes = solve_rows(frame, np.column_stack([sample.X, start]), -1, sample)
+    solved = np.isfinite(values)
     if solved.mean() < _LEAST_SOLVED_SHARE or solved.sum() < 3:
         return None
     # Where y hardly depends on the hole, the hole's value is mostly the frame's error.

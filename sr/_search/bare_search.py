@@ -7,7 +7,8 @@ turns go to the bare table, and the formulas found there are matched to the temp
 from dataclasses import replace
 
 from sr._data.dataset import Dataset
-from sr._fitting.refitting import refit
+from sr._fitting.fits import Fit
+from sr._fitting.refitting import carry_over
 from sr._formula.matching import match_template
 from sr._formula.normal import signed_columns
 from sr._formula.symbolic import columns_read
@@ -16,8 +17,6 @@ from sr._search.checking import Answer
 from sr._search.problem import Problem
 from sr._search.track import Track
 from sr._search.view import View
-from sr._tuning import TUNING
-from sr._workers import Deadline
 
 
 def find_bare_view(problem: Problem, data: Dataset) -> View | None:
@@ -30,17 +29,17 @@ def find_bare_view(problem: Problem, data: Dataset) -> View | None:
     return replace(view, columns=read) if len(read) <= problem.most_columns else None
 
 
-class Scout:
+class BareSearch:
     """The track of the bare view. It hands formulas on, and never gives the answer itself."""
 
     def __init__(self, track: Track) -> None:
         self.track = track
 
     def is_due(self, turn: int) -> bool:
-        """Whether it goes before this turn of the template's. The template's first trees lead."""
-        return TUNING.turns_a_scouting * (self.track.turn + len(TUNING.first_trees)) <= turn
+        """Whether it goes before this turn of the template's. It gets every third, from turn 0."""
+        return 2 * (self.track.turn + 2) <= turn
 
-    def take_in(self, main: Track, asker: Track, answer: Answer, deadline: Deadline) -> None:
+    def take_in(self, main: Track, asker: Track, answer: Answer) -> None:
         """Give fits to the track that asked for them, and pass a new best formula to the other.
 
         Under a template, one part may hold what another was meant for, or undo the function around
@@ -48,14 +47,14 @@ class Scout:
         """
         own, best = self.track.archive.best, main.archive.best
         if asker in (main, self.track):
-            asker.take_in(answer, deadline)
+            asker.take_in(answer)
         if main.archive.best is not best:
             bare = self._from_table(main.view.fill(main.archive.best.tree))
-            self.track.keeper.consider(refit(bare, self.track.keeper.screening))
+            _hand_over(main.archive.best._replace(tree=bare), self.track)
         if self.track.archive.best is not own and (template := main.view.template):
             formula = self._to_table(self.track.archive.best.tree)
             if tree := match_template(template, formula, main.keeper.sample.signed):
-                main.keeper.consider(refit(tree, main.keeper.screening))
+                _hand_over(self.track.archive.best._replace(tree=tree), main)
 
     def _to_table(self, tree: Tree) -> Tree:
         """In the table's own columns and units, as the template is."""
@@ -68,3 +67,7 @@ class Scout:
         places = {column: variable(place) for place, column in enumerate(view.columns)}
         own = substitute(tree, [places.get(column, ONE) for column in range(len(view.data.inputs))])
         return view.scaling.apply(own, view.sample.signed)
+
+
+def _hand_over(fit: Fit, track: Track) -> None:
+    track.take_in(Answer([carry_over(fit, track.keeper.screening)], []))

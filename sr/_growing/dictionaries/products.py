@@ -1,17 +1,17 @@
-"""The terms that long laws are assembled from: small products of columns, and parts from R."""
+"""The atoms that long laws are assembled from: small products of columns, and parts from R."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from itertools import combinations, combinations_with_replacement, islice, product
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sr._constraints.dimensions import find_dimension
 from sr._fitting.sample import SampleSet, Scaling
 from sr._formula.normal import factors_of, from_factors, times
 from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM
 from sr._formula.tree import ONE, Edge, Tree, evaluate, places, rooted, variable, vertex
+from sr._growing.dictionaries.base import Dictionary
 from sr._scoring.trees import measure
 from sr._tuning import TUNING
 
@@ -19,58 +19,37 @@ from sr._tuning import TUNING
 _EXPONENTS = (1, -1, 2, -2, 3, 0.5, -0.5, 4, 5), (1, -1, 2, -2, 0.5, -0.5), (1, -1, 2)
 #: Each function with the sign of its argument.
 _COMMONEST = ("sin", 1), ("cos", 1), ("exp", 1), ("exp", -1), ("log", 1)
+_FITTED_FORMULAS = 4
 
 
-class Stock:
-    """Terms with their values on some rows: the monomials, and then products of two factors."""
+class Products(Dictionary):
+    """The cheapest monomials, and then products of two factors.
 
-    def __init__(
-        self,
-        sample: SampleSet,
-        parts: Sequence[Tree],
-        dimensions: np.ndarray | None = None,
-        is_wide: bool = False,
-    ) -> None:
-        """Each part multiplies the cheapest monomials, and the first ones each other too."""
+    Each part multiplies the first monomials, and the first parts each other too.
+    """
+
+    def __init__(self, sample: SampleSet, parts: Sequence[Tree], breadth: int = 1) -> None:
+        """A `breadth` above 1 gives it so many times the monomials."""
         self.sample, count = sample, sample.X.shape[1]
-        most = TUNING.stock_monomials[is_wide]
-        self._monomials = monomials = _list_monomials(count, sample.signed, most)
-        # Few columns have few monomials, which leaves room for their powers beside each part.
-        room = min(TUNING.powers_a_column[is_wide] * count, TUNING.paired_monomials[is_wide])
-        plain = 1 + max(count, room)
-        self._factors = [*monomials.terms[:plain], *parts]
-        own = range(plain, len(self._factors))
-        paired = combinations_with_replacement(own[: TUNING.paired_parts], 2)
-        self._pairs = np.array([*product(own, range(plain)), *paired], int).reshape(-1, 2)
-
-        factors = self._measure(partial(evaluate, X=sample.X))
-        values = np.vstack([each.prod(axis=1) for each in factors])
-        values[~np.isfinite(values.sum(axis=1))] = 0
-        self.sizes = np.abs(values).max(axis=1) + 1e-300
-        #: (terms, rows), divided by each term's size.
-        self.values = values / self.sizes[:, None]
-        self.squares = np.square(self.values)
+        self._monomials = _list_monomials(count, sample.signed, breadth * TUNING.monomials)
+        plain = self._monomials.terms[: 1 + max(count, breadth * TUNING.factors)]
+        self._factors = [*plain, *parts]
+        own = range(len(plain), len(self._factors))
+        paired = combinations_with_replacement(own[: TUNING.factors], 2)
+        self._pairs = np.array([*product(own, range(len(plain))), *paired], int).reshape(-1, 2)
         nats = np.array([0.0, *(measure(rooted(factor)).nats for factor in self._factors[1:])])
-        #: Of naming each term.
-        self.nats = np.concatenate([monomials.nats, nats[self._pairs].sum(axis=1)])
-        #: Of each term, if those of the columns are given.
-        self.dimensions = None
-        if dimensions is not None:
-            factors = self._measure(partial(find_dimension, dimensions=dimensions))
-            self.dimensions = np.vstack([each.sum(axis=1) for each in factors])
+        super().__init__(
+            self.combine(partial(evaluate, X=sample.X), np.prod),
+            np.concatenate([self._monomials.nats, nats[self._pairs].sum(axis=1)]),
+        )
 
-    @cached_property
-    def units(self) -> np.ndarray:
-        """The weight at which each term has no coefficient in the table's own units."""
-        return np.concatenate([each.prod(axis=1) for each in self._measure(self.sample.find_unit)])
+    def combine(self, find: Callable[[Tree], Any], join: Callable[..., Any]) -> np.ndarray:
+        """A quantity of each atom, which is the sum or the product of its factors'."""
+        kinds = (self._monomials.factors, self._monomials.picks), (self._factors, self._pairs)
+        found = (np.array(list(map(find, factors)))[picks] for factors, picks in kinds)
+        return np.concatenate([join(each, axis=1) for each in found])
 
-    def _measure(self, measure_factor: Callable[[Tree], Any]) -> Iterator[np.ndarray]:
-        """A measure of each term's factors: those of the monomials, and then of the pairs."""
-        monomials = self._monomials
-        for factors, picks in (monomials.factors, monomials.picks), (self._factors, self._pairs):
-            yield np.array(list(map(measure_factor, factors)))[picks]
-
-    def get_term(self, index: int) -> Tree:
+    def get_atom(self, index: int) -> Tree:
         if index < len(monomials := self._monomials.terms):
             return monomials[index]
         first, second = self._pairs[index - len(monomials)]
@@ -87,7 +66,7 @@ def gather_parts(
     """
     units = np.ones(sample.X.shape[1]) if sample.units is None else sample.units
     scaling, found = Scaling(units, 1.0), [list(_list_parts(formula)) for formula in formulas]
-    fitted = dict.fromkeys(part for parts in found[: TUNING.fitted_formulas] for part in parts)
+    fitted = dict.fromkeys(part for parts in found[:_FITTED_FORMULAS] for part in parts)
     calls = dict.fromkeys(
         vertex(part.head, [Edge(part.edges[0].child, sign)])
         for parts in found
@@ -98,9 +77,9 @@ def gather_parts(
     )
     plain = [scaling.apply(rooted(call), sample.signed).edges[0].child for call in calls]
     return [
-        *islice(plain, TUNING.stock_parts),
+        *islice(plain, TUNING.factors),
         *list_commonest(sample, functions),
-        *sorted(fitted, key=lambda part: len(part.structure))[: TUNING.stock_parts],
+        *sorted(fitted, key=lambda part: len(part.structure))[: TUNING.factors],
     ]
 
 

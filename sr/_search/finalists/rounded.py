@@ -1,4 +1,4 @@
-"""From scored trees to drafts: rounded trees in the table's own units."""
+"""From scored trees to rounded ones, in the table's own units."""
 
 import math
 from collections.abc import Iterator
@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sr._data.sampling import root_mean_square, split_rows
-from sr._fitting.fits import descend
+from sr._fitting.fits import Fit, descend
 from sr._fitting.judging import Scored, price_tree_surprises
 from sr._fitting.kernel.program import FIXED
 from sr._fitting.losses import Loss, Weighing
-from sr._fitting.refitting import linearise, refit
+from sr._fitting.refitting import carry_over, linearise
 from sr._fitting.rounding import Rounding, anchor, recognise_numbers
 from sr._fitting.sample import SampleSet, plain_scales
 from sr._formula.normal import signed_columns
@@ -22,7 +22,6 @@ from sr._formula.template import replace_part
 from sr._formula.tree import (
     Edge,
     Tree,
-    columns,
     evaluate,
     rooted,
     split_root,
@@ -61,7 +60,7 @@ class Rows(NamedTuple):
         )
 
 
-class Draft(NamedTuple):
+class Rounded(NamedTuple):
     """A pruned tree in the table's units, ready to be spelled."""
 
     tree: Tree
@@ -73,9 +72,10 @@ class Draft(NamedTuple):
     cost: float
     #: The part of the score that is not the size of the residuals.
     description: float
+    source: str
 
 
-class Drafter:
+class Rounder:
     """Rounds trees in the table's units, with the rows weighed by the noise around the best."""
 
     def __init__(self, ranker: Ranker, best: Scored) -> None:
@@ -97,39 +97,38 @@ class Drafter:
             plain.sample.scales[weighing.sample.scales == 0] = 0.0
             self._plain = self._gather(best.rows.with_scales(plain_scales(best.rows.y)), plain)
 
-    def draft_first(self) -> list[Draft]:
+    def round_first(self) -> list[Rounded]:
         """The constant, or a template's plainest filling: as a contender, and for the front."""
-        tree = self._archive.first.tree
-        drafts = [self._draft(tree, self._ranker.score(tree))]
+        first = self._archive.first
+        trees = [self._round(first, self._ranker.score(first))]
         if self._plain is not self._weighed:
-            drafts.append(self._draft(tree))
-        return [draft for draft in drafts if draft]
+            trees.append(self._round(first))
+        return list(filter(None, trees))
 
-    def draft_contenders(self, ranked: list[Scored], deadline: Deadline) -> list[Draft]:
-        """The best trees, by their scores once rounded."""
-        laws = [each for each in ranked if columns(each.fit.tree) and each.fit.cost < math.inf]
-        drafts: list[Draft] = []
-        for each in laws[: TUNING.contenders]:
-            if drafts and (
-                deadline.has_passed or each.fit.cost > laws[0].fit.cost + self._ranker.gap
-            ):
+    def round_contenders(self, laws: list[Scored], deadline: Deadline) -> list[Rounded]:
+        """The best of some trees, by their scores once rounded."""
+        trees: list[Rounded] = []
+        for each in laws[: TUNING.cheapest]:
+            is_far = each.fit.cost > laws[0].fit.cost + self._ranker.gap
+            if trees and (is_far or deadline.has_passed):
                 break
-            drafts += filter(None, [self._draft(each.fit.tree, each)])
-        return sorted(drafts, key=lambda draft: draft.cost)
+            trees += filter(None, [self._round(each.fit, each)])
+        return sorted(trees, key=lambda rounded: rounded.cost)
 
-    def draft_front(self, contends: bool) -> Iterator[Draft]:
+    def round_front(self, contends: bool) -> Iterator[Rounded]:
         """The archive's members that gain most on the one before them, the shortest first."""
         members, rows = self._archive.members, self._plain.scaled
         gains = [max(a.error, EXACT) / max(b.error, EXACT) for a, b in pairwise(members)]
-        is_exact = self._archive.best.error <= TUNING.exact
-        least = sorted(gains)[-(TUNING.members_beside_a_law if is_exact else TUNING.members) :][:1]
-        for gain, (tree, *_) in zip(gains, members[1:]):
-            if gain >= least[0] and price_tree_surprises(tree, rows) < 2 * PRIOR.unseen:
-                fit = refit(tree, rows, 150)
+        # Beside an exact law they are of little use.
+        most = TUNING.rivals if self._archive.best.error <= TUNING.exact else TUNING.members
+        least = min(sorted(gains)[-most:], default=0.0)
+        for gain, member in zip(gains, members[1:]):
+            if gain >= least and price_tree_surprises(member.tree, rows) < 2 * PRIOR.unseen:
+                fit = carry_over(member, rows, 150)
                 shorter = prune(fit, rows, 4, self._ranker.admits) if fit.cost < math.inf else fit
-                tree = (shorter if shorter.error < 1.1 * fit.error + EXACT else fit).tree
-                if draft := self._draft(tree, self._ranker.score(tree) if contends else None):
-                    yield draft
+                fit = shorter if shorter.error < 1.1 * fit.error + EXACT else fit
+                if rounded := self._round(fit, self._ranker.score(fit) if contends else None):
+                    yield rounded
 
     def _gather(self, rows: SampleSet, weighing: Weighing | None) -> Rows:
         view, some = self._view, self._ranker.some
@@ -140,14 +139,14 @@ class Drafter:
         in_table = SampleSet(view.data.X[np.flatnonzero(view.trusted)[some]], y, scales)
         return Rows(rows, unscaled, in_table, weighing)
 
-    def _draft(self, start: Tree, scored: Scored | None = None) -> Draft | None:
+    def _round(self, start: Fit, scored: Scored | None = None) -> Rounded | None:
         """Round a tree. None if it is undefined on a row, or breaks a constraint.
 
         One without a score does not contend for the choice, and gets plain least squares: the
         noise is known only around the best formula.
         """
         rows, view = self._weighed if scored else self._plain, self._view
-        fit = refit(start, rows.scaled, 150)
+        fit = carry_over(start, rows.scaled, 150)
         if fit.cost == math.inf or not self._ranker.admits(fit.tree):
             return None
         if rows.weighing is None:
@@ -164,7 +163,9 @@ class Drafter:
         misses = (rows.scaled.evaluate(fit.tree) - rows.scaled.y) * rows.scaled.scales
         nats = (scored.fit.cost, scored.description) if scored else (math.inf, math.inf)
         cost, description = (each - rounding.saving for each in nats)
-        return Draft(tree, rounding, root_mean_square(misses) ** 2, rows, cost, description)
+        return Rounded(
+            tree, rounding, root_mean_square(misses) ** 2, rows, cost, description, fit.source
+        )
 
 
 def _anchor_parts(tree: Tree, count: int, sample: SampleSet) -> Tree:

@@ -10,6 +10,8 @@ import numpy as np
 
 from sr._data.expansion import Expansion
 from sr._data.sampling import root_mean_square
+from sr._fitting.groups import GroupFitter
+from sr._fitting.inversion import solve_rows
 from sr._fitting.sample import SampleSet, Scaling
 from sr._formula.normal import normal_form, signed_columns
 from sr._formula.primitives import SUM
@@ -76,13 +78,12 @@ def take_out_part(tree: Tree, part: int, sample: SampleSet, trusts_others: bool)
     if not trusts_others or len(own) > 1:
         frame.bend_smoothly()
     if len(own) == 1:
-        frame.solve_rows(own[0])
-    misses, slopes = frame.linearise()
+        frame.solve_use(own[0])
+    slopes = frame.linearise()[1]
     X = find_arguments(tree, part, sample)
     y = frame.uses[own].ravel()
     slopes = np.abs(slopes[-len(frame.uses) :][own])
-    is_solved = (slopes > 0) & (np.abs(misses) < (1e-8 if len(own) == 1 else np.inf))
-    rows = np.flatnonzero(is_solved.ravel() & np.isfinite(y + slopes.ravel() + X.sum(axis=1)))
+    rows = np.flatnonzero((slopes.ravel() > 0) & np.isfinite(y + slopes.ravel() + X.sum(axis=1)))
     if len(rows) < max(0.5 * len(y), 3) or not y[rows].any():
         return None
     scaling, signed = Scaling.of(X[rows], y[rows]), signed_columns(X)
@@ -136,44 +137,26 @@ class _Frame:
             slopes.append((self._find_misses(nudged) - misses) / nudge)
         return misses, np.array(slopes)
 
-    def solve_rows(self, use: int) -> None:
-        """Move one use's value on each row until the formula meets y, by Newton's method."""
-        index, damping = use - len(self.uses), np.ones(len(self._sample))
-        for _ in range(2 * _STEPS):
-            misses, slopes = self.linearise()
-            if not (np.abs(misses) > 1e-12).any():
-                break
-            trial = self._table.copy()
-            trial[index] -= damping * misses / slopes[index]
-            better = np.abs(self._find_misses(trial)) < np.abs(misses)
-            self._table[index] = np.where(better, trial[index], self._table[index])
-            damping = np.where(better, np.minimum(3 * damping, 1.0), damping / 3)
+    def solve_use(self, use: int) -> None:
+        """Move one use's value on each row until the formula meets y."""
+        index = use - len(self.uses)
+        self._table[index] = solve_rows(self._template.frame, self._table.T, index, self._sample)[0]
 
     def bend_smoothly(self) -> None:
-        """Add a polynomial to every part, and move the constants, by Gauss-Newton steps."""
-        changes = self._list_changes()
-        for _ in range(_STEPS):
+        """Add a polynomial to every part, and move the constants, so that the formula fits."""
+        start, changes, sample = self._table, self._list_changes(), self._sample
+        ends = np.cumsum([basis.shape[-1] for _, basis in changes])
+
+        def move(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            self._table = start.copy()
+            for (at, basis), own in zip(changes, np.split(weights[0], ends)):
+                self._table[self._template.columns + at] += basis @ own
             misses, slopes = self.linearise()
-            design = np.nan_to_num(
-                np.hstack([(own * slopes[at][..., None]).sum(0) for at, own in changes])
-            )
-            sizes = np.linalg.norm(design, axis=0) + 1e-150
-            gram = (design / sizes).T @ (design / sizes) + 1e-9 * np.eye(len(sizes))
-            weights = np.linalg.solve(gram, -np.nan_to_num(misses) @ design / sizes) / sizes
-            step = np.zeros_like(self._table)
-            ends = np.cumsum([own.shape[-1] for _, own in changes])
-            for (at, own), part in zip(changes, np.split(weights, ends)):
-                step[self._template.columns + at] = own @ part
-            trials = (self._table + share * step for share in (1, 0.5, 0.2, 0.05, 0.01))
-            errors = ((root_mean_square(self._find_misses(trial)), trial) for trial in trials)
-            error, trial = next(
-                (each for each in errors if each[0] < root_mean_square(misses)), (np.inf, step)
-            )
-            if error == np.inf:
-                break
-            self._table = trial
-            if error > 0.97 * root_mean_square(misses):
-                break
+            design = [(basis * slopes[at][..., None]).sum(axis=0) for at, basis in changes]
+            return misses, np.nan_to_num(np.hstack(design), posinf=0, neginf=0)
+
+        fitter = GroupFitter(move, SampleSet(sample.X, 0 * sample.y, np.ones(len(sample))))
+        move(fitter.descend(fitter.start(np.zeros(ends[-1])), _STEPS, tolerance=0.06).constants)
 
     def _list_changes(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """For each free constant and part: its places among the slopes, and its basis on them."""
