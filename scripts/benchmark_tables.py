@@ -19,7 +19,6 @@ from collections import Counter
 from functools import partial
 from pathlib import Path
 from statistics import mean
-from unittest.mock import patch
 
 import numpy as np
 import sympy
@@ -39,7 +38,6 @@ from sr._formula.spelling import complexity
 from sr._laws.formula import Formula
 from sr._laws.law import Law
 from sr._laws.printing import to_code
-from sr._scoring.prior import PRIOR
 from sr._search.problem import pose
 from sr._search.solve import solve
 from sr._settings import Settings
@@ -126,9 +124,9 @@ def attempt(arguments: argparse.Namespace, entry: dict) -> dict:
         seed=arguments.seed,
         search=arguments.search,
         checkpoint=arguments.checkpoint,
+        handbook=arguments.handbook,
     )
-    with patch.dict(vars(PRIOR), {} if arguments.catalogue else {"known_shape": 1.0}):
-        law = solve(pose(seen, settings))
+    law = solve(pose(seen, settings))
     with np.errstate(all="ignore"):
         if entry["law"]:
             verdict = judge(law.chosen, data, entry)
@@ -155,7 +153,7 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--checkpoint", type=Path)
     parser.add_argument("--no-search", dest="search", action="store_false")
-    parser.add_argument("--no-catalogue", dest="catalogue", action="store_false")
+    parser.add_argument("--no-handbook", dest="handbook", action="store_false")
     arguments, results = parser.parse_args(), []
     entries = [
         entry

@@ -16,7 +16,7 @@ from sr._data.grouping import Label, spell_label
 from sr._errors import InputError
 from sr._estimator import name_targets
 from sr._laws.law import find_class_chances
-from sr._settings import DEFAULT_SECONDS, Names, Pairs
+from sr._settings import DEFAULT_SECONDS, Handbooks, Names, Pairs
 
 _MOST_CASES = 100_000
 
@@ -53,6 +53,8 @@ class SymbolicClassifier(ClassifierMixin, TableEstimator):
         decreasing: Names = None,
         require: Names = None,
         max_nesting: int | None = None,
+        handbook: Handbooks = True,
+        stop_early: bool = True,
     ) -> None:
         self.time_limit = time_limit
         self.max_evaluations = max_evaluations
@@ -75,6 +77,8 @@ class SymbolicClassifier(ClassifierMixin, TableEstimator):
         self.decreasing = decreasing
         self.require = require
         self.max_nesting = max_nesting
+        self.handbook = handbook
+        self.stop_early = stop_early
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Search for the formulas. A row's weight is the number of cases that it stands for."""

@@ -16,7 +16,7 @@ from sr._data.tables.table import find_name
 from sr._errors import InputError
 from sr._laws.law import scale_chances
 from sr._reconstructors.base import Reconstructor
-from sr._settings import DEFAULT_RECONSTRUCTOR, DEFAULT_SECONDS, Names, Pairs
+from sr._settings import DEFAULT_RECONSTRUCTOR, DEFAULT_SECONDS, Handbooks, Names, Pairs
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,8 +26,8 @@ class SymbolicRegressor(RegressorMixin, TableEstimator):
     """Finds a short formula for y in the columns of X, or one for each column of y.
 
     Methods that take `member` use that formula in place of the chosen one: the front's are
-    numbered first, and then the rivals. Methods that take `target`, a name or an index, need it
-    only if y had several columns.
+    numbered first, then the rivals, and then the named models. Methods that take `target`, a name
+    or an index, need it only if y had several columns.
 
     Args:
         time_limit: Seconds for each target, or None. `fit` ends sooner once it has the law.
@@ -63,6 +63,9 @@ class SymbolicRegressor(RegressorMixin, TableEstimator):
         through: A point to pass through, such as {"x0": 0, "y": 0}, or a list of them.
         require: The inputs that the formula must read.
         max_nesting: The most functions that may stand inside each other.
+        model: A named model to fit with no search, such as "hill" or "3*voigt + line".
+        handbook: A file of your own named models, or a list of them. False searches without any.
+        stop_early: False searches until the limit, even once that is unlikely to change the answer.
     """
 
     def __init__(
@@ -97,6 +100,9 @@ class SymbolicRegressor(RegressorMixin, TableEstimator):
         through: Pairs | Sequence[Pairs] = None,
         require: Names = None,
         max_nesting: int | None = None,
+        model: str | None = None,
+        handbook: Handbooks = True,
+        stop_early: bool = True,
     ) -> None:
         self.time_limit = time_limit
         self.max_evaluations = max_evaluations
@@ -127,6 +133,9 @@ class SymbolicRegressor(RegressorMixin, TableEstimator):
         self.through = through
         self.require = require
         self.max_nesting = max_nesting
+        self.model = model
+        self.handbook = handbook
+        self.stop_early = stop_early
 
     def fit(
         self,

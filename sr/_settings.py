@@ -20,6 +20,8 @@ LEAST_ROWS = 3
 Pairs = Mapping[str, Any] | str | None
 #: Columns: a list, text such as "a,b", or True for all.
 Names = Sequence[str | int] | str | int | None
+#: Files of named models beside the built-in ones; or whether a search consults those.
+Handbooks = Sequence[Path | str] | Path | str | bool
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,9 @@ class Settings:
     through: Pairs | Sequence[Pairs] = None
     require: Names = None
     max_nesting: int | None = None
+    model: str | None = None
+    handbook: Handbooks = True
+    stop_early: bool = True
 
     def __post_init__(self) -> None:
         limit, evaluations = self.time_limit, self.max_evaluations
@@ -62,7 +67,7 @@ class Settings:
             raise InputError(
                 f"The evaluation limit is {evaluations!r}. Give a whole number above zero."
             )
-        if limit is None and evaluations is None and self.search and self.form is None:
+        if limit is None and evaluations is None and self.search and not self.is_given:
             raise InputError("The search would never end. Set time_limit or max_evaluations.")
         if self.seed < 0:
             raise InputError(f"The seed is {self.seed}. Give a whole number, zero or more.")
@@ -71,6 +76,23 @@ class Settings:
                 f"The number of jobs is {self.n_jobs!r}. Give 1 or more, or -1 for all cores."
             )
         self._check_knowledge()
+
+    @property
+    def is_given(self) -> bool:
+        """Whether the formula is, so that there is nothing to search for."""
+        return self.form is not None or self.model is not None
+
+    @property
+    def handbooks(self) -> list[Path | str]:
+        files = [] if isinstance(self.handbook, bool | None) else self.handbook
+        return [files] if isinstance(files, Path | str) else list(files)
+
+    @property
+    def consults(self) -> bool:
+        """Whether named models join a search. Whoever names R or the operators wants only those."""
+        is_usual = self.search and self.reconstructor == DEFAULT_RECONSTRUCTOR
+        is_asked = self.reconstructor == "handbook" or (is_usual and self.operators is None)
+        return is_asked and self.handbook is not False
 
     @property
     def guesses(self) -> list[str]:
@@ -86,15 +108,23 @@ class Settings:
             raise InputError(f"The largest size is {size!r}. Give a whole number above zero.")
         if not all(
             isinstance(text, str)
-            for text in (self.form or "", self.template or "", *self.guesses, *self.definitions)
+            for text in (
+                self.form or "",
+                self.model or "",
+                self.template or "",
+                *self.guesses,
+                *self.definitions,
+            )
         ):
             raise InputError(
-                "A form, template, guess or definition must be text, such as 'a*x/(b + x)'."
+                "A form, model, template, guess or definition must be text, such as 'a*x/(b + x)'."
             )
-        if self.form is not None and (self.guess or self.operators is not None or size):
+        if self.model is not None and (self.form is not None or self.template is not None):
+            raise InputError("A model does not go with a form or a template. Give only one.")
+        if self.is_given and (self.guess or self.operators is not None or size):
             raise InputError(
-                "A form is fitted without a search, so a guess, operators or a largest size "
-                "would do nothing. Give either the form or those."
+                "A form or a model is fitted without a search, so a guess, operators or a largest "
+                "size would do nothing. Give either it or those."
             )
         if self.template is not None and (self.form is not None or self.guess):
             raise InputError(
@@ -105,9 +135,11 @@ class Settings:
             raise InputError(
                 f"The greatest nesting is {nesting!r}. Give a whole number, zero or more."
             )
-        if (start or self.bounds or self.fix) and not (self.form or self.guess or self.template):
+        if (start or self.bounds or self.fix) and not (
+            self.is_given or self.guess or self.template
+        ):
             kind = "Starting values" if start else "Bounds and fixed values"
-            raise InputError(f"{kind} need a form, a template or a guess. Give one.")
+            raise InputError(f"{kind} need a form, a model, a template or a guess. Give one.")
         values = start.values() if isinstance(start, Mapping) else [start] * bool(start)
         if not all(isinstance(value, Real) and math.isfinite(value) for value in values):
             raise InputError(f"The starts are {start!r}. Give a finite number for each name.")

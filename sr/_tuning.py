@@ -34,6 +34,8 @@ class Tuning:
 
     #: A table of at most so many cannot afford a feature beside a trend.
     short_table: int = 20
+    #: So many beyond its constants tell a plain law from a wrong one, but show no detail.
+    plain_rows: int = 8
     #: For a first fit. Enough to rank trees, and a sixth of the cost of a check.
     screening_rows: int = 64
     #: Enough that the best of thousands of terms gains little by chance.
@@ -84,6 +86,9 @@ class Tuning:
     trust_in_parts: float = 0.4
     #: The share of random trees' variants, with a function that has no slot, that are fitted.
     lent_share: float = 0.3
+
+    #: The handbook's likeliest models, in each frame.
+    named_models: int = 360
 
     # Screening
 
@@ -143,15 +148,10 @@ class Tuning:
 
     #: Nats that count as progress.
     progress: float = 2
-    #: Candidates without any, after which a formula that leaves only noise is final. A short table
-    #: supports few formulas, and few are shorter than a short one.
-    patience: int = 3000
-    patience_a_row: int = 50
-    patience_a_symbol: int = 150
-    #: On many rows, noise below this share of y hides little. The patience is then so many
-    #: candidates times the square of the size, and it grows with the noise.
-    faint_noise: float = 0.015
-    patience_in_faint_noise: float = 1.8
+    #: The most candidates without any, after which a formula that leaves only noise is final.
+    patience: int = 2000
+    #: On many rows, noise below this share of y hides little.
+    faint_noise: float = 0.012
     #: An exact formula gets so many candidates to shrink, for each symbol above this size.
     shrinking_a_symbol: int = 40
     short_enough: int = 16
@@ -160,6 +160,8 @@ class Tuning:
 
     #: The cheapest fits contend for the choice if all the rows might overturn their gap.
     contending_nats: float = 15
+    #: A named model is listed, whatever its odds, if it misses by this share of y's spread.
+    near_misfit: float = 0.1
     #: The members of the front.
     members: int = 12
     #: Within these nats, which are odds of 50 to 1, a formula is a rival; and so many are shown.

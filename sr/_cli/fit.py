@@ -39,6 +39,8 @@ def fit(
     trials: options.Trials = None,
     loss: options.Loss = "auto",
     form: options.Form = None,
+    model: options.NamedModel = None,
+    handbook: options.Handbook = None,
     template: options.Template = None,
     guess: options.Guess = None,
     define: options.Define = None,
@@ -64,6 +66,7 @@ def fit(
     predictor: options.Predictor = "network",
     checkpoint: options.Checkpoint = None,
     search: options.Search = True,
+    stop_early: options.StopEarly = True,
     resume: options.Resume = None,
     as_json: options.AsJson = False,
     save: options.Save = None,
@@ -97,9 +100,12 @@ def fit(
         template=template, define=define, units=join(units), dimensionless=dimensionless,
         bounds=join(bounds), fix=join(fix), increasing=join(increasing),
         decreasing=join(decreasing), positive=positive, through=through, require=join(require),
-        max_nesting=max_nesting,
+        max_nesting=max_nesting, model=model, stop_early=stop_early,
+        handbook=handbook != ["none"] and (handbook or True),
     )  # fmt: skip
-    check_writable([save, report, plot], inputs=[*files, checkpoint])
+    check_writable(
+        [save, report, plot], inputs=[*files, checkpoint, *map(Path, settings.handbooks)]
+    )
     if plot:
         check_figure(plot)
     earlier = load_laws(resume) if resume else []

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 Model = Annotated[Path, Argument(help="A file from `sr fit --save`.")]
 Member = Annotated[
     int | None,
-    Option(metavar="N", help="A member of the front or a rival, in place of the chosen one."),
+    Option(metavar="N", help="A member of the front, a rival or a named model."),
 ]
 Target = Annotated[
     str | None, Option(metavar="COLUMN", help="One target, if the model has several.")
@@ -112,7 +112,7 @@ def suggest(
         low, _, high = text.partition(":")
         box[name] = read_number(low, name), read_number(high, name)
     X = suggest_points(law, box, count)
-    rivals = range(len(law.front), len(law.members))
+    rivals = range(len(law.front), len(law.front) + len(law.rivals))
     print(spell_row([*law.inputs, f"{law.target}_predicted", *(f"member_{i}" for i in rivals)]))
     classes = list_classes(law, laws)
     others = [each.predict(X) for each in classes[1:]]

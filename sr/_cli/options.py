@@ -90,6 +90,22 @@ Form = Annotated[
     str | None,
     Option(metavar="FORMULA", help="Fit only this formula's parameters.", rich_help_panel=_FORMULA),
 ]
+NamedModel = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help='Fit only this named model, such as hill or "3*voigt + line". See `sr models`.',
+        rich_help_panel=_FORMULA,
+    ),
+]
+Handbook = Annotated[
+    Texts,
+    Option(
+        metavar="FILE",
+        help="Named models of your own; or none, to search without any.",
+        rich_help_panel=_FORMULA,
+    ),
+]
 Template = Annotated[
     str | None,
     Option(
@@ -249,6 +265,10 @@ Search = Annotated[
         help="--no-search is the paper's method: at most 100 trees, fitted.",
         rich_help_panel=_SEARCH,
     ),
+]
+StopEarly = Annotated[
+    bool,
+    Option(help="--no-stop-early uses the whole limit.", rich_help_panel=_SEARCH),
 ]
 Resume = Annotated[
     Path | None,

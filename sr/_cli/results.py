@@ -17,6 +17,7 @@ def print_law(law: "Law") -> None:
     """Print the chosen formula with its constants and errors, and then the front."""
     chosen = law.chosen
     details = [
+        *law.describe_pi_groups(chosen),
         *chosen.describe_functions(),
         *chosen.describe_constants(),
         *law.describe_origins(chosen),
@@ -31,7 +32,7 @@ def print_law(law: "Law") -> None:
     if law.stopped == "form fitted":
         return
     print(f"{law.evaluations} candidates in {law.seconds:.1f} s; stopped: {law.stopped}\n")
-    rows = [
+    rows: list[tuple[object, ...]] = [
         (
             f"{'>' * (formula is law.chosen)} {index}",
             formula.complexity,
@@ -42,6 +43,18 @@ def print_law(law: "Law") -> None:
         for index, formula in enumerate(law.front)
     ]
     terminal.print_table(("member", "complexity", "RMSE", "R²", "formula"), rows, left=4)
+    if law.models:
+        print("\nNamed models that the data allow, with their odds against the choice:")
+        rows = [
+            (
+                str(number),
+                f"{odds:.2g}",
+                f"{model.rmse:.4g}",
+                f"{model.name}: {law.equation(model)}",
+            )
+            for number, model, odds in law.list_models()
+        ]
+        terminal.print_table(("member", "odds", "RMSE", "model"), rows, left=3)
 
 
 def _describe_fit(law: "Law") -> Iterator[str]:
@@ -59,7 +72,8 @@ def _describe_fit(law: "Law") -> Iterator[str]:
         more = " and more, which --json lists" * (len(law.outliers) > _LISTED_OUTLIERS)
         yield f"Set aside as outliers ({len(law.outliers)}): line {listed}{more}"
     for number, rival in enumerate(law.rivals, len(law.front)):
-        yield f"The data cannot tell it from member {number}: {law.equation(rival)}"
+        if not rival.name:  # or it is listed with the named models
+            yield f"The data cannot tell it from member {number}: {law.equation(rival)}"
 
 
 def print_evaluation(evaluation: "Evaluation") -> None:

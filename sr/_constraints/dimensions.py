@@ -162,7 +162,7 @@ def find_units(model: Model, powers: np.ndarray, are_pure: bool = False) -> np.n
                 * first
                 * model._replace(form=part.exp).values(np.ones((1, len(powers))))[0]
             )
-        degree = 1 if part.is_Add or others else primitive_of(part).degree
+        degree = 1 if part.is_Add else primitive_of(part).degree
         equations.extend(
             first - each for each, term in zip(others, part.args[1:]) if term and part.args[0]
         )

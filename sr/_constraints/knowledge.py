@@ -29,10 +29,9 @@ _CONTRADICTION = 1e-6  # the chance of data like these, if the user were right
 def read_models(
     texts: Sequence[str], data: Dataset, settings: Settings, definitions: Sequence[Definition]
 ) -> list[Model]:
-    """Typed formulas, with their parameters' starts and bounds."""
-    starts, bounds, models = settings.start or {}, _read_bounds(settings), []
+    """Typed formulas, whose parameters are still unknown."""
     calls, has_parts = {each.name: each.to_call() for each in definitions}, bool(settings.template)
-    short_names = _shorten_names([*data.inputs, data.target])
+    short_names, models = _shorten_names([*data.inputs, data.target]), []
     for text in texts:
         form, names = parse_form(text, data.inputs, data.target, calls, has_parts, short_names)
         if not columns_read(form) and names not in ((text.strip(),), ()):
@@ -40,6 +39,15 @@ def read_models(
                 f"The formula {text!r} reads no column. Name the inputs as the table does: "
                 f"{', '.join(data.inputs[:20])}."
             )
+        models.append(Model(form, (math.nan,) * len(names), tuple(map(Parameter, names))))
+    return models
+
+
+def constrain_models(bare: Sequence[Model], data: Dataset, settings: Settings) -> list[Model]:
+    """The models with the user's starts and bounds for their parameters."""
+    starts, bounds, models = settings.start or {}, _read_bounds(settings), []
+    for form, _, parameters in bare:
+        names = [str(each.name) for each in parameters]
         if len(names) > len(data.y):
             raise InputError(
                 f"Too few rows: {len(data.y)} cannot settle {len(names)} parameters. "

@@ -4,6 +4,7 @@ The text is cut into names and powers here. pint is only asked what a single nam
 work out any arithmetic that it is given, and reads some usual spellings as rare units.
 """
 
+import math
 import re
 import unicodedata
 from collections import defaultdict
@@ -65,6 +66,8 @@ class Unit(NamedTuple):
     is_known: bool = True
     #: Whether a reader might group its factors in another way.
     is_doubtful: bool = False
+    #: In metres, kilograms, seconds and so on.
+    size: float = 1.0
 
 
 def is_known_unit(text: str) -> bool:
@@ -93,6 +96,7 @@ def read_unit(text: str, meanings: Mapping[str, str] = {}) -> Unit:
         first.zero if power == 1 and not others else 0.0,
         all(unit.is_known for unit, _ in factors),
         "/uu" in kinds or len(factors) > kinds.count("u") or bool(re.search(r"\bms\^?[-−⁻]", text)),
+        math.prod(unit.size**power for unit, power in factors),
     )
 
 
@@ -145,8 +149,12 @@ def _look_up(name: str) -> Unit:
             one = registry.Quantity(1.0, registry.get_name(spelling))
             is_temperature = one.check("[temperature]")
             zero = registry.Quantity(0.0, "K").to(one.units).magnitude if is_temperature else 0.0
+            size = (
+                one.to_base_units().magnitude
+                - registry.Quantity(0.0, one.units).to_base_units().magnitude
+            )
             symbol = registry.get_symbol(spelling.removeprefix("delta_"))
-            return Unit({symbol: 1}, dict(one.dimensionality), round(zero, 6))
+            return Unit({symbol: 1}, dict(one.dimensionality), round(zero, 6), size=float(size))
         except PintError:
             continue
     return Unit({name: 1}, {name: 1}, is_known=False)

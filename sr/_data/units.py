@@ -40,6 +40,8 @@ class Units(NamedTuple):
     dimensions: np.ndarray
     #: The value of each column at which the quantity is zero, such as -273.15 in degrees Celsius.
     zeros: np.ndarray
+    #: Each unit in metres, kilograms, seconds and so on.
+    sizes: np.ndarray
     #: For each input, a round value from which a formula may count it.
     origins: tuple[float, ...] = ()
     #: On each unit that could have been read in another way, or not at all.
@@ -75,7 +77,8 @@ def read_units(texts: Mapping[str, str]) -> Units:
     meanings, units = max(readings, key=lambda reading: _agree(reading[1]))
     names, powers = _tabulate([unit.powers for unit in units])
     dimensions = _tabulate([unit.dimensions for unit in units])[1]
-    table = Units(names, powers, dimensions, np.array([unit.zero for unit in units]))
+    zeros, sizes = np.array([(unit.zero, unit.size) for unit in units]).T
+    table = Units(names, powers, dimensions, zeros, sizes)
     return table._replace(notes=tuple(_explain(texts, meanings, units, table)))
 
 

@@ -110,6 +110,7 @@ def solve_system(posed: Posed, settings: Settings, observer: Observer = NOBODY) 
 
 def _pose_equation(estimates: Estimates, state: int, settings: Settings) -> Problem:
     series, data = estimates.series, estimates.make_dataset(state)
+    settings = replace(settings, handbook=False)  # it lists curves, and no rates
     given = read_pairs(settings.units, "t=s,x=m")
     names = (series.time, *series.states, *series.inputs)
     units = {

@@ -31,7 +31,7 @@ from sr._tuning import TUNING
 
 _WAVES = {name for name, function in FUNCTIONS.items() if function.period}
 _PLACED = "sum(1,"  # in the structure of a term that has a place along a curve
-_NO_DRAWS = descent.Draws(np.zeros((0, 0, 2)), np.full((1, 2), -1))
+_NO_DRAWS = descent.skip_draws(1)
 
 
 class Fit(NamedTuple):
@@ -90,8 +90,8 @@ def _screen_whole(tree: Tree, sample: SampleSet, generator: np.random.Generator)
     if FREE in program.roles:
         starts, runs = min(8 + 6 * measure(tree).numbers, 40) + 60 * min(waves, 2), 3
     draws = _draw(program, sample, starts, generator)
-    fit = _collect(tree, program, sample, *descent.fit(*program[:2], sample.rows, draws, runs, 30))
-    return _place_jumps(fit, sample)
+    found = descent.fit(program.edges, program.weights[None], sample.rows, draws, runs, 30)
+    return _place_jumps(_collect(tree, program, sample, *found), sample)
 
 
 def _draw(
@@ -119,7 +119,7 @@ def fit_plainly(tree: Tree, sample: SampleSet, steps: int = 60) -> Fit:
 
 def descend(program: Program, sample: SampleSet, steps: int) -> tuple[np.ndarray, float, float]:
     """Fit a program from its own weights. Gives the new ones, their error, and their digits."""
-    return descent.fit(*program[:2], sample.rows, _NO_DRAWS, 1, steps)
+    return descent.fit(program.edges, program.weights[None], sample.rows, _NO_DRAWS, 1, steps)
 
 
 def _slide(tree: Tree, sample: SampleSet, steps: int) -> Fit:

@@ -10,7 +10,6 @@ from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
-import sympy
 from scipy.optimize import least_squares
 
 from sr._data.sampling import space_rows
@@ -18,6 +17,7 @@ from sr._fitting.covariance import ROUNDING_LEVEL
 from sr._fitting.sample import SampleSet
 from sr._fitting.starts import Starts, find_jumps
 from sr._formula.model import Model
+from sr._formula.symbolic import find_degree
 from sr._scoring.bound import EXACT
 from sr._workers import Deadline
 
@@ -82,7 +82,7 @@ class _Fitter:
         self.linear: list[int] = []
         for index in self.free:
             names = {f"c{other}" for other in (*self.linear, index)}
-            if not model.parameters[index].is_bounded and _find_degree(model.form, names) <= 1:
+            if not model.parameters[index].is_bounded and find_degree(model.form, names) <= 1:
                 self.linear.append(index)
         self.curved = [index for index in self.free if index not in self.linear]
 
@@ -233,14 +233,6 @@ class _Fitter:
         constants[self.linear] = solution = _regress(terms, -residuals)
         residuals = residuals + terms @ solution
         return _Point(_mean_square(residuals), constants), residuals, terms
-
-
-def _find_degree(form: sympy.Expr, names: set[str]) -> int:
-    """The form's degree in these symbols together, where anything but 0 or 1 is only "more"."""
-    degrees = [_find_degree(argument, names) for argument in form.args]
-    if form.is_Add or form.is_Mul:
-        return max(degrees) if form.is_Add else sum(degrees)
-    return 2 * any(degrees) + (form.is_Symbol and form.name in names)
 
 
 def _error(point: _Point) -> float:

@@ -64,6 +64,11 @@ class Judge:
         total = -float(np.logaddexp.reduce([-offer.fit.cost for offer in offers]))
         return best._replace(fit=best.fit._replace(cost=total))
 
+    def touch(self, tree: Tree, rows: SampleSet, rounding: np.ndarray) -> tuple[Tangent, float]:
+        """A fitted tree's tangent on plain rows, and the nats of its prior."""
+        nats = price_law(tree, rows.X.shape[1]) + price_tree_surprises(tree, rows)
+        return touch_tree(tree, rows, rounding), nats
+
     def _fit_under_each(self, tree: Tree) -> Iterator[tuple[Fit, SampleSet, type[Noise]]]:
         rows = self.rows
         if not self.loss.follows_fit:
@@ -87,12 +92,13 @@ class Judge:
         if fit.cost == math.inf:
             return Scored(fit, rows)
         tree, plain = fit.tree, linearise(fit.tree, rows)
-        tangent = touch_tree(tree, plain, np.maximum(self.rounding, self.floor / plain.scales))
+        tangent, nats = self.touch(
+            tree, plain, np.maximum(self.rounding, self.floor / plain.scales)
+        )
         if self.axis is not None:
             tangent = replace(tangent, times=rows.X[:, self.axis])
         is_open = self.allows_correlation and not rows.outcomes
-        nats = weigh_noises(list_noises(kind(tangent)) if is_open else [kind(tangent)])
-        nats += price_law(tree, rows.X.shape[1]) + price_tree_surprises(tree, plain)
+        nats += weigh_noises(list_noises(kind(tangent)) if is_open else [kind(tangent)])
         # No slope leads to a step's place, which is one gap between the rows.
         nats += math.log(len(rows)) * int(np.sum(~tangent.slopes.any(axis=0)))
         description = nats - tangent.price_size() if nats < math.inf else nats

@@ -121,7 +121,10 @@ def _fit_squares(tree: Tree, sample: SampleSet, steps: int) -> _Result:
 
     # A denominator's terms, such as a half-point, differ between groups by factors.
     start, is_factor = program.weights[moved], program.edges["is_positive"][moved]
-    is_factor &= sample.template is None
+    bounds = program.bounds[moved]
+    if sample.template:
+        is_factor = program.edges["is_logarithmic"][moved] & (bounds[:, 0] == 0)
+        bounds[is_factor] = -math.inf, math.inf
 
     def expand(constants: np.ndarray) -> np.ndarray:
         return np.where(is_factor, start * np.exp(constants * is_factor), constants)
@@ -132,7 +135,6 @@ def _fit_squares(tree: Tree, sample: SampleSet, steps: int) -> _Result:
         values, slopes = evaluate_groups(program.edges, weights, *sample.rows[:2], order, ends)
         return values, slopes[:, moved] * np.where(is_factor, own, 1.0)[groups]
 
-    bounds = program.bounds[moved]
     fitter = GroupFitter(find_slopes, sample, bounds if np.isfinite(bounds).any() else None)
     split = fitter.choose(fitter.start(start * ~is_factor), numbers, min(steps, 12))
     if not split.extra:

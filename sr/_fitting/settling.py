@@ -24,7 +24,7 @@ from sr._scoring.prior import PRIOR
 from sr._workers import Deadline
 
 _CHOOSING_ROUNDS = 3
-_LEAST_ROUNDS, MOST_ROUNDS = 4, 400
+_LEAST_ROUNDS, FEW_ROUNDS, MOST_ROUNDS = 4, 14, 400
 _NUDGE = 1e-4
 _SHARPENING_ROUNDS = 42  # in which the corners of a loss go from blunt to sharp
 

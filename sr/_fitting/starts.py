@@ -99,9 +99,9 @@ def _estimate_sizes(model: Model, sample: SampleSet, local: bool) -> np.ndarray:
             return first
         if part.is_Pow and part.exp.is_number:
             return float(part.exp) * first
-        if part.is_Function and (others or primitive_of(part).degree is not None):
+        if part.is_Function and (degree := primitive_of(part).degree) is not None:
             equations.extend(first - other for other in others if other.any())
-            return first if others else primitive_of(part).degree * first
+            return degree * first
         is_wave = part.is_Function and primitive_of(part).reach[1] > 10 and part.func != sympy.log
         equations.append(others[0] if part.is_Pow else first - known(_WAVE_PHASE if is_wave else 1))
         return known(1)

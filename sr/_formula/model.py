@@ -180,6 +180,8 @@ def _sweep_back(steps: list[_Step], values: list[Values], by: str) -> list[Any]:
                     slope = values[index] * np.log(own[0])
                 case "^":
                     slope = own[1] * own[0] ** (own[1] - 1)
+                case _ if len(own) > 1:
+                    slope = detail.slope(place, own, values[index])
                 case _:
                     slope = detail.slope(own[place], values[index])
             adjoints[argument] = adjoints[argument] + adjoints[index] * slope

@@ -8,7 +8,7 @@ from typing import NamedTuple, NoReturn
 import sympy
 
 from sr._errors import InputError
-from sr._formula.primitives import EXTREMES, FUNCTIONS
+from sr._formula.primitives import FUNCTIONS, OF_SEVERAL
 from sr._formula.symbolic import (
     BY_HEAD,
     apply_primitive,
@@ -48,7 +48,7 @@ _OTHER_SPELLINGS = {
     "loggamma": "lgamma", "J0": "j0", "J1": "j1",
 }  # fmt: skip
 _CALLS |= {spelling: _CALLS[name] for spelling, name in _OTHER_SPELLINGS.items()}
-_OF_TWO = {"root", "Max", "Min", *EXTREMES}
+_ARITIES = {"root": 2, "Max": 2, "Min": 2} | {name: f.arity for name, f in OF_SEVERAL.items()}
 #: These are never parameters. Other functions' names, such as gamma, are unless a bracket follows.
 _RESERVED = re.compile(r"exp|ln|log(2|10)?|sqrt|[aA]bs|(a|arc)?(sin|cos|tan)|(sin|cos|tan)h")
 _TOKEN = re.compile(
@@ -214,7 +214,7 @@ class _Parser:
         arguments = [
             # sympy would try to undo asin(sin(u)) exactly, and fail for a huge u.
             decimal(float(u)) if u.is_number and u.atoms(sympy.Function) else u
-            for u in self._bracketed(depth, 2 if token.text in _OF_TWO else 1)
+            for u in self._bracketed(depth, _ARITIES.get(token.text, 1))
         ]
         return self._real(_CALLS[token.text](*arguments), token)
 

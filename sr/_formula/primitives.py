@@ -7,6 +7,8 @@ import numpy as np
 import sympy
 from scipy import special
 
+from sr._formula import voigt
+
 ROOT, SUM, PRODUCT, CONSTANT = "root", "sum", "product", "1"
 
 #: The classes of a product's edge. Any other exponent belongs to the last class, "real".
@@ -29,7 +31,7 @@ class Primitive(NamedTuple):
     symbolic: Callable[..., sympy.Expr]
     value: Callable[..., Any]
     #: The derivative, from the argument and the value. numba compiles both for the kernel.
-    slope: Callable[[Any, Any], Any]
+    slope: Callable[..., Any]
     #: How large the argument gets in a law that shows the function's shape.
     reach: tuple[float, float] = (1, 1)
     #: How many of a hundred functions in laws are this one. It sets the price, and the corpus.
@@ -43,8 +45,10 @@ class Primitive(NamedTuple):
     period: float | None = None
     #: The d in f(k·u) = k^d·f(u) for k > 0, if there is one.
     degree: float | None = None
-    #: By language of export, where it is not a call by the function's usual name.
+    #: By language of export, where it is not a call by the function's usual name. Empty where
+    #: the language lacks it.
     code: Mapping[str, str] = {}
+    arity: int = 1
 
 
 class Defined(str):
@@ -71,6 +75,10 @@ def _spell_bessel(order: int) -> dict[str, str]:
 def _spell_extreme(name: str) -> dict[str, str]:
     tensors = ", ".join(["torch.as_tensor({}, dtype=X.dtype)"] * 2)
     return {"c": f"f{name}({{}}, {{}})", "torch": f"torch.{name}imum({tensors})"}
+
+
+def _slope_extreme(place: int, arguments: list[Any], value: Any) -> Any:
+    return 1.0 * (arguments[place] == value)
 
 
 _TURN = 2 * np.pi
@@ -122,11 +130,14 @@ FUNCTIONS = _Functions({function.name: function for function in (
               lambda u, f: special.j0(u) - (f + 5e-301) / (u + 1e-300), (3, 30),
               like=("sin", "cos"), is_rare=True, code=_spell_bessel(1)),
 )})
-#: Functions of two arguments, for typed formulas. A tree holds them as a ramp.
-EXTREMES = {function.name: function for function in (
-    Primitive("max", lambda *u: sympy.Max(*u, evaluate=False), np.maximum,
-              lambda u, f: 1.0 * (u == f), code=_spell_extreme("max")),
-    Primitive("min", lambda *u: sympy.Min(*u, evaluate=False), np.minimum,
-              lambda u, f: 1.0 * (u == f), code=_spell_extreme("min")),
+#: Functions of several arguments, for typed formulas and named models. No tree has such a vertex.
+#: The slope is by the argument in some place, from that place, all the arguments and the value.
+OF_SEVERAL = {function.name: function for function in (
+    Primitive("max", lambda *u: sympy.Max(*u, evaluate=False), np.maximum, _slope_extreme,
+              degree=1, code=_spell_extreme("max"), arity=2),
+    Primitive("min", lambda *u: sympy.Min(*u, evaluate=False), np.minimum, _slope_extreme,
+              degree=1, code=_spell_extreme("min"), arity=2),
+    Primitive("voigt", voigt.spell, special.voigt_profile, voigt.find_slope, degree=-1,
+              code=dict.fromkeys(("torch", "c", "excel"), ""), arity=3),
 )}
 # fmt: on

@@ -8,9 +8,10 @@ import sympy
 from sympy.core.function import AppliedUndef
 from sympy.utilities.iterables import sift
 
+from sr._formula import voigt
 from sr._formula.primitives import (
-    EXTREMES,
     FUNCTIONS,
+    OF_SEVERAL,
     PRODUCT,
     REAL,
     SUM,
@@ -31,7 +32,9 @@ def head_of(primitive: Primitive) -> Callable[..., sympy.Expr]:
     return primitive.symbolic if is_own else sympy.Function(primitive.name)
 
 
-BY_HEAD = {head_of(primitive).__name__: primitive for primitive in (FUNCTIONS | EXTREMES).values()}
+BY_HEAD = {
+    head_of(primitive).__name__: primitive for primitive in (FUNCTIONS | OF_SEVERAL).values()
+}
 BY_HEAD["Abs"] = FUNCTIONS["abs"]  # as version 0.1 stored it
 
 
@@ -190,9 +193,19 @@ def from_sympy(expression: sympy.Expr, symbols: Sequence[sympy.Expr]) -> Tree:
             return build(primitive_of(part).symbolic(*part.args))
         if (name := primitive_of(part).name) in FUNCTIONS:
             return vertex(name, arguments)
+        if name == "voigt":
+            return build(voigt.approximate(*part.args))
         (first, _), (second, _) = arguments
         excess = vertex("ramp", [Edge(vertex(SUM, [Edge(first), Edge(second, -1.0)]))])
         base, sign = (second, 1.0) if name == "max" else (first, -1.0)
         return vertex(SUM, [Edge(base), Edge(excess, sign)])
 
     return rooted(build(expression))
+
+
+def find_degree(form: sympy.Expr, names: set[str]) -> int:
+    """The form's degree in these symbols together, where anything but 0 or 1 is only "more"."""
+    degrees = [find_degree(argument, names) for argument in form.args]
+    if form.is_Add or form.is_Mul:
+        return max(degrees) if form.is_Add else sum(degrees)
+    return 2 * any(degrees) + (form.is_Symbol and form.name in names)

@@ -173,7 +173,7 @@ def _drop_idle_functions(slopes: Slopes) -> Iterator[Tree]:
 
 
 def _find_carriers(formulas: Sequence[Tree], sample: SampleSet) -> list[Tree]:
-    """The long products that the target and the formulas' residuals follow, which are no monomials."""
+    """The long products that the target and the formulas' residuals follow."""
     curves = [sample.y, *(sample.y - sample.evaluate(formula) for formula in formulas)]
     found = dict.fromkeys(each for curve in curves for each in list_carriers(sample.X, curve))
     return [carrier for carrier in found if len(carrier.edges) > 1]

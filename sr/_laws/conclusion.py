@@ -40,6 +40,7 @@ class Outcome(NamedTuple):
     counts_copies_once: bool = False
     #: Whether the errors allow for drift and misfit.
     models_noise: bool = False
+    models: tuple[Formula, ...] = ()
 
 
 def conclude(table: Dataset, outcome: Outcome, began: float) -> Law:
@@ -91,6 +92,7 @@ def conclude(table: Dataset, outcome: Outcome, began: float) -> Law:
         outcome=table.outcome,
         noise_kind=_name_noise(noise, outcome, table),
         verdict=verdict.value,
+        models=outcome.models,
     )
 
 
@@ -110,6 +112,7 @@ def _count_once(outcome: Outcome, copies: float) -> Outcome:
     return outcome._replace(
         front=tuple(map(widen, outcome.front)),
         rivals=tuple(map(widen, outcome.rivals)),
+        models=tuple(map(widen, outcome.models)),
         notes=(*outcome.notes, note),
     )
 

@@ -53,6 +53,10 @@ class Formula(NamedTuple):
     parts: tuple[Part, ...] = ()
     #: What proposed it, if a search did.
     source: str = ""
+    #: If it is a named model, as `--model` reads it.
+    name: str = ""
+    #: If it is one in dimensionless groups: what the target is divided by, and then its inputs.
+    pi_groups: tuple[sympy.Expr, ...] = ()
 
     def in_group(self, index: int) -> "Formula":
         """The formula with one group's constants."""

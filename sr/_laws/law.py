@@ -69,6 +69,8 @@ class Law(NamedTuple):
     #: The likeliest kind of noise, and what the chosen formula leaves. Empty in older results.
     noise_kind: str = ""
     verdict: str = ""
+    #: The named models that the data allow, the likeliest first.
+    models: tuple[Formula, ...] = ()
 
     @property
     def column(self) -> str:
@@ -86,10 +88,11 @@ class Law(NamedTuple):
             raise InputError("The model was fitted without groups. Leave the group out.")
         if (index := int(self.grouping.find([label])[0])) < 0:
             raise self.grouping.refuse(label)
-        front, rivals = (
-            tuple(f.in_group(index) for f in part) for part in (self.front, self.rivals)
+        front, rivals, models = (
+            tuple(f.in_group(index) for f in part)
+            for part in (self.front, self.rivals, self.models)
         )
-        return self._replace(front=front, rivals=rivals, grouping=None)
+        return self._replace(front=front, rivals=rivals, models=models, grouping=None)
 
     @property
     def chosen(self) -> Formula:
@@ -97,8 +100,22 @@ class Law(NamedTuple):
 
     @property
     def members(self) -> tuple[Formula, ...]:
-        """The front, and then the rivals."""
-        return self.front + self.rivals
+        """The front, the rivals, and then the named models."""
+        return self.front + self.rivals + self.models
+
+    def list_models(self) -> list[tuple[int, Formula, float]]:
+        """Each named model with its member's number, and its odds against the choice."""
+        numbered = enumerate(self.models, len(self.front) + len(self.rivals))
+        return [(number, each, each.odds / (self.chosen.odds or 1.0)) for number, each in numbered]
+
+    def describe_pi_groups(self, formula: Formula) -> list[str]:
+        """A line for each dimensionless group that a formula is written in."""
+        if not formula.pi_groups:
+            return []
+        scale, *groups = formula.pi_groups
+        texts = [sympy.Symbol(f"x{len(self.inputs)}") / scale, *groups]
+        names = [*self.inputs, self.target]
+        return [f"Π{index} = {to_display(text, names, 6)}" for index, text in enumerate(texts)]
 
     def member(self, index: int | None) -> Formula:
         """A member by its number, or the chosen one for None."""
@@ -224,6 +241,8 @@ class Law(NamedTuple):
                 "formula": self.to_code(formula),
                 "by_group": dict(zip(own, names)),
                 "variables": {symbols[i]: self.inputs[i] for i in self.columns(formula)},
+                "name": formula.name or None,
+                "pi_groups": self.describe_pi_groups(formula),
                 "complexity": formula.complexity,
                 "source": formula.source or None,
                 "rmse": formula.rmse,
@@ -256,6 +275,10 @@ class Law(NamedTuple):
             "rivals": [
                 describe(rival) | {"member": number}
                 for number, rival in enumerate(self.rivals, len(self.front))
+            ],
+            "models": [
+                describe(model) | {"odds": odds, "member": number}
+                for number, model, odds in self.list_models()
             ],
             "groups": self._describe_groups(),
             "loss": self.loss or "squared",

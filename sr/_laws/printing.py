@@ -12,6 +12,7 @@ import sympy
 from sympy.printing.printer import Printer
 from sympy.printing.str import StrPrinter
 
+from sr._errors import InputError
 from sr._formula.model import Model
 from sr._formula.primitives import Primitive
 from sr._formula.symbolic import (
@@ -78,6 +79,8 @@ class Calls(Printer):
         primitive, arguments = primitive_of(part), [self._print(each) for each in part.args]
         if is_defined(part) and self.dialect != "text":
             return f"({self._print(expand_definitions(part))})"
+        if primitive.code.get(self.dialect) == "":
+            raise InputError(f"{self.dialect} has no {primitive.name}. Export it to python.")
         if self.dialect in primitive.code:
             return primitive.code[self.dialect].format(*arguments)
         return f"{self.name_function(primitive)}({', '.join(arguments)})"

@@ -88,9 +88,11 @@ def _render(figure: Figure, kind: str) -> bytes:
 
 def _section(section: Section) -> dict[str, Any]:
     law = section.law
+    odds = {number: own for number, _, own in law.list_models()}
     members = [
         {
             "formula": formula,
+            "odds": odds.get(index),
             "text": law.equation(formula),
             "typeset": typeset(law, formula),
             "groups": law.tabulate_groups(formula),

@@ -38,6 +38,7 @@ _HEADS: dict[str, Callable[..., sympy.Expr]] = {
     "Pow": power,
     **{name: head_of(primitive) for name, primitive in BY_HEAD.items()},
 }
+_MEMBERS = "front", "rivals", "models"
 _ATOMS = {"pi": sympy.pi, "E": sympy.E}
 
 
@@ -87,12 +88,13 @@ def to_document(laws: Sequence[Law]) -> dict[str, Any]:
             "uncertainty": {"form": _to_lists(formula.uncertainty.model.form)}
             | _write_numbers(formula.uncertainty),
             "parts": [[name, names, _to_lists(form)] for name, names, form in formula.parts],
+            "pi_groups": list(map(_to_lists, formula.pi_groups)),
             "groups": list(map(_write_numbers, formula.groups)),
         }
 
     entries = [
         law._asdict()
-        | {key: [write_member(law, f) for f in getattr(law, key)] for key in ("front", "rivals")}
+        | {key: [write_member(law, f) for f in getattr(law, key)] for key in _MEMBERS}
         | {"origins": {name: origin._asdict() for name, origin in law.origins.items()}}
         | {"grouping": law.grouping and law.grouping._asdict()}
         for law in laws
@@ -123,16 +125,17 @@ def mend_pickled_law(law: Law) -> Law:
 def _law(entry: dict[str, Any], version: int) -> Law:
     inputs = tuple(map(str, entry["inputs"]))
     ranges = tuple((float(low), float(high)) for low, high in entry["ranges"])
-    front, rivals = (
+    entry = {"models": [], **entry}  # which versions 1 and 2 lack
+    front, rivals, models = (
         tuple(_formula(member, column_symbols(len(inputs))) for member in entry[key])
-        for key in ("front", "rivals")
+        for key in _MEMBERS
     )
     if len(ranges) != len(inputs) or not 0 <= entry["choice"] < len(front):
         raise ValueError("the fields disagree")
     grouping = None
     if own := entry.get("grouping"):
         grouping = Grouping(str(own["name"]), tuple(map(str, own["labels"])), int(own["place"]))
-    if {len(formula.groups) for formula in front + rivals} != {
+    if {len(formula.groups) for formula in front + rivals + models} != {
         len(grouping.labels) if grouping else 0
     }:
         raise ValueError("the fields disagree")
@@ -146,7 +149,8 @@ def _law(entry: dict[str, Any], version: int) -> Law:
         {name: str(unit) for name, unit in entry.get("units", {}).items()},
         {name: read_origin(origin) for name, origin in entry.get("origins", {}).items()},
         str(entry.get("loss", "")), grouping, _read_classes(entry.get("classes", []), version),
-        *(str(entry.get(key, "")) for key in ("outcome", "noise_kind", "verdict")),
+        str(entry.get("outcome", "")), str(entry.get("noise_kind", "")),
+        str(entry.get("verdict", "")), models,
     )  # fmt: skip
 
 
@@ -203,6 +207,8 @@ def _formula(member: dict[str, Any], symbols: list[sympy.Symbol]) -> Formula:
             for name, names, body in member.get("parts", ())
         ),
         str(member.get("source", "")),
+        str(member.get("name", "")),
+        tuple(_expression(each, symbols) for each in member.get("pi_groups", ())),
     )
 
 

@@ -6,6 +6,7 @@ from sr._reconstructors.base import Reconstructor
 from sr._reconstructors.beam import Beam
 from sr._reconstructors.exact import Exact
 from sr._reconstructors.greedy import Prim, Traversal
+from sr._reconstructors.handbook import Handbook
 from sr._reconstructors.kmst import KMST
 
 _GREEDY = {"dfs": Traversal(depth_first=True), "bfs": Traversal(), "prim": Prim()}
@@ -19,6 +20,7 @@ RECONSTRUCTORS: dict[str, Reconstructor] = {
     "assignment": Assignment(),
     "exact": Exact(),
     "beam": Beam(),
+    "handbook": Handbook(),
 }
 
 

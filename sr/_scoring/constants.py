@@ -6,7 +6,7 @@ half-point does. So no range depends on a column's unit or origin.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -50,12 +50,25 @@ def find_plain_widths(
 def range_amplitudes(
     tree: Tree, X: np.ndarray, y: np.ndarray
 ) -> Iterator[tuple[Path, float, float]]:
+    """Each term's path, the width of its amplitude, and the nats of any surprise at that."""
+    (terms, amplitudes), (top, scale) = zip(*split_terms(tree)), tree.edges[0]
+    found = range_terms(np.array([evaluate(term, X) for term in terms]), amplitudes, y)
+    for index, (width, surprise) in enumerate(found):
+        yield (
+            ((0, index), width / np.abs(scale), surprise)
+            if top.head == SUM
+            else ((0,), width, surprise)
+        )
+
+
+def range_terms(
+    terms: np.ndarray, amplitudes: Iterable[float], y: np.ndarray
+) -> Iterator[tuple[float, float]]:
     """Terms share y's variation, and are Cauchy distributed: those that cancel are a surprise.
 
-    Gives each one's path, its width, and the nats of that surprise.
+    Gives each amplitude's width, and the nats of that surprise. `terms` are (terms, rows).
     """
-    terms, (top, scale) = split_terms(tree), tree.edges[0]
-    has_offset = terms[0].child == ONE
+    is_offset = np.ptp(terms, axis=1) == 0
     # Rows count alike however large they are, or a term that rules the small ones would be faint.
     weights = 1 / (np.abs(y) + (typical_size(y) or 1.0))
 
@@ -63,15 +76,12 @@ def range_amplitudes(
         level = np.average(values, weights=weights**2) if is_centred else 0.0
         return root_mean_square((values - level) * weights) + 1e-300
 
-    share = max(len(terms) - has_offset, 1) ** -0.5
-    for index, (term, amplitude) in enumerate(terms):
-        is_centred = has_offset and term != ONE
-        width = share * find_size(y, is_centred) / find_size(evaluate(term, X), is_centred)
-        excess = 1.0 if term == ONE else float(np.hypot(1, amplitude / np.float64(width)))
-        if top.head == SUM:
-            yield (0, index), width * excess / np.abs(scale), math.log(excess)
-        else:
-            yield (0,), width * excess, math.log(excess)
+    share = max(len(terms) - is_offset.any(), 1) ** -0.5
+    for values, amplitude, is_level in zip(terms, amplitudes, is_offset):
+        is_centred = is_offset.any() and not is_level
+        width = share * find_size(y, is_centred) / find_size(values, is_centred)
+        excess = 1.0 if is_level else float(np.hypot(1, amplitude / np.float64(width)))
+        yield width * excess, math.log(excess)
 
 
 def _range_factors(product: Tree, path: Path, X: np.ndarray) -> Iterator[tuple[Path, float]]:

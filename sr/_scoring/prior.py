@@ -32,6 +32,8 @@ class Prior:
     real_exponent: float = 1
     #: The share of its price that a known shape pays, as most curves of science are one.
     known_shape: float = 0.5
+    #: Of a named model that only its own field knows, which is one of some hundreds.
+    named_model: float = 6.5
     #: Of there being any law. The best of thousands of formulas fits even noise a little.
     any_law: float = 3
     #: Of a term or a number in a differential equation, and of each factor in a product of states.
@@ -49,6 +51,8 @@ class Prior:
     #: Of a wave, a spike or a pole that the rows do not show. Whoever measured a feature has
     #: mostly taken care to resolve it.
     unseen: float = 10
+    #: Of each factor e by which a named model's constant lies outside its range.
+    outside: float = 2
     #: Of being a round number, beyond that number's name. Most constants are measured ones.
     round_number: float = 3
     #: Of having a value of its own in each group.

@@ -31,7 +31,13 @@ def price_surprises(
     `units` are what the columns were divided by.
     """
     some = space_rows(len(y), _PROBED_ROWS)
-    nats, unseen = sum(surprise for *_, surprise in range_amplitudes(tree, X[some], y[some])), 0.0
+    nats = sum(surprise for *_, surprise in range_amplitudes(tree, X[some], y[some]))
+    return nats + price_features(tree, X, units) if nats < math.inf else math.inf
+
+
+def price_features(tree: Tree, X: np.ndarray, units: np.ndarray | None = None) -> float:
+    """Those of the powers and the features alone."""
+    some, nats, unseen = space_rows(len(X), _PROBED_ROWS), 0.0, 0.0
     terms = [term for term, _ in split_terms(tree)]
     for _, part in places(tree):
         if _PEAK.fullmatch(part.structure) and part not in terms:
@@ -45,7 +51,7 @@ def price_surprises(
         elif part.head == PRODUCT:
             nats += sum(_price_power(*edge, X) for edge in part.edges)
             unseen += sum(b.head == SUM and p < 0 and _changes_sign(b, X) for b, p in part.edges)
-    return nats + PRIOR.unseen * unseen if nats < math.inf else math.inf
+    return nats + PRIOR.unseen * unseen
 
 
 def _price_power(base: Tree, exponent: float, X: np.ndarray) -> float:

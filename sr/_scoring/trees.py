@@ -5,12 +5,14 @@ functions. Well-known shapes, and a shape that repeats, take less.
 """
 
 import math
+import re
 from collections import Counter
+from functools import cache, lru_cache
 from typing import NamedTuple
 
-from sr._formula.catalogue import anonymise, list_structures
 from sr._formula.primitives import EXPONENTS, FUNCTIONS, PRODUCT, ROOT, SUM, Defined
 from sr._formula.tree import ONE, Tree, columns, is_power_product, rooted, split_terms, walk
+from sr._handbook.records import list_built_in
 from sr._scoring.prior import PRIOR
 
 _MOST_KNOWN = 50_000
@@ -52,7 +54,10 @@ def price_law(tree: Tree, width: int) -> float:
 
     A power that stands for many columns, as in a regression, is named once, with those columns.
     """
-    nats = measure(tree).nats + PRIOR.any_law * bool(columns(tree)) + _price_excess(tree)
+    nats, read = measure(tree).nats + _price_excess(tree), len(columns(tree))
+    if is_power_product(tree) and 1 < read <= width:  # a regression in logarithms
+        nats = min(nats, PRIOR.named_model + math.log(math.comb(width, read)) + PRIOR.symbol * read)
+    nats += PRIOR.any_law * bool(read)
     terms = [term for term, _ in split_terms(tree) if len(columns(rooted(term))) == 1]
     powers = [term for term in terms if is_power_product(rooted(term))]
     for structure, count in Counter(anonymise(term.structure) for term in powers).items():
@@ -64,7 +69,7 @@ def price_law(tree: Tree, width: int) -> float:
 
 
 def _price_excess(tree: Tree) -> float:
-    """The nats of many numbers: past the usual count, each is dearer than the last.
+    """The nats of a tree's many numbers.
 
     Once a term has shown that it repeats, its numbers count half; or not at all for a mere power.
     """
@@ -73,6 +78,11 @@ def _price_excess(tree: Tree) -> float:
         seen[kind := anonymise(term.structure)] += 1
         if seen[kind] > 2:
             count -= _count_numbers(rooted(term)) / (1 if is_power_product(rooted(term)) else 2)
+    return price_many_numbers(count)
+
+
+def price_many_numbers(count: float) -> float:
+    """Past the usual count, each number is dearer than the last."""
     excess = sum(max(math.log(rank / PRIOR.usual_numbers), 0) for rank in range(1, int(count) + 1))
     return PRIOR.excess_number * excess
 
@@ -119,7 +129,11 @@ def _price(
                 below = min(below, (1 + mentions, PRIOR.symbol * (1 + mentions)))
             earlier[shape] = child.structure
         symbols, nats = symbols + below[0], nats + below[1]
-    if is_term and len(set(columns(tree))) == 1 and anonymise(tree.structure) in list_structures():
+    if (
+        is_term
+        and len(set(columns(tree))) == 1
+        and anonymise(tree.structure) in _list_known_shapes()
+    ):
         nats *= PRIOR.known_shape
     return symbols, nats
 
@@ -138,3 +152,15 @@ def _price_exponent(exponent: float, variables: int) -> float:
         return PRIOR.real_exponent * (variables - 1)
     top, bottom = float(exponent).as_integer_ratio()
     return PRIOR.exponent * (math.log(abs(top) * bottom) + (top < 0) / 2 + (bottom > 1) / 2)
+
+
+@lru_cache(maxsize=4096)
+def anonymise(structure: str) -> str:
+    """A structure without the numbers of its columns."""
+    return re.sub(r"x\d+", "x", structure)
+
+
+@cache
+def _list_known_shapes() -> frozenset[str]:
+    terms = (record.tree.edges[0].child for record in list_built_in() if record.is_term)
+    return frozenset(anonymise(term.structure) for term in terms)

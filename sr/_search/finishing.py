@@ -14,6 +14,7 @@ from sr._errors import InputError
 from sr._formula.model import evaluate_expression
 from sr._laws.conclusion import Outcome, conclude
 from sr._laws.law import Law
+from sr._scoring.verdict import Verdict
 from sr._search.finalists.choice import choose
 from sr._search.finalists.final_fits import FinalFitter
 from sr._search.finalists.ranking import Ranker
@@ -33,19 +34,22 @@ def finish(search: Search) -> Law:
     generator = np.random.default_rng(problem.settings.seed)
     track = search.pick_track(generator)
     view = track.view.drop_outliers(track.archive.best.tree)
-    fitter = FinalFitter(Ranker(problem, view, track.archive, generator), search.end)
+    ranker = Ranker(problem, view, track.archive, generator)
+    fitter = FinalFitter(ranker, search.end, search.consult(track, view))
     some = view.data.at_most(TUNING.checking_rows, generator)
     if not (finalists := fitter.list_finalists(search.end)):
         raise InputError(
             "No formula was found that keeps every constraint. Allow more time, or fewer of them."
         )
-    front, chosen, rivals, winner = choose(finalists, some.X, fitter.support)
+    front, chosen, rivals, models, winner = choose(finalists, some.X, fitter.support)
     outcome = Outcome(
         front, chosen, winner.weighing, search.stop_reason, search.evaluations, rivals,
         (*problem.notes, *view.list_notes(), *search.notes), problem.loss.name,
-        problem.loss.adapts, problem.models_noise,
+        problem.loss.adapts, problem.models_noise, models,
     )  # fmt: skip
     law = conclude(problem.data, outcome, search.began)
+    if problem.handbook and not models and law.verdict != Verdict.EXACT:
+        law = law._replace(notes=(*law.notes, "No named model of the handbook fits these rows."))
     return law._replace(warnings=(*_warn_of_guesses(search, law, view.data), *law.warnings))
 
 

@@ -8,7 +8,12 @@ import numpy as np
 import sympy
 
 from sr._constraints.base import AllOf, Operators, Requires
-from sr._constraints.knowledge import find_column_units, list_constraints, read_models
+from sr._constraints.knowledge import (
+    constrain_models,
+    find_column_units,
+    list_constraints,
+    read_models,
+)
 from sr._data.dataset import Dataset
 from sr._data.sampling import space_rows
 from sr._data.tables.bounds import check_shape
@@ -20,6 +25,8 @@ from sr._formula.definitions import read_definitions
 from sr._formula.model import Model
 from sr._formula.symbolic import columns_read
 from sr._formula.template import Template, list_open_calls
+from sr._handbook.named import NamedModel, Summand, read_sum
+from sr._handbook.records import Record, read_handbook
 from sr._laws.law import Law
 from sr._search.view import View
 from sr._settings import Settings, check_rows
@@ -51,6 +58,9 @@ class Problem:
     #: A typed formula, which leaves nothing to search for; or one with unknown functions.
     form: Model | None = None
     template: Template | None = None
+    #: The named models that a search consults; or those of whose sum the form is.
+    handbook: Sequence[Record] = ()
+    records: Sequence[Record] = ()
     #: Typed formulas and an earlier result, to search on from.
     guesses: Sequence[Model] = ()
     earlier: Law | None = None
@@ -111,7 +121,12 @@ def pose(data: Dataset, settings: Settings, earlier: Sequence[Law] = ()) -> Prob
     definitions = read_definitions(settings.definitions, [*data.inputs, data.target])
     texts = [str(text) for text in (settings.form, settings.template) if text is not None]
     models = read_models(texts or settings.guesses, data, settings, definitions)
-    is_typed = bool(texts) and not list_open_calls(models[0].form)
+    handbook = read_handbook(settings.handbooks)
+    records = [] if settings.model is None else read_sum(settings.model, handbook)
+    if records:
+        models = [NamedModel(Summand(r, tuple(range(len(r.inputs)))) for r in records).to_model()]
+    models = constrain_models(models, data, settings)
+    is_typed = bool(records) or (bool(texts) and not list_open_calls(models[0].form))
     loss = _choose_loss(settings, data, is_typed)
     operators = Operators(settings.operators, definitions)
     known, is_complete = find_column_units(data, settings)
@@ -127,7 +142,7 @@ def pose(data: Dataset, settings: Settings, earlier: Sequence[Law] = ()) -> Prob
         notes=known.notes if known else (),
     )
     if is_typed:
-        return replace(problem, form=models[0])
+        return replace(problem, form=models[0], records=records)
 
     from sr._search.method import load_method  # which imports torch
 
@@ -140,7 +155,9 @@ def pose(data: Dataset, settings: Settings, earlier: Sequence[Law] = ()) -> Prob
         )
     problem = replace(problem, most_columns=most)
     if not texts:
-        return replace(problem, guesses=models, earlier=law)
+        return replace(
+            problem, guesses=models, earlier=law, handbook=handbook if settings.consults else ()
+        )
     template, required = Template.of(models[0], len(data.inputs)), problem.constraint.find(Requires)
     if any(len(use.arguments) > most for use in template.uses):
         raise InputError(f"An unknown function has more than {most} arguments. Split it in two.")

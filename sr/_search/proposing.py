@@ -64,6 +64,7 @@ class Scope(NamedTuple):
     is_plain: bool = True
     #: What the target was divided by.
     unit: float = 1.0
+    #: Of the columns and then the target, if they have units.
     dimensions: np.ndarray | None = None
 
 
@@ -100,6 +101,7 @@ class Proposer:
             situation = Situation(
                 parent, sample, generator, table, piece.scaling.target if piece else scope.unit,
                 self._functions, self._predictor.network.max_variables, scope.dimensions, is_noisy,
+                is_pure=scope.settings.dimensionless,
             )  # fmt: skip
             move, subproblem = make_move(situation, moves)
         rows = subproblem.sample

@@ -25,6 +25,7 @@ from sr._growing.regression import list_regressions
 from sr._scoring.noise.drift import find_series_axis
 from sr._search.bare_search import BareSearch, find_bare_view
 from sr._search.checking import Answer
+from sr._search.consulting import Entry, consult
 from sr._search.finalists.forms import fit_form, start_template
 from sr._search.problem import Problem
 from sr._search.proposing import Proposal
@@ -64,6 +65,7 @@ class Search:
         self._generator = np.random.default_rng([settings.seed, self.evaluations])
         self._verdict: str | None = None
         self._has_narrowed = False
+        self._entries: dict[tuple[bytes, tuple[int, ...]], list[Entry]] = {}
 
         data = problem.draw_searched_rows(self._generator)
         # Counts and classes recur by chance.
@@ -115,6 +117,15 @@ class Search:
         sums = list_regressions(starts, wide.keeper.sample) if wide.view.is_complete else []
         least = min([wide.price() + TUNING.progress, *(wide.price(fit.tree) for fit in sums)])
         return wide if least < track.price() else track
+
+    def consult(self, track: Track, view: View) -> list[Entry]:
+        """The named models for a view's rows and columns. P is sure of an exact law's."""
+        key = view.trusted.tobytes(), tuple(view.columns)
+        is_readable = len(view.columns) <= self.problem.most_columns
+        if key not in self._entries and self.problem.handbook and is_readable:
+            count = TUNING.named_models // (20 if track.archive.best.error <= TUNING.exact else 1)
+            self._entries[key] = consult(self.problem, view, count, Deadline(self.end.left / 3))
+        return self._entries.get(key, [])
 
     @property
     def stop_reason(self) -> str:
@@ -170,7 +181,7 @@ class Search:
             track.take_in(answer)
         else:
             return False
-        verdict = track.judge()
+        verdict = track.judge() if self.problem.settings.stop_early else None
         if verdict == LAW_FOUND:
             self._tracks, self._verdict = [track], verdict
         elif verdict and len(self._tracks) == 1 and not self._revise():
@@ -180,6 +191,9 @@ class Search:
     def _review(self) -> None:
         """At set turns, end the race between views, or look again at the rows and columns."""
         turn, first = min(track.turn for track in self._tracks), TUNING.review_turns
+        if turn == 0 and not self._entries:
+            for track in self._tracks:
+                track.seed_named_models(self.consult(track, track.view))
         if len(self._tracks) > 1:
             if turn == TUNING.trial_turns:
                 self._tracks = [self.track]

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from sr._laws.law import Law
 from sr._search.finalists.forms import solve_form
+from sr._search.finalists.given_model import solve_named
 from sr._search.problem import Problem
 from sr._stopping import Stop
 from sr._workers import Deadline, collecting_seldom, start_workers
@@ -39,7 +40,7 @@ NOBODY = Observer()
 def solve(problem: Problem, observer: Observer = NOBODY) -> Law:
     """Find the law behind a table."""
     if problem.form is not None:
-        return solve_form(problem, problem.form)
+        return (solve_named if problem.records else solve_form)(problem, problem.form)
     from sr._search.finishing import finish
 
     return finish(run_search(problem, observer))  # choose

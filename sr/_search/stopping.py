@@ -2,7 +2,6 @@
 
 import math
 
-from sr._fitting.fits import Fit
 from sr._search.inspection import is_bell_shaped
 from sr._search.keeper import Keeper
 from sr._tuning import TUNING
@@ -10,13 +9,16 @@ from sr._tuning import TUNING
 LAW_FOUND, ONLY_NOISE = "law found", "only noise left"
 
 
-def find_reason(keeper: Keeper, idle: int) -> str | None:
-    """The reason to stop, if there is one after so many candidates without progress."""
+def find_reason(keeper: Keeper, idle: int, is_named: bool) -> str | None:
+    """The reason to stop, if there is one after so many candidates without progress.
+
+    `is_named` says that a named model does as well as the best formula.
+    """
     best = keeper.archive.best
     # An exact formula may be a short one in disguise, so it gets a while to shrink.
     if idle >= TUNING.shrinking_a_symbol * (best.size - TUNING.short_enough) and has_law(keeper):
         return LAW_FOUND if keeper.holds_exactly() else None
-    if idle < count_patience(best, len(keeper.sample)) or not keeper.leaves_plain_noise():
+    if idle < count_patience(keeper, is_named) or not keeper.leaves_plain_noise():
         return None
     if best.error < TUNING.unrounded_digits:
         return LAW_FOUND
@@ -36,16 +38,18 @@ def has_law(keeper: Keeper) -> bool:
     return not has_crept or best.error < TUNING.last_bits or keeper.inspect().is_noise
 
 
-def count_patience(best: Fit, rows: int) -> int:
-    """The candidates without progress after which a formula that leaves no pattern is final."""
+def count_patience(keeper: Keeper, is_named: bool) -> float:
+    """The candidates without progress after which a formula that leaves no pattern is final.
+
+    Only a formula about as short could still beat it, and their number grows with its size. Few
+    beat a named model, which is as cheap as the shortest.
+    """
+    best, (rows, columns) = keeper.archive.best, keeper.sample.X.shape
     if best.error < TUNING.rounded_digits:
         return TUNING.shrinking_a_symbol * (best.size - TUNING.short_enough // 2)
-    patience = min(
-        TUNING.patience,
-        TUNING.patience_a_row * (rows + 10),
-        TUNING.patience_a_symbol * (best.size + 2),
-    )
-    if rows < TUNING.checking_rows or best.error >= 0.05:
-        return patience
-    noise = max(math.sqrt(best.error) / TUNING.faint_noise, 1.0)
-    return min(patience, int(TUNING.patience_in_faint_noise * noise * best.size**2))
+    if best.error < TUNING.rough and rows < TUNING.screening_rows and not keeper.view.is_rounded:
+        return TUNING.patience  # it may be computed, and few rows show no pattern in what is left
+    # Many rows can prove a term that lies far below their noise.
+    hidden = min(max(math.sqrt(best.error) / TUNING.faint_noise, 1), 20)
+    factor = hidden if rows >= TUNING.checking_rows else columns
+    return min(factor * (TUNING.rivals if is_named else best.size + 3) ** 2, TUNING.patience)

@@ -1,6 +1,8 @@
 """The search in one view of the table: its turn, what it has seen, and when it may stop."""
 
 import math
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -12,8 +14,10 @@ from sr._formula.tree import ONE, Tree, columns, rooted
 from sr._growing.assembling import Rules
 from sr._growing.templates import take_out_part
 from sr._scoring.prior import PRIOR
+from sr._scoring.trees import measure
 from sr._search.archive import Archive
 from sr._search.checking import Answer, Checker
+from sr._search.consulting import Entry
 from sr._search.keeper import Keeper
 from sr._search.moves import Agenda
 from sr._search.problem import Problem
@@ -50,6 +54,7 @@ class Track:
         self._batches = TUNING.first_trees, TUNING.likeliest_trees // (3 if defers else 1)
         self.turn = -len(self._batches) * self._parts
         self._seen: dict[int, None] = {}
+        self._named: set[str] = set()
         self._evaluations = self._improved_at = 0
 
     @property
@@ -102,7 +107,8 @@ class Track:
         is_noise = keeper.is_noisy or (self.turn == 0 and keeper.inspect().is_noise)
         is_wide = self.turn >= 0 and self.turn % TUNING.wide_turns == 0 and not is_noise
         largest = math.inf if is_wide else keeper.limit.full
-        rules = Rules(scope.operators, scope.dimensions, largest, is_wide, keeper.is_noisy)
+        dimensions = scope.dimensions if scope.settings.dimensionless else None
+        rules = Rules(scope.operators, dimensions, largest, is_wide, keeper.is_noisy)
         is_detailed = proposal.subproblem.start or keeper.sample.outcomes or keeper.is_noisy
         rows = keeper.sample if is_detailed else keeper.screening
         allowed = rules if scope.settings.search else None
@@ -121,9 +127,22 @@ class Track:
             self._agenda.wins[answer.move] += 1
             self._improved_at = self._evaluations
 
+    def seed_named_models(self, entries: Sequence[Entry]) -> None:
+        """Search on from the best few."""
+        for entry in sorted(entries, key=lambda entry: entry.fit.cost)[: TUNING.trials]:
+            with suppress(ValueError):  # no tree holds a power of a negative number
+                tree = self.view.to_tree(entry.to_model().expression())
+                if measure(tree).symbols <= self.keeper.limit.largest:
+                    self.keeper.seed(tree, "handbook")
+                    self._named.add(tree.structure)
+
     def judge(self) -> str | None:
         """The reason to stop, if the best formula gives one."""
-        return find_reason(self.keeper, self._evaluations - self._improved_at)
+        close = (
+            f for f in self.archive.cheapest if f.cost < self.archive.best.cost + TUNING.rivalry
+        )
+        is_named = any(f.source == "handbook" or f.tree.structure in self._named for f in close)
+        return find_reason(self.keeper, self._evaluations - self._improved_at, is_named)
 
     def price(self, tree: Tree | None = None) -> float:
         """A tree's score, by default the best one's, on rows that the table's views share."""
@@ -140,7 +159,7 @@ def _find_scope(view: View, problem: Problem, generator: np.random.Generator) ->
     rows = view.sample.at_most(TUNING.described_rows, generator)
     table = None if view.template else rows if rows.is_plain else bring_to_one_scale(rows)
     dimensions = None
-    if problem.units and problem.settings.dimensionless and not view.template:
+    if problem.units and not view.template:
         dimensions = problem.units.dimensions[[*view.columns, -1]]
     return Scope(
         problem.settings, problem.constraint, problem.operators, table, rows.is_plain,

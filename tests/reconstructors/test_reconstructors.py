@@ -127,6 +127,8 @@ def test_draws_follow_the_probabilities():
 
 @every_method
 def test_a_clean_matrix_of_a_formula_gives_it_back(name, corpus, pairs):
+    if name == "handbook":
+        pytest.skip("it gives only listed trees, which tests/handbook checks")
     for pair in pairs[:12]:
         graph = corpus.graph(pair.X.shape[1])
         truth = to_matrix(pair.formula, graph)

@@ -20,7 +20,7 @@ def test_the_intercepts_error_allows_for_a_slope_that_may_be_rounded():
     t, held, rounded = np.linspace(10, 30, 30), [], 0
     for generator in map(np.random.default_rng, range(40)):
         y = generator.normal(1.01 * t + 2.4, 0.2)
-        model = fitted(t[:, None], y, guess="x0 + 2", max_evaluations=1)
+        model = fitted(t[:, None], y, guess="x0 + 2", max_evaluations=1, handbook=False)
         constants = model.summary()["constants"]
         low, high = max(constants, key=lambda each: each["value"])["interval"]
         held.append(low < 2.4 < high)
@@ -44,7 +44,7 @@ def test_hill_curves_keep_the_plateau_that_differs():
     y = np.concatenate([5 + (top - 5) * doses**n / (k**n + doses**n) for top, k, n in runs])
     X = np.column_stack([np.tile(doses, 4), np.arange(4).repeat(len(doses))])
     model = fitted(X, np.random.default_rng(0).normal(y, 3), by=1, max_evaluations=300)
-    assert shapes_of(model) == ["Hill"]
+    assert shapes_of(model) == ["four-parameter logistic"]
     np.testing.assert_allclose(
         model.predict([[1, run] for run in range(4)]), [100] * 3 + [62], 0.05
     )

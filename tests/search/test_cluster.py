@@ -57,7 +57,7 @@ def test_a_suite(sr, cluster):
 def test_a_fit_that_loses_a_worker(cluster, monkeypatch):
     X = points(rows=100)
     values = np.floor(4 * X[:, 0]) / X[:, 1]
-    here = fitted(X, values, max_evaluations=260)
+    here = fitted(X, values, max_evaluations=420)
     take_turn, turns = Track.ask, iter(range(10**6))
     with Client(cluster, set_as_default=False) as client:
         before = set(client.run(os.getpid).values())
@@ -69,7 +69,7 @@ def test_a_fit_that_loses_a_worker(cluster, monkeypatch):
 
         monkeypatch.setattr(Track, "ask", turn_with_a_death)
         monkeypatch.setattr(Workers, "wake", lambda *_: None)  # so that every task is sent
-        there = fitted(X, values, max_evaluations=260, scheduler=cluster.scheduler_address)
+        there = fitted(X, values, max_evaluations=420, scheduler=cluster.scheduler_address)
         assert set(client.run(os.getpid).values()) != before
     assert there.front() == here.front()
 
@@ -84,7 +84,7 @@ def test_two_workers_give_one_answer_once_they_check_their_own_fits(monkeypatch)
 
     monkeypatch.setattr(Track, "delegate", record)
     with vary(late_turn=2):
-        one, two = (fitted(X, values, max_evaluations=260, n_jobs=n).front() for n in (1, 2))
+        one, two = (fitted(X, values, max_evaluations=420, n_jobs=n).front() for n in (1, 2))
     assert sum(checker is not None for checker in delegated) >= 6
     assert one == two
 

@@ -52,6 +52,8 @@ class Target(NamedTuple):
     scales: np.ndarray
     #: The share of rows that a fit may miss by any amount, or be undefined on.
     trimming: float = 0.0
+    #: Whether every step solves for the linear weights anew, as in variable projection.
+    projects: bool = False
 
 
 class Rows(NamedTuple):
@@ -71,7 +73,7 @@ class Rows(NamedTuple):
 class Draws(NamedTuple):
     """The randomness of a fit's starts."""
 
-    #: (starts, edges, 2), uniform on [0, 1). Empty for one start at the program's own weights.
+    #: (starts, edges, 2), uniform on [0, 1). Empty for starts at the program's own weights.
     numbers: np.ndarray
     #: (starts, 2): the row at which each shifted sum is to be zero, and the row at which each
     #: function is to bend; or -1 for none.
@@ -80,14 +82,20 @@ class Draws(NamedTuple):
     plain: int = 0
 
 
+def skip_draws(starts: int) -> Draws:
+    """For so many starts that are given."""
+    return Draws(np.zeros((0, 0, 2)), np.full((starts, 2), -1))
+
+
 @compiled
 def fit(
     edges: np.ndarray, own: np.ndarray, rows: Rows, draws: Draws, runs: int, steps: int
 ) -> tuple[np.ndarray, float, float]:
     """The best weights, their mean squared error, and the nats of their digits.
 
-    `own` are the program's weights. The error is infinite if no start is defined. The best `runs`
-    starts get at most `steps` steps each. A trimmed fit's error is the mean of its bounded loss.
+    `own` has a row of the program's weights, or one for each start. The best `runs` starts get at
+    most `steps` steps each. The error is infinite if no start is defined, and a trimmed fit's is
+    the mean of its bounded loss.
     """
     columns, logs, target, spread, prior_width, units = rows
     numbers, places, plain = draws
@@ -97,7 +105,7 @@ def fit(
     linear, free = _with_role(edges, np.int64(LINEAR)), _with_role(edges, np.int64(FREE))
     for start in range(len(errors)):
         weights = starts[start]
-        copy(own, weights)
+        copy(own[start % len(own)], weights)
         if start < plain:
             _draw_plain_start(edges, units, numbers[start], weights)
         if plain <= start < len(numbers):
@@ -209,7 +217,7 @@ def _draw_start(
 @in_place
 def _error(edges: np.ndarray, space: np.ndarray, target: Target, residuals: np.ndarray) -> float:
     """The mean square of the residuals. A trimmed fit takes an undefined value for a far one."""
-    (y, scales, trimming), values, total = target, space[VALUES, edges[-1]["parent"]], 0.0
+    (y, scales, trimming, _), values, total = target, space[VALUES, edges[-1]["parent"]], 0.0
     far = _FAR if trimming else np.inf
     for row in range(len(values)):
         residual = (y[row] - values[row]) * scales[row]
@@ -257,7 +265,7 @@ def _solve_linear(
     edges: np.ndarray, space: np.ndarray, target: Target, linear: np.ndarray, weights: np.ndarray
 ) -> float:
     """After a forward sweep: set the linear weights, and return the error that is left."""
-    (y, scales, trimming), residuals = target, np.empty(space.shape[2])
+    (y, scales, trimming, _), residuals = target, np.empty(space.shape[2])
     error = _error(edges, space, target, residuals)
     if error == np.inf or len(linear) == 0:
         return error
@@ -346,7 +354,11 @@ def _descend(
             new_error = _error(edges, space, target, residuals)
             if trimming:
                 new_error = bound_error(residuals, cap)
-            elif error < _CLOSE and error <= new_error < np.inf and len(linear) > 1:
+            elif new_error < np.inf and (
+                len(linear) > 0
+                if target.projects
+                else len(linear) > 1 and error < _CLOSE and error <= new_error
+            ):
                 # A step along a curved valley climbs its wall. The linear weights bring it down.
                 backward(edges, space, trial, target.scales)
                 correction = _regress(space, linear, residuals, 1e-15)

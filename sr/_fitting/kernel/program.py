@@ -139,6 +139,8 @@ def _bound(program: Program, template: Template) -> Program:
     """Hold a template's named constants, which are the tree's last edges, within their bounds."""
     edges, named = program.edges, program.own[-len(template.model.constants) :]
     _, edges["low"][named], edges["high"][named] = zip(*template.model.parameters)
+    is_size = (edges["low"] == 0) & (edges["high"] == math.inf)
+    edges["is_logarithmic"] |= is_size & (program.weights > 0)
     is_fixed = (edges["low"] == edges["high"])[program.leaders]
     return program.with_roles(np.where(is_fixed, FIXED, program.roles))
 

@@ -25,6 +25,7 @@ class Choice(NamedTuple):
     front: tuple[Formula, ...]
     chosen: int
     rivals: tuple[Formula, ...]
+    models: tuple[Formula, ...]
     winner: Finalist
 
 
@@ -44,7 +45,7 @@ def choose(finalists: list[Finalist], X: np.ndarray, support: float = 0.0) -> Ch
     close = [formula for gap, formula in zip(gaps, ranked) if gap <= TUNING.rivalry]
     front = _lay_out_front(chosen, ranked)
     rivals = _drop_twins([chosen, *close], X)[1 : 1 + TUNING.rivals]
-    return Choice(front, front.index(chosen), rivals, winner)
+    return Choice(front, front.index(chosen), rivals, tuple(f for f in ranked if f.name), winner)
 
 
 def _lay_out_front(chosen: Formula, formulas: list[Formula]) -> tuple[Formula, ...]:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,25 +14,28 @@ from sr._fitting.covariance import Linearisation
 from sr._fitting.fitter import descend_model
 from sr._fitting.losses import Weighing
 from sr._fitting.sample import SampleSet
+from sr._fitting.settling import FEW_ROUNDS
 from sr._formula.model import Model
 from sr._formula.tree import columns
 from sr._laws.assessment import allow_for_rounding, find_noise, measure_errors
+from sr._search.consulting import Entry
 from sr._search.finalists.choice import Finalist
 from sr._search.finalists.forms import add_units, fit_all_rows, pin, to_candidate
+from sr._search.finalists.named_models import finish_entries, score_entries
 from sr._search.finalists.naming import ModelWriter, Named
 from sr._search.finalists.ranking import Ranker
 from sr._search.finalists.rounded import Rounded, Rounder
 from sr._tuning import TUNING
 from sr._workers import Deadline
 
-_ROUNDS = 14  # of reweighted least squares
-
 
 class FinalFitter:
     """Turns an archive into the finished formulas that the choice is made among."""
 
-    def __init__(self, ranker: Ranker, deadline: Deadline) -> None:
-        ranked = ranker.rank(Deadline(deadline.left / 2))
+    def __init__(self, ranker: Ranker, deadline: Deadline, entries: Sequence[Entry] = ()) -> None:
+        self._entries = score_entries(entries, ranker, Deadline(deadline.left / 4))
+        ranked = ranker.rank(Deadline(deadline.left / 2.5))
+        self._ranker, self._best = ranker, ranked[0]
         self._laws = [
             each for each in ranked if columns(each.fit.tree) and each.fit.cost < math.inf
         ]
@@ -43,20 +46,26 @@ class FinalFitter:
     @property
     def support(self) -> float:
         """The nats by which all the laws that were scored are likelier than the best alone."""
-        costs = [each.fit.cost for each in self._laws]
-        return costs[0] + float(logsumexp(np.negative(costs))) if costs else 0.0
+        costs = [each.fit.cost for each in (*self._laws, *(e.scored for e in self._entries))]
+        return min(costs) + float(logsumexp(np.negative(costs))) if costs else 0.0
 
     def list_finalists(self, deadline: Deadline) -> list[Finalist]:
         """Finish as many as the time allows, the best first; and the constant."""
         # These come first because they cannot be left out when the time is up.
         constants = [self._finish(rounded, deadline) for rounded in self._rounder.round_first()]
+        named = list(
+            finish_entries(self._entries, self._ranker, self._best, Deadline(deadline.left / 3))
+        )
         trees = self._rounder.round_contenders(self._laws, Deadline(deadline.left / 4))
         finished, slowest = list[Finalist](), 0.0
+
+        likeliest = [each.scored.fit.cost for each in self._entries[: len(named)]]
+        least = min([*(each.cost for each in trees), *likeliest], default=0.0)
 
         def queue() -> Iterator[Rounded]:
             # The best may be undefined on a row that the search did not see; the next steps in.
             for rounded in trees:
-                is_close = rounded.cost < trees[0].cost + 2 * TUNING.rivalry
+                is_close = rounded.cost < least + 1.5 * TUNING.rivalry
                 if not finished or (is_close and len(finished) <= TUNING.rivals + 1):
                     yield rounded
             # If none has survived, the front must do, as anything is better than the constant.
@@ -69,7 +78,8 @@ class FinalFitter:
             if finalist := self._finish(rounded, deadline):
                 finished.append(finalist)
             slowest = max(slowest, time.monotonic() - began)
-        return finished + list(filter(None, constants))
+        finished = [_take_name(each, named) for each in finished]
+        return finished + named + list(filter(None, constants))
 
     def _finish(self, rounded: Rounded, deadline: Deadline) -> Finalist | None:
         """The first spelling that is defined on all rows and keeps the constraints, if any."""
@@ -119,7 +129,7 @@ class FinalFitter:
 
     def _settle(self, named: Named, rounded: Rounded, deadline: Deadline) -> Finalist | None:
         """Fit to the real problem. The cost is then that of the model as it is spelled."""
-        rounds = _ROUNDS if rounded.cost < math.inf else _ROUNDS // 2
+        rounds = FEW_ROUNDS if rounded.cost < math.inf else FEW_ROUNDS // 2
         if not (finalist := fit_all_rows(named.model, self._problem, deadline, rounds)):
             return None
         # A spelling may have more constants than the rounded tree, or fewer.
@@ -127,6 +137,17 @@ class FinalFitter:
         cost = finalist.cost + rounded.description + more * math.log(len(self._problem.data.y)) / 2
         formula = finalist.formula._replace(shapes=named.terms, parts=named.parts)
         return finalist._replace(formula=formula, cost=cost)
+
+
+def _take_name(tree: Finalist, named: Sequence[Finalist]) -> Finalist:
+    """An exact tree is the law that an exact named model is, and its round numbers only help."""
+    count = len(tree.formula.uncertainty.errors)
+    costs = [
+        each.cost - 1e-6
+        for each in named
+        if tree.formula.r2 == each.formula.r2 == 1 and count < len(each.formula.uncertainty.errors)
+    ]
+    return tree._replace(cost=min([tree.cost, *costs]))
 
 
 def _is_intact(model: Model, error: float, rows: SampleSet) -> bool:

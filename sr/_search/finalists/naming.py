@@ -1,6 +1,5 @@
 """Writing a found tree as a model: short, with its known shapes, and with named constants."""
 
-import math
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
@@ -8,9 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
-from sr._data.sampling import round_down
 from sr._fitting.rounding import anchor
-from sr._formula.catalogue import Match, match_shapes
 from sr._formula.model import Model, Parameter
 from sr._formula.normal import signed_columns
 from sr._formula.primitives import PRODUCT, SUM
@@ -27,14 +24,15 @@ from sr._formula.symbolic import (
 from sr._formula.template import Template
 from sr._formula.tree import Tree, rooted, split_root, vertex, walk, with_weights
 from sr._growing.templates import find_arguments
+from sr._handbook.records import list_built_in
 from sr._laws.formula import Part, Term
 from sr._laws.printing import list_constants_in_order
+from sr._search.consulting import Entry
 from sr._search.finalists.rounded import Rounded
+from sr._search.finalists.shapes import Shape, match_shapes, tidy
 from sr._search.problem import Problem
 from sr._search.view import View
 from sr._tuning import TUNING
-
-_HUGE = 1e5  # an amplitude at x = 0, against the largest that the rows show
 
 
 class Named(NamedTuple):
@@ -97,24 +95,17 @@ class ModelWriter:
     def _spell_shapes(self, rounded: Rounded) -> Named | None:
         """The sum of the tree's known shapes and its other terms; None if it has no such shape."""
         view, tree = self._view, with_weights(rounded.tree, rounded.rounding.weights)
-        matches, others = match_shapes(tree, rounded.rows.unscaled.X)
-        if not matches:
+        X = rounded.rows.unscaled.X
+        shapes, others = match_shapes(tree, X, self._problem.handbook or list_built_in())
+        if not shapes:
             return None
         rest = (
             self._shorten(anchor(rooted(vertex(SUM, others))), view.X) if others else sympy.S.Zero
         )
-        form, constants, _ = view.to_table_columns(rest)
-        terms = []
-        for match in sorted(matches, key=_locate):
-            own, axis = _place(match, view)
-            form += rewrite(
-                _renumber(match.shape.model, len(constants)), {sympy.Symbol("x0"): axis}
-            )
-            terms.append(
-                Term(match.shape.name, {name: i for i, name in enumerate(own, len(constants))})
-            )
-            constants += tuple(own.values())
-        return self._name(Named(Model(form, constants), tuple(terms)))
+        shapes = [tidy(s._replace(origin=view.origins[s.summand.columns[0]]), X) for s in shapes]
+        inputs = [sympy.Symbol(f"x{column}") for column in view.columns]
+        shapes.sort(key=lambda shape: shape.order)
+        return self._name(_add_shapes(view.to_table_columns(rest), shapes, inputs))
 
     def _fill_template(
         self, template: Template, rounded: Rounded, numbers: Sequence[sympy.Expr]
@@ -182,21 +173,36 @@ def _renumber(model: Model, first: int) -> sympy.Expr:
     return rewrite(model.form, dict(zip(symbols, symbols[first:])))
 
 
-def _locate(match: Match) -> tuple[str, float]:
-    return match.shape.name, match.constants.get(str(match.shape.place), 0.0)
+def write_named_model(
+    entry: Entry, X: np.ndarray, taken: Collection[str], may_rewrite: bool = True
+) -> Named:
+    """A named model in the table's columns, of which X holds some rows and `taken` the names.
+
+    Unless it `may_rewrite` it, each constant keeps its value and its meaning.
+    """
+    fit, frame = entry
+    shapes = [Shape(s, fit.constants[own]) for s, own in zip(fit.named, fit.named.list_constants())]
+    known = list(fit.to_model().known)
+    if may_rewrite:
+        tidied = sorted((tidy(shape, frame.evaluate(X)) for shape in shapes), key=lambda s: s.order)
+        shapes = [tidied.pop([s.summand for s in tidied].index(summand)) for summand in fit.named]
+    model, terms, _ = _add_shapes(Model(sympy.S.Zero, ()), shapes, frame.inputs)
+    known = [each._replace(name=_avoid(str(each.name), taken)) for each in known]
+    # A mere baseline is no shape of its own.
+    shown = [term for term, shape in zip(terms, shapes) if len(shapes) == 1 or not shape.order[0]]
+    return Named(Model(frame.scale * model.form, model.constants, tuple(known)), tuple(shown))
 
 
-def _place(match: Match, view: View) -> tuple[dict[str, float], sympy.Expr]:
-    """A shape's constants, and what stands for its x: the column, or that less an origin."""
-    constants, origin = dict(match.constants), view.origins[match.column]
-    column, values = sympy.Symbol(f"x{view.columns[match.column]}"), view.X[:, match.column]
-    if match.shape.place:
-        constants[match.shape.place] += origin
-        return constants, column
-    size = next((name for name in ("amplitude", "gap") if name in constants), None)
-    if size and "rate" in constants and "phase" not in constants:
-        rate = constants["rate"] * (1 if "growth" in match.shape.name else -1)
-        if min(abs(rate * values)) > math.log(_HUGE):
-            shift = round_down(values)
-            constants[size], origin = constants[size] * math.exp(rate * shift), origin + shift
-    return constants, column - to_number(origin)
+def _add_shapes(rest: Model, shapes: Sequence[Shape], inputs: Sequence[sympy.Expr]) -> Named:
+    form, constants, terms = rest.form, rest.constants, []
+    for (record, columns), own, origin in shapes:
+        axes = [inputs[column] for column in columns]
+        axes[:1] = [axis - to_number(float(origin)) for axis in axes[:1]]
+        model = Model(record.parsed.expression, tuple(own.tolist()))
+        form += rewrite(
+            _renumber(model, len(constants)), dict(zip(column_symbols(len(axes)), axes))
+        )
+        labels = enumerate(record.parsed.parameters, len(constants))
+        terms.append(Term(record.name, {label: index for index, label in labels}))
+        constants += model.constants
+    return Named(Model(form, constants), tuple(terms))

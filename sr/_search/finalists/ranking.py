@@ -78,7 +78,7 @@ class Ranker:
         """Those of the archive that may win, the likeliest first."""
         archive = self.archive
         fits = sorted((f for f in archive.fits if f.cost < math.inf), key=lambda fit: fit.cost)
-        near = [fit for fit in fits if fit.cost < fits[0].cost + 2 * self.gap]
+        near = [fit for fit in fits if fit.cost < fits[0].cost + self.gap]
         # Nothing rougher beats an exact fit, unless that only follows the file's rounding.
         leaders = [] if self.judge.floor and not np.any(self.judge.rounding) else archive.leaders
         return [*fits[:1], *leaders, *near]

@@ -122,7 +122,12 @@ class Rounder:
         # Beside an exact law they are of little use.
         most = TUNING.rivals if self._archive.best.error <= TUNING.exact else TUNING.members
         least = min(sorted(gains)[-most:], default=0.0)
+        # Those that are longer than the best and far dearer only fit its noise.
+        best = self._archive.best
+        spare = [m for m in members if m.size > best.size and m.cost > best.cost + self._ranker.gap]
         for gain, member in zip(gains, members[1:]):
+            if member in spare[1:]:
+                continue
             if gain >= least and price_tree_surprises(member.tree, rows) < 2 * PRIOR.unseen:
                 fit = carry_over(member, rows, 150)
                 shorter = prune(fit, rows, 4, self._ranker.admits) if fit.cost < math.inf else fit

@@ -65,5 +65,6 @@ def make_move(situation: Situation, choices: Sequence[Choice]) -> tuple[str, Sub
     moves = {move.__name__: move for move in MOVES}
     for name, tries in choices:
         if hole := moves[name](situation._replace(tries=tries)):
-            return name, add_waves(hole, situation) or remove_dimensions(hole, situation) or hole
+            posed = add_waves(hole, situation)
+            return name, posed or (situation.is_pure and remove_dimensions(hole, situation)) or hole
     return ask_again.__name__, ask_again(situation._replace(tries=1))

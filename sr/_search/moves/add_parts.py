@@ -42,7 +42,7 @@ _WIDE = 20  # the ratio of a column's ends, from which its logarithm is an axis 
 def add_parts(situation: Situation) -> Subproblem | None:
     """Grow the parent or a bare baseline, and cut a hole beside the parts or under them."""
     sample, generator = situation.sample, situation.generator
-    if situation.dimensions is not None and situation.dimensions.any():
+    if situation.is_pure and situation.dimensions is not None and situation.dimensions.any():
         return None  # the place and the width of a part have units
     rows = sample.at_most(TUNING.checking_rows, generator)
     if rows.y.min() <= 0 or generator.random() < 0.5:

@@ -1,7 +1,8 @@
-"""Ask in dimensionless groups, where the constants must be pure numbers.
+"""Ask in dimensionless groups.
 
-By Buckingham's theorem, whatever fills a hole is then a product of powers that has the hole's
-dimension, times a function of dimensionless groups. P sees fewer variables, and all answers fit.
+If the constants are pure numbers, then by Buckingham's theorem whatever fills a hole is a product
+of powers that has the hole's dimension, times a function of dimensionless groups. P sees fewer
+variables, and all answers fit.
 """
 
 from dataclasses import replace
@@ -21,14 +22,14 @@ _DRAWS = 4  # of a basis, of which the plainest is taken
 
 def ask_in_groups(situation: Situation) -> Subproblem | None:
     """Ask about the whole target in some basis of groups. The first get their likeliest trees."""
-    if situation.dimensions is None:
+    if situation.dimensions is None or not (situation.is_pure or situation.dimensions.any()):
         return None
     reading = Reading(40, 0) if situation.tries < TUNING.trials else Reading(40, 1, 6)
     return remove_dimensions(open_whole(situation)._replace(reading=reading), situation)
 
 
 def remove_dimensions(hole: Subproblem, situation: Situation) -> Subproblem | None:
-    """The same hole with groups for its columns, if the constants must be pure numbers."""
+    """The same hole with groups for its columns."""
     dimensions = situation.dimensions
     sample = hole.sample
     count = situation.sample.X.shape[1]

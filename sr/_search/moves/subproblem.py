@@ -45,12 +45,14 @@ class Situation(NamedTuple):
     #: The functions that may be used, and the most columns that P reads.
     functions: Collection[str]
     most_columns: int
-    #: Of the columns and then the target, if the constants must be pure numbers.
+    #: Of the columns and then the target, if they have units.
     dimensions: np.ndarray | None = None
     #: Whether the table is known to be noisy, so that no test for an exact law can succeed.
     is_noisy: bool = False
     #: How often the move has been made before.
     tries: int = 0
+    #: Whether the constants must be pure numbers.
+    is_pure: bool = False
 
     @property
     def hole(self) -> Tree:

@@ -45,7 +45,7 @@ def transform_target(situation: Situation) -> Subproblem | None:
 def transform_residual(situation: Situation) -> Subproblem | None:
     """Keep the largest plain terms of the outermost sum, and transform what they leave."""
     parent, sample, generator = situation[:3]
-    if sample.X.shape[1] < 2 or situation.dimensions is not None:
+    if sample.X.shape[1] < 2 or situation.is_pure:
         return None
     parent = refit(parent, sample.with_trimming(), 10).tree
     top, scale = parent.edges[0]

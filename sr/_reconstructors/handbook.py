@@ -1,0 +1,140 @@
+"""The listed trees, and sums of them, that a matrix makes likeliest.
+
+A tree is taken for a bag of edges, each named by the primitives at its ends. The matrix gives how
+many edges of each kind to expect, so a tree's likelihood needs no slots.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import cache
+from itertools import permutations
+
+import numpy as np
+
+from sr._formula.graph import PRESENT, Graph
+from sr._formula.matrix import to_matrix
+from sr._formula.normal import normal_form
+from sr._formula.primitives import FUNCTIONS, SUM
+from sr._formula.tree import (
+    ONE,
+    Edge,
+    Tree,
+    rooted,
+    split_terms,
+    substitute,
+    variable,
+    vertex,
+    walk,
+)
+from sr._handbook.named import NamedModel, Summand, list_baselines
+from sr._handbook.records import Record, list_built_in
+from sr._reconstructors.base import Reconstructor, distinct
+from sr._reconstructors.beam import Beam
+from sr._reconstructors.scores import reach
+from sr._reconstructors.source import Source
+
+_COLUMNS = 3  # the most, but for a record that has more inputs
+_LEAST_COUNT = 0.01  # of any kind of edge, as P has seen few measured tables
+
+
+class Handbook(Reconstructor):
+    """Gives only named models. Where the graph has room for none, it reads as `beam` does."""
+
+    def __init__(self, records: Sequence[Record] | None = None) -> None:
+        self._records = records
+
+    def tree(self, source: Source, fixed: np.ndarray) -> np.ndarray:
+        return next(self.trees(source, fixed, 1))
+
+    def trees(
+        self,
+        source: Source,
+        fixed: np.ndarray,
+        count: int,
+        generator: np.random.Generator | None = None,
+    ) -> Iterator[np.ndarray]:
+        matrices = (_draw(named, source.graph) for named in self.rank(source, generator))
+        is_set = fixed != 0
+        kept = (m for m in matrices if m is not None and (m == fixed.clip(0))[is_set].all())
+        found = list(distinct(kept, source.graph, count))
+        return iter(found or [Beam().tree(source, fixed)])
+
+    def rank(
+        self, source: Source, generator: np.random.Generator | None = None
+    ) -> list[NamedModel]:
+        """The named models in the columns that the matrix leans on, the likeliest first."""
+        if source.graph.fixed_arities:
+            return []
+        expected = _count_edges(source)
+        width = source.graph.shape[1] - source.graph.rows - 1
+        uses = [
+            sum(n for (_, child), n in expected.items() if child == f"x{c}") for c in range(width)
+        ]
+        columns = np.argsort(np.negative(uses), kind="stable").tolist()
+
+        @cache
+        def price(summand: Summand) -> float:
+            """The mean nats of its edges, so that a long form is not passed over for its length."""
+            names = {f"x{own}": f"x{column}" for own, column in enumerate(summand.columns)}
+            edges = _list_edges(summand.record)
+            counts = (expected[parent, names.get(child, child)] for parent, child in edges)
+            return -sum(math.log(min(n, 1) + _LEAST_COUNT) for n in counts) / len(edges)
+
+        def weigh(named: NamedModel) -> float:
+            read = {column for summand in named for column in summand.columns}
+            unread = sum(min(uses[column], 1) for column in columns if column not in read)
+            luck = generator.gumbel() if generator else 0.0
+            return (
+                price(named[0])
+                + unread
+                + len(named) / 2
+                - math.log(named[0].record.frequency) / 2
+                - luck
+            )
+
+        return sorted(_list_models(self._records or list_built_in(), columns), key=weigh)
+
+
+def _list_models(records: Sequence[Record], columns: list[int]) -> Iterator[NamedModel]:
+    """Each record alone and with an offset; and one that repeats on a line, or twice."""
+    for record in (each for each in records if each.inputs):
+        for own in permutations(columns[: max(_COLUMNS, len(record.inputs))], len(record.inputs)):
+            term, baselines = Summand(record, own), list_baselines(own[0])
+            yield NamedModel([term])
+            if all(child != ONE for child, _ in split_terms(record.tree)):
+                yield NamedModel([term, baselines[0]])
+            if record.repeats:
+                yield NamedModel([term, baselines[1]])
+                yield from (NamedModel([term, term, *baselines[:count]]) for count in (0, 1))
+
+
+def _count_edges(source: Source) -> Counter[tuple[str, str]]:
+    """How many edges from each primitive to each primitive or leaf the matrix expects."""
+    graph, edges = source.graph, source.matrix().edges
+    counts = reach(graph, edges, graph.no_edges())[:, None] * edges * graph.allowed
+    expected = Counter[tuple[str, str]]()
+    for row, column in zip(*np.nonzero(counts > _LEAST_COUNT / 10)):
+        expected[graph.names[row], graph.names[column]] += counts[row, column]
+    return expected
+
+
+@cache
+def _list_edges(record: Record) -> list[tuple[str, str]]:
+    """A function without a slot counts as the first that it is like."""
+
+    def name(head: str) -> str:
+        return next(iter(FUNCTIONS[head].like), head) if head in FUNCTIONS else head
+
+    return [(name(parent.head), name(child.head)) for parent, (child, _) in walk(record.tree)]
+
+
+def _draw(named: NamedModel, graph: Graph) -> np.ndarray | None:
+    """Its matrix, if the graph has room for it."""
+    terms: list[Tree] = []
+    for place, (record, columns) in enumerate(named):
+        # Copies of one record must differ in their numbers, or the normal form would merge them.
+        inputs = [vertex(SUM, [Edge(variable(column), 1 + place / 9)]) for column in columns]
+        terms.append(substitute(record.tree, inputs).edges[0].child)
+    matrix = to_matrix(normal_form(rooted(vertex(SUM, map(Edge, terms)))), graph)
+    return matrix if matrix is not None and graph.admits(matrix >= PRESENT) else None
