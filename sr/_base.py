@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,19 +15,26 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 from sympy import Expr
 
+from sr._analysis.classes import assess_classes
 from sr._data.dataset import Dataset
 from sr._data.tables.frames import count_times, take_labels
 from sr._data.tables.table import find_name
 from sr._data.tables.values.origins import Origin
 from sr._data.tables.values.units import split_name
 from sr._errors import InputError
+from sr._laws.editing import to_form
 from sr._laws.export import export
 from sr._laws.law import Law, list_classes
 from sr._laws.store import from_document, load_laws, mend_pickled_law, save_laws, to_document
 from sr._laws.suggestion import suggest_points
+from sr._laws.summary import summarise
+from sr._laws.tables import list_records
 from sr._search.problem import pose
 from sr._search.solve import solve
 from sr._settings import Settings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Target = str | int | None
 
@@ -140,13 +147,25 @@ class TableEstimator(LawHolder):
 
     def front(self, target: Target = None) -> list[dict[str, Any]]:
         """The front as a table of records, which pandas and polars take as it is."""
-        members = self._law(target).summary()["front"]
+        members = self.summary(target)["front"]
         keys = ("formula", "complexity", "rmse", "r2", "chosen")
         return [{key: member[key] for key in keys} for member in members]
 
     def summary(self, target: Target = None) -> dict[str, Any]:
         """What `sr fit --json` prints, with why the search stopped."""
-        return self._law(target).summary()
+        return summarise(self._law(target))
+
+    def table(self) -> list[dict[str, Any]]:
+        """The constants and quantities with their errors, as a record for each group."""
+        check_is_fitted(self)
+        return list_records(self._laws)
+
+    def as_form(
+        self, member: int | None = None, target: Target = None, *, group: object = None
+    ) -> dict[str, Any]:
+        """The options `form` and `start` that fit a formula again with its numbers free."""
+        law = self._law(target) if group is None else self._law(target).in_group(group)
+        return to_form(law, law.member(member))._asdict()
 
     def save(self, path: str | Path) -> None:
         """Write the whole result as JSON, in the format of `sr fit --save`."""
@@ -182,6 +201,21 @@ class TableEstimator(LawHolder):
             model.feature_names_in_ = np.array(names, dtype=object)
         return model
 
+    def _draw(self, case: Case, y: np.ndarray, member: int | None, log: str) -> "Figure":
+        from matplotlib import pyplot
+
+        from sr._laws.plots import draw_fit
+
+        figure, panels = pyplot.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
+        draw_fit(panels, case.law, case.X, y, member, case.groups, log)
+        return figure
+
+    def _read_case(self, X: Any, target: Target) -> tuple[int, Case]:
+        """One target's place among the laws, and its inputs."""
+        name = self._law(target).target
+        place = [each.target for each in self._laws].index(name)
+        return place, self._read_inputs(X)[place]
+
     def _read_table(
         self, X: ArrayLike, y: Any, sample_weight: ArrayLike | None, **checks: Any
     ) -> tuple[Dataset, np.ndarray]:
@@ -212,7 +246,7 @@ class TableEstimator(LawHolder):
             }
             others = [each.target for each in datasets if each is not data]
             laws.append(solve(pose(replace(data, units=units, others=others), settings, earlier)))
-        self._laws = laws
+        self._laws = assess_classes(laws, datasets)
 
     @property
     def _goes_on(self) -> bool:

@@ -3,20 +3,23 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 
-from sr._base import TableEstimator
+from sr._base import TableEstimator, Target
 from sr._data.dataset import Dataset
 from sr._data.grouping import Label, spell_label
 from sr._errors import InputError
 from sr._estimator import name_targets
 from sr._laws.law import find_class_chances
-from sr._settings import DEFAULT_SECONDS, Handbooks, Names, Pairs
+from sr._settings import DEFAULT_SECONDS, Handbooks, Names, Pairs, Texts
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_CASES = 100_000
 
@@ -41,12 +44,12 @@ class SymbolicClassifier(ClassifierMixin, TableEstimator):
         warm_start: bool = False,
         operators: str | Sequence[str] | None = None,
         max_size: int | None = None,
-        guess: str | Sequence[str] | None = None,
-        form: str | None = None,
+        guess: Texts = None,
+        form: Texts = None,
         start: Mapping[str, float] | None = None,
         by: str | int | None = None,
         template: str | None = None,
-        define: str | Sequence[str] | None = None,
+        define: Texts = None,
         bounds: Pairs = None,
         fix: Pairs = None,
         increasing: Names = None,
@@ -55,6 +58,9 @@ class SymbolicClassifier(ClassifierMixin, TableEstimator):
         max_nesting: int | None = None,
         handbook: Handbooks = True,
         stop_early: bool = True,
+        derive: Texts = None,
+        share: Texts = None,
+        own: Texts = None,
     ) -> None:
         self.time_limit = time_limit
         self.max_evaluations = max_evaluations
@@ -79,6 +85,9 @@ class SymbolicClassifier(ClassifierMixin, TableEstimator):
         self.max_nesting = max_nesting
         self.handbook = handbook
         self.stop_early = stop_early
+        self.derive = derive
+        self.share = share
+        self.own = own
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Search for the formulas. A row's weight is the number of cases that it stands for."""
@@ -103,6 +112,20 @@ class SymbolicClassifier(ClassifierMixin, TableEstimator):
         """The likeliest class on each row."""
         likeliest = self.predict_proba(X, member).argmax(axis=1)
         return self.classes_[likeliest]
+
+    def plot(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        member: int | None = None,
+        target: Target = None,
+        *,
+        log: str = "auto",
+    ) -> "Figure":
+        """A pyplot figure of one class's rows with its probability, and of the ROC curve."""
+        case = self._read_case(X, target)[1]
+        outcomes = [spell_label(label) == case.law.outcome for label in np.ravel(y)]
+        return self._draw(case, np.array(outcomes, dtype=float), member, log)
 
     @classmethod
     def load(cls, path: str | Path) -> Self:

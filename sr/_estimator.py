@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 
+from sr._analysis.inverse import Solutions, find_unknown, solve_for
 from sr._base import TableEstimator, Target, number
 from sr._data.dataset import Dataset
 from sr._data.tables.table import find_name
 from sr._errors import InputError
 from sr._laws.law import scale_chances
 from sr._reconstructors.base import Reconstructor
-from sr._settings import DEFAULT_RECONSTRUCTOR, DEFAULT_SECONDS, Handbooks, Names, Pairs
+from sr._settings import DEFAULT_RECONSTRUCTOR, DEFAULT_SECONDS, Handbooks, Names, Pairs, Texts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,7 +48,7 @@ class SymbolicRegressor(RegressorMixin, TableEstimator):
         operators: The only ones to use, such as "+,*,/,exp" or a list of them.
         max_size: The greatest complexity.
         guess: A formula to search on from, such as "a*x0/(b + x0)", or a list of them.
-        form: A formula whose parameters are fitted, with no search.
+        form: A formula whose parameters are fitted, with no search. Several are compared.
         start: Starting values for the parameters of a form, template or guess, by name.
         by: The name or index of a column of labels. The groups share one formula, in which some
             constants may differ.
@@ -63,9 +64,12 @@ class SymbolicRegressor(RegressorMixin, TableEstimator):
         through: A point to pass through, such as {"x0": 0, "y": 0}, or a list of them.
         require: The inputs that the formula must read.
         max_nesting: The most functions that may stand inside each other.
-        model: A named model to fit with no search, such as "hill" or "3*voigt + line".
+        model: A named model to fit with no search, such as "hill" or "3*voigt + line"; or a list.
         handbook: A file of your own named models, or a list of them. False searches without any.
         stop_early: False searches until the limit, even once that is unlikely to change the answer.
+        derive: A quantity to work out from the constants, such as "ratio = v/k", or a list of them.
+        share: The parameters of a form or model that all groups share, such as "a,b".
+        own: Those that each group has for itself, or "all".
     """
 
     def __init__(
@@ -84,12 +88,12 @@ class SymbolicRegressor(RegressorMixin, TableEstimator):
         loss: str | Callable[[np.ndarray, np.ndarray], np.ndarray] = "auto",
         operators: str | Sequence[str] | None = None,
         max_size: int | None = None,
-        guess: str | Sequence[str] | None = None,
-        form: str | None = None,
+        guess: Texts = None,
+        form: Texts = None,
         start: Mapping[str, float] | None = None,
         by: str | int | None = None,
         template: str | None = None,
-        define: str | Sequence[str] | None = None,
+        define: Texts = None,
         units: Pairs = None,
         dimensionless: bool = False,
         bounds: Pairs = None,
@@ -100,9 +104,12 @@ class SymbolicRegressor(RegressorMixin, TableEstimator):
         through: Pairs | Sequence[Pairs] = None,
         require: Names = None,
         max_nesting: int | None = None,
-        model: str | None = None,
+        model: Texts = None,
         handbook: Handbooks = True,
         stop_early: bool = True,
+        derive: Texts = None,
+        share: Texts = None,
+        own: Texts = None,
     ) -> None:
         self.time_limit = time_limit
         self.max_evaluations = max_evaluations
@@ -136,6 +143,9 @@ class SymbolicRegressor(RegressorMixin, TableEstimator):
         self.model = model
         self.handbook = handbook
         self.stop_early = stop_early
+        self.derive = derive
+        self.share = share
+        self.own = own
 
     def fit(
         self,
@@ -188,21 +198,57 @@ class SymbolicRegressor(RegressorMixin, TableEstimator):
         ]
         return self._stack([low for low, _ in ends]), self._stack([high for _, high in ends])
 
+    def predict_band(
+        self, X: ArrayLike, level: float = 0.95, member: int | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and upper ends between which the true curve lies with this probability."""
+        cases = self._read_inputs(X)
+        lows, highs = zip(
+            *(law.find_bands(own, level, member, groups) for law, own, groups in cases)
+        )
+        return self._stack(list(lows)), self._stack(list(highs))
+
+    def solve_for(
+        self,
+        column: str,
+        y: ArrayLike,
+        X: ArrayLike | None = None,
+        level: float = 0.95,
+        member: int | None = None,
+        target: Target = None,
+    ) -> Solutions:
+        """The `value` of an input that each measured y implies, with `low`, `high` and `status`.
+
+        With other inputs or groups, X is as for `predict`, with any numbers in this column.
+        """
+        law, measured = self._law(target), np.ravel(np.asarray(y, dtype=np.float64))
+        if X is not None:
+            _, table, groups = self._read_case(X, target)[1]
+        elif self.n_features_in_ == 1:
+            table, groups = np.zeros((len(measured), 1)), None
+        else:
+            raise InputError("The model has several columns. Pass X, with a row for each y.")
+        if len(table) != len(measured):
+            raise InputError(f"X has {len(table)} rows and y {len(measured)}. Give as many.")
+        unknown = find_unknown(law, column, member)
+        return solve_for(law, unknown, table, measured, level, member, groups)
+
     def plot(
-        self, X: ArrayLike, y: ArrayLike, member: int | None = None, target: Target = None
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        member: int | None = None,
+        target: Target = None,
+        *,
+        log: str = "auto",
     ) -> "Figure":
-        """A pyplot figure of the data with the formula, and of the residuals."""
-        from matplotlib import pyplot
+        """A pyplot figure of the data with the formula, and of the residuals.
 
-        from sr._laws.plots import draw_fit
-
-        name = self._law(target).target
-        place = [each.target for each in self._laws].index(name)
-        law, table, groups = self._read_inputs(X)[place]
-        targets = np.asarray(y, dtype=np.float64).reshape(len(table), -1)
-        figure, panels = pyplot.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
-        draw_fit(panels, law, table, targets[:, place % targets.shape[1]], member, groups)
-        return figure
+        `log` names the logarithmic axes: "x", "y", "xy" or "none".
+        """
+        place, case = self._read_case(X, target)
+        targets = np.asarray(y, dtype=np.float64).reshape(len(case.X), -1)
+        return self._draw(case, targets[:, place % targets.shape[1]], member, log)
 
     def _stack(self, columns: list[np.ndarray]) -> np.ndarray:
         is_flat = getattr(self, "_is_flat", len(columns) == 1)

@@ -20,6 +20,8 @@ LEAST_ROWS = 3
 Pairs = Mapping[str, Any] | str | None
 #: Columns: a list, text such as "a,b", or True for all.
 Names = Sequence[str | int] | str | int | None
+#: One text, or several.
+Texts = str | Sequence[str] | None
 #: Files of named models beside the built-in ones; or whether a search consults those.
 Handbooks = Sequence[Path | str] | Path | str | bool
 
@@ -40,11 +42,11 @@ class Settings:
     loss: str | Callable[[Any, Any], Any] = "auto"
     operators: str | Sequence[str] | None = None
     max_size: int | None = None
-    guess: str | Sequence[str] | None = None
-    form: str | None = None
+    guess: Texts = None
+    form: Texts = None
     start: Mapping[str, float] | None = None
     template: str | None = None
-    define: str | Sequence[str] | None = None
+    define: Texts = None
     units: Pairs = None
     dimensionless: bool = False
     bounds: Pairs = None
@@ -55,9 +57,12 @@ class Settings:
     through: Pairs | Sequence[Pairs] = None
     require: Names = None
     max_nesting: int | None = None
-    model: str | None = None
+    model: Texts = None
     handbook: Handbooks = True
     stop_early: bool = True
+    derive: Texts = None
+    share: Texts = None
+    own: Texts = None
 
     def __post_init__(self) -> None:
         limit, evaluations = self.time_limit, self.max_evaluations
@@ -80,7 +85,7 @@ class Settings:
     @property
     def is_given(self) -> bool:
         """Whether the formula is, so that there is nothing to search for."""
-        return self.form is not None or self.model is not None
+        return bool(self.forms or self.models)
 
     @property
     def handbooks(self) -> list[Path | str]:
@@ -96,39 +101,38 @@ class Settings:
 
     @property
     def guesses(self) -> list[str]:
-        return [self.guess] if isinstance(self.guess, str) else list(self.guess or ())
+        return list_texts(self.guess)
+
+    @property
+    def forms(self) -> list[str]:
+        return list_texts(self.form)
+
+    @property
+    def models(self) -> list[str]:
+        return list_texts(self.model)
 
     @property
     def definitions(self) -> list[str]:
-        return [self.define] if isinstance(self.define, str) else list(self.define or ())
+        return list_texts(self.define)
 
     def _check_knowledge(self) -> None:
         size, start = self.max_size, self.start
         if size is not None and not (isinstance(size, Integral) and size > 0):
             raise InputError(f"The largest size is {size!r}. Give a whole number above zero.")
-        if not all(
-            isinstance(text, str)
-            for text in (
-                self.form or "",
-                self.model or "",
-                self.template or "",
-                *self.guesses,
-                *self.definitions,
-            )
-        ):
+        given = self.form, self.model, self.guess, self.define, self.derive, self.share, self.own
+        texts = [self.template or "", *(text for each in given for text in list_texts(each))]
+        if odd := [text for text in texts if not isinstance(text, str)]:
             raise InputError(
-                "A form, model, template, guess or definition must be text, such as 'a*x/(b + x)'."
+                f"A formula or a name must be text, such as 'a*x + b', not {odd[0]!r}."
             )
-        if self.model is not None and (self.form is not None or self.template is not None):
-            raise InputError("A model does not go with a form or a template. Give only one.")
         if self.is_given and (self.guess or self.operators is not None or size):
             raise InputError(
                 "A form or a model is fitted without a search, so a guess, operators or a largest "
                 "size would do nothing. Give either it or those."
             )
-        if self.template is not None and (self.form is not None or self.guess):
+        if self.template is not None and (self.is_given or self.guess):
             raise InputError(
-                "A template does not go with a form or a guess. Give only one of them."
+                "A template does not go with a form, a model or a guess. Give only one of them."
             )
         nesting = self.max_nesting
         if nesting is not None and not (isinstance(nesting, Integral) and nesting >= 0):
@@ -140,9 +144,22 @@ class Settings:
         ):
             kind = "Starting values" if start else "Bounds and fixed values"
             raise InputError(f"{kind} need a form, a model, a template or a guess. Give one.")
+        if (self.share or self.own) and not self.is_given:
+            raise InputError("Constants to share or own need a form or a model. Give one.")
         values = start.values() if isinstance(start, Mapping) else [start] * bool(start)
         if not all(isinstance(value, Real) and math.isfinite(value) for value in values):
             raise InputError(f"The starts are {start!r}. Give a finite number for each name.")
+
+
+def list_texts(texts: Texts) -> list[str]:
+    if isinstance(texts, Sequence) and not isinstance(texts, str):
+        return list(texts)
+    return [] if texts is None else [texts]
+
+
+def read_names(texts: Texts) -> list[str]:
+    """From a list, or from text such as "a,b"."""
+    return [name.strip() for text in list_texts(texts) for name in text.split(",") if name.strip()]
 
 
 def read_pairs(pairs: Pairs, example: str) -> dict[str, Any]:
@@ -164,6 +181,13 @@ def read_number(value: Any, name: str) -> float:
     except (TypeError, ValueError):
         pass
     raise InputError(f"Cannot read {value!r} for {name!r}. Give a finite number.")
+
+
+def read_log_axes(text: str) -> tuple[bool | None, bool | None]:
+    """Whether a figure's x and y are logarithmic; None where the data are to decide."""
+    if text not in ("auto", "x", "y", "xy", "none"):
+        raise InputError(f"Cannot make {text!r} logarithmic. Choose x, y, xy, none or auto.")
+    return (None, None) if text == "auto" else ("x" in text, "y" in text)
 
 
 def check_rows(rows: int, note: str = "") -> None:

@@ -14,7 +14,7 @@ from sr._cli.options import join
 from sr._cli.results import print_law
 from sr._errors import InputError
 from sr._files import check_figure, check_writable
-from sr._settings import DEFAULT_RECONSTRUCTOR, Settings, read_number, read_pairs
+from sr._settings import DEFAULT_RECONSTRUCTOR, Settings, read_log_axes, read_number, read_pairs
 from sr._stopping import Stop
 
 if TYPE_CHECKING:
@@ -47,6 +47,8 @@ def fit(
     start: options.Start = None,
     bounds: options.Bounds = None,
     fix: options.Fix = None,
+    share: options.Share = None,
+    own: options.Own = None,
     units: options.Units = None,
     dimensionless: options.Dimensionless = False,
     operators: options.Operators = None,
@@ -68,10 +70,13 @@ def fit(
     search: options.Search = True,
     stop_early: options.StopEarly = True,
     resume: options.Resume = None,
+    derive: options.Derive = None,
     as_json: options.AsJson = False,
+    table: options.Table = None,
     save: options.Save = None,
     report: options.Report = None,
     plot: options.Plot = None,
+    log: options.Log = "auto",
     encoding: options.Encoding = None,
     separator: options.Separator = None,
     decimal: options.Decimal = None,
@@ -82,6 +87,7 @@ def fit(
     transpose: options.Transpose = None,
 ) -> None:
     """Find the formula behind a table. Several files are several groups."""
+    from sr._cli.predictions import write_table
     from sr._cli.reading import Wanted, announce, count_shares, read_files
     from sr._data.tables.options import Options
     from sr._laws.store import load_laws
@@ -100,12 +106,13 @@ def fit(
         template=template, define=define, units=join(units), dimensionless=dimensionless,
         bounds=join(bounds), fix=join(fix), increasing=join(increasing),
         decreasing=join(decreasing), positive=positive, through=through, require=join(require),
-        max_nesting=max_nesting, model=model, stop_early=stop_early,
-        handbook=handbook != ["none"] and (handbook or True),
+        max_nesting=max_nesting, model=model, stop_early=stop_early, derive=derive, share=share,
+        own=own, handbook=handbook != ["none"] and (handbook or True),
     )  # fmt: skip
     check_writable(
-        [save, report, plot], inputs=[*files, checkpoint, *map(Path, settings.handbooks)]
+        [save, table, report, plot], inputs=[*files, checkpoint, *map(Path, settings.handbooks)]
     )
+    read_log_axes(log)
     if plot:
         check_figure(plot)
     earlier = load_laws(resume) if resume else []
@@ -125,22 +132,27 @@ def fit(
     with stop.listening():
         laws = _solve_all(problems, earlier, save, stop)
         print_laws(laws, as_json)
+        if table:
+            write_table(table, laws)
         if report or plot:
             from sr._laws.report import Section, write_figure, write_report
 
+            sections = [Section(law, data, log=log) for law, data in zip(laws, datasets)]
             if plot:
-                write_figure(plot, list(map(Section, laws, datasets)))
+                write_figure(plot, sections)
             if report:
-                sections = list(map(Section, laws, datasets, map(_decode, problems)))
+                sections = [s._replace(decoding=_decode(p)) for s, p in zip(sections, problems)]
                 write_report(report, name_source(files), sections, notes)
     terminal.exit_if_terminated(stop)
 
 
 def print_laws(laws: "list[Law]", as_json: bool) -> None:
     """Print the results on standard output, with their notes and warnings on standard error."""
+    from sr._laws.summary import summarise
+
     terminal.tell(note for law in laws for note in law.notes)
     if as_json:
-        summaries = [law.summary() for law in laws]
+        summaries = list(map(summarise, laws))
         print(json.dumps(summaries[0] if len(laws) == 1 else {"results": summaries}))
     for index, law in enumerate([] if as_json else laws):
         print(end="\n" * bool(index))
@@ -150,13 +162,15 @@ def print_laws(laws: "list[Law]", as_json: bool) -> None:
 
 
 def name_source(files: list[Path]) -> str:
-    return ", ".join("standard input" if str(file) == "-" else file.name for file in files)
+    names = ["standard input" if str(file) == "-" else file.name for file in files]
+    return ", ".join(names) if len(names) < 5 else f"{names[0]} and {len(names) - 1} more files"
 
 
 def _solve_all(
     problems: "list[Problem]", earlier: "list[Law]", save: Path | None, stop: Stop
 ) -> "list[Law]":
     """The law of each target in turn, up to a stop. Each is saved as soon as it is there."""
+    from sr._analysis.classes import assess_classes
     from sr._jit import announcing
     from sr._laws.store import save_laws
     from sr._search.solve import Observer, solve
@@ -179,6 +193,8 @@ def _solve_all(
                 stop.is_watched = _lacks_classes(laws)
                 laws.append(solve(problem, observer))
                 stop.is_watched = True
+                if not _lacks_classes(laws):
+                    laws[:] = assess_classes(laws, [each.data for each in problems])
                 keep()
     if not laws or _lacks_classes(laws):
         terminal.tell(["Stopped before any result."])
@@ -197,7 +213,7 @@ def _lacks_classes(laws: "list[Law]") -> bool:
 
 def _decode(problem: "Problem") -> "Decoding | None":
     """No one matrix leads to a template or a typed form, and the latter needs no torch."""
-    if problem.form is not None or problem.template:
+    if problem.given or problem.template:
         return None
     from sr._search.proposing import decode_first_tree
 

@@ -35,7 +35,16 @@ def predict(
     interval: Annotated[
         bool, Option("--interval", help="Add the ends between which a new measurement should fall.")
     ] = False,
-    level: Annotated[float, Option(metavar="SHARE", help="The probability of that.")] = 0.95,
+    band: Annotated[
+        bool, Option("--band", help="Add the ends between which the true curve should lie.")
+    ] = False,
+    solve_for: Annotated[
+        str | None,
+        Option(
+            metavar="COLUMN", help="Find this input from the measured target, with its interval."
+        ),
+    ] = None,
+    level: Annotated[float, Option(metavar="SHARE", help="The probability of those.")] = 0.95,
     encoding: options.Encoding = None,
     separator: options.Separator = None,
     decimal: options.Decimal = None,
@@ -46,16 +55,20 @@ def predict(
     transpose: options.Transpose = None,
 ) -> None:
     """Print a table as CSV, with a saved formula's prediction last."""
-    from sr._cli.predictions import write_predictions
+    from sr._cli.predictions import Asked, write_predictions, write_solutions
     from sr._data.tables.options import Options
     from sr._data.tables.reader import open_table
 
     laws, wanted = _load_laws(model, target, group)
     reading = Options(encoding, separator, decimal, header, sheet, names, date_order, transpose)
+    asked = Asked(wanted, member, level, interval, band, solve_for)
+    if solve_for is not None and band:
+        raise InputError("A solution has its own interval. Leave out --band.")
     with open_table(file, reading) as table:
-        write_predictions(
-            laws, wanted, member, level if interval else None, table, sys.stdout.buffer
-        )
+        if solve_for is None:
+            write_predictions(laws, asked, table, sys.stdout.buffer)
+        else:
+            write_solutions(_pick_law(laws, wanted), asked, table, sys.stdout.buffer)
     terminal.tell(table.notes)
 
 
@@ -65,7 +78,7 @@ def export(
         str,
         Option(
             metavar="LANGUAGE",
-            help="sympy, latex, latex-equation, python, torch, c, excel; solve_ivp.",
+            help="sympy, latex, latex-equation, form, python, torch, c, excel; solve_ivp.",
         ),
     ] = "sympy",
     member: Member = None,
@@ -74,6 +87,7 @@ def export(
 ) -> None:
     """Print a saved formula in another language."""
     from sr._dynamics.system import load_dynamics
+    from sr._laws.editing import to_form
     from sr._laws.export import TEXTS, export
 
     _write_utf8()
@@ -86,6 +100,11 @@ def export(
         terminal.tell(law.describe_origins(law.member(member)))
         if law.loss == "binomial":
             terminal.tell([f"The formula gives {law.left_side}, and `sr predict` the probability."])
+    if to.lower() == "form":
+        starts = to_form(law, law.member(member)).start.items()
+        terminal.tell(
+            [f"To begin where it is now: --start {','.join(f'{n}={v:.6g}' for n, v in starts)}"]
+        )
     if to.lower() == "excel":
         columns = [*law.inputs, *([law.grouping.name] if law.grouping else [])]
         terminal.tell([f"For row 2 of a sheet whose columns A, B, ... hold: {', '.join(columns)}."])
@@ -135,11 +154,15 @@ def _write_utf8() -> None:
 
 def _load_one_law(model: Path, target: str | None, group: str | None) -> "tuple[Law, list[Law]]":
     laws, wanted = _load_laws(model, target, group)
+    return _pick_law(laws, wanted), laws
+
+
+def _pick_law(laws: "list[Law]", wanted: list[str]) -> "Law":
     if len(wanted) > 1:
         raise InputError(
             f"The model has several targets: {', '.join(wanted)}. Name one with --target."
         )
-    return next(law for law in laws if law.target in wanted), laws
+    return next(law for law in laws if law.target in wanted)
 
 
 def _load_laws(model: Path, target: str | None, group: str | None) -> "tuple[list[Law], list[str]]":

@@ -87,11 +87,15 @@ Loss = Annotated[
 ]
 
 Form = Annotated[
-    str | None,
-    Option(metavar="FORMULA", help="Fit only this formula's parameters.", rich_help_panel=_FORMULA),
+    Texts,
+    Option(
+        metavar="FORMULA",
+        help="Fit only this formula's parameters. Several forms and models are compared.",
+        rich_help_panel=_FORMULA,
+    ),
 ]
 NamedModel = Annotated[
-    str | None,
+    Texts,
     Option(
         metavar="NAME",
         help='Fit only this named model, such as hill or "3*voigt + line". See `sr models`.',
@@ -142,6 +146,18 @@ Bounds = Annotated[
 ]
 Fix = Annotated[
     Texts, Option(metavar="n=2", help="Values at which they are held.", rich_help_panel=_FORMULA)
+]
+Share = Annotated[
+    Texts,
+    Option(metavar="a,b", help="Parameters that all groups share.", rich_help_panel=_FORMULA),
+]
+Own = Annotated[
+    Texts,
+    Option(
+        metavar="a,b",
+        help="Those that each group has for itself, or all.",
+        rich_help_panel=_FORMULA,
+    ),
 ]
 
 Units = Annotated[
@@ -289,6 +305,30 @@ Plot = Annotated[
     Option(
         metavar="FILE",
         help="Write the figure alone, as .pdf, .svg or .png.",
+        rich_help_panel=_RESULT,
+    ),
+]
+Log = Annotated[
+    str,
+    Option(
+        metavar="AXES",
+        help="The logarithmic axes of figures: x, y, xy or none.",
+        rich_help_panel=_RESULT,
+    ),
+]
+Derive = Annotated[
+    Texts,
+    Option(
+        metavar="ratio=v/k",
+        help="A quantity to work out from the constants, with its error.",
+        rich_help_panel=_RESULT,
+    ),
+]
+Table = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE",
+        help="Write the constants and quantities as CSV, a row for each group.",
         rich_help_panel=_RESULT,
     ),
 ]

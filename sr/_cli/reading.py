@@ -1,5 +1,6 @@
 """From the files and columns that a command names to its datasets."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from sr._data.dataset import Dataset, stack_datasets
+from sr._data.dataset import Dataset, describe_difference, stack_datasets
 from sr._data.tables.bounds import MOST_BYTES, check_size
 from sr._data.tables.notes import Lines
 from sr._data.tables.options import Options
@@ -35,20 +36,48 @@ class Wanted(NamedTuple):
 def read_files(
     files: Sequence[Path], options: Options, wanted: Wanted, earlier: Sequence[Law]
 ) -> tuple[list[Dataset], list[str]]:
-    """Each target's dataset, and the notes on the files. Several files are several groups."""
+    """Each target's dataset, and the notes on the files. Several files are several groups.
+
+    One that cannot be used is named and left out, as long as most can.
+    """
     if len(files) > 1 and wanted.by:
         raise InputError("Several files are already groups. Leave out --by, or join the files.")
     origins = {name: origin for law in earlier for name, origin in law.origins.items()}
-    found, notes = {}, []
-    for file, label in zip(files, label_files(files)):
-        found[label], own = _read_file(file, options, wanted, earlier, origins)
-        origins = {**found[label][0].origins, **origins}
-        notes += [f"{label}: {note}" if len(files) > 1 else note for note in own]
     if len(files) == 1:
-        return found[label], notes
-    return [
-        stack_datasets(dict(zip(found, parts)), "file") for parts in zip(*found.values())
-    ], notes
+        return _read_file(files[0], options, wanted, earlier, origins)
+    found, notes, faults = {}, [], {}
+    for file, label in zip(files, label_files(files)):
+        try:
+            parts, own = _read_file(file, options, wanted, earlier, origins)
+            if len(parts[0].y) < 2:
+                raise InputError("It has one row only, which settles no constant. Add rows.")
+        except InputError as error:
+            faults[label] = str(error)
+            continue
+        found[label], origins = parts, {**parts[0].origins, **origins}
+        notes += [f"{label}: {note}" for note in own]
+    faults |= _find_odd_files(found)
+    if 2 * len(faults) >= len(files):  # then it is the options that are wrong
+        raise InputError(": ".join(next(iter(faults.items()))))
+    notes += [f"Warning: {label} is left out. {fault}" for label, fault in faults.items()]
+    kept = {label: parts for label, parts in found.items() if label not in faults}
+    return [stack_datasets(dict(zip(kept, each)), "file") for each in zip(*kept.values())], notes
+
+
+def _find_odd_files(found: Mapping[str, Sequence[Dataset]]) -> dict[str, str]:
+    """What sets each file apart that does not go with most of the others."""
+    layouts = {
+        label: repr([(part.inputs, part.target, part.units) for part in parts])
+        for label, parts in found.items()
+    }
+    counts = Counter(layouts.values())
+    usual = max(layouts, key=lambda label: counts[layouts[label]], default="")
+    return {
+        label: fault
+        for label, parts in found.items()
+        for part, other in zip(parts, found[usual])
+        if (fault := describe_difference(part, other, usual))
+    }
 
 
 def label_files(files: Sequence[Path]) -> list[str]:

@@ -9,58 +9,71 @@ from sr._cli import terminal
 if TYPE_CHECKING:
     from sr._evaluation.accuracy import Evaluation
     from sr._laws.law import Law
+    from sr._laws.tables import TextTable
 
 _LISTED_OUTLIERS = 50
 
 
 def print_law(law: "Law") -> None:
-    """Print the chosen formula with its constants and errors, and then the front."""
+    """Print the chosen formula with its constants and errors, and then the other members."""
+    from sr._laws import tables
+
     chosen = law.chosen
-    details = [
-        *law.describe_pi_groups(chosen),
-        *chosen.describe_functions(),
-        *chosen.describe_constants(),
-        *law.describe_origins(chosen),
-    ]
-    for line in (law.equation(chosen), *(f"    {detail}" for detail in details), ""):
+    for line in (law.equation(chosen), *(f"    {each}" for each in law.list_details(chosen)), ""):
         print(terminal.printable(line))
-    if groups := law.tabulate_groups(chosen):
-        terminal.print_table(list(map(terminal.printable, groups[0])), groups[1:])
+    for table in tables.list_tables(law, chosen):
+        _print_table(table)
         print()
     for line in _describe_fit(law):
         print(terminal.printable(line))
-    if law.stopped == "form fitted":
-        return
-    print(f"{law.evaluations} candidates in {law.seconds:.1f} s; stopped: {law.stopped}\n")
+    if law.confusion and law.outcome in ("", law.name_classes()[-1]):  # once for all classes
+        print()
+        _print_table(tables.tabulate_confusion(law))
+    if law.comparison:
+        print()
+        _print_table(tables.tabulate_comparison(law))
+    elif law.stopped != "form fitted":
+        print(f"{law.evaluations} candidates in {law.seconds:.1f} s; stopped: {law.stopped}\n")
+        _print_members(law)
+
+
+def _print_table(table: "TextTable") -> None:
+    if table.title:
+        print(terminal.printable(table.title))
+    terminal.print_table(list(map(terminal.printable, table.header)), table.rows)
+
+
+def _print_members(law: "Law") -> None:
+    measures = list(law.chosen.spell_measures())
     rows: list[tuple[object, ...]] = [
         (
             f"{'>' * (formula is law.chosen)} {index}",
             formula.complexity,
-            f"{formula.rmse:.4g}",
-            f"{formula.r2:.7g}",
+            *formula.spell_measures().values(),
             law.equation(formula),
         )
         for index, formula in enumerate(law.front)
     ]
-    terminal.print_table(("member", "complexity", "RMSE", "R²", "formula"), rows, left=4)
+    terminal.print_table(("member", "complexity", *measures, "formula"), rows, left=4)
     if law.models:
-        print("\nNamed models that the data allow, with their odds against the choice:")
+        print("\nNamed models that fit or come near, with their odds against the choice:")
         rows = [
             (
                 str(number),
                 f"{odds:.2g}",
-                f"{model.rmse:.4g}",
+                model.spell_measures()[measures[0]],
                 f"{model.name}: {law.equation(model)}",
             )
             for number, model, odds in law.list_models()
         ]
-        terminal.print_table(("member", "odds", "RMSE", "model"), rows, left=3)
+        terminal.print_table(("member", "odds", measures[0], "model"), rows, left=3)
 
 
 def _describe_fit(law: "Law") -> Iterator[str]:
     chosen = law.chosen
     held_out = "" if chosen.held_out_rmse is None else f" ({chosen.held_out_rmse:.4g} held out)"
-    yield f"RMSE {chosen.rmse:.4g}{held_out}, R² {chosen.r2:.7g} on {law.rows} rows"
+    first, second = (f"{name} {value}" for name, value in chosen.spell_measures().items())
+    yield f"{first[0].upper()}{first[1:]}{held_out}, {second} on {law.rows} rows"
     if law.verdict and law.verdict != "exact":
         yield f"Verdict: {law.verdict}. Noise: {law.noise_kind}"
     if law.reduced_chi_square is not None:

@@ -134,6 +134,15 @@ def drop_origins(model: Model, units: Units, is_strict: bool = False) -> Model:
     return model._replace(form=model.form.xreplace(bare))
 
 
+def find_constant_units(model: Model, units: Units) -> np.ndarray | None:
+    """Each constant's powers of the user's units; None if the formula's units cannot agree."""
+    model = drop_origins(model, units)
+    # A round offset to a pure number with a name, such as 3 dBm, has that name as its unit.
+    bare = model._replace(form=model.form.as_independent(*model.form.free_symbols, as_Add=True)[1])
+    found = (find_units(each, units.powers) for each in (model, bare))
+    return next((each for each in found if each is not None), None)
+
+
 def find_units(model: Model, powers: np.ndarray, are_pure: bool = False) -> np.ndarray | None:
     """Each constant's row of powers, from the columns' and then the target's; None if none fit.
 

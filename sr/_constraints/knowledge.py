@@ -13,7 +13,7 @@ from sr._constraints.shapes import Monotone, Positive, Through
 from sr._data.dataset import Dataset
 from sr._data.sampling import round_down, space_rows
 from sr._data.tables.table import find_name
-from sr._data.tables.values.units import split_name
+from sr._data.tables.values.units import drop_units, split_name
 from sr._data.unit_spellings import is_known_unit
 from sr._data.units import Units, read_units
 from sr._errors import InputError
@@ -21,9 +21,10 @@ from sr._formula.definitions import Definition
 from sr._formula.model import Model, Parameter
 from sr._formula.parser import parse_form
 from sr._formula.symbolic import columns_read
-from sr._settings import Names, Settings, read_number, read_pairs
+from sr._settings import Names, Settings, read_names, read_number, read_pairs
 
 _CONTRADICTION = 1e-6  # the chance of data like these, if the user were right
+_ALL = "all"
 
 
 def read_models(
@@ -46,6 +47,7 @@ def read_models(
 def constrain_models(bare: Sequence[Model], data: Dataset, settings: Settings) -> list[Model]:
     """The models with the user's starts and bounds for their parameters."""
     starts, bounds, models = settings.start or {}, _read_bounds(settings), []
+    owners = _read_owners(settings, data, {each.name for model in bare for each in model.known})
     for form, _, parameters in bare:
         names = [str(each.name) for each in parameters]
         if len(names) > len(data.y):
@@ -54,6 +56,10 @@ def constrain_models(bare: Sequence[Model], data: Dataset, settings: Settings) -
                 "Add rows, or put numbers in place of some parameters."
             )
         known = tuple(Parameter(name, *bounds.get(name, ())) for name in names)
+        known = tuple(
+            each._replace(is_own=not each.is_fixed and owners.get(name, owners.get(_ALL)))
+            for name, each in zip(names, known)
+        )
         constants = [
             each.low if each.is_fixed else starts.get(name, math.nan)
             for name, each in zip(names, known)
@@ -75,10 +81,22 @@ def constrain_models(bare: Sequence[Model], data: Dataset, settings: Settings) -
     return models
 
 
+def _read_owners(settings: Settings, data: Dataset, known: set[str | None]) -> dict[str, bool]:
+    """Whether each named constant is the groups' own."""
+    shared, own = (read_names(names) for names in (settings.share, settings.own))
+    if (shared or own) and data.grouping is None:
+        raise InputError("Only groups can share or own a constant. Name them with --by.")
+    if both := set(shared) & set(own):
+        raise InputError(f"{both.pop()!r} cannot be both shared and own. Name it once.")
+    if odd := [name for name in (*shared, *own) if name not in (*known, _ALL)]:
+        listed = ", ".join(sorted(map(str, known)))
+        raise InputError(f"{odd[0]!r} is no parameter to share or own. Choose among: {listed}.")
+    return dict.fromkeys(shared, False) | dict.fromkeys(own, True)
+
+
 def _shorten_names(names: Sequence[str]) -> dict[str, str]:
     """The names by what they are without their units, where that tells them apart."""
-    bare = [split_name(name)[0] for name in names]
-    return {short: name for short, name in zip(bare, names) if bare.count(short) == 1}
+    return dict(zip(drop_units(names), names))
 
 
 def _read_bounds(settings: Settings) -> dict[str, tuple[float, float]]:
@@ -124,10 +142,12 @@ def find_column_units(data: Dataset, settings: Settings) -> tuple[Units | None, 
     if set(lacking) | set(data.origins) >= set(names):
         return None, False
     units = read_units({name: texts.get(name, "1") for name in names})
+    units = units._replace(origins=tuple(map(round_down, data.X.T)))
     if lacking:
-        note = f"{lacking[0]!r} has no unit, so the constants have none; --units can give it."
+        note = f"{lacking[0]!r} has no unit, so not every constant has one; --units can give it."
+        units = units.add_unknown(list(map(names.index, lacking)))
         return units._replace(notes=(*units.notes, note)), False
-    return units._replace(origins=tuple(map(round_down, data.X.T))), True
+    return units, True
 
 
 def list_constraints(
@@ -166,7 +186,7 @@ def list_constraints(
         yield Positive(X)
     if points:
         yield Through(X, data.y, points)
-    if units and (settings.units or settings.dimensionless or settings.form is None):
+    if units and (settings.units or settings.dimensionless or not settings.forms):
         if settings.dimensionless:
             _check_dimensions(data, units)
         yield Dimensions(units, settings.dimensionless)

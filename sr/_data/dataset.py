@@ -86,23 +86,20 @@ class Dataset:
         ]  # fmt: skip
 
 
+def describe_difference(data: Dataset, other: Dataset, label: str) -> str:
+    """Why a dataset cannot be stacked with another of that label; empty if it can."""
+    if (data.inputs, data.target, data.classes) != (other.inputs, other.target, other.classes):
+        return (
+            f"It has other columns than {label}. Name those that they share with --columns and "
+            "--target."
+        )
+    odd = [name for name, unit in data.units.items() if other.units.get(name, unit) != unit]
+    return f"It has {odd[0]!r} in another unit than {label}. Convert it." if odd else ""
+
+
 def stack_datasets(parts: Mapping[str, Dataset], name: str) -> Dataset:
     """One dataset with a group for each of several, which have the same columns."""
-    (label, first), *others = parts.items()
-    for other_label, other in others:
-        if (other.inputs, other.target, other.classes) != (
-            first.inputs,
-            first.target,
-            first.classes,
-        ):
-            raise InputError(
-                f"{other_label} has other columns than {label}. Name those that they share with "
-                "--columns and --target."
-            )
-        if odd := [key for key, unit in other.units.items() if first.units.get(key, unit) != unit]:
-            raise InputError(
-                f"{other_label} has {odd[0]!r} in another unit than {label}. Convert it."
-            )
+    first = next(iter(parts.values()))
     by_row: dict[str, Any] = {
         field: np.concatenate([getattr(part, field) for part in parts.values()])
         for field in _BY_ROW

@@ -47,6 +47,15 @@ class Units(NamedTuple):
     #: On each unit that could have been read in another way, or not at all.
     notes: tuple[str, ...] = ()
 
+    def add_unknown(self, places: Sequence[int]) -> "Units":
+        """With a nameless unit of its own for each of these columns."""
+        powers = np.column_stack([self.powers, np.eye(len(self.powers))[:, places]])
+        return self._replace(powers=powers)
+
+    def spell_known(self, powers: np.ndarray) -> str | None:
+        """None if the product has a nameless unit in it."""
+        return None if powers[len(self.names) :].round(6).any() else self.spell(powers)
+
     def spell(self, powers: np.ndarray) -> str:
         """Write a product of the user's units, such as m/s^2; empty for a pure number."""
         sides: list[list[str]] = [[], []]

@@ -16,6 +16,7 @@ from sr._laws.code import write_numpy
 from sr._laws.latex import to_latex
 from sr._laws.law import Law
 from sr._laws.store import from_document, read_document, read_origin, to_document, write_document
+from sr._laws.summary import summarise
 
 _CALLS_A_POINT, _LEAST_CALLS = 200, 200_000
 
@@ -100,7 +101,7 @@ class Dynamics(NamedTuple):
 
     def summary(self) -> dict[str, Any]:
         """What `sr ode --json` prints."""
-        frame, first = self.frame, self.laws[0].summary()
+        frame, first = self.frame, summarise(self.laws[0])
         keys = ("target", "formula", "variables", "complexity", "rmse", "r2", "constants", "rivals")
         starts = {run: dict(zip(frame.states, states)) for run, _, states in frame.stretches[::-1]}
         return {
@@ -109,7 +110,7 @@ class Dynamics(NamedTuple):
             "inputs": list(frame.inputs),
             "held": list(frame.held),
             "origin": frame.origin and frame.origin._asdict(),
-            "equations": [{key: law.summary()[key] for key in keys} for law in self.laws],
+            "equations": [{key: summarise(law)[key] for key in keys} for law in self.laws],
             "starts": dict(reversed(starts.items())),
             **{key: first[key] for key in ("rows", "notes", "warnings", "seconds", "evaluations")},
         }

@@ -84,7 +84,7 @@ class Linearisation:
             return self
         if np.hypot.reduce(self._step, initial=0.0) <= 0.1 * self.misfit / len(self._sample) ** 0.5:
             return self
-        _, lows, highs = zip(*self.model.parameters)
+        lows, highs = self.model.bounds.T
         constants = np.clip(self.model.constants + self.covariance.root @ self._step, lows, highs)
         moved = Linearisation(self.model.with_constants(constants), self._sample)
         return moved.converge(steps - 1) if moved.misfit < self.misfit else self

@@ -76,7 +76,7 @@ class _Fitter:
 
     def __init__(self, model: Model, sample: SampleSet) -> None:
         self._model, self._sample = model, sample
-        self._bounds = np.array([each[1:] for each in model.parameters]).reshape(-1, 2)
+        self._bounds = model.bounds
         self.free = [index for index, each in enumerate(model.parameters) if not each.is_fixed]
         #: The model is linear in all these together, so that they need no starts.
         self.linear: list[int] = []

@@ -85,20 +85,25 @@ class GroupFitter:
                 break
         return split
 
-    def choose(self, split: Split, numbers: int, steps: int) -> Split:
-        """Decide which constants belong to the groups. The formula has so many free numbers."""
+    def choose(
+        self, split: Split, numbers: int, steps: int, is_given: np.ndarray | bool = False
+    ) -> Split:
+        """Decide which constants belong to the groups, but for those of which that `is_given`.
+
+        The formula has so many free numbers.
+        """
         tried, nats = {split.is_own.tobytes()}, self.price(split, numbers)
         while (
             self._groups > 1
             and split.constants.size
             and EXACT < split.error + split.extra < math.inf
         ):
-            masks = [m for m in _list_masks(split.is_own, numbers) if m.tobytes() not in tried]
+            ways = (np.where(is_given, split.is_own, m) for m in _list_masks(split.is_own, numbers))
+            masks = [m for key, m in {m.tobytes(): m for m in ways}.items() if key not in tried]
             best, limit = split, nats + TUNING.rivalry
-            for constants, mask in self._foresee(split, masks, numbers, limit) if masks else ():
+            for constants, mask in self._pick_masks(split, masks, numbers, limit) if masks else ():
                 tried.add(mask.tobytes())
-                start = min(self.start(constants, mask), self._share(split, mask), key=_error)
-                trial = self.descend(start, steps)
+                trial = self.regroup(split, constants, mask, steps)
                 if (price := self.price(trial, numbers)) < nats:
                     best, nats = trial, price
             if best is split:
@@ -155,27 +160,28 @@ class GroupFitter:
             curvatures[:, is_held] = curvatures[:, :, is_held] = gradients[:, is_held] = 0.0
         return curvatures, gradients, sizes
 
-    def _share(self, split: Split, mask: np.ndarray) -> Split:
-        return self.start(np.where(mask, split.constants, split.typical), mask)
+    def regroup(self, split: Split, foreseen: np.ndarray, mask: np.ndarray, steps: int) -> Split:
+        """The fit under another mask, from the foreseen constants or else the present ones."""
+        starts = foreseen, np.where(mask, split.constants, split.typical)
+        return self.descend(min((self.start(each, mask) for each in starts), key=_error), steps)
 
-    def _foresee(
+    def _pick_masks(
         self, split: Split, ways: list[np.ndarray], numbers: int, limit: float
     ) -> list[tuple[np.ndarray, np.ndarray]]:
         """The two masks that the linearised fit finds cheapest, each with its constants."""
-        masks = np.array(ways)
+        constants, errors = self.foresee(split, masks := np.array(ways))
+        prices = self._price_ways(split, constants, masks, errors.clip(1e-3 * split.error), numbers)
+        return [(constants[i], masks[i]) for i in np.argsort(prices)[:2] if prices[i] < limit]
+
+    def foresee(self, split: Split, masks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each mask of the groups' own constants, the linearised fit's constants and error."""
         curvatures, gradients, sizes = self._linearise(split)
         offsets = (split.constants - split.typical) * sizes
         pulls = gradients + (curvatures @ offsets[..., None])[..., 0]
         steps = solve_steps(curvatures, pulls, masks, 1e-7) / sizes
         moves = steps * sizes - offsets
         gains = (moves * (2 * gradients - (curvatures @ moves[..., None])[..., 0])).sum(axis=(1, 2))
-        errors = np.maximum(split.error - gains / len(self._sample), 1e-3 * split.error)
-        prices = self._price_ways(split, split.typical + steps, masks, errors, numbers)
-        return [
-            (split.typical + steps[i], masks[i])
-            for i in np.argsort(prices)[:2]
-            if prices[i] < limit
-        ]
+        return split.typical + steps, split.error - gains / len(self._sample)
 
 
 def _error(split: Split) -> float:

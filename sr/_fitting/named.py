@@ -33,6 +33,7 @@ from sr._scoring.trees import Length
 from sr._tuning import TUNING
 
 _STARTS_A_CONSTANT, _STEPS, _WAVES = 10, 20, 3
+_BROAD = 4  # times as wide as a peak, another is its background
 _HUGE = 1e100  # or a rate that hardly matters would run off to infinity
 
 
@@ -50,12 +51,15 @@ class NamedFit(NamedTuple):
     plain_cost: float
 
     @property
-    def has_dent(self) -> bool:
-        """Whether one peak only cuts into another of the opposite sign, as if that were two."""
-        peaks = [self.constants[list(peak)] for peak in self.named.list_peaks()]
+    def is_patchwork(self) -> bool:
+        """Whether two of its peaks only shape one hump. A narrow one may stand on a broad one."""
+        peaks = [
+            (self.constants[height] > 0, self.constants[place], self.constants[widths].max())
+            for height, place, widths in self.named.list_peaks()
+        ]
         return any(
-            a[0] * b[0] < 0 and abs(a[1] - b[1]) < max(a[2], b[2])
-            for a, b in combinations(peaks, 2)
+            abs(a - b) < max(u, v) and (is_up != is_also_up or max(u, v) < _BROAD * min(u, v))
+            for (is_up, a, u), (is_also_up, b, v) in combinations(peaks, 2)
         )
 
     def to_model(self) -> Model:
@@ -104,13 +108,13 @@ class NamedFitter:
         starts = self._draw(named, ranges, count, earlier)
         bounds = np.array([each.bounds for each in ranges])
         for index, (value, own) in enumerate(zip(given.constants, given.known) if given else ()):
-            bounds[index] = own[1:] if own.is_bounded else bounds[index]
+            bounds[index] = own.bounds if own.is_bounded else bounds[index]
             starts[:, index] = starts[:, index] if math.isnan(value) else value
         tries = (
             [np.unique(starts, axis=0), _split(starts[0], named, earlier)] if earlier else [starts]
         )
         fits = (self._descend(named, ranges, each, bounds, effort) for each in tries if len(each))
-        return min(filter(None, fits), key=lambda fit: (fit.has_dent, fit.error), default=None)
+        return min(filter(None, fits), key=lambda fit: (fit.is_patchwork, fit.error), default=None)
 
     def list_ranges(self, named: NamedModel) -> list[Expected] | None:
         """Where each constant is expected. None if the rows lie outside the model's domain."""

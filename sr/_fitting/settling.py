@@ -60,7 +60,8 @@ class _Settler:
     def __init__(self, model: Model, data: Dataset, loss: Loss) -> None:
         self._model, self._data, self._loss = model, data, loss
         self._groups = np.zeros(len(data.y), dtype=int) if data.groups is None else data.groups
-        self._bounds = np.array([each[1:] for each in model.parameters]).reshape(-1, 2)
+        self._bounds = model.bounds
+        self._is_given = np.array([each.is_own is not None for each in model.parameters], bool)
         self._numbers = sum(not each.is_fixed for each in model.parameters)
         #: The likeliest true inputs.
         self._X = data.X
@@ -70,7 +71,8 @@ class _Settler:
         fitter = self._pose(
             SampleSet(self._X, self._data.y, self._data.weights, groups=self._groups)
         )
-        split, bluntness = fitter.start(np.array(self._model.constants)), 0.3
+        is_own = np.array([bool(each.is_own) for each in self._model.parameters], dtype=bool)
+        split, bluntness = fitter.start(np.array(self._model.constants), is_own), 0.3
         sharpening, steps = 3e-7 ** (1 / min(rounds, _SHARPENING_ROUNDS)), min(rounds // 2, 20)
         for number in range(rounds):
             if split.error == math.inf:
@@ -78,7 +80,7 @@ class _Settler:
             before, fitter = split, self._pose(self._weigh(split, bluntness).sample)
             split = fitter.descend(fitter.start(before.constants, before.is_own), steps, 1e-10)
             if number < _CHOOSING_ROUNDS:
-                split = fitter.choose(split, self._numbers, 30)
+                split = fitter.choose(split, self._numbers, 30, self._is_given)
             split = self._hold_back(fitter, before, split)
             bluntness = max(bluntness * sharpening, 1e-7)
             is_still = np.allclose(split.constants, before.constants, 1e-9, 0)
@@ -108,7 +110,7 @@ class _Settler:
                 return None
             fitter = self._pose(self._weigh(split, 0.0).sample)
             split = fitter.descend(fitter.start(split.constants, split.is_own), 20, 1e-10)
-            split = fitter.choose(split, self._numbers, 30)
+            split = fitter.choose(split, self._numbers, 30, self._is_given)
         return split
 
     def _price_group_noise(self, split: Split, loss: Loss) -> tuple[float, Loss, GroupNoise | None]:

@@ -27,7 +27,7 @@ class Starts:
     def __init__(self, model: Model, sample: SampleSet, generator: np.random.Generator) -> None:
         self._generator, self._columns = generator, sample.X.T[columns_read(model.form)]
         self._sizes = np.array([_estimate_sizes(model, sample, local) for local in (False, True)])
-        _, self._lows, self._highs = map(np.array, zip(*model.parameters))
+        self._lows, self._highs = model.bounds.T
 
     def draw(self, misses: np.ndarray) -> np.ndarray:
         """A row for each start. A peak or step is placed where the `misses` so far are large."""

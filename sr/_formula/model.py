@@ -31,6 +31,12 @@ class Parameter(NamedTuple):
     name: str | None = None
     low: float = -math.inf
     high: float = math.inf
+    #: Whether each group has its own value; None if the score is to decide.
+    is_own: bool | None = None
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return self.low, self.high
 
     @property
     def is_fixed(self) -> bool:
@@ -62,6 +68,11 @@ class Model(NamedTuple):
     def parameters(self) -> tuple[Parameter, ...]:
         return self.known or (Parameter(),) * len(self.constants)
 
+    @property
+    def bounds(self) -> np.ndarray:
+        """A row of two for each constant."""
+        return np.array([each.bounds for each in self.parameters]).reshape(-1, 2)
+
     def with_constants(self, constants: np.ndarray) -> Self:
         return self._replace(constants=tuple(constants.tolist()))
 
@@ -78,6 +89,12 @@ class Model(NamedTuple):
                 block = slice(start, start + _BLOCK_ROWS)
                 values[block] = _sweep_forward(steps, X[block], self.constants)[-1]
         return values
+
+    def try_constants(self, X: np.ndarray, constants: np.ndarray) -> np.ndarray:
+        """The values (trials, rows) for `constants` of the shape (constants, trials, rows)."""
+        with np.errstate(all="ignore"):
+            values = _sweep_forward(_compile(self.form), X, constants)[-1]
+        return np.broadcast_to(values, (constants.shape[1], len(X)))
 
     def values_and_slopes(
         self, X: np.ndarray, by: str = "c", constants: np.ndarray | None = None

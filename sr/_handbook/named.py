@@ -46,12 +46,13 @@ class NamedModel(tuple[Summand, ...]):
         end = 0
         return [range(end, end := end + len(record.roles)) for record, _ in self]
 
-    def list_peaks(self) -> Iterator[tuple[int, ...]]:
-        """The indices of each peak's amplitude, place and first width."""
+    def list_peaks(self) -> Iterator[tuple[int, int, list[int]]]:
+        """The indices of each peak's amplitude, place and widths."""
         for (record, _), own in zip(self, self.list_constants()):
             if record.is_peak:
                 kinds = [role.kind for role in record.parsed_roles]
-                yield tuple(own[kinds.index(kind)] for kind in (AMPLITUDE, PLACE, WIDTH))
+                widths = [index for index, kind in zip(own, kinds) if kind == WIDTH]
+                yield own[kinds.index(AMPLITUDE)], own[kinds.index(PLACE)], widths
 
     @lru_cache(maxsize=4096)  # noqa: B019
     def to_model(self) -> Model:

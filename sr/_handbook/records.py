@@ -77,6 +77,10 @@ class Record:
         return [self._read_role(self.roles[name]) for name in self.parsed.parameters]
 
     @cached_property
+    def parsed_quantities(self) -> dict[str, Form]:
+        return {name: parse_form(text, ()) for name, text in self.quantities.items()}
+
+    @cached_property
     def tree(self) -> Tree:
         """In normal form, with numbers that are all different and none of them round."""
         numbers = tuple(1.0625 + index / 7 for index in range(len(self.roles)))
@@ -103,8 +107,8 @@ class Record:
         linear = {c.name for c, role in zip(symbols, self.parsed_roles) if role.is_linear}
         if any(find_degree(term, linear) > 1 for term in sympy.Add.make_args(expression)):
             raise InputError("The form is not linear in its amplitudes. Give one another role.")
-        for name, text in self.quantities.items():
-            if others := parse_form(text, constants).parameters:
+        for name, quantity in self.parsed_quantities.items():
+            if others := [word for word in quantity.parameters if word not in constants]:
                 raise InputError(f"{others[0]!r} in {name!r} is no constant of the form.")
         for name, ends in self.within.items():
             is_pair = isinstance(ends, list) and [type(e) in (int, float) for e in ends] == [1, 1]

@@ -1,6 +1,7 @@
 """A finished formula's errors, measured on every row."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import sympy
@@ -140,6 +141,9 @@ def measure_settled_errors(model: Model, settled: Settled, data: Dataset, loss: 
 
     groups = tuple(map(gather, split.constants, settled.covariances, settled.is_open))
     groups = _give_own_noise(groups, settled, data)
+    if data.groups is not None:
+        fits = _measure_groups(data.groups[counted], data.y[counted], values[counted], len(groups))
+        groups = tuple(own._replace(fit=fit) for own, fit in zip(groups, fits))
     # A constant by group is shown by its median, with the error of a typical group.
     typical = gather(
         split.typical,
@@ -162,6 +166,19 @@ def measure_settled_errors(model: Model, settled: Settled, data: Dataset, loss: 
         by_group=tuple(np.flatnonzero(split.is_own).tolist()),
         groups=groups if data.grouping else (),
     )
+
+
+def _measure_groups(
+    groups: np.ndarray, y: np.ndarray, values: np.ndarray, count: int
+) -> Iterator[tuple[float, float, int]]:
+    """Each group's RMSE, R² and rows."""
+    unit, rows = np.abs(y).max() or 1.0, np.bincount(groups, minlength=count)
+    means = np.bincount(groups, y, count) / rows.clip(1)
+    misses, spreads = (
+        np.bincount(groups, np.square((y - each) / unit), count) for each in (values, means[groups])
+    )
+    r2 = np.where(spreads > 0, 1 - misses / spreads.clip(1e-300), misses == 0)
+    return zip((unit * np.sqrt(misses / rows.clip(1))).tolist(), r2.tolist(), rows.tolist())
 
 
 def _trace_bars(model: Model, weighing: Weighing) -> Bars | None:

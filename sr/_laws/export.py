@@ -8,6 +8,7 @@ import sympy
 from sr._errors import InputError
 from sr._formula.symbolic import standardise
 from sr._laws.code import Predictor, write_c, write_excel, write_python, write_torch
+from sr._laws.editing import to_form
 from sr._laws.formula import Formula
 from sr._laws.latex import to_latex, typeset_constant
 from sr._laws.law import Law, list_classes
@@ -44,6 +45,7 @@ TEXTS: dict[str, Callable[[Law, Formula], str]] = {
     "sympy": Law.to_code,
     "latex": lambda law, formula: to_latex(law.named(formula)),
     "latex-equation": _latex_equation,
+    "form": lambda law, formula: to_form(law, formula).form,
 }
 _CODES = {"python": write_python, "torch": write_torch, "c": write_c, "excel": write_excel}
 EXPORTS = (*TEXTS, *_CODES)

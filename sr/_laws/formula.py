@@ -10,7 +10,7 @@ from sr._formula.definitions import find_definitions
 from sr._formula.model import evaluate_expression
 from sr._formula.symbolic import constant_symbols, decimal, rewrite
 from sr._laws.printing import Verbatim, show_widths, to_display
-from sr._laws.uncertainty import Uncertainty
+from sr._laws.uncertainty import Constant, Uncertainty
 
 
 class Term(NamedTuple):
@@ -19,6 +19,8 @@ class Term(NamedTuple):
     name: str
     #: The index of each of its usual constants.
     constants: Mapping[str, int]
+    #: The name that each of its usual quantities has in the formula.
+    quantities: Mapping[str, str] = {}
 
 
 class Part(NamedTuple):
@@ -57,13 +59,27 @@ class Formula(NamedTuple):
     name: str = ""
     #: If it is one in dimensionless groups: what the target is divided by, and then its inputs.
     pi_groups: tuple[sympy.Expr, ...] = ()
+    #: For each constant, the p-value of its being the same in all groups; if that was tested.
+    sharing: tuple[float | None, ...] = ()
+    #: If it tells classes apart: its accuracy, and the area under its ROC curve.
+    hits: tuple[float, ...] = ()
 
     def in_group(self, index: int) -> "Formula":
         """The formula with one group's constants."""
         own = self.groups[index]
+        own = own._replace(quantities=own.quantities + self.uncertainty.quantities)
         return self._replace(
-            expression=own.model.expression(), uncertainty=own, by_group=(), groups=()
+            expression=own.model.expression(), uncertainty=own, by_group=(), groups=(), sharing=()
         )
+
+    def tabulate_constants(self) -> np.ndarray:
+        """A row for each group, or one row."""
+        return np.array([own.model.constants for own in self.groups or (self.uncertainty,)])
+
+    def list_own(self, index: int) -> list[Constant]:
+        """The constants and quantities that differ by group, in one group."""
+        constants = self.groups[index].constants()
+        return [*(constants[i] for i in self.by_group), *self.groups[index].quantities]
 
     def needs_groups(self, with_errors: bool) -> bool:
         """Whether a row's group matters: for its constants, or if asked for its noise."""
@@ -114,6 +130,12 @@ class Formula(NamedTuple):
         )
         return whole.keep_names(shown)
 
+    def spell_measures(self) -> dict[str, str]:
+        """The two figures that say how well it does, by name."""
+        if self.hits:
+            return {"accuracy": f"{self.hits[0]:.4g}", "AUC": f"{self.hits[1]:.4g}"}
+        return {"RMSE": f"{self.rmse:.4g}", "R²": f"{self.r2:.7g}"}
+
     def describe_functions(self) -> list[str]:
         """A line for each part of a template, and for each of the user's functions."""
         bodies = [
@@ -126,18 +148,45 @@ class Formula(NamedTuple):
         ]
 
     def describe_constants(self) -> list[str]:
-        """A line for each known shape with its constants, and one for each other constant."""
-        constants = self.uncertainty.constants()
+        """A line for each known shape, and for each other constant or quantity.
+
+        Peaks are left to their table.
+        """
+        constants, peaks = self.uncertainty.constants(), self._list_peaks()
+        quantities = {each.name: each for each in self.uncertainty.quantities}
         texts = ["by group" if i in self.by_group else c.spell() for i, c in enumerate(constants)]
-        lines = [
-            f"{name[0].upper()}{name[1:]}: "
-            + ", ".join(
-                f"{label.replace('half_', 'half-').replace('_', ' ')} {texts[index]}"
-                for label, index in places.items()
-            )
-            for name, places in self.shapes
+        lines = []
+        for term in (term for term in self.shapes if term not in peaks):
+            parts = (f"{_spell_label(label)} {texts[i]}" for label, i in term.constants.items())
+            lines.append(f"{term.name[0].upper()}{term.name[1:]}: {', '.join(parts)}")
+        told = {*self.by_group, *(i for term in self.shapes for i in term.constants.values())}
+        tabled = {name for term in peaks for name in term.quantities.values()}
+        return [
+            *lines,
+            *(each.text() for index, each in enumerate(constants) if index not in told),
+            *(each.text() for name, each in quantities.items() if name not in tabled),
         ]
-        named = {index for term in self.shapes for index in term.constants.values()} | {
-            *self.by_group
-        }
-        return lines + [each.text() for index, each in enumerate(constants) if index not in named]
+
+    def tabulate_peaks(self) -> list[list[str]]:
+        """A header, and a row for each peak of a sum; empty if it is none."""
+        constants = self.uncertainty.constants()
+        quantities = {each.name: each for each in self.uncertainty.quantities}
+        peaks = [
+            {label: constants[index] for label, index in term.constants.items()}
+            | {label: quantities[name] for label, name in term.quantities.items()}
+            for term in self._list_peaks()
+        ]
+        labels = list(dict.fromkeys(["centre", *(label for peak in peaks for label in peak)]))
+        rows = [
+            [f"{number} {term.name}", *(peak[k].spell() if k in peak else "" for k in labels)]
+            for number, (term, peak) in enumerate(zip(self._list_peaks(), peaks), 1)
+        ]
+        return [["peak", *map(_spell_label, labels)], *rows] if rows else []
+
+    def _list_peaks(self) -> list[Term]:
+        peaks = [term for term in self.shapes if "centre" in term.constants]
+        return peaks if len(peaks) > 1 and not self.by_group else []
+
+
+def _spell_label(label: str) -> str:
+    return label.replace("half_", "half-").replace("_", " ")

@@ -1,13 +1,13 @@
 """What a fit returns."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import sympy
-from scipy.special import expit, stdtrit
+from scipy.special import expit
 
-from sr._data.grouping import Grouping, Label
+from sr._data.grouping import Grouping, Label, spell_label
 from sr._data.tables.values.origins import Origin
 from sr._errors import InputError
 from sr._formula.graph import Graph
@@ -20,6 +20,7 @@ from sr._laws.printing import (
     to_display,
     unwrap,
 )
+from sr._laws.uncertainty import Constant, find_reach
 
 
 class Decoding(NamedTuple):
@@ -30,6 +31,26 @@ class Decoding(NamedTuple):
     tree: np.ndarray
     #: Of the columns, with the variables' as the table has them.
     names: list[str]
+
+
+class Test(NamedTuple):
+    """Whether a model gains more than chance would give over one that is a special case of it."""
+
+    #: The place of that one among the models.
+    against: int
+    #: None for the likelihood-ratio test of counts.
+    f: float | None
+    p: float
+
+
+class Standing(NamedTuple):
+    """How one of several given models compares."""
+
+    constants: int
+    #: None with too few rows.
+    aicc: float | None
+    bic: float
+    tests: tuple[Test, ...] = ()
 
 
 class Law(NamedTuple):
@@ -71,6 +92,10 @@ class Law(NamedTuple):
     verdict: str = ""
     #: The named models that the data allow, the likeliest first.
     models: tuple[Formula, ...] = ()
+    #: One for each of those, if they are the forms and models that were given.
+    comparison: tuple[Standing, ...] = ()
+    #: For each class, how many of its rows are taken for each class.
+    confusion: tuple[tuple[float, ...], ...] = ()
 
     @property
     def column(self) -> str:
@@ -88,11 +113,24 @@ class Law(NamedTuple):
             raise InputError("The model was fitted without groups. Leave the group out.")
         if (index := int(self.grouping.find([label])[0])) < 0:
             raise self.grouping.refuse(label)
+        return self.map_members(lambda each: each.in_group(index))._replace(grouping=None)
+
+    def map_members(self, change: Callable[[Formula], Formula]) -> "Law":
         front, rivals, models = (
-            tuple(f.in_group(index) for f in part)
-            for part in (self.front, self.rivals, self.models)
+            tuple(map(change, part)) for part in (self.front, self.rivals, self.models)
         )
-        return self._replace(front=front, rivals=rivals, models=models, grouping=None)
+        return self._replace(front=front, rivals=rivals, models=models)
+
+    def name_classes(self) -> list[str]:
+        """Those of its confusion table."""
+        return list(map(spell_label, self.classes or (0, 1)))
+
+    def list_numbers(self, formula: Formula) -> list[tuple[str, Constant]]:
+        """Each constant and quantity with its group's label, which is empty if it is for all."""
+        whole, labels = formula.uncertainty, self.grouping.labels if self.grouping else ()
+        shared = (c for index, c in enumerate(whole.constants()) if index not in formula.by_group)
+        own = ((label, c) for group, label in enumerate(labels) for c in formula.list_own(group))
+        return [*(("", each) for each in (*shared, *whole.quantities)), *own]
 
     @property
     def chosen(self) -> Formula:
@@ -147,23 +185,23 @@ class Law(NamedTuple):
         if self.loss == "binomial":
             chances = self.predict(X, index, groups)
             return np.sqrt(chances * (1 - chances))
-        formulas = (
-            [self.chosen, *self.rivals]
-            if index is None and self.chosen.odds
-            else [self.member(index)]
-        )
-        values, doubts, noises = np.array([f.evaluate(X, groups, True) for f in formulas]).swapaxes(
-            0, 1
-        )
+        return self._mix_doubts(X, index, groups, with_noise=True)
+
+    def _mix_doubts(
+        self, X: np.ndarray, index: int | None, groups: np.ndarray | None, with_noise: bool
+    ) -> np.ndarray:
+        has_rivals = index is None and self.chosen.odds
+        formulas = [self.chosen, *self.rivals] if has_rivals else [self.member(index)]
+        results = np.array([each.evaluate(X, groups, True) for each in formulas])
+        values, doubts, noises = results.swapaxes(0, 1)
         if self.loss == "poisson":
             scale, growth = formulas[0].uncertainty.dispersion
             noises = np.sqrt(np.abs(values) * (scale + growth * np.abs(values)))
-        spreads = np.hypot(np.hypot(doubts, noises), values - values[0])
+        spreads = np.hypot(np.hypot(doubts, noises) if with_noise else doubts, values - values[0])
         odds = np.array([[each.odds or 1.0] for each in formulas]) * np.isfinite(spreads)
         with np.errstate(all="ignore"):
-            mixed = np.hypot.reduce(
-                np.sqrt(odds / odds.sum(axis=0)) * np.nan_to_num(spreads), axis=0
-            )
+            shares = np.sqrt(odds / odds.sum(axis=0))
+            mixed = np.hypot.reduce(shares * np.nan_to_num(spreads), axis=0)
         return np.where(np.isfinite(spreads[0]), mixed, np.nan)
 
     def find_intervals(
@@ -174,19 +212,43 @@ class Law(NamedTuple):
         groups: np.ndarray | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """The ends between which a new measurement falls with this probability, on each row."""
-        if not 0 < level < 1:
-            raise InputError(f"The interval's level is {level:g}. Give a share such as 0.95.")
         if self.loss == "binomial":
-            raise InputError("A yes or a no has no interval. Use the probability itself.")
+            raise InputError("A yes or a no has no interval. Ask for the probability's band.")
         if self.loss.startswith("quantile"):
             raise InputError(
                 "A quantile is one end of the rows, and has no interval around it. "
                 "Fit another quantile for the other end."
             )
-        reach = float(stdtrit(max(self.member(index).uncertainty.freedom, 1), (1 + level) / 2))
-        values, deviations = self.predict(X, index, groups), self.find_deviations(X, index, groups)
+        return self._spread(X, level, index, groups, with_noise=True)
+
+    def find_bands(
+        self,
+        X: np.ndarray,
+        level: float,
+        index: int | None = None,
+        groups: np.ndarray | None = None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The ends between which the true curve lies with this probability, on each row."""
+        return self._spread(X, level, index, groups, with_noise=False)
+
+    def _spread(
+        self,
+        X: np.ndarray,
+        level: float,
+        index: int | None,
+        groups: np.ndarray | None,
+        with_noise: bool,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        if not 0 < level < 1:
+            raise InputError(f"The interval's level is {level:g}. Give a share such as 0.95.")
+        formula = self.member(index)
+        reach = find_reach(formula.uncertainty.freedom, level)
+        values = formula.evaluate(X, groups)[0]
+        widths = reach * self._mix_doubts(X, index, groups, with_noise)
+        if self.loss == "binomial":
+            return expit(values - widths), expit(values + widths)
         lowest = 0.0 if self.loss == "poisson" else -np.inf
-        return np.maximum(values - reach * deviations, lowest), values + reach * deviations
+        return np.maximum(values - widths, lowest), values + widths
 
     def outside(self, X: np.ndarray, index: int | None = None) -> np.ndarray:
         """The rows on which an input that the formula reads is outside its fitted range."""
@@ -199,16 +261,25 @@ class Law(NamedTuple):
         names = (self.inputs[column] for column in self.columns(formula))
         return [self.origins[name].describe(name) for name in names if name in self.origins]
 
+    def list_details(self, formula: Formula) -> list[str]:
+        """The lines that go under a formula."""
+        return [
+            *self.describe_pi_groups(formula),
+            *formula.describe_functions(),
+            *formula.describe_constants(),
+            *self.describe_origins(formula),
+        ]
+
     def named(self, formula: Formula) -> sympy.Expr:
         """The formula in the columns' names and in sympy's own functions."""
         return standardise(unwrap(rename(formula.keep_names(), self.inputs)))
 
     def to_code(self, formula: Formula) -> str:
         """The formula as text that sympy reads."""
-        symbols, own = self._pick_symbols(formula)
+        symbols, own = self.pick_symbols(formula)
         return to_code(formula.keep_names(own), symbols)
 
-    def _pick_symbols(self, formula: Formula) -> tuple[list[str], list[str]]:
+    def pick_symbols(self, formula: Formula) -> tuple[list[str], list[str]]:
         """Those of the inputs and of the groups' own constants, all different."""
         own = [formula.uncertainty.names[index] for index in formula.by_group]
         symbols = readable_symbols([*self.inputs, *own])
@@ -217,97 +288,6 @@ class Law(NamedTuple):
     def equation(self, formula: Formula) -> str:
         """The formula for people, with its left side."""
         return f"{self.left_side} = {to_display(formula.show(), self.inputs, formula.digits)}"
-
-    def tabulate_groups(self, formula: Formula) -> list[list[str]]:
-        """A header, and a row for each group with its own constants; empty if it has none."""
-        if not (self.grouping and formula.by_group):
-            return []
-        rows = [
-            [label, *(own.constants()[index].spell() for index in formula.by_group)]
-            for label, own in zip(self.grouping.labels, formula.groups)
-        ]
-        return [
-            [self.grouping.name, *(formula.uncertainty.names[i] for i in formula.by_group)],
-            *rows,
-        ]
-
-    def summary(self) -> dict[str, Any]:
-        """What `sr fit --json` prints."""
-
-        def describe(formula: Formula) -> dict[str, Any]:
-            symbols, own = self._pick_symbols(formula)
-            names = [formula.uncertainty.names[index] for index in formula.by_group]
-            return {
-                "formula": self.to_code(formula),
-                "by_group": dict(zip(own, names)),
-                "variables": {symbols[i]: self.inputs[i] for i in self.columns(formula)},
-                "name": formula.name or None,
-                "pi_groups": self.describe_pi_groups(formula),
-                "complexity": formula.complexity,
-                "source": formula.source or None,
-                "rmse": formula.rmse,
-                "r2": formula.r2,
-                "held_out_rmse": formula.held_out_rmse,
-                "constants": [constant._asdict() for constant in formula.uncertainty.constants()],
-                "parts": {
-                    part.name: to_code(
-                        formula.spell_part(part, own),
-                        readable_symbols([*part.arguments, *own]),
-                    )
-                    for part in formula.parts
-                },
-                "shapes": [
-                    {
-                        "name": name,
-                        "constants": {k: formula.uncertainty.names[i] for k, i in places.items()},
-                    }
-                    for name, places in formula.shapes
-                ],
-            }
-
-        return {
-            "target": self.target,
-            **describe(self.chosen),
-            "rows": self.rows,
-            "units": dict(self.units),
-            "origins": {name: origin._asdict() for name, origin in self.origins.items()},
-            "front": [describe(f) | {"chosen": f is self.chosen} for f in self.front],
-            "rivals": [
-                describe(rival) | {"member": number}
-                for number, rival in enumerate(self.rivals, len(self.front))
-            ],
-            "models": [
-                describe(model) | {"odds": odds, "member": number}
-                for number, model, odds in self.list_models()
-            ],
-            "groups": self._describe_groups(),
-            "loss": self.loss or "squared",
-            "noise": self.noise,
-            "noise_kind": self.noise_kind or None,
-            "verdict": self.verdict or None,
-            "reduced_chi_square": self.reduced_chi_square,
-            "outliers": list(self.outliers),
-            "notes": list(self.notes),
-            "warnings": list(self.warnings),
-            "seconds": round(self.seconds, 3),
-            "evaluations": self.evaluations,
-            "stopped": self.stopped,
-        }
-
-    def _describe_groups(self) -> dict[str, Any]:
-        """By label: the chosen formula with that group's numbers, and its own constants."""
-        chosen, symbols = self.chosen, self._pick_symbols(self.chosen)[0]
-        # sympy would take milliseconds for each group, so the numbers are filled in as text.
-        gaps = [f"{{{place}}}" for place in range(len(chosen.by_group))]
-        text, groups = to_code(chosen.keep_names(gaps), symbols), {}
-        for label, own in zip(self.grouping.labels if self.grouping else (), chosen.groups):
-            constants = list(map(own.constants().__getitem__, chosen.by_group))
-            numbers = (f"({c.value!r})" if c.value < 0 else repr(c.value) for c in constants)
-            groups[label] = {
-                "formula": text.format(*numbers),
-                "constants": [constant._asdict() for constant in constants],
-            }
-        return groups
 
 
 def list_classes(law: Law, laws: Sequence[Law]) -> list[Law]:

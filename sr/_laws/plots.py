@@ -1,4 +1,4 @@
-"""The data with the fit, and the residuals."""
+"""The data with the fit, and the residuals; or for classes the probability, and the ROC curve."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,15 +6,18 @@ from typing import Any
 import numpy as np
 import sympy
 from matplotlib.axes import Axes
+from scipy.special import expit
 
 from sr._formula.model import evaluate_expression
+from sr._laws.axes import Scale
 from sr._laws.law import Law
+from sr._laws.roc import trace_roc
 from sr._laws.uncertainty import CONFIDENCE
+from sr._settings import read_log_axes
 
-_MOST_POINTS = 600
-_MOST_CURVES = 30
-_COLOURS = 10
+_MOST_POINTS, _MOST_GROUPS, _BINS = 1000, 10, 10
 _POINT_COLOUR, _LINE_COLOUR, _TERM_COLOUR = "#2b6cb0", "#c05621", "#5a6678"
+_LINE: dict[str, Any] = {"color": _LINE_COLOUR, "linewidth": 1.3}
 
 
 def draw_fit(
@@ -24,100 +27,137 @@ def draw_fit(
     y: np.ndarray,
     index: int | None,
     groups: np.ndarray | None = None,
+    log: str = "auto",
 ) -> None:
     """Draw a formula in one variable along it, and any other as observed against predicted."""
-    shown = np.random.default_rng(0).permutation(len(y))[:_MOST_POINTS]
-    X, y, groups = X[shown], y[shown], None if groups is None else groups[shown]
-    predicted, used = law.predict(X, index, groups), law.columns(law.member(index))
-    fit, residuals = panels
+    (fit, other), formula, (log_x, log_y) = panels, law.member(index), read_log_axes(log)
+    values, used = formula.evaluate(X, groups)[0], law.columns(formula)
+    predicted = law.predict(X, index, groups)
     column = (used or [0])[0] if len(used) == 1 or len(law.inputs) == 1 else None
-    along = predicted if column is None else X[:, column]
-    size, alpha = (6, 0.9) if len(y) < 60 else (3.5, 0.55)
-    for place, group in enumerate([None] if groups is None else np.unique(groups)):
-        rows = slice(None) if groups is None else groups == group
-        colour = _POINT_COLOUR if group is None else f"C{group % _COLOURS}"
-        style: dict[str, Any] = {
-            "color": colour,
-            "markersize": size,
-            "alpha": alpha,
-            "markeredgewidth": 0,
-        }
-        name = None if place else "data"
-        if law.grouping and group is not None and len(law.grouping.labels) <= _COLOURS:
-            name = law.grouping.labels[group]
-        fit.plot(along[rows], y[rows], "o", label=name, zorder=3, **style)
-        residuals.plot(along[rows], (y - predicted)[rows], "o", **style)
+    along = (values if formula.hits else predicted) if column is None else X[:, column]
+    across, up = Scale.of(along, log_x), Scale.of(y, log_y and not formula.hits, may_be_zero=False)
+    series, thinning = _pick_rows(len(y), groups)
+    marks = []
+    for place, (group, rows) in enumerate(series.items()):
+        name = law.grouping.labels[group] if law.grouping and group is not None else "data"
+        style = style_points(_POINT_COLOUR if group is None else f"C{place}", len(y))
+        marks += fit.plot(along[rows], y[rows], "o", label=name, zorder=3, **style)
+        if not formula.hits:
+            other.plot(along[rows], (y - predicted)[rows], "o", **style)
+    line = across.fill()
     if column is None:
-        label = f"predicted {_label(law, law.target)}"
-        # Only one of the axes may be logarithmic, and the line then bends.
-        equal = _fill_range(along[np.isfinite(along)])
-        fit.plot(equal, equal, color=_LINE_COLOUR, linewidth=1.3, label="formula")
+        label = law.left_side if formula.hits else f"predicted {_label(law, law.target)}"
+        fit.plot(line, expit(line) if formula.hits else line, label="formula", **_LINE)
     else:
-        label = _label(law, law.inputs[column])
-        _draw_curves(fit, law, index, _fill_range(along), groups, not _spans_decades(y))
-    residuals.axhline(0, color=_LINE_COLOUR, linewidth=1.3)
-    for text in fit.legend(frameon=False, fontsize="small").get_texts():
-        text.set_parse_math(False)
-    if _spans_decades(y):
-        fit.set_yscale("log")
-        fit.set_ylim(y.min() / 3, y.max() * 3)
-    for panel, vertical in ((fit, _label(law, law.target)), (residuals, "residual")):
-        panel.set_xscale("log" if _spans_decades(along) else "linear")
-        panel.set_xlabel(label, parse_math=False)
-        panel.set_ylabel(vertical, parse_math=False)
-        panel.spines[["top", "right"]].set_visible(False)
+        label, line = _label(law, law.inputs[column]), np.tile(line[:, None], len(law.inputs))
+        _draw_curves(fit, law, index, line, list(series), shows_terms=not up.floor)
+    dress_panel(fit, label, _label(law, law.target), across)
+    up.apply(fit, "y")
+    if formula.hits:
+        _draw_classes(panels, along, values, y, formula.hits[1])
+    else:
+        other.axhline(0, **_LINE)
+        dress_panel(other, label, "residual", across)
+    fit.set_title(thinning, fontsize="small", color=_TERM_COLOUR, loc="right")
+    title = law.grouping.name if law.grouping and groups is not None else None
+    draw_legend(fit, list(dict.fromkeys([*marks, *fit.get_legend_handles_labels()[0]])), title)
+
+
+def draw_legend(panel: Axes, marks: Sequence[Any], title: str | None = None) -> None:
+    """A label is plain text, even if it has a $ in it or an underscore in front."""
+    legend = panel.legend(
+        marks, [" "] * len(marks), title=title, frameon=False, fontsize="small",
+        title_fontsize="small", ncols=1 + (len(marks) > 6), labelspacing=0.3, columnspacing=0.8,
+    )  # fmt: skip
+    for text, mark in zip(legend.get_texts(), marks):
+        text.set(text=mark.get_label(), parse_math=False)
+    legend.get_title().set_parse_math(False)
+
+
+def _pick_rows(count: int, groups: np.ndarray | None) -> tuple[dict[int | None, np.ndarray], str]:
+    """The rows to draw, by group; and what is to be said if those are not all."""
+    labels = np.zeros(count, dtype=int) if groups is None else groups
+    known = np.unique(labels)
+    picked = known[np.unique(np.linspace(0, len(known) - 1, _MOST_GROUPS).round().astype(int))]
+    rows = np.flatnonzero(np.isin(labels, picked))
+    rows = np.random.default_rng(0).permutation(rows)[:_MOST_POINTS]
+    parts = [(len(picked), len(known), "groups"), (len(rows), count, "rows")]
+    shown = " and ".join(
+        f"{some:,} of {every:,} {noun}" for some, every, noun in parts if some < every
+    )
+    series = {None if groups is None else g: rows[labels[rows] == g] for g in picked.tolist()}
+    return series, shown and f"{shown} are drawn"
+
+
+def style_points(colour: str, count: int) -> dict[str, Any]:
+    size, alpha = (6, 0.9) if count < 60 else (3.5, 0.55)
+    return {"color": colour, "markersize": size, "alpha": alpha, "markeredgewidth": 0}
 
 
 def _draw_curves(
     panel: Axes,
     law: Law,
     index: int | None,
-    line: np.ndarray,
-    groups: np.ndarray | None,
+    X: np.ndarray,
+    groups: Sequence[int | None],
     shows_terms: bool,
 ) -> None:
-    """The formula with its band and its terms; or with groups, a curve for each."""
-    X, formula = np.repeat(line[:, None], len(law.inputs), axis=1), law.member(index)
-    if groups is not None and formula.by_group:
-        for group in np.unique(groups)[:_MOST_CURVES]:
-            panel.plot(
-                line,
-                law.predict(X, index, np.full(len(X), group)),
-                f"C{group % _COLOURS}",
-                linewidth=1,
-            )
+    """The formula with its bands and its terms; or with groups, a curve and a band for each."""
+    formula, line, member = law.member(index), X[:, 0], None if index == law.choice else index
+    limits, band = panel.get_ylim(), f"{CONFIDENCE:.0%} band of the curve"
+    if formula.by_group and groups != [None]:
+        for place, group in enumerate(groups):
+            own, colour = np.full(len(X), group), f"C{place}"
+            panel.plot(line, law.predict(X, index, own), color=colour, linewidth=1)
+            ends = law.find_bands(X, CONFIDENCE, member, own)
+            panel.fill_between(line, *ends, color=colour, alpha=0.2, linewidth=0)
+        _hold_limits(panel, limits)
         return
-    panel.plot(line, law.predict(X, index), color=_LINE_COLOUR, linewidth=1.3, label="formula")
-    if law.loss.startswith(("binomial", "quantile")):
-        return
-    low, high = law.find_intervals(X, CONFIDENCE, None if index == law.choice else index)
-    band = f"{CONFIDENCE:.0%} of new measurements"
-    panel.fill_between(line, low, high, color=_LINE_COLOUR, alpha=0.13, linewidth=0, label=band)
-    # Terms are drawn on the formula's offset, and one that cancels another must not set the scale.
-    terms, limits = sympy.Add.make_args(formula.expression), panel.get_ylim()
-    offset = sum(float(term) for term in terms if term.is_number)
-    curves = [offset + evaluate_expression(term, X) for term in terms if not term.is_number]
-    for place, curve in enumerate(curves if len(curves) > 1 and shows_terms else ()):
-        panel.plot(
-            line, curve, "--", color=_TERM_COLOUR, linewidth=0.8, label=None if place else "terms"
-        )
-        if np.ptp([*limits, np.nanmin(curve), np.nanmax(curve)]) > 2 * np.ptp(limits):
-            panel.set_ylim(limits)
+    panel.plot(line, law.predict(X, index), label="formula", **_LINE)
+    shade: dict[str, Any] = {"color": _LINE_COLOUR, "linewidth": 0}
+    panel.fill_between(line, *law.find_bands(X, CONFIDENCE, member), alpha=0.3, label=band, **shade)
+    if not law.loss.startswith(("binomial", "quantile")):
+        ends, band = law.find_intervals(X, CONFIDENCE, member), f"{CONFIDENCE:.0%} of new rows"
+        panel.fill_between(line, *ends, alpha=0.11, label=band, **shade)
+        # Terms are drawn on the formula's offset.
+        terms = sympy.Add.make_args(formula.expression)
+        offset = sum(float(term) for term in terms if term.is_number)
+        curves = [offset + evaluate_expression(term, X) for term in terms if not term.is_number]
+        for place, curve in enumerate(curves if len(curves) > 1 and shows_terms else ()):
+            label = None if place else "terms"
+            panel.plot(line, curve, "--", color=_TERM_COLOUR, linewidth=0.8, label=label)
+    _hold_limits(panel, limits)
 
 
-def _fill_range(values: np.ndarray) -> np.ndarray:
-    space = np.geomspace if _spans_decades(values) else np.linspace
-    return space(values.min(), values.max(), 400)
+def _hold_limits(panel: Axes, limits: tuple[float, float]) -> None:
+    """A band that is very wide, or a term that cancels another, must not set the scale."""
+    (low, high), reach = panel.get_ylim(), np.ptp(limits) / 3
+    panel.set_ylim(max(low, limits[0] - reach), min(high, limits[1] + reach))
+
+
+def _draw_classes(
+    panels: Sequence[Axes], along: np.ndarray, log_odds: np.ndarray, y: np.ndarray, area: float
+) -> None:
+    """Add the share of yeses in each tenth of the rows, and draw the ROC curve."""
+    (fit, roc), tenths = panels, np.array_split(np.argsort(along), min(_BINS, len(y)))
+    middles, shares = [np.median(along[t]) for t in tenths], [y[t].mean() for t in tenths]
+    fit.plot(middles, shares, "s", color=_TERM_COLOUR, markersize=4, label="share in each tenth")
+    false, true = trace_roc(np.nan_to_num(log_odds), y, np.ones(len(y)))
+    some = np.linspace(0, len(true) - 1, min(len(true), _MOST_POINTS)).round().astype(int)
+    [curve] = roc.plot(false[some], true[some], label=f"AUC {area:.3f}", **_LINE)
+    [chance] = roc.plot([0, 1], "--", color=_TERM_COLOUR, linewidth=0.8, label="chance")
+    dress_panel(roc, "false positive rate", "true positive rate")
+    draw_legend(roc, [curve, chance])
+
+
+def dress_panel(panel: Axes, horizontal: str, vertical: str, across: Scale | None = None) -> None:
+    if across:
+        across.apply(panel, "x")
+    panel.set_xlabel(horizontal, parse_math=False)
+    panel.set_ylabel(vertical, parse_math=False)
+    panel.spines[["top", "right"]].set_visible(False)
 
 
 def _label(law: Law, name: str) -> str:
     unit = law.units.get(name, "")
     return f"{name} ({unit})" if unit and unit not in name[1:] else name
-
-
-def _spans_decades(values: np.ndarray) -> bool:
-    return bool(
-        values.min() > 0
-        and np.median(values) < values.max() / 8
-        and values.max() > 50 * values.min()
-    )

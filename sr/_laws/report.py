@@ -15,9 +15,11 @@ from matplotlib.figure import Figure
 from sympy.printing.mathml import MathMLPresentationPrinter
 
 from sr._data.dataset import Dataset
+from sr._data.tables.values.units import drop_units
 from sr._files import atomic
 from sr._formula.primitives import EXPONENTS, PRODUCT, REAL
-from sr._formula.symbolic import standardise
+from sr._formula.symbolic import primitive_of
+from sr._laws import tables
 from sr._laws.formula import Formula
 from sr._laws.law import Decoding, Law
 from sr._laws.plots import draw_fit
@@ -33,13 +35,17 @@ class Section(NamedTuple):
     data: Dataset
     #: None where no one matrix led to the formula.
     decoding: Decoding | None = None
+    #: The axes that are logarithmic.
+    log: str = "auto"
 
 
 def write_figure(path: Path, sections: Sequence[Section]) -> None:
     """Write the chosen formulas' plots alone, a row for each target."""
     figure = Figure(figsize=(9, 3.3 * len(sections)), layout="constrained")
-    for panels, (law, data, _) in zip(figure.subplots(len(sections), 2, squeeze=False), sections):
-        draw_fit(panels, law, data.X, data.y, None, data.groups)
+    for panels, (law, data, _, log) in zip(
+        figure.subplots(len(sections), 2, squeeze=False), sections
+    ):
+        draw_fit(panels, law, data.X, data.y, None, data.groups, log)
     save_figure(path, figure)
 
 
@@ -73,9 +79,33 @@ def embed_figure(figure: Figure) -> str:
     return "data:image/svg+xml;base64," + b64encode(_render(figure, "svg")).decode()
 
 
-def typeset(law: Law, formula: Formula) -> Markup:
-    """A formula's right side in MathML."""
-    return Markup(_MathML(law.inputs, formula.digits).doprint(standardise(formula.show())))
+class Typeset(NamedTuple):
+    """An equation in MathML."""
+
+    #: The left side and each term, between which a line may break.
+    pieces: list[Markup]
+    #: A sentence on the units that its symbols leave out.
+    units: str
+
+
+def typeset(law: Law, formula: Formula) -> Typeset:
+    short, pieces = _shorten_names(law), list[Markup]()
+    printer = _MathML(short.inputs, formula.digits)
+    for term in formula.show().as_ordered_terms():
+        is_negative = bool(pieces) and term.could_extract_minus_sign()
+        sign = "−" if is_negative else "+" if pieces else "="
+        text = Markup(printer.doprint(-term if is_negative else term))
+        pieces.append(Markup('<mo form="infix">{}</mo>{}').format(sign, text))
+    left = Markup("<mi>{}</mi>").format(short.left_side)
+    names, symbols = [*law.inputs, law.target], [*short.inputs, short.target]
+    shown = [c for c in (-1, *law.columns(formula)) if law.units.get(names[c])]
+    units = ", ".join(f"{symbols[c]} is in {law.units[names[c]]}" for c in shown)
+    return Typeset([left + pieces[0], *pieces[1:]], units)
+
+
+def _shorten_names(law: Law) -> Law:
+    *inputs, target = drop_units([*law.inputs, law.target])
+    return law._replace(inputs=tuple(inputs), target=target)
 
 
 def _render(figure: Figure, kind: str) -> bytes:
@@ -93,9 +123,9 @@ def _section(section: Section) -> dict[str, Any]:
         {
             "formula": formula,
             "odds": odds.get(index),
-            "text": law.equation(formula),
+            "text": _shorten_names(law).equation(formula),
             "typeset": typeset(law, formula),
-            "groups": law.tabulate_groups(formula),
+            "tables": tables.list_tables(law, formula),
             "plots": _plot(section, index),
         }
         for index, formula in enumerate(law.members)
@@ -103,6 +133,8 @@ def _section(section: Section) -> dict[str, Any]:
     return {
         "law": law,
         "members": members,
+        "comparison": law.comparison and tables.tabulate_comparison(law),
+        "confusion": law.confusion and tables.tabulate_confusion(law),
         "matrix": section.decoding and _matrix(section.decoding),
     }
 
@@ -110,10 +142,8 @@ def _section(section: Section) -> dict[str, Any]:
 def _plot(section: Section, index: int) -> list[str]:
     """The fit and the residuals as two images, which a narrow screen can stack."""
     figures = [Figure(figsize=(4.6, 3.1), layout="constrained") for _ in range(2)]
-    data = section.data
-    draw_fit(
-        [figure.subplots() for figure in figures], section.law, data.X, data.y, index, data.groups
-    )
+    law, data, _, log = section
+    draw_fit([each.subplots() for each in figures], law, data.X, data.y, index, data.groups, log)
     return list(map(embed_figure, figures))
 
 
@@ -144,7 +174,7 @@ class _MathML(MathMLPresentationPrinter):
         self._names, self._digits = names, digits
 
     def doprint(self, expression: sympy.Expr) -> str:
-        return str(self._print(expression).toxml())
+        return str(self._print(expression).toxml()).replace("<mo>-</mo>", "<mo>−</mo>")
 
     def _element(self, tag: str, *children: Any) -> Any:
         element = self.dom.createElement(tag)
@@ -158,6 +188,14 @@ class _MathML(MathMLPresentationPrinter):
         if isinstance(symbol, Verbatim):
             return self._element("mn" if symbol.name[0].isdigit() else "mi", symbol.name)
         return self._element("mi", self._names[int(symbol.name[1:])])
+
+    def _print_Function(self, call: sympy.Expr) -> Any:
+        arguments = [
+            part for each in call.args for part in (self._element("mo", ","), self._print(each))
+        ]
+        brackets = self._element("mo", "("), *arguments[1:], self._element("mo", ")")
+        name = self._element("mi", primitive_of(call).name)
+        return self._element("mrow", name, self._element("mrow", *brackets))
 
     def _print_Float(self, number: sympy.Float) -> Any:
         digits, _, exponent = rounded_text(float(number), self._digits).partition("e")

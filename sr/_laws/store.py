@@ -26,8 +26,8 @@ from sr._formula.symbolic import (
     power,
 )
 from sr._laws.formula import Formula, Part, Term
-from sr._laws.law import Law
-from sr._laws.uncertainty import Bars, Uncertainty
+from sr._laws.law import Law, Standing, Test
+from sr._laws.uncertainty import Bars, Constant, Interval, Uncertainty
 
 Result = TypeVar("Result")
 
@@ -151,6 +151,19 @@ def _law(entry: dict[str, Any], version: int) -> Law:
         str(entry.get("loss", "")), grouping, _read_classes(entry.get("classes", []), version),
         str(entry.get("outcome", "")), str(entry.get("noise_kind", "")),
         str(entry.get("verdict", "")), models,
+        _read_comparison(entry.get("comparison", []), models),
+        tuple(tuple(map(float, row)) for row in entry.get("confusion", ())),
+    )  # fmt: skip
+
+
+def _read_comparison(entries: list[Any], models: Sequence[Formula]) -> tuple[Standing, ...]:
+    places = range(len(models))
+    return tuple(
+        Standing(
+            int(count), _optional(aicc), float(bic),
+            tuple(Test(places[against], _optional(f), float(p)) for against, f, p in tests),
+        )
+        for (count, aicc, bic, tests), _ in zip(entries, places if entries else (), strict=True)
     )  # fmt: skip
 
 
@@ -182,9 +195,14 @@ def _formula(member: dict[str, Any], symbols: list[sympy.Symbol]) -> Formula:
     if any(own.names != uncertainty.names for own in groups):
         raise ValueError("the fields disagree")
     indices = range(len(uncertainty.names))
+    known = {each.name: str(each.name) for own in (uncertainty, *groups) for each in own.quantities}
     shapes = tuple(
-        Term(str(name), {label: indices[index] for label, index in places.items()})
-        for name, places in member.get("shapes", ())
+        Term(
+            str(name),
+            {label: indices[index] for label, index in places.items()},
+            {label: known[name] for each in quantities for label, name in each.items()},
+        )
+        for name, places, *quantities in member.get("shapes", ())  # version 2 has no quantities
     )
     return Formula(
         _expression(member["expression"], symbols),
@@ -209,6 +227,8 @@ def _formula(member: dict[str, Any], symbols: list[sympy.Symbol]) -> Formula:
         str(member.get("source", "")),
         str(member.get("name", "")),
         tuple(_expression(each, symbols) for each in member.get("pi_groups", ())),
+        tuple(map(_optional, member.get("sharing", ()))),
+        tuple(map(float, member.get("hits", ()))),
     )
 
 
@@ -217,13 +237,32 @@ def _uncertainty(entry: dict[str, Any], form: sympy.Expr) -> Uncertainty:
     names, errors = tuple(map(str, entry["names"])), tuple(map(_optional, entry["errors"]))
     scale, growth = entry.get("dispersion", (1.0, 0.0))  # which version 2 lacks
     root = tuple(tuple(map(float, row)) for row in entry["covariance_root"])
-    if {len(part) for part in (names or errors, errors, root, *root)} != {len(constants)}:
+    profiles = tuple(map(_read_interval, entry.get("profiles", ())))
+    if {len(part) for part in (names or errors, profiles or errors, errors, root, *root)} != {
+        len(constants)
+    }:
         raise ValueError("the fields disagree")
     return Uncertainty(
         Model(form, constants), names, errors, root, int(entry["freedom"]),
-        (float(fixed), float(share)), tuple(map(str, entry.get("units", ()))),
-        (float(scale), float(growth)), _read_bars(entry.get("bars"), form),
+        (float(fixed), float(share)), tuple(map(_read_unit, entry.get("units", ()))),
+        (float(scale), float(growth)), _read_bars(entry.get("bars"), form), profiles,
+        tuple(map(_read_quantity, entry.get("quantities", ()))),
+        (float(fit[0]), float(fit[1]), int(fit[2])) if (fit := entry.get("fit")) else None,
     )  # fmt: skip
+
+
+def _read_quantity(entry: Any) -> Constant:
+    name, value, error, interval, unit, is_profiled = entry
+    numbers = float(value), _optional(error), _read_interval(interval)
+    return Constant(str(name), *numbers, _read_unit(unit), bool(is_profiled))
+
+
+def _read_interval(entry: Any) -> Interval | None:
+    return None if entry is None else (_optional(entry[0]), _optional(entry[1]))
+
+
+def _read_unit(entry: Any) -> str | None:
+    return None if entry is None else str(entry)
 
 
 def _read_bars(entry: Any, form: sympy.Expr) -> Bars | None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,23 +17,55 @@ _STRETCHES, _ROWS_A_STRETCH = 12, 4
 #: The input that error bars follow, or None for the prediction; some values of it; and at each of
 #: them the bars' size against their root mean square.
 Bars = tuple[int | None, tuple[float, ...], tuple[float, ...]]
+#: An end is None where the data set no limit.
+Interval = tuple[float | None, float | None]
 
 
 class Constant(NamedTuple):
+    """A fitted number, or a quantity that follows from some."""
+
     #: None in a model that version 0.1 found.
     name: str | None
     value: float
     #: None, like the interval, where the data leaves the constant open.
     standard_error: float | None
-    interval: tuple[float, float] | None
-    #: Empty for a pure number, and None if the columns have no units.
+    interval: Interval | None
+    #: Empty for a pure number, and None if a column that it depends on has no unit.
     unit: str | None = None
+    #: Whether the interval follows the profile of the fit, as the linear one would be poor.
+    is_profiled: bool = False
+
+    @classmethod
+    def of(
+        cls, name: str | None, value: float, error: float | None, freedom: int, unit: str | None
+    ) -> "Constant":
+        """With the linear interval."""
+        reach = (error or 0.0) * find_reach(freedom)
+        interval = None if error is None else (value - reach, value + reach)
+        return cls(name, value, error, interval, unit)
+
+    @property
+    def is_determined(self) -> bool:
+        return self.interval is not None and None not in self.interval
+
+    def with_profile(self, interval: Interval | None) -> "Constant":
+        return self._replace(interval=interval, is_profiled=True) if interval else self
 
     def text(self) -> str:
         return f"{self.name} = {self.spell()}" if self.name else self.spell()
 
     def spell(self) -> str:
-        return f"{self.spell_number()} {self.unit}" if self.unit else self.spell_number()
+        text = f"{self.spell_number()} {self.unit}" if self.unit else self.spell_number()
+        return f"{text} ({self._spell_interval()})" if self.is_profiled else text
+
+    def _spell_interval(self) -> str:
+        ratio = abs(self.value) / (self.standard_error or math.inf)
+        digits = 2 + int(math.log10(max(ratio, 10)))
+        low, high = (end if end is None else f"{end:.{digits}g}" for end in self.interval or ())
+        if low and high:
+            return f"{CONFIDENCE:.0%}: {low} to {high}"
+        limit = f": above {low}" if low else f": below {high}" if high else ""
+        return f"not determined{limit}"
 
     def spell_number(self) -> str:
         """Write the error to two digits, and the value to the same place."""
@@ -61,19 +94,31 @@ class Uncertainty(NamedTuple):
     #: One measurement's standard deviation: a fixed part, and a share of the prediction.
     noise: tuple[float, float]
     #: Of the constants, if the columns have theirs.
-    units: tuple[str, ...] = ()
+    units: tuple[str | None, ...] = ()
     #: A count's variance is its mean times: the first, plus the second times that mean.
     dispersion: tuple[float, float] = (1.0, 0.0)
     #: If the rows had unequal error bars.
     bars: Bars | None = None
+    #: For each constant, the interval from its profile if the linear one would be poor.
+    profiles: tuple[Interval | None, ...] = ()
+    quantities: tuple[Constant, ...] = ()
+    #: In one of several groups: the RMSE, R² and number of its rows.
+    fit: tuple[float, float, int] | None = None
 
     def constants(self) -> list[Constant]:
-        reach = float(stdtrit(max(self.freedom, 1), (1 + CONFIDENCE) / 2))
-        names, units = (known or [None] * len(self.errors) for known in (self.names, self.units))
+        blank = (None,) * len(self.errors)
+        parts = self.names or blank, self.units or blank, self.profiles or blank
         return [
-            Constant(name, v, e, None if e is None else (v - reach * e, v + reach * e), unit)
-            for name, v, e, unit in zip(names, self.model.constants, self.errors, units)
+            Constant.of(name, value, error, self.freedom, unit).with_profile(profile)
+            for value, error, name, unit, profile in zip(self.model.constants, self.errors, *parts)
         ]
+
+    def find_root(self) -> np.ndarray:
+        """That of the covariance whose diagonal the errors give, with any doubt from rounding."""
+        root = np.array(self.covariance_root).reshape(len(self.errors), len(self.errors))
+        sizes = np.hypot.reduce(root, axis=1, initial=0.0, keepdims=True)
+        errors = np.array([error or 0.0 for error in self.errors])[:, None]
+        return np.asarray(root / np.where(sizes > 0, sizes, 1.0) * errors)
 
     def count_once(self, copies: float) -> "Uncertainty":
         """As it would be if every row that stands so many times stood once."""
@@ -97,6 +142,12 @@ class Uncertainty(NamedTuple):
             column, places, sizes = self.bars
             noises *= np.interp(values if column is None else X[:, column], places, sizes)
         return np.hypot.reduce(slopes @ root, axis=1, initial=0.0), noises
+
+
+@lru_cache(maxsize=256)
+def find_reach(freedom: int, level: float = CONFIDENCE) -> float:
+    """The standard errors from the middle of an interval to its end."""
+    return float(stdtrit(max(freedom, 1), (1 + level) / 2))
 
 
 def trace_bars(

@@ -34,7 +34,7 @@ def price_constants(named: NamedModel, ranges: Sequence[Expected], constants: np
     and of a peak that they show only one flank of."""
     excesses = (each.measure_excess(c) for each, c in zip(ranges, constants.tolist()))
     nats = sum(min(PRIOR.outside * excess, PRIOR.unseen) for excess in excesses)
-    for _, place, width in named.list_peaks():
+    for _, place, widths in named.list_peaks():
         margin = min(constants[place] - ranges[place].low, ranges[place].high - constants[place])
-        nats += PRIOR.unseen * np.clip(1 - margin / (constants[width] + 1e-300), 0, 1) / 2
+        nats += PRIOR.unseen * np.clip(1 - margin / (constants[widths].min() + 1e-300), 0, 1) / 2
     return float(nats)

@@ -30,8 +30,8 @@ class Prior:
     #: Of a real exponent, for each variable and each other real exponent. One is ordinary in a
     #: measured curve, but a few of them can mimic any smooth function.
     real_exponent: float = 1
-    #: The share of its price that a known shape pays, as most curves of science are one.
-    known_shape: float = 0.5
+    #: The share of its price that a known shape pays as a term, as most terms of science are one.
+    known_shape: float = 0.8
     #: Of a named model that only its own field knows, which is one of some hundreds.
     named_model: float = 6.5
     #: Of there being any law. The best of thousands of formulas fits even noise a little.

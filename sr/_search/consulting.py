@@ -109,7 +109,7 @@ def _grow(
     while waiting and not deadline.has_passed:
         parent = waiting.pop()
         variants = (fitter.fit(n, earlier=parent) for n in _list_variants(parent.named, problem))
-        grown = sorted((fit for fit in variants if fit and not fit.has_dent), key=_cost)
+        grown = sorted((fit for fit in variants if fit and not fit.is_patchwork), key=_cost)
         found |= {fit.named: min(fit, found.get(fit.named, fit), key=_cost) for fit in grown}
         if grown and grown[0].cost < least - TUNING.progress:
             least, waiting = grown[0].cost, [*waiting, grown[0]]

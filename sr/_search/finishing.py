@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sr._analysis.analyse import analyse
 from sr._data.dataset import Dataset
 from sr._data.grouping import Grouping
 from sr._data.sampling import root_mean_square
@@ -48,6 +49,7 @@ def finish(search: Search) -> Law:
         problem.loss.adapts, problem.models_noise, models,
     )  # fmt: skip
     law = conclude(problem.data, outcome, search.began)
+    law = analyse(law, problem.data, winner.weighing, problem.wishes)
     if problem.handbook and not models and law.verdict != Verdict.EXACT:
         law = law._replace(notes=(*law.notes, "No named model of the handbook fits these rows."))
     return law._replace(warnings=(*_warn_of_guesses(search, law, view.data), *law.warnings))

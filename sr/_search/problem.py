@@ -3,10 +3,13 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import sympy
 
+from sr._analysis.analyse import Wishes
+from sr._analysis.quantities import read_derivation
 from sr._constraints.base import AllOf, Operators, Requires
 from sr._constraints.knowledge import (
     constrain_models,
@@ -29,7 +32,7 @@ from sr._handbook.named import NamedModel, Summand, read_sum
 from sr._handbook.records import Record, read_handbook
 from sr._laws.law import Law
 from sr._search.view import View
-from sr._settings import Settings, check_rows
+from sr._settings import Settings, check_rows, list_texts
 from sr._tuning import TUNING
 
 _SEARCHED_CELLS = 5_000_000
@@ -44,6 +47,15 @@ LOSSES = {
 }
 
 
+class Given(NamedTuple):
+    """A formula to fit as it is, with the user's starts and bounds."""
+
+    text: str
+    model: Model
+    #: Of which it is the sum, if it is a named model.
+    records: Sequence[Record] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """What is to be solved. `pose` builds one."""
@@ -55,12 +67,13 @@ class Problem:
     #: All of them, the operators included.
     constraint: AllOf
     units: Units | None
-    #: A typed formula, which leaves nothing to search for; or one with unknown functions.
-    form: Model | None = None
+    #: For the results. Its units may be those of only some columns.
+    wishes: Wishes
+    #: Typed formulas and named models, which leave nothing to search for.
+    given: Sequence[Given] = ()
     template: Template | None = None
-    #: The named models that a search consults; or those of whose sum the form is.
+    #: The named models that a search consults.
     handbook: Sequence[Record] = ()
-    records: Sequence[Record] = ()
     #: Typed formulas and an earlier result, to search on from.
     guesses: Sequence[Model] = ()
     earlier: Law | None = None
@@ -119,14 +132,15 @@ def pose(data: Dataset, settings: Settings, earlier: Sequence[Law] = ()) -> Prob
     check_shape(*data.X.shape)
     _check_groups(data)
     definitions = read_definitions(settings.definitions, [*data.inputs, data.target])
-    texts = [str(text) for text in (settings.form, settings.template) if text is not None]
+    texts = settings.forms or list_texts(settings.template)
     models = read_models(texts or settings.guesses, data, settings, definitions)
     handbook = read_handbook(settings.handbooks)
-    records = [] if settings.model is None else read_sum(settings.model, handbook)
-    if records:
-        models = [NamedModel(Summand(r, tuple(range(len(r.inputs)))) for r in records).to_model()]
+    sums: list[Sequence[Record]] = [read_sum(text, handbook) for text in settings.models]
+    for records in sums:
+        models += [NamedModel(Summand(r, tuple(range(len(r.inputs)))) for r in records).to_model()]
     models = constrain_models(models, data, settings)
-    is_typed = bool(records) or (bool(texts) and not list_open_calls(models[0].form))
+    derivations = [read_derivation(text, data.grouping) for text in list_texts(settings.derive)]
+    is_typed = bool(sums) or (bool(texts) and not list_open_calls(models[0].form))
     loss = _choose_loss(settings, data, is_typed)
     operators = Operators(settings.operators, definitions)
     known, is_complete = find_column_units(data, settings)
@@ -138,11 +152,13 @@ def pose(data: Dataset, settings: Settings, earlier: Sequence[Law] = ()) -> Prob
         operators,
         AllOf([operators, *list_constraints(data, settings, units)]),
         units,
+        Wishes(handbook, derivations, known),
         zeros=known.zeros[:-1] if known and known.zeros[:-1].any() else None,
         notes=known.notes if known else (),
     )
     if is_typed:
-        return replace(problem, form=models[0], records=records)
+        given = list(map(Given, texts + settings.models, models, [()] * len(texts) + sums))
+        return replace(problem, given=given)
 
     from sr._search.method import load_method  # which imports torch
 

@@ -11,8 +11,7 @@ from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from sr._laws.law import Law
-from sr._search.finalists.forms import solve_form
-from sr._search.finalists.given_model import solve_named
+from sr._search.finalists.given import solve_given
 from sr._search.problem import Problem
 from sr._stopping import Stop
 from sr._workers import Deadline, collecting_seldom, start_workers
@@ -39,8 +38,8 @@ NOBODY = Observer()
 @collecting_seldom()
 def solve(problem: Problem, observer: Observer = NOBODY) -> Law:
     """Find the law behind a table."""
-    if problem.form is not None:
-        return (solve_named if problem.records else solve_form)(problem, problem.form)
+    if problem.given:
+        return solve_given(problem)
     from sr._search.finishing import finish
 
     return finish(run_search(problem, observer))  # choose

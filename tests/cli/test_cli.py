@@ -226,7 +226,7 @@ def test_a_stop_in_the_middle_of_a_form_keeps_the_earlier_targets(sr, monkeypatc
             signal.raise_signal(signal.SIGINT)
         return solve_form(problem, form)
 
-    monkeypatch.setattr("sr._search.solve.solve_form", interrupt)
+    monkeypatch.setattr("sr._search.finalists.given.solve_form", interrupt)
     file = write([*"abcuv"], lambda a, b, c: [2 * a, b])
     sr("fit", file, "--target", "u,v", "--form", "k*a", "--save", "m.json")
     assert [law.target for law in load_laws(Path("m.json"))] == ["u"]

@@ -23,6 +23,7 @@ from sr._formula.tree import evaluate
 from sr._laws.export import EXPORTS, export
 from sr._laws.formula import Formula
 from sr._laws.law import Law
+from sr._laws.summary import summarise
 from sr._laws.store import load_laws, save_laws
 from sr._laws.uncertainty import Uncertainty
 
@@ -81,7 +82,7 @@ def agree(found, expected, rtol=1e-8):
 def test_predict_json_and_the_saved_model(case):
     law, X, values = case
     agree(law.predict(X), values)
-    summary = json.loads(json.dumps(law.summary()))
+    summary = json.loads(json.dumps(summarise(law)))
     expression = sympy.sympify(summary["formula"], evaluate=False)
     assert {symbol.name for symbol in expression.free_symbols} == set(summary["variables"])
     columns = [law.inputs.index(name) for name in summary["variables"].values()]

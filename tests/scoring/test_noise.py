@@ -113,7 +113,7 @@ def test_a_pole_among_the_rows_gets_a_warning(pole, is_inside):
 def test_a_few_rows_get_a_warning_and_rivals(sr):
     run = sr("fit", save(t=[10, 11, 12, 13], v=[10.5, 12.2, 13.5, 15.6]), "--evaluations", 200)
     assert "4 rows are too few to decide" in run.err
-    assert run.out.partition("Named models that the data allow")[2].count(": v = ") == 5
+    assert run.out.partition("Named models that fit or come near")[2].count(": v = ") == 5
 
 
 def test_a_wrong_form_is_called_an_approximation():

@@ -138,7 +138,7 @@ def flatten(formula: Tree, variables: int, template: Template | None = None) -> 
 def _bound(program: Program, template: Template) -> Program:
     """Hold a template's named constants, which are the tree's last edges, within their bounds."""
     edges, named = program.edges, program.own[-len(template.model.constants) :]
-    _, edges["low"][named], edges["high"][named] = zip(*template.model.parameters)
+    edges["low"][named], edges["high"][named] = template.model.bounds.T
     is_size = (edges["low"] == 0) & (edges["high"] == math.inf)
     edges["is_logarithmic"] |= is_size & (program.weights > 0)
     is_fixed = (edges["low"] == edges["high"])[program.leaders]

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from sr._constraints.base import Candidate
-from sr._constraints.dimensions import drop_origins, find_units
+from sr._constraints.dimensions import find_constant_units
 from sr._constraints.shapes import Through
 from sr._data.dataset import Dataset
 from sr._data.outliers import find_suspects
@@ -17,7 +17,7 @@ from sr._errors import InputError
 from sr._fitting.covariance import Linearisation
 from sr._fitting.fitter import descend_model, fit_model
 from sr._fitting.likelihoods import Binomial, Likelihood
-from sr._fitting.losses import Loss
+from sr._fitting.losses import Loss, Weighing
 from sr._fitting.sample import SampleSet
 from sr._fitting.settling import MOST_ROUNDS, settle
 from sr._formula.model import Model, Parameter
@@ -45,8 +45,8 @@ _UNDEFINED = (
 )
 
 
-def solve_form(problem: Problem, form: Model) -> Law:
-    """Fit a typed formula to all rows."""
+def solve_form(problem: Problem, form: Model) -> tuple[Law, Weighing]:
+    """Fit a typed formula to all rows, which are then weighed so."""
     settings, began = problem.settings, time.monotonic()
     generator = np.random.default_rng(settings.seed)
     deadline = Deadline(_SHARE_FOR_STARTS * (settings.time_limit or math.inf))
@@ -74,7 +74,7 @@ def solve_form(problem: Problem, form: Model) -> Law:
             models_noise=problem.models_noise,
             counts_copies_once=problem.loss.adapts,
         )
-        return conclude(problem.data, outcome, began)
+        return conclude(problem.data, outcome, began), weighing
 
 
 def _fit_under(
@@ -162,16 +162,11 @@ def to_candidate(formula: Formula) -> Candidate:
 
 
 def add_units(formula: Formula, problem: Problem) -> Formula:
-    """Give each constant its unit, if the columns have theirs."""
-    if (units := problem.units) is None:
+    """Give each constant its unit, if the columns that it depends on have theirs."""
+    units = problem.wishes.units
+    if not units or (powers := find_constant_units(formula.uncertainty.model, units)) is None:
         return formula
-    model = drop_origins(formula.uncertainty.model, units)
-    # A round offset to a pure number with a name, such as 3 dBm, has that name as its unit.
-    bare = model._replace(form=model.form.as_independent(*model.form.free_symbols, as_Add=True)[1])
-    found = (find_units(each, units.powers) for each in (model, bare))
-    if (powers := next((each for each in found if each is not None), None)) is None:
-        return formula
-    texts = tuple(map(units.spell, powers))
+    texts = tuple(map(units.spell_known, powers))
     groups = tuple(own._replace(units=texts) for own in formula.groups)
     return formula._replace(uncertainty=formula.uncertainty._replace(units=texts), groups=groups)
 

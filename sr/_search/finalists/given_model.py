@@ -9,6 +9,7 @@ import numpy as np
 
 from sr._errors import InputError
 from sr._fitting.likelihoods import Likelihood
+from sr._fitting.losses import Weighing
 from sr._fitting.named import NamedFit, NamedFitter
 from sr._fitting.sample import SampleSet, plain_scales
 from sr._formula.model import Model
@@ -27,9 +28,9 @@ _MOST_ORDERS = 120  # of the table's columns, for the model's inputs
 _EFFORT = 6
 
 
-def solve_named(problem: Problem, given: Model) -> Law:
-    """Fit the problem's named model. `given` has the user's starts and bounds for it."""
-    data, records = problem.data, problem.records
+def solve_named(problem: Problem, given: Model, records: Sequence[Record]) -> tuple[Law, Weighing]:
+    """Fit the sum of some records. `given` has the user's starts and bounds for it."""
+    data = problem.data
     generator = np.random.default_rng(problem.settings.seed)
     with single_threaded():
         sample = _pose(problem, generator)
@@ -43,7 +44,8 @@ def solve_named(problem: Problem, given: Model) -> Law:
         )
         model, terms, _ = write_named_model(entry, sample.X, data.inputs, may_rewrite=is_free)
     known = (
-        theirs if theirs.is_bounded else ours for ours, theirs in zip(model.known, given.known)
+        theirs if theirs.is_bounded else ours._replace(is_own=theirs.is_own)
+        for ours, theirs in zip(model.known, given.known)
     )
     model = model._replace(known=tuple(known))
     first = max(best.named, key=lambda summand: len(summand.columns))
@@ -51,8 +53,8 @@ def solve_named(problem: Problem, given: Model) -> Law:
         f"{own} is {data.inputs[c]!r}" for own, c in zip(first.record.inputs, first.columns)
     )
     notes = (f"In the model, {roles}.",) if len(data.inputs) > 1 and roles else ()
-    law = solve_form(replace(problem, notes=(*problem.notes, *notes)), model)
-    return law._replace(front=(law.chosen._replace(shapes=terms, name=best.named.name),))
+    law, weighing = solve_form(replace(problem, notes=(*problem.notes, *notes)), model)
+    return law._replace(front=(law.chosen._replace(shapes=terms, name=best.named.name),)), weighing
 
 
 def _pose(problem: Problem, generator: np.random.Generator) -> SampleSet:

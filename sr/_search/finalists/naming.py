@@ -157,7 +157,8 @@ class ModelWriter:
                 rewrite(model.form, moved), tuple(model.constants[i] for i in order), tuple(known)
             ),
             tuple(
-                Term(name, {k: order.index(i) for k, i in places.items()}) for name, places in terms
+                Term(name, {k: order.index(i) for k, i in places.items()})
+                for name, places, _ in terms
             ),
             tuple(part._replace(form=rewrite(part.form, moved)) for part in parts),
         )

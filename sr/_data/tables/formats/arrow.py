@@ -166,8 +166,7 @@ def respell_strings(strings: Any, pattern: str, respell: Callable[[str], str]) -
 
 def join_as_csv(strings: Sequence[Any], numbers: Sequence[np.ndarray]) -> Any:
     """The bytes of rows with these cells and then these numbers. NaN gives an empty cell."""
-    plain = (n.view(np.uint8) if n.dtype == bool else n for n in numbers)
-    arrays = [pyarrow.array(each, from_pandas=True) for each in plain]
+    arrays = [pyarrow.array(each, from_pandas=True) for each in numbers]
     *cells, last = *strings, *(array.cast("string").fill_null("") for array in arrays)
     last = compute.binary_join_element_wise(last, "", "\n")
     rows = compute.binary_join_element_wise(*cells, last, ",")

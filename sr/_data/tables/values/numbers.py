@@ -1,6 +1,7 @@
 """Numbers as people write them."""
 
 import re
+from functools import lru_cache
 
 _PLAIN = {
     **str.maketrans("−–\xa0\u202f\u2009\u2019", "--   '"),
@@ -40,6 +41,7 @@ def respell_number(text: str, decimal: str) -> str | None:
     return sign + digits + (fraction and f".{fraction}") + (exponent and f"e{exponent}")
 
 
+@lru_cache(maxsize=16384, typed=True)
 def possible_marks(text: str) -> str:
     """The decimal marks under which the text is a number."""
     return "".join(mark for mark in ".," if respell_number(text, mark) is not None)

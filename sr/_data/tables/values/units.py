@@ -1,6 +1,7 @@
 """Telling units from names. The units themselves are kept as text."""
 
 import re
+from collections.abc import Sequence
 
 from sr._data.unit_spellings import is_known_unit
 
@@ -62,3 +63,9 @@ def split_quantity(cell: str) -> tuple[str, str]:
     if match and UNIT.fullmatch(match[5]):
         return match[4], match[5]
     return cell, ""
+
+
+def drop_units(names: Sequence[str]) -> list[str]:
+    """Each name without its unit, if that still tells it from the others."""
+    bare = [split_name(name)[0] for name in names]
+    return [short if bare.count(short) == 1 else name for short, name in zip(bare, names)]

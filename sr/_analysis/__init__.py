@@ -1,0 +1,1 @@
+"""Questions to a fitted law: its quantities, intervals, inverses and comparisons."""

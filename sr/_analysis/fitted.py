@@ -1,0 +1,61 @@
+"""A finished formula on its rows, so that its constants can be moved again."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from sr._data.dataset import Dataset
+from sr._fitting.groups import GroupFitter, Split
+from sr._fitting.losses import Weighing
+from sr._fitting.sample import SampleSet
+from sr._formula.model import Model
+from sr._laws.formula import Formula
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """The rows are the least squares that stand for the real loss. No groups count as one."""
+
+    formula: Formula
+    rows: SampleSet
+
+    @classmethod
+    def of(cls, formula: Formula, weighing: Weighing, data: Dataset) -> Self:
+        """From the weighing in which it was fitted, without the rows that were set aside."""
+        rows = replace(weighing.sample, groups=np.zeros(len(data.y), dtype=np.int64))
+        if data.groups is not None:  # it holds every group's residuals around the typical model
+            own = formula.evaluate(rows.X, data.groups)[0]
+            y = rows.y - formula.uncertainty.model.values(rows.X) + own
+            rows = replace(rows, y=y, groups=data.groups)
+        return cls(formula, rows if rows.scales.all() else rows.take(rows.scales > 0))
+
+    @property
+    def model(self) -> Model:
+        return self.formula.uncertainty.model
+
+    @property
+    def groups(self) -> np.ndarray:
+        assert self.rows.groups is not None
+        return self.rows.groups
+
+    @cached_property
+    def is_own(self) -> np.ndarray:
+        return np.isin(np.arange(len(self.model.constants)), self.formula.by_group)
+
+    @property
+    def numbers(self) -> int:
+        """The constants that are not fixed, each counted once."""
+        return sum(not each.is_fixed for each in self.model.parameters)
+
+    @cached_property
+    def fitter(self) -> GroupFitter:
+        def evaluate(constants: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            return self.model.values_and_slopes(self.rows.X, "c", constants[self.groups].T)
+
+        return GroupFitter(evaluate, self.rows, self.model.bounds)
+
+    @cached_property
+    def split(self) -> Split:
+        return self.fitter.start(self.formula.tabulate_constants(), self.is_own)
