@@ -49,16 +49,20 @@ def test_each_example_script_finds_what_it_simulates(path, capsys):
     assert re.search(PRINTS[path.stem], capsys.readouterr().out)
 
 
-def test_the_tutorial_runs_and_prints_what_it_shows(sr):
+@pytest.mark.parametrize("name", ["tutorial", "peaks", "dose-response", "quantities"])
+def test_a_jobs_commands_run_and_print_what_its_page_shows(sr, name):
     shutil.copytree(ROOT / "data", "data", ignore=shutil.ignore_patterns("corpus"))
-    page, printed = (ROOT / "docs" / "tutorial.md").read_text("utf-8"), ""
+    page = (ROOT / "docs" / f"{name}.md").read_text("utf-8")
+    printed = Path("data/enzyme.csv").read_text("utf-8")
     for words in map(shlex.split, re.findall(r"^sr (.*)", page, re.MULTILINE)):
         run = sr(*words, *["--evaluations", 150] * (words[0] == "fit"))
         assert run.status == 0, words
         printed += run.err + run.out
-    table, *outputs = re.findall(r"```text\n(.*?)```", page, re.DOTALL)
-    assert Path("data/enzyme.csv").read_text("utf-8").startswith(table)
+    outputs = re.findall(r"```text\n(.*?)```", page, re.DOTALL)
     assert [output for output in outputs if output not in printed] == []
+    for sample, *numbers in re.findall(r"^\| (s\d) .* solved \| (\S+) \| (\S+) \| (\S+)", page, re.M):
+        cells = re.search(f"^{sample},.*", printed, re.MULTILINE)[0].split(",")[-3:]
+        assert [f"{float(cell):.3g}" for cell in cells] == numbers
 
 
 def test_the_reference_has_every_option_and_argument(sr):

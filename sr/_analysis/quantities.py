@@ -169,11 +169,12 @@ class _Spread:
         common = np.einsum("gki,gkij->gj", slopes, self._common[groups])
         own = np.einsum("gki,gkij->gkj", slopes, self._own[groups])
         is_same = groups[:, :, None] == groups[:, None, :]
-        variances = np.square(common).sum(axis=1) + np.einsum("gkj,glj,gkl->g", own, own, is_same)
+        own = np.square(is_same @ own).sum(axis=2) / is_same.sum(axis=2)  # a group may come twice
+        variances = np.square(common).sum(axis=1) + own.sum(axis=1)
         is_open = ((slopes != 0) & self._is_open[groups]).any(axis=(1, 2))
         is_open |= ~np.isfinite(values + variances)
         for value, variance, lacks_error in zip(values.tolist(), variances.tolist(), is_open):
-            yield value, None if lacks_error else max(variance, 0.0) ** 0.5
+            yield value, None if lacks_error else variance**0.5
 
 
 def _spell_units(

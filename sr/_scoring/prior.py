@@ -65,8 +65,10 @@ class Prior:
     uneven: float = 2
     #: Of counts that scatter less than their law says, which means that they are no plain counts.
     too_even: float = 6
-    #: Of drift, or of a smooth misfit. Either mostly means that a better formula exists.
-    correlated: float = 4
+    #: Of drift, which mostly means that a better formula exists.
+    drift: float = 4
+    #: Of a smooth misfit, which says so outright, and under which all near formulas look alike.
+    misfit: float = 8
     #: The share of y's spread up to which a misfit is one of detail, and leaves the law standing.
     small_misfit: float = 0.05
 

@@ -66,7 +66,7 @@ def test_the_evidence_for_drift_is_the_integral_over_its_correlation_too():
     drifting = [integrate(design, y, 100, share**lags / (1 - share**2)) for share in shares]
     truth = -logsumexp(-np.array(drifting), b=1 / 49) - integrate(design, y, 100, np.eye(20))
     independent = Noise(touch(design, y, 100))
-    assert Drift(independent).nats - independent.nats - PRIOR.correlated == pytest.approx(
+    assert Drift(independent).nats - independent.nats - PRIOR.drift == pytest.approx(
         truth, abs=0.02
     )
 

@@ -28,7 +28,7 @@ class Drift(Correlated):
             basis.T @ basis - shares * (lagged + lagged.T) + shares**2 * inner
         )
         nats -= np.log(kept) / 2
-        self.nats = independent.prior + PRIOR.correlated
+        self.nats = independent.prior + PRIOR.drift
         self.nats -= float(logsumexp(-nats, b=1 / len(nats)))
         self._order, self._chances = order, softmax(-nats)
         self._variances = np.square(levels / fit.factors[1][-1]) * fit.freedom / kept

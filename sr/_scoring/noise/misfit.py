@@ -35,7 +35,7 @@ class Misfit(Correlated):
             nats, levels = fit.price_correlated(grams)
             nats += np.log1p(signals).sum(axis=1) / 2
             offers += [(*each, shapes) for each in zip(nats.tolist(), levels.tolist(), signals)]
-        self.nats = independent.prior + PRIOR.correlated
+        self.nats = independent.prior + PRIOR.misfit
         self.nats -= float(logsumexp([-o[0] for o in offers], b=1 / len(offers)))
         _, self._level, self._signals, self._shapes = min(offers, key=lambda offer: offer[0])
 
