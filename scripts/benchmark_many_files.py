@@ -69,7 +69,8 @@ def main() -> None:
     parser.add_argument("--lmfit", type=Path, nargs="+", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.lmfit:
-        return loop_over_lmfit(arguments.lmfit[1:], arguments.lmfit[0])
+        loop_over_lmfit(arguments.lmfit[1:], arguments.lmfit[0])
+        return
     with tempfile.TemporaryDirectory() as folder:
         centres = simulate(Path(folder), arguments.files)
         files, table = sorted(Path(folder).glob("*.csv")), Path(folder) / "table.txt"

@@ -49,7 +49,10 @@ def write_raman(generator: np.random.Generator) -> None:
 
 
 def write_diffraction(generator: np.random.Generator) -> None:
-    angle, peaks = np.arange(300, 500) / 10, ((90, 34, 0.3, 0.2), (50, 35.6, 0.3, 0.3), (120, 44, 0.4, 0.25))
+    angle, peaks = (
+        np.arange(300, 500) / 10,
+        ((90, 34, 0.3, 0.2), (50, 35.6, 0.3, 0.3), (120, 44, 0.4, 0.25)),
+    )
     signal = 12 + sum(area * voigt_profile(angle - c, s, g) for area, c, s, g in peaks)
     write_rows("diffraction.csv", "angle,intensity", zip(angle, generator.normal(signal, 0.5)))
 
@@ -74,6 +77,32 @@ def write_assay(generator: np.random.Generator) -> None:
     write_rows("samples.csv", "sample,OD", zip(("s1", "s2", "s3"), samples))
 
 
+def write_kinetics(generator: np.random.Generator) -> None:
+    """A -> B -> C at rates of 0.8 and 0.3, where B is known only at the start."""
+    t, rows = np.arange(0, 12.5, 0.5), []
+    for run, first in (("dilute", 1.0), ("strong", 2.5)):
+        a, b = np.exp(-0.8 * t), 1.6 * (np.exp(-0.3 * t) - np.exp(-0.8 * t))
+        seen = generator.normal(first * np.array([a, 1 - a - b]), 0.01)
+        rows += zip([run] * len(t), t, seen[0], [0, *[""] * (len(t) - 1)], seen[1])
+    write_rows("kinetics.csv", "run,t (min),A (mM),B (mM),C (mM)", rows)
+
+
+def write_impedance(generator: np.random.Generator) -> None:
+    f = np.geomspace(0.1, 1e5, 49)
+    z = 12 + 340 / (1 + (2j * np.pi * f * 0.004) ** 0.78)
+    parts = generator.normal([z.real, z.imag], 0.005 * np.abs(z))
+    write_rows("impedance.csv", "f (Hz),Zre (Ohm),Zim (Ohm)", zip(f, *parts))
+
+
+def write_swings(generator: np.random.Generator) -> None:
+    """Points of a pendulum's three swings, on which speed^2 - 14 cos(angle) stays the same."""
+    widest, phases = np.repeat([0.9, 1.7, 2.5], 40), generator.uniform(0, 2 * np.pi, 120)
+    angle = widest * np.sin(phases)
+    speed = np.sign(np.cos(phases)) * np.sqrt(14 * (np.cos(angle) - np.cos(widest)))
+    seen = generator.normal([angle, speed], [[0.01], [0.03]])
+    write_rows("swings.csv", "swing,angle,speed", zip(np.repeat(list("abc"), 40), *seen))
+
+
 if __name__ == "__main__":
     write_spectrum(np.random.default_rng(0))
     write_enzyme(np.random.default_rng(1))
@@ -81,3 +110,6 @@ if __name__ == "__main__":
     write_diffraction(np.random.default_rng(3))
     write_doses(np.random.default_rng(4))
     write_assay(np.random.default_rng(5))
+    write_kinetics(np.random.default_rng(6))
+    write_impedance(np.random.default_rng(7))
+    write_swings(np.random.default_rng(8))

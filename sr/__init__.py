@@ -9,9 +9,17 @@ if TYPE_CHECKING:
     from sr._ode import SymbolicODE
     from sr._reconstructors.base import Reconstructor
     from sr._reconstructors.paper import reconstruct
+    from sr._relation import SymbolicRelation
 
 __version__ = "0.2.0"
-__all__ = ["Reconstructor", "SymbolicClassifier", "SymbolicODE", "SymbolicRegressor", "reconstruct"]
+__all__ = [
+    "Reconstructor",
+    "SymbolicClassifier",
+    "SymbolicODE",
+    "SymbolicRegressor",
+    "SymbolicRelation",
+    "reconstruct",
+]
 
 # Imported on first use: torch and scikit-learn take seconds, and not every caller needs them.
 _HOMES = {
@@ -19,6 +27,7 @@ _HOMES = {
     "SymbolicClassifier": "sr._classifier",
     "SymbolicODE": "sr._ode",
     "SymbolicRegressor": "sr._estimator",
+    "SymbolicRelation": "sr._relation",
     "reconstruct": "sr._reconstructors.paper",
 }
 

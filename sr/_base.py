@@ -22,6 +22,7 @@ from sr._data.tables.table import find_name
 from sr._data.tables.values.origins import Origin
 from sr._data.tables.values.units import split_name
 from sr._errors import InputError
+from sr._jobs import plan
 from sr._laws.editing import to_form
 from sr._laws.export import export
 from sr._laws.law import Law, list_classes
@@ -29,8 +30,7 @@ from sr._laws.store import from_document, load_laws, mend_pickled_law, save_laws
 from sr._laws.suggestion import suggest_points
 from sr._laws.summary import summarise
 from sr._laws.tables import list_records
-from sr._search.problem import pose
-from sr._search.solve import solve
+from sr._search.solve import NOBODY, solve
 from sr._settings import Settings
 
 if TYPE_CHECKING:
@@ -204,10 +204,10 @@ class TableEstimator(LawHolder):
     def _draw(self, case: Case, y: np.ndarray, member: int | None, log: str) -> "Figure":
         from matplotlib import pyplot
 
-        from sr._laws.plots import draw_fit
+        from sr._laws.drawing.planes import draw_law
 
         figure, panels = pyplot.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
-        draw_fit(panels, case.law, case.X, y, member, case.groups, log)
+        draw_law(panels, case.law, case.X, y, member, case.groups, log)
         return figure
 
     def _read_case(self, X: Any, target: Target) -> tuple[int, Case]:
@@ -239,14 +239,20 @@ class TableEstimator(LawHolder):
         seed = self._draw_seed(options.pop("random_state"))
         earlier = self._laws if self._goes_on else []
         del options["by"], options["warm_start"]
-        settings, laws = Settings(seed=seed, **options), []
-        for data in datasets:
-            units = {
-                name: unit for name in (*data.inputs, data.target) if (unit := split_name(name)[1])
-            }
-            others = [each.target for each in datasets if each is not data]
-            laws.append(solve(pose(replace(data, units=units, others=others), settings, earlier)))
-        self._laws = assess_classes(laws, datasets)
+        units = {
+            n: unit for d in datasets for n in (*d.inputs, d.target) if (unit := split_name(n)[1])
+        }
+        datasets = [
+            replace(
+                data,
+                units={name: units[name] for name in (*data.inputs, data.target) if name in units},
+                others=[each.target for each in datasets if each is not data],
+            )
+            for data in datasets
+        ]
+        job = plan(datasets, Settings(seed=seed, **options), earlier)
+        laws = job.solve_at_once(NOBODY) if job.solve_at_once else list(map(solve, job.problems))
+        self._laws = assess_classes(laws, job.datasets)
 
     @property
     def _goes_on(self) -> bool:

@@ -11,7 +11,7 @@ from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 
 from sr._analysis.inverse import Solutions, find_unknown, solve_for
-from sr._base import TableEstimator, Target, number
+from sr._base import Case, TableEstimator, Target, number
 from sr._data.dataset import Dataset
 from sr._data.tables.table import find_name
 from sr._errors import InputError
@@ -161,6 +161,8 @@ class SymbolicRegressor(RegressorMixin, TableEstimator):
         in a dict with a number or a column for some of them.
         """
         with self._fitting():
+            is_complex, given = np.iscomplexobj(y), y
+            y = _split_complex(np.asarray(y)) if is_complex else y
             data, targets = self._read_table(X, y, sample_weight, y_numeric=True, multi_output=True)
             data = replace(
                 data, input_sigma=_read_input_sigma(input_sigma, data, len(np.asarray(y)))
@@ -169,8 +171,11 @@ class SymbolicRegressor(RegressorMixin, TableEstimator):
             names = name_targets(y, len(columns))
             if self._goes_on and len(names) == len(self._laws):
                 names = [law.target for law in self._laws]
+            if is_complex:
+                data = replace(data, whole=name_targets(given, 1)[0])
+                names = [f"{part} {data.whole}" for part in ("Re", "Im")]
             self._solve([replace(data, target=name, y=own) for name, own in zip(names, columns)])
-            self._is_flat = targets.ndim == 1
+            self._is_flat = is_complex or targets.ndim == 1
         return self
 
     def predict(self, X: ArrayLike, member: int | None = None, *, return_std: bool = False) -> Any:
@@ -180,33 +185,24 @@ class SymbolicRegressor(RegressorMixin, TableEstimator):
         binomial loss the formula is the log-odds, and this is the probability.
         """
         cases = self._read_inputs(X)
-        values = [law.predict(table, member, groups) for law, table, groups in cases]
+        values = _ask(cases, lambda law, X, groups: law.predict(X, member, groups))
         predicted = self._stack(scale_chances(self._laws, values))
         if not return_std:
             return predicted
-        return predicted, self._stack(
-            [law.find_deviations(table, member, groups) for law, table, groups in cases]
-        )
+        deviations = _ask(cases, lambda law, X, groups: law.find_deviations(X, member, groups))
+        return predicted, self._stack(deviations)
 
     def predict_interval(
         self, X: ArrayLike, level: float = 0.95, member: int | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """The lower and upper ends between which a new measurement falls with this probability."""
-        ends = [
-            law.find_intervals(table, level, member, groups)
-            for law, table, groups in self._read_inputs(X)
-        ]
-        return self._stack([low for low, _ in ends]), self._stack([high for _, high in ends])
+        return self._spread(X, lambda law, X, groups: law.find_intervals(X, level, member, groups))
 
     def predict_band(
         self, X: ArrayLike, level: float = 0.95, member: int | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """The lower and upper ends between which the true curve lies with this probability."""
-        cases = self._read_inputs(X)
-        lows, highs = zip(
-            *(law.find_bands(own, level, member, groups) for law, own, groups in cases)
-        )
-        return self._stack(list(lows)), self._stack(list(highs))
+        return self._spread(X, lambda law, X, groups: law.find_bands(X, level, member, groups))
 
     def solve_for(
         self,
@@ -247,8 +243,12 @@ class SymbolicRegressor(RegressorMixin, TableEstimator):
         `log` names the logarithmic axes: "x", "y", "xy" or "none".
         """
         place, case = self._read_case(X, target)
-        targets = np.asarray(y, dtype=np.float64).reshape(len(case.X), -1)
+        targets = 1.0 * np.asarray(y).reshape(len(case.X), -1)
         return self._draw(case, targets[:, place % targets.shape[1]], member, log)
+
+    def _spread(self, X: ArrayLike, ask: Callable[..., Any]) -> tuple[np.ndarray, np.ndarray]:
+        ends = _ask(self._read_inputs(X), ask)
+        return self._stack([low for low, _ in ends]), self._stack([high for _, high in ends])
 
     def _stack(self, columns: list[np.ndarray]) -> np.ndarray:
         is_flat = getattr(self, "_is_flat", len(columns) == 1)
@@ -258,6 +258,18 @@ class SymbolicRegressor(RegressorMixin, TableEstimator):
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = True
         return tags
+
+
+def _ask(cases: Sequence[Case], ask: Callable[..., Any]) -> list[np.ndarray]:
+    """Each law's answer. That of a complex law is made of its two parts' answers."""
+    answers = ([np.asarray(ask(p, *case[1:])) for p in case.law.split_parts()] for case in cases)
+    return [parts[0] + 1j * parts[1] if parts[1:] else parts[0] for parts in answers]
+
+
+def _split_complex(y: np.ndarray) -> np.ndarray:
+    if y.size != len(y):
+        raise InputError("Complex data not supported in several targets. Fit one at a time.")
+    return np.column_stack([y.real, y.imag])
 
 
 def _read_input_sigma(given: Any, data: Dataset, rows: int) -> np.ndarray | None:

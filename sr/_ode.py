@@ -1,6 +1,6 @@
 """The estimator of differential equations."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,7 +16,9 @@ from sr._data.tables.values.units import split_name
 from sr._dynamics.series import Series, Trajectory
 from sr._dynamics.system import Dynamics, Frame, load_dynamics, save_dynamics
 from sr._errors import InputError
-from sr._settings import DEFAULT_SECONDS, Names, Pairs, Settings
+from sr._jobs import plan_system
+from sr._search.solve import NOBODY
+from sr._settings import DEFAULT_SECONDS, Names, Pairs, Settings, Texts
 
 
 class SymbolicODE(LawHolder):
@@ -28,6 +30,8 @@ class SymbolicODE(LawHolder):
             position x is then the state x_dot.
         uses_time: Whether the right-hand sides may read the time itself.
         units: The unit of "t", and of each state and input.
+        form: Equations such as "A' = -k*A; B' = k*A" or reactions such as "A -> B", to fit with no
+            search. Several are compared.
 
     The other arguments are those of `SymbolicRegressor`, and hold for each right-hand side.
     """
@@ -52,6 +56,14 @@ class SymbolicODE(LawHolder):
         decreasing: Names = None,
         positive: bool = False,
         require: Names = None,
+        form: Texts = None,
+        start: Mapping[str, float] | None = None,
+        bounds: Pairs = None,
+        fix: Pairs = None,
+        share: Texts = None,
+        own: Texts = None,
+        derive: Texts = None,
+        loss: str = "auto",
     ) -> None:
         self.time_limit = time_limit
         self.random_state = random_state
@@ -70,6 +82,14 @@ class SymbolicODE(LawHolder):
         self.decreasing = decreasing
         self.positive = positive
         self.require = require
+        self.form = form
+        self.start = start
+        self.bounds = bounds
+        self.fix = fix
+        self.share = share
+        self.own = own
+        self.derive = derive
+        self.loss = loss
 
     def fit(self, t: Any, X: Any, inputs: Any = None) -> Self:
         """Search for the system. If that fails, the estimator stays as it was.
@@ -77,27 +97,28 @@ class SymbolicODE(LawHolder):
         X has a row for each time and a column for each state, with NaN where one was not measured.
         `inputs` are measured columns that drive the system. For several runs, give lists.
         """
-        from sr._dynamics.solve import pose_system, solve_system  # which imports torch
-
         with self._fitting():
             options = self.get_params(deep=False)
             seed, order, uses_time = map(options.pop, ("random_state", "order", "uses_time"))
             settings = Settings(seed=self._draw_seed(seed), **options)
-            posed = pose_system(_read_series(t, X, inputs), settings, order, uses_time)
-            self._keep(solve_system(posed, settings))
+            self._keep(plan_system(_read_series(t, X, inputs), settings, order, uses_time)(NOBODY))
         return self
 
     def sympy(self) -> list[Expr]:
         """The right-hand sides, in a data frame's column names or else in x0, x1, ..."""
         return [law.named(law.chosen) for law in self._dynamics.laws]
 
-    def simulate(self, start: ArrayLike, t: Any, inputs: Any = None) -> np.ndarray:
+    def simulate(
+        self, start: ArrayLike, t: Any, inputs: Any = None, *, group: object = None
+    ) -> np.ndarray:
         """Integrate from the states at the first time, and give a row of states for each time.
 
         For order 2 the states are the positions and then the velocities. `inputs` has a row for
         each time, or is a function of the time. From where the solution fails, the rows are NaN.
+        `group` names a run, if the runs have constants of their own.
         """
-        frame, first = self._dynamics.frame, np.atleast_1d(np.asarray(start, dtype=float))
+        dynamics = self._dynamics.in_run(group)
+        frame, first = dynamics.frame, np.atleast_1d(np.asarray(start, dtype=float))
         if first.shape != (len(frame.states),) or not np.isfinite(first).all():
             raise InputError(
                 f"The start is {first.tolist()}. "
@@ -107,22 +128,22 @@ class SymbolicODE(LawHolder):
         if not (len(times) and (np.diff(times) >= 0).all()):
             raise InputError("The times are out of order. Sort them.")
         if callable(inputs):
-            return self._dynamics.simulate(first, times, lambda at: np.atleast_1d(inputs(at)))
+            return dynamics.simulate(first, times, lambda at: np.atleast_1d(inputs(at)))
         table = _read_columns(inputs, len(times), "u")[1]
         if table.shape[1] != len(frame.inputs):
             raise InputError(f"The system has {len(frame.inputs)} inputs. Give a column for each.")
-        return self._dynamics.simulate(first, times, frame.make_drive(times, table))
+        return dynamics.simulate(first, times, frame.make_drive(times, table))
 
     def summary(self) -> dict[str, Any]:
         """What `sr ode --json` prints: the equations with their constants and rivals."""
         return self._dynamics.summary()
 
-    def export(self, to: str) -> str:
+    def export(self, to: str, *, group: object = None) -> str:
         """The system as "solve_ivp" or "latex" text."""
-        return self._dynamics.export(to)
+        return self._dynamics.in_run(group).export(to)
 
     def latex(self) -> str:
-        return self.export("latex")
+        return self._dynamics.export("latex")
 
     def save(self, path: str | Path) -> None:
         """Write the system as JSON, in the format of `sr ode --save`."""

@@ -1,6 +1,7 @@
 """The options of one fit, checked before any work starts."""
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -87,6 +88,11 @@ class Settings:
         """Whether the formula is, so that there is nothing to search for."""
         return bool(self.forms or self.models)
 
+    def list_left_sides(self) -> list[str]:
+        """The targets of a form that is several equations; or none."""
+        equations = (split_equations(text) for text in self.forms if text.count("=") > 1)
+        return [left for left, _ in next(equations, [])]
+
     @property
     def handbooks(self) -> list[Path | str]:
         files = [] if isinstance(self.handbook, bool | None) else self.handbook
@@ -114,6 +120,12 @@ class Settings:
     @property
     def definitions(self) -> list[str]:
         return list_texts(self.define)
+
+    def refuse(self, names: Sequence[str], what: str) -> None:
+        """Refuse any of these options that is set, as it does nothing for some kind of fit."""
+        for name in names:
+            if getattr(self, name) not in (getattr(Settings, name), [], (), ""):
+                raise InputError(f"`{name}` does not go with {what}. Leave it out.")
 
     def _check_knowledge(self) -> None:
         size, start = self.max_size, self.start
@@ -155,6 +167,12 @@ def list_texts(texts: Texts) -> list[str]:
     if isinstance(texts, Sequence) and not isinstance(texts, str):
         return list(texts)
     return [] if texts is None else [texts]
+
+
+def split_equations(text: str) -> list[tuple[str, str]]:
+    """The left and right sides of each equation in a text such as "u = a*x; v = a*x^2"."""
+    sides = [part.rpartition("=") for part in re.split(r"[;\n]", text) if part.strip()]
+    return [(re.sub(r"^[\[`](.*)[\]`]$", r"\1", left.strip()), right) for left, _, right in sides]
 
 
 def read_names(texts: Texts) -> list[str]:

@@ -49,7 +49,10 @@ def test_each_example_script_finds_what_it_simulates(path, capsys):
     assert re.search(PRINTS[path.stem], capsys.readouterr().out)
 
 
-@pytest.mark.parametrize("name", ["tutorial", "peaks", "dose-response", "quantities"])
+@pytest.mark.parametrize(
+    "name",
+    ["tutorial", "peaks", "dose-response", "quantities", "mechanisms", "complex", "implicit"],
+)
 def test_a_jobs_commands_run_and_print_what_its_page_shows(sr, name):
     shutil.copytree(ROOT / "data", "data", ignore=shutil.ignore_patterns("corpus"))
     page = (ROOT / "docs" / f"{name}.md").read_text("utf-8")
@@ -60,7 +63,9 @@ def test_a_jobs_commands_run_and_print_what_its_page_shows(sr, name):
         printed += run.err + run.out
     outputs = re.findall(r"```text\n(.*?)```", page, re.DOTALL)
     assert [output for output in outputs if output not in printed] == []
-    for sample, *numbers in re.findall(r"^\| (s\d) .* solved \| (\S+) \| (\S+) \| (\S+)", page, re.M):
+    for sample, *numbers in re.findall(
+        r"^\| (s\d) .* solved \| (\S+) \| (\S+) \| (\S+)", page, re.M
+    ):
         cells = re.search(f"^{sample},.*", printed, re.MULTILINE)[0].split(",")[-3:]
         assert [f"{float(cell):.3g}" for cell in cells] == numbers
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import sympy
 
 from sr._analysis.fitted import Fitted
 from sr._analysis.profiles import bend_intervals
@@ -13,6 +14,7 @@ from sr._analysis.quantities import (
     derive,
     estimate,
     list_constants,
+    list_units,
     list_usual,
 )
 from sr._analysis.sharing import weigh_sharing
@@ -24,16 +26,21 @@ from sr._handbook.records import Record
 from sr._laws.formula import Formula
 from sr._laws.law import Law
 from sr._scoring.verdict import Verdict
+from sr._workers import Deadline
 
 _LISTED = 6
 
 
 class Wishes(NamedTuple):
-    """What says which quantities a formula has."""
+    """What is to be worked out for a formula."""
 
     handbook: Sequence[Record]
     derivations: Sequence[Derivation]
     units: Units | None
+    #: That profile intervals may take.
+    seconds: float
+    #: From which the constants' units follow, if not from the formula's own.
+    form: sympy.Expr | None = None
 
     def list_quantities(self, formula: Formula) -> tuple[Formula, list[Quantity], list[str]]:
         """The formula with its shapes' quantities named; all its quantities, which begin with its
@@ -54,11 +61,14 @@ def analyse(law: Law, data: Dataset, weighing: Weighing, wishes: Wishes) -> Law:
     done, warnings = {}, law.warnings
     for member in {id(each): each for each in law.members}.values():
         formula, quantities, faults = wishes.list_quantities(member)
-        formula = estimate(formula, quantities[len(formula.uncertainty.names) :], wishes.units)
+        derived = quantities[len(formula.uncertainty.names) :]
+        formula = estimate(
+            formula, derived, list_units(formula, derived, wishes.units, wishes.form)
+        )
         if member is law.chosen:
             if law.verdict != Verdict.EXACT and quantities:
                 fitted = Fitted.of(formula, weighing, data)
-                formula = bend_intervals(fitted, quantities)
+                formula = bend_intervals(fitted, quantities, Deadline(wishes.seconds))
                 if len(formula.groups) > 1:
                     formula = formula._replace(sharing=weigh_sharing(fitted))
             warnings += (*faults, *_warn_of_open_ends(law, formula))

@@ -18,6 +18,7 @@ from sr._fitting.groups import Split
 from sr._fitting.judging import touch_model
 from sr._fitting.likelihoods import Likelihood
 from sr._fitting.losses import Loss, Weighing
+from sr._laws.formula import Formula
 from sr._laws.law import Law, Standing, Test
 from sr._scoring.noise.base import Noise
 from sr._scoring.score import list_noises, weigh_noises
@@ -65,7 +66,7 @@ def compare(
     return best.law._replace(
         front=models[:1],
         models=models,
-        comparison=tuple(_rank(each, entrants, loss) for each in entrants),
+        comparison=tuple(_rank(each, f, entrants, loss) for each, f in zip(entrants, models)),
         seconds=sum(law.seconds for law, _ in fits),
     )
 
@@ -90,7 +91,7 @@ def _enter(law: Law, fitted: Fitted, data: Dataset, loss: Loss, models_noise: bo
     return _Entrant(law, fitted, split, max(error, 1e-300), nats if nats < math.inf else math.inf)
 
 
-def _rank(entrant: _Entrant, entrants: Sequence[_Entrant], loss: Loss) -> Standing:
+def _rank(entrant: _Entrant, model: Formula, entrants: Sequence[_Entrant], loss: Loss) -> Standing:
     rows = len(entrant.fitted.rows)
     deviance = rows * math.log(entrant.error)
     count = entrant.constants + (not loss.name)  # the level of the noise is fitted too
@@ -105,7 +106,8 @@ def _rank(entrant: _Entrant, entrants: Sequence[_Entrant], loss: Loss) -> Standi
             elif not loss.name:
                 f = (ratio - 1) * freedom / more
                 tests.append(Test(place, f, float(fdtrc(more, freedom, f))))
-    return Standing(entrant.constants, aicc, deviance + count * math.log(rows), tuple(tests))
+    bic = deviance + count * math.log(rows)
+    return Standing(model.name, model.rmse, model.odds, entrant.constants, aicc, bic, tuple(tests))
 
 
 def _holds(wide: _Entrant, narrow: _Entrant) -> bool:

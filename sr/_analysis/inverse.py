@@ -32,6 +32,10 @@ def find_unknown(law: Law, name: str, member: int | None) -> int:
     column = law.inputs.index(find_name(name, law.inputs, "input"))
     if column not in law.columns(law.member(member)):
         raise InputError(f"The formula does not read {name!r}. Name an input that it reads.")
+    if law.kind:
+        raise InputError(
+            f"A law that is {law.kind} cannot be solved for. Fit an explicit, real one."
+        )
     if len(law.classes) > 2:
         raise InputError("The chances of several classes cannot be solved for. Fit two classes.")
     return column

@@ -7,6 +7,7 @@ interval its shape, and the kind of noise gives it its size.
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -18,6 +19,7 @@ from sr._fitting.groups import GroupFitter
 from sr._fitting.sample import SampleSet
 from sr._laws.formula import Formula
 from sr._laws.uncertainty import Constant, Interval, Uncertainty
+from sr._workers import Deadline
 
 #: Beyond these, shared constants are sure enough to stay where they are while a group's move.
 _MOST_CONSTANTS, _MOST_ROWS = 40, 20_000
@@ -42,8 +44,11 @@ class _Case(NamedTuple):
         return cast(tuple[float, float], self.linear.interval)[1] - self.linear.value
 
 
-def bend_intervals(fitted: Fitted, quantities: Sequence[Quantity]) -> Formula:
-    """The formula with profile intervals. The quantities include its constants."""
+def bend_intervals(fitted: Fitted, quantities: Sequence[Quantity], deadline: Deadline) -> Formula:
+    """The formula with the profile intervals that there is time for.
+
+    The quantities include its constants.
+    """
     formula, blocks = fitted.formula, dict[tuple[int, ...], list[_Case]]()
     count = max(len(formula.groups), 1)
     is_small = len(fitted.is_own) + len(formula.by_group) * (count - 1) <= _MOST_CONSTANTS
@@ -51,12 +56,12 @@ def bend_intervals(fitted: Fitted, quantities: Sequence[Quantity]) -> Formula:
     for case in _list_cases(formula, quantities):
         own = case.groups if case.group is not None else case.quantity.others
         blocks.setdefault(tuple(range(count) if is_whole else sorted({*own})), []).append(case)
-    found = {
-        (case.group, case.quantity.name): interval
-        for groups, cases in blocks.items()
-        if groups and (is_whole or formula.groups)
-        for case, interval in _Valley(fitted, groups, is_whole).profile(cases)
-    }
+    found: dict[tuple[int | None, str], Interval] = {}
+    with suppress(TimeoutError):
+        for block, cases in blocks.items():
+            if block and (is_whole or formula.groups):
+                for case, interval in _Valley(fitted, block, is_whole, deadline).profile(cases):
+                    found[case.group, case.quantity.name] = interval
 
     def bend(own: Uncertainty, group: int | None) -> Uncertainty:
         profiles = (found.get((group, name), found.get((None, name))) for name in own.names)
@@ -81,7 +86,10 @@ def _list_cases(formula: Formula, quantities: Sequence[Quantity]) -> Iterator[_C
 class _Valley:
     """The misfit of some groups' rows, over all the constants that those groups have."""
 
-    def __init__(self, fitted: Fitted, groups: Sequence[int], moves_shared: bool) -> None:
+    def __init__(
+        self, fitted: Fitted, groups: Sequence[int], moves_shared: bool, deadline: Deadline
+    ) -> None:
+        self._deadline = deadline
         self._model, is_own, (_, order, ends) = fitted.model, fitted.is_own, fitted.rows.partition
         self._rows = fitted.rows.take(
             np.concatenate([order[ends[g] : ends[g + 1]] for g in groups])
@@ -133,6 +141,8 @@ class _Valley:
         inner, outer, aim = (0.0, 0.0), None, 1 + _PULL**-2
         last = value
         for _ in range(40):
+            if self._deadline.has_passed:
+                raise TimeoutError
             trial = self._pull(case, constants, value + aim * reach, _PULL / hold)
             found = float(self._measure(case, trial[None])[0][0])
             height = float(self._find_rise(trial[None])[0]) / abs(rise)

@@ -6,7 +6,7 @@ names by label follow. If it reads a constant that differs by group, each group 
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -125,13 +125,15 @@ def derive(derivation: Derivation, known: Sequence[Quantity], width: int) -> Qua
     return Quantity(derivation.name, form, tuple(others))
 
 
-def estimate(formula: Formula, quantities: Sequence[Quantity], units: Units | None) -> Formula:
+def estimate(
+    formula: Formula, quantities: Sequence[Quantity], units: Iterable[str | None]
+) -> Formula:
     """The formula with these quantities' values and linear errors."""
     if not quantities:
         return formula
     parts, spread = formula.groups or (formula.uncertainty,), _Spread(formula)
     whole, by_group = list[list[Constant]](), list[list[Constant]]()
-    for quantity, unit in zip(quantities, _spell_units(formula, quantities, units)):
+    for quantity, unit in zip(quantities, units):
         is_by_group = quantity.is_by_group(formula)
         owners = parts if is_by_group else (formula.uncertainty,)
         found = [
@@ -171,16 +173,19 @@ class _Spread:
         is_same = groups[:, :, None] == groups[:, None, :]
         own = np.square(is_same @ own).sum(axis=2) / is_same.sum(axis=2)  # a group may come twice
         variances = np.square(common).sum(axis=1) + own.sum(axis=1)
+        variances[variances < np.square(1e-14 * values)] = 0.0  # as of a group against itself
         is_open = ((slopes != 0) & self._is_open[groups]).any(axis=(1, 2))
         is_open |= ~np.isfinite(values + variances)
         for value, variance, lacks_error in zip(values.tolist(), variances.tolist(), is_open):
             yield value, None if lacks_error else variance**0.5
 
 
-def _spell_units(
-    formula: Formula, quantities: Sequence[Quantity], units: Units | None
+def list_units(
+    formula: Formula, quantities: Sequence[Quantity], units: Units | None, form: sympy.Expr | None
 ) -> Iterator[str | None]:
+    """Each quantity's unit, from the columns' and a form that by default is the formula's."""
     model = formula.uncertainty.model
+    model = model if form is None else model._replace(form=form)
     powers = find_constant_units(model, units) if units and formula.uncertainty.units else None
     for quantity in quantities:
         if units is None or powers is None:

@@ -4,6 +4,7 @@ import json
 import signal
 import sys
 from contextlib import suppress
+from itertools import repeat
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,10 +15,19 @@ from sr._cli.options import join
 from sr._cli.results import print_law
 from sr._errors import InputError
 from sr._files import check_figure, check_writable
-from sr._settings import DEFAULT_RECONSTRUCTOR, Settings, read_log_axes, read_number, read_pairs
+from sr._settings import (
+    DEFAULT_RECONSTRUCTOR,
+    Settings,
+    list_texts,
+    read_log_axes,
+    read_names,
+    read_number,
+    read_pairs,
+)
 from sr._stopping import Stop
 
 if TYPE_CHECKING:
+    from sr._jobs import Job
     from sr._laws.law import Decoding, Law
     from sr._search.problem import Problem
 
@@ -34,6 +44,9 @@ def fit(
     target: options.Target = None,
     columns: options.Columns = None,
     by: options.By = None,
+    parts: options.Complex = None,
+    polar: options.Polar = None,
+    implicit: options.Implicit = False,
     sigma: options.Sigma = None,
     sigma_of: options.SigmaOf = None,
     trials: options.Trials = None,
@@ -97,12 +110,11 @@ def fit(
     if sigma and (trials or loss in ("poisson", "binomial")):
         raise InputError("The noise of counts follows from their size. Leave out --sigma.")
     loss, sigma = ("binomial", [trials]) if trials else (loss, sigma)
-    starts = read_pairs(join(start), "a=2,b=0.1")
     settings = Settings(
         time_limit=terminal.time_limit(time, evaluations), max_evaluations=evaluations, seed=seed,
         n_jobs=jobs, scheduler=scheduler, predictor=predictor, reconstructor=reconstructor,
         search=search, checkpoint=checkpoint, loss=loss, operators=operators, max_size=max_size,
-        guess=guess, form=form, start={name: read_number(starts[name], name) for name in starts},
+        guess=guess, form=form, start=read_starts(start),
         template=template, define=define, units=join(units), dimensionless=dimensionless,
         bounds=join(bounds), fix=join(fix), increasing=join(increasing),
         decreasing=join(decreasing), positive=positive, through=through, require=join(require),
@@ -117,31 +129,40 @@ def fit(
         check_figure(plot)
     earlier = load_laws(resume) if resume else []
     reading = Options(encoding, separator, decimal, header, sheet, names, date_order, transpose)
-    wanted = Wanted(
-        target or [], columns or [], sigma or [], by, read_pairs(join(sigma_of), "x=dx")
+    if sum(map(bool, (target, parts, polar, implicit))) > 1:
+        raise InputError("Give only one of --target, --complex, --polar and --implicit.")
+    targets = target or list_texts(parts or polar) or settings.list_left_sides()
+    if implicit and columns:  # the last is read as a target is
+        *columns, last = read_names(columns)
+        targets = [last]
+    pairing, bars = (
+        "polar" if polar else "complex" * bool(parts),
+        read_pairs(join(sigma_of), "x=dx"),
     )
+    wanted = Wanted(targets, columns or [], sigma or [], by, bars, pairing)
     datasets, notes = read_files(files, reading, wanted, earlier)
     datasets = list(map(count_shares, datasets)) if trials else datasets
 
-    from sr._search.problem import pose
+    from sr._jobs import plan
 
     with terminal.status("Loading"):
-        problems = [pose(dataset, settings, earlier) for dataset in datasets]
-    terminal.tell([*notes, *map(announce, datasets)])
+        job = plan(datasets, settings, earlier, implicit)
+    terminal.tell([*notes, *(announce(data, implicit) for data in job.datasets)])
     stop = Stop()
     with stop.listening():
-        laws = _solve_all(problems, earlier, save, stop)
+        laws = _solve_all(job, earlier, save, stop)
         print_laws(laws, as_json)
         if table:
             write_table(table, laws)
         if report or plot:
             from sr._laws.report import Section, write_figure, write_report
 
-            sections = [Section(law, data, log=log) for law, data in zip(laws, datasets)]
+            sections = [Section(law, data, log=log) for law, data in zip(laws, job.datasets)]
             if plot:
                 write_figure(plot, sections)
             if report:
-                sections = [s._replace(decoding=_decode(p)) for s, p in zip(sections, problems)]
+                decodings = map(_decode, job.problems) if job.problems else repeat(None)
+                sections = [s._replace(decoding=d) for s, d in zip(sections, decodings)]
                 write_report(report, name_source(files), sections, notes)
     terminal.exit_if_terminated(stop)
 
@@ -161,14 +182,16 @@ def print_laws(laws: "list[Law]", as_json: bool) -> None:
     terminal.tell(f"Warning: {warning}" for law in laws for warning in law.warnings)
 
 
+def read_starts(texts: options.Texts) -> dict[str, float]:
+    return {n: read_number(text, n) for n, text in read_pairs(join(texts), "a=2,b=0.1").items()}
+
+
 def name_source(files: list[Path]) -> str:
     names = ["standard input" if str(file) == "-" else file.name for file in files]
     return ", ".join(names) if len(names) < 5 else f"{names[0]} and {len(names) - 1} more files"
 
 
-def _solve_all(
-    problems: "list[Problem]", earlier: "list[Law]", save: Path | None, stop: Stop
-) -> "list[Law]":
+def _solve_all(job: "Job", earlier: "list[Law]", save: Path | None, stop: Stop) -> "list[Law]":
     """The law of each target in turn, up to a stop. Each is saved as soon as it is there."""
     from sr._analysis.classes import assess_classes
     from sr._jit import announcing
@@ -185,7 +208,10 @@ def _solve_all(
 
     with terminal.status("Loading") as say, announcing(lambda: terminal.tell([COMPILING])):
         observer = Observer(lambda text: say(f"Searching: {text}"), keep if save else None, stop)
-        for problem in problems:
+        if job.solve_at_once:
+            laws += job.solve_at_once(observer)
+            keep()
+        for problem in job.problems:
             # A class's probability needs the formulas of all, however rough a stop leaves them.
             if stop.is_asked and not _lacks_classes(laws):
                 break
@@ -194,13 +220,13 @@ def _solve_all(
                 laws.append(solve(problem, observer))
                 stop.is_watched = True
                 if not _lacks_classes(laws):
-                    laws[:] = assess_classes(laws, [each.data for each in problems])
+                    laws[:] = assess_classes(laws, job.datasets)
                 keep()
     if not laws or _lacks_classes(laws):
         terminal.tell(["Stopped before any result."])
         raise Exit(128 + (stop.signal or signal.SIGINT))
     done = {law.target for law in laws}
-    if lacking := [problem.data.target for problem in problems if problem.data.target not in done]:
+    if lacking := [data.target for data in job.datasets if data.target not in done]:
         terminal.tell([f"Stopped before {', '.join(lacking)}."])
     return laws
 

@@ -60,6 +60,9 @@ def predict(
     from sr._data.tables.reader import open_table
 
     laws, wanted = _load_laws(model, target, group)
+    if solve_for is None:
+        wanted = [part.target for law in laws if law.target in wanted for part in law.split_parts()]
+        laws = [part for law in laws for part in law.split_parts()]
     reading = Options(encoding, separator, decimal, header, sheet, names, date_order, transpose)
     asked = Asked(wanted, member, level, interval, band, solve_for)
     if solve_for is not None and band:
@@ -92,7 +95,7 @@ def export(
 
     _write_utf8()
     if target is None and (dynamics := load_dynamics(model)):
-        print(dynamics.export("solve_ivp" if to == "sympy" else to))
+        print(dynamics.in_run(group).export("solve_ivp" if to == "sympy" else to))
         return
     law, laws = _load_one_law(model, target, group)
     print(export(law, to, member, laws))

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from sr._cli import options, terminal
-from sr._cli.fit import COMPILING, name_source
+from sr._cli.fit import COMPILING, name_source, read_starts
 from sr._cli.options import join
+from sr._cli.results import print_text_table
 from sr._files import check_figure, check_writable
 from sr._settings import Settings
 from sr._stopping import Stop
@@ -59,6 +60,26 @@ def ode(
             metavar="COLUMN", help="Labels that tell several runs apart.", rich_help_panel=_SYSTEM
         ),
     ] = None,
+    form: Annotated[
+        options.Texts,
+        Option(
+            metavar="SYSTEM",
+            help="""Fit only this, such as "A' = -k*A" or "A -> B". Several are compared.""",
+            rich_help_panel=_SYSTEM,
+        ),
+    ] = None,
+    start: options.Start = None,
+    bounds: options.Bounds = None,
+    fix: options.Fix = None,
+    share: options.Share = None,
+    own: options.Own = None,
+    derive: options.Derive = None,
+    loss: Annotated[
+        str,
+        Option(
+            metavar="NAME", help="For a form: auto, squared or relative.", rich_help_panel=_SYSTEM
+        ),
+    ] = "auto",
     operators: options.Operators = None,
     define: options.Define = None,
     units: options.Units = None,
@@ -91,7 +112,7 @@ def ode(
     from sr._data.tables.options import Options
     from sr._data.tables.reader import open_table
     from sr._dynamics.reading import read_series
-    from sr._dynamics.series import check_series
+    from sr._dynamics.series import LEAST_ROWS, check_series
     from sr._dynamics.system import save_dynamics
 
     settings = Settings(
@@ -99,7 +120,8 @@ def ode(
         n_jobs=jobs, checkpoint=checkpoint, operators=operators, max_size=max_size, define=define,
         units=join(units), dimensionless=dimensionless, increasing=join(increasing),
         decreasing=join(decreasing), positive=positive, require=join(require),
-        max_nesting=max_nesting,
+        max_nesting=max_nesting, form=form, start=read_starts(start), bounds=join(bounds),
+        fix=join(fix), share=share, own=own, derive=derive, loss=loss,
     )  # fmt: skip
     check_writable([save, report, plot], inputs=[file, checkpoint])
     if plot:
@@ -111,19 +133,19 @@ def ode(
         file, Options(encoding, separator, decimal, header, sheet, names, date_order, transpose)
     ) as table:
         series = read_series(table, time_column, columns or [], drives, by)
-    check_series(series)
+    check_series(series, 0 if form else LEAST_ROWS)
 
-    from sr._dynamics.solve import pose_system, solve_system
     from sr._jit import announcing
+    from sr._jobs import plan_system
     from sr._search.solve import Observer
 
     stop = Stop()
     with stop.listening():
         with terminal.status("Loading") as say, announcing(lambda: terminal.tell([COMPILING])):
-            posed = pose_system(series, settings, order, uses_time)
+            solve = plan_system(series, settings, order, uses_time)
             terminal.tell([*table.notes, _announce(series)])
             observer = Observer(lambda text: say(f"Searching: {text}"), stop=stop)
-            dynamics = solve_system(posed, settings, observer)
+            dynamics = solve(observer)
         if save:
             save_dynamics(save, dynamics)
     if stop.is_asked:
@@ -156,21 +178,25 @@ def _announce(series: "Series") -> str:
 
 
 def _print_system(dynamics: "Dynamics") -> None:
-    lines = [law.equation(law.chosen) for law in dynamics.laws]
-    for law in dynamics.laws:
-        lines += [
-            f"    {line}"
-            for line in law.chosen.describe_functions() + law.chosen.describe_constants()
-        ]
-    lines.append("")
-    for name, law in zip(dynamics.frame.states, dynamics.laws):
-        lines.append(
-            f"The trajectory of {name}: RMSE {law.chosen.rmse:.4g}, R² {law.chosen.r2:.7g}"
-        )
-    for run, start in dynamics.summary()["starts"].items():
-        lines.append(
-            f"Fitted start of {run}: " + ", ".join(f"{k} = {v:.5g}" for k, v in start.items())
-        )
-    for law in dynamics.laws:
+    from sr._laws.tables import list_tables, tabulate_comparison
+
+    laws, first = dynamics.laws, dynamics.laws[0]
+    # The equations of a form, and those that are tied, have constants in common.
+    details = dict.fromkeys(line for law in laws for line in law.list_details(law.chosen))
+    lines = [*(law.equation(law.chosen) for law in laws), *(f"    {each}" for each in details), ""]
+    for name, law in zip(dynamics.frame.states, laws):
+        if name not in dynamics.frame.hidden:
+            fit = f"RMSE {law.chosen.rmse:.4g}, R² {law.chosen.r2:.7g}"
+            lines.append(f"The trajectory of {name}: {fit}")
+    for run, start in () if dynamics.is_given else dynamics.summary()["starts"].items():
+        values = ", ".join(f"{name} = {value:.5g}" for name, value in start.items())
+        lines.append(f"Fitted start of {run}: {values}")
+    for law in laws:
         lines += [f"The data cannot tell it from {law.equation(rival)}" for rival in law.rivals]
     print(*map(terminal.printable, lines), sep="\n")
+    for table in (
+        *list_tables(first, first.chosen),
+        *[tabulate_comparison(first)] * bool(first.comparison),
+    ):
+        print()
+        print_text_table(table)

@@ -54,6 +54,27 @@ By = Annotated[
         rich_help_panel=_COLUMNS,
     ),
 ]
+Complex = Annotated[
+    str | None,
+    Option(
+        "--complex",
+        metavar="RE,IM",
+        help="The real and imaginary parts of a complex target.",
+        rich_help_panel=_COLUMNS,
+    ),
+]
+Polar = Annotated[
+    str | None,
+    Option(metavar="SIZE,PHASE", help="Its modulus and its phase.", rich_help_panel=_COLUMNS),
+]
+Implicit = Annotated[
+    bool,
+    Option(
+        "--implicit",
+        help="Find a formula of all the columns that is constant.",
+        rich_help_panel=_COLUMNS,
+    ),
+]
 
 Sigma = Annotated[
     Texts,

@@ -10,6 +10,7 @@ import numpy as np
 
 from sr._data.dataset import Dataset, describe_difference, stack_datasets
 from sr._data.tables.bounds import MOST_BYTES, check_size
+from sr._data.tables.complex_targets import find_parts, join_parts
 from sr._data.tables.notes import Lines
 from sr._data.tables.options import Options
 from sr._data.tables.reader import open_table
@@ -31,6 +32,8 @@ class Wanted(NamedTuple):
     sigmas: Sequence[str]
     by: str | None
     sigma_of: Mapping[str, str]
+    #: "complex" or "polar", if the targets are the two columns of a complex one.
+    pairing: str = ""
 
 
 def read_files(
@@ -98,8 +101,12 @@ def _read_file(
     if file.is_file():
         check_size(file, file.stat().st_size, MOST_BYTES, "Fit a sample of the rows.")
     with open_table(file, options) as table:
-        roles = assign_roles(table, *(_resume(wanted, earlier, table) if earlier else wanted))
-        datasets = read_datasets(table, roles, origins)
+        wanted = _resume(wanted, earlier, table) if earlier else wanted
+        if not wanted.pairing and (parts := find_parts(table, wanted.targets)):
+            wanted = wanted._replace(targets=parts, pairing="complex")
+        datasets = read_datasets(table, assign_roles(table, *wanted[:-1]), origins)
+    if wanted.pairing:
+        datasets = join_parts(datasets, wanted.pairing == "polar", table.notes)
     return datasets, list(table.notes)
 
 
@@ -131,7 +138,7 @@ def count_shares(data: Dataset) -> Dataset:
     return replace(data, y=data.y / trials, sigma=trials**-0.5)
 
 
-def announce(dataset: Dataset) -> str:
+def announce(dataset: Dataset, is_implicit: bool = False) -> str:
     """Say what was understood, so that a wrong default is seen before the search."""
 
     def label(name: str) -> str:
@@ -145,7 +152,8 @@ def announce(dataset: Dataset) -> str:
     inputs = ", ".join(map(label, dataset.inputs[:_ANNOUNCED_INPUTS]))
     if (more := len(dataset.inputs) - _ANNOUNCED_INPUTS) > 0:
         inputs += f" and {more} more"
-    sentence = f"Target: {label(dataset.target)}. Inputs: {inputs}. Rows: {len(dataset.y)}."
+    roles = "Columns" if is_implicit else f"Target: {label(dataset.target)}. Inputs"
+    sentence = f"{roles}: {inputs}. Rows: {len(dataset.y)}."
     if dataset.grouping:
         sentence += f" Groups: {len(dataset.grouping.labels)}, by {dataset.grouping.name}."
     return " ".join([sentence, *(origin.describe(n) for n, origin in dataset.origins.items())])

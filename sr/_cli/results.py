@@ -17,27 +17,31 @@ _LISTED_OUTLIERS = 50
 def print_law(law: "Law") -> None:
     """Print the chosen formula with its constants and errors, and then the other members."""
     from sr._laws import tables
+    from sr._laws.law import NONE_FOUND
 
     chosen = law.chosen
+    if law.stopped == NONE_FOUND:
+        print(terminal.printable(law.equation(chosen)))
+        return
     for line in (law.equation(chosen), *(f"    {each}" for each in law.list_details(chosen)), ""):
         print(terminal.printable(line))
     for table in tables.list_tables(law, chosen):
-        _print_table(table)
+        print_text_table(table)
         print()
     for line in _describe_fit(law):
         print(terminal.printable(line))
     if law.confusion and law.outcome in ("", law.name_classes()[-1]):  # once for all classes
         print()
-        _print_table(tables.tabulate_confusion(law))
+        print_text_table(tables.tabulate_confusion(law))
     if law.comparison:
         print()
-        _print_table(tables.tabulate_comparison(law))
-    elif law.stopped != "form fitted":
+        print_text_table(tables.tabulate_comparison(law))
+    elif law.stopped not in ("form fitted", "surface fitted"):
         print(f"{law.evaluations} candidates in {law.seconds:.1f} s; stopped: {law.stopped}\n")
         _print_members(law)
 
 
-def _print_table(table: "TextTable") -> None:
+def print_text_table(table: "TextTable") -> None:
     if table.title:
         print(terminal.printable(table.title))
     terminal.print_table(list(map(terminal.printable, table.header)), table.rows)

@@ -45,24 +45,26 @@ def read_models(
 
 
 def constrain_models(bare: Sequence[Model], data: Dataset, settings: Settings) -> list[Model]:
-    """The models with the user's starts and bounds for their parameters."""
+    """The models with the user's starts and bounds for their parameters, over any own."""
     starts, bounds, models = settings.start or {}, _read_bounds(settings), []
     owners = _read_owners(settings, data, {each.name for model in bare for each in model.known})
-    for form, _, parameters in bare:
+    for form, values, parameters in bare:
         names = [str(each.name) for each in parameters]
         if len(names) > len(data.y):
             raise InputError(
                 f"Too few rows: {len(data.y)} cannot settle {len(names)} parameters. "
                 "Add rows, or put numbers in place of some parameters."
             )
-        known = tuple(Parameter(name, *bounds.get(name, ())) for name in names)
         known = tuple(
-            each._replace(is_own=not each.is_fixed and owners.get(name, owners.get(_ALL)))
-            for name, each in zip(names, known)
+            Parameter(
+                name, *bounds.get(name, p.bounds), owners.get(name, owners.get(_ALL, p.is_own))
+            )
+            for name, p in zip(names, parameters)
         )
+        known = tuple(each._replace(is_own=False) if each.is_fixed else each for each in known)
         constants = [
-            each.low if each.is_fixed else starts.get(name, math.nan)
-            for name, each in zip(names, known)
+            each.low if each.is_fixed else starts.get(name, value)
+            for name, each, value in zip(names, known, values)
         ]
         models.append(Model(form, tuple(map(float, constants)), known))
     listed = list(dict.fromkeys(str(each.name) for model in models for each in model.known))

@@ -44,6 +44,8 @@ class Dataset:
     tags: Mapping[str, np.ndarray] = field(default_factory=dict)
     #: The table's other columns, such as further targets, which options may name too.
     others: Sequence[str] = ()
+    #: The name of a complex target, if y is its real or its imaginary part.
+    whole: str = ""
 
     @property
     def weights(self) -> np.ndarray:
@@ -97,16 +99,20 @@ def describe_difference(data: Dataset, other: Dataset, label: str) -> str:
     return f"It has {odd[0]!r} in another unit than {label}. Convert it." if odd else ""
 
 
+def stack_rows(parts: Sequence[Dataset]) -> Dataset:
+    """The first dataset, with the rows of all."""
+    by_row: dict[str, Any] = {
+        field: np.concatenate([getattr(part, field) for part in parts])
+        for field in _BY_ROW
+        if all(getattr(part, field) is not None for part in parts)
+    }
+    return replace(parts[0], tags={}, **by_row)
+
+
 def stack_datasets(parts: Mapping[str, Dataset], name: str) -> Dataset:
     """One dataset with a group for each of several, which have the same columns."""
-    first = next(iter(parts.values()))
-    by_row: dict[str, Any] = {
-        field: np.concatenate([getattr(part, field) for part in parts.values()])
-        for field in _BY_ROW
-        if getattr(first, field) is not None and field != "groups"
-    }
     labels: list[str] = []
     for label, part in parts.items():  # a part's own groups stay apart
         own = [f"{label} {run}" for run in part.grouping.labels] if part.grouping else [label]
         labels += own * len(part.y) if part.groups is None else [own[i] for i in part.groups]
-    return replace(first, tags={}, **by_row).group(name, labels)
+    return stack_rows(list(parts.values())).group(name, labels)

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
+from scipy.spatial.distance import cdist
 
 from sr._data.dataset import Dataset
 from sr._data.sampling import root_mean_square, space_rows
@@ -13,6 +14,7 @@ from sr._fitting.losses import AutoLoss
 _MOST_ROWS = 400  # for the search
 _SHORT = 30  # rows, below which a run says little of its own noise
 _NEAR_ROWS = 12
+_NEXT_ROWS, _NEAR = 3, 0.2  # the latter against the columns' spreads
 _MOST_CALM = 3  # how much slower than a run's fastest part its others are taken to be
 
 
@@ -75,6 +77,21 @@ class Estimates:
         y, doubt = np.concatenate(rates), np.concatenate(doubts)
         sigma = doubt + 2 * np.median(doubt) + 1e-9 * np.abs(y).max() + 1e-300
         return Dataset(self.columns, np.vstack(tables), self.name_rate(state), y, sigma)
+
+    def lacks_state(self) -> bool:
+        """Whether some rate is no function of the columns: near rows differ in it, though not
+        those that follow one another."""
+        for state in range(self._count):
+            data = self.make_dataset(state)
+            points = data.X / (data.X.std(axis=0) + 1e-300)
+            distances, places = cdist(points, points), np.arange(len(points))
+            distances[np.abs(places[:, None] - places) <= _NEXT_ROWS] = np.inf
+            is_near = distances.min(axis=1) < _NEAR
+            gaps = np.abs(data.y - data.y[distances.argmin(axis=1)])[is_near]
+            usual = np.median(np.abs(np.diff(data.y))) + 0.3 * data.y.std()
+            if len(gaps) >= _NEAR_ROWS // 2 and np.median(gaps) > usual:
+                return True
+        return False
 
     def count_independent_rows(self, state: int) -> float:
         """How much evidence the estimated rates of a state really hold."""

@@ -1,4 +1,4 @@
-"""From chosen right-hand sides to formulas: spelled, rounded, and with errors."""
+"""From chosen right-hand sides to formulas: spelled, rounded, tied, and with errors."""
 
 import math
 from collections.abc import Sequence
@@ -17,7 +17,6 @@ from sr._formula.spelling import collect_constants, complexity, shorten
 from sr._formula.symbolic import (
     column_symbols,
     constant_symbols,
-    decimal,
     from_sympy,
     rewrite,
     to_sympy,
@@ -26,7 +25,8 @@ from sr._formula.tree import Tree
 from sr._laws.formula import Formula
 from sr._laws.printing import list_constants_in_order
 from sr._laws.uncertainty import Uncertainty
-from sr._scoring.round_numbers import Round, list_round_numbers
+from sr._scoring.prior import PRIOR
+from sr._scoring.round_numbers import round_to_fraction
 
 _STEPS = 25
 
@@ -37,6 +37,8 @@ class Finished(NamedTuple):
     models: list[Model]
     shooter: Shooter
     shot: Shot
+    #: For each of the models' constants in turn, the first one that it is tied to; or none.
+    ties: tuple[int, ...] = ()
 
     @property
     def freedom(self) -> int:
@@ -59,7 +61,7 @@ def finish_system(
     errors, models = iter(np.sqrt(np.abs(free.shot.covariance.diagonal())).tolist()), []
     saving = 0.0
     for model in free.models:
-        rounds = [_round(value, next(errors)) for value in model.constants]
+        rounds = [round_to_fraction(value, next(errors)) for value in model.constants]
         numbers, saving = [each.number for each in rounds], saving + sum(r.saving for r in rounds)
         expression = rewrite(model.form, dict(zip(constant_symbols(len(numbers)), numbers)))
         models.append(_to_model(expression) if any(not n.is_Float for n in numbers) else model)
@@ -70,6 +72,50 @@ def finish_system(
     return rounded if rise < saving else free
 
 
+def tie_constants(free: Finished) -> Finished:
+    """Make one of constants in different equations whose sizes the trajectories do not tell apart.
+
+    That is cheap if they scale one term, which then leaves one state as it enters another.
+    """
+    values, covariance = free.shot.constants, free.shot.covariance
+    owners = [state for state, model in enumerate(free.models) for _ in model.constants]
+    terms = np.abs(np.hstack([m.values_and_slopes(free.shooter.table)[1] for m in free.models])).T
+    ties, saving = list(range(len(values))), 0.0
+
+    def find_saving(i: int, j: int) -> float:
+        variance = (
+            covariance[i, i]
+            + covariance[j, j]
+            - 2 * np.sign(values[i] * values[j]) * covariance[i, j]
+        )
+        error = math.sqrt(abs(variance)) + 3e-6 * abs(values[i]) + 1e-300
+        price = (
+            0.0 if np.allclose(terms[i], terms[j]) else PRIOR.round_number + math.log(len(values))
+        )
+        miss = (abs(values[i]) - abs(values[j])) / error
+        return float(np.log(abs(values[i]) / error + 1e-300) - miss**2 / 2 - price)
+
+    for index in range(len(values)):
+        offers = [(find_saving(index, j), j) for j in range(index) if owners[j] != owners[index]]
+        if (best := max(offers, default=(0.0, 0)))[0] > 0:
+            ties[index], saving = ties[best[1]], saving + best[0]
+    if not saving:
+        return free
+    is_tied = iter([ties.count(leader) > 1 for leader in ties])
+    models = [_make_positive(m, [next(is_tied) for _ in m.constants]) for m in free.models]
+    tied = _fit(models, free.shooter, free.shot.starts, ties=tuple(ties))
+    rise = (tied.shot.nats - free.shot.nats) * free.shot.independence
+    return (
+        tied if rise < saving + sum(ties[i] != i for i in range(len(ties))) * PRIOR.symbol else free
+    )
+
+
+def _make_positive(model: Model, is_wanted: Sequence[bool]) -> Model:
+    signs = np.where(np.array(is_wanted, dtype=bool), np.sign(model.constants), 1)
+    flips = {c: -c for c, sign in zip(constant_symbols(len(signs)), signs) if sign < 0}
+    return Model(rewrite(model.form, flips), ()).with_constants(signs * model.constants)
+
+
 def join_stretches(finished: Finished, estimates: Estimates) -> Finished:
     """Lengthen the stretches while that fits as well, which settles the constants far better."""
     for coarseness in (3, 10, math.inf):
@@ -77,7 +123,7 @@ def join_stretches(finished: Finished, estimates: Estimates) -> Finished:
         if len(shooter.starts) == len(earlier.starts):
             continue
         starts = shooter.carry_starts(earlier, finished.shot.starts)
-        joined = _fit(finished.models, shooter, starts)
+        joined = _fit(finished.models, shooter, starts, ties=finished.ties)
         if not joined.shot.nats < finished.shot.nats + len(shooter.sample) * math.log(1.6):
             break
         finished = joined
@@ -87,13 +133,14 @@ def join_stretches(finished: Finished, estimates: Estimates) -> Finished:
 def list_formulas(finished: Finished, estimates: Estimates) -> list[Formula]:
     """A formula for each side. Its errors of fit are those of its state's trajectory."""
     covariance, is_open = finished.shot.covariance, finished.shot.is_open
+    numbers = np.unique(finished.ties or range(len(is_open)), return_inverse=True)[1]
     formulas, first = [], 0
     for state, model in enumerate(finished.models):
         own = slice(first, first := first + len(model.constants))
         block = Covariance.from_matrix(covariance[own, own], is_open[own])
         uncertainty = Uncertainty(
             model,
-            tuple(f"c{index + 1}" for index in range(own.start, own.stop)),
+            tuple(f"c{number + 1}" for number in numbers[own]),
             tuple(None if error == math.inf else error for error in block.errors.tolist()),
             tuple(map(tuple, block.root.tolist())),
             finished.freedom,
@@ -116,31 +163,37 @@ def list_formulas(finished: Finished, estimates: Estimates) -> list[Formula]:
 def shorten_steps(finished: Finished, estimates: Estimates) -> Finished | None:
     """Fit again with half the steps' length. None if the fit lived on the integration's error."""
     shooter = Shooter(estimates, finished.shooter.coarseness, 2)
-    finer = _fit(finished.models, shooter, finished.shot.starts, 2)
+    finer = _fit(finished.models, shooter, finished.shot.starts, 2, finished.ties)
     slack = 1e-3 * estimates.sizes[: len(finished.models)]
     return finer if (finer.shot.errors <= 1.3 * finished.shot.errors + slack).all() else None
 
 
 def _fit(
-    models: list[Model], shooter: Shooter, starts: np.ndarray, steps: int = _STEPS
+    models: list[Model],
+    shooter: Shooter,
+    starts: np.ndarray,
+    steps: int = _STEPS,
+    ties: tuple[int, ...] = (),
 ) -> Finished:
     constants = np.array([value for model in models for value in model.constants])
-    shot = shooter.fit(_to_trees(models, shooter), constants, steps, starts)
+    leaders, places = np.unique(np.array(ties or range(len(constants)), int), return_inverse=True)
     ends = np.cumsum([len(model.constants) for model in models])
-    return Finished(
-        [m.with_constants(own) for m, own in zip(models, np.split(shot.constants, ends))],
-        shooter,
-        shot,
+    symbols, free = column_symbols(shooter.columns), [sympy.Dummy() for _ in leaders]
+    trees = []
+    for model, own in zip(models, np.split(places, ends)):
+        moved = dict(zip(constant_symbols(len(own)), (free[place] for place in own)))
+        trees.append(from_sympy(rewrite(model.form, moved), [*symbols, *free]))
+    shot = shooter.fit(trees, constants[leaders], steps, starts)
+    every = np.append(places, np.flatnonzero(shot.split.is_own))
+    shot = shot._replace(
+        split=shot.split._replace(
+            constants=shot.split.constants[:, every], is_own=shot.split.is_own[every]
+        ),
+        covariance=shot.covariance[np.ix_(places, places)],
+        is_open=shot.is_open[places],
     )
-
-
-def _to_trees(models: list[Model], shooter: Shooter) -> list[Tree]:
-    """Trees in the columns, and then in the constants of all models in turn."""
-    trees, known = [], list[sympy.Expr](column_symbols(shooter.columns))
-    for model in models:
-        trees.append(from_sympy(model.form, [*known, *constant_symbols(len(model.constants))]))
-        known += [sympy.Dummy() for _ in model.constants]
-    return trees
+    fitted = [m.with_constants(own) for m, own in zip(models, np.split(shot.constants, ends))]
+    return Finished(fitted, shooter, shot, ties)
 
 
 def _to_model(expression: sympy.Expr) -> Model:
@@ -150,11 +203,3 @@ def _to_model(expression: sympy.Expr) -> Model:
     order, symbols = list_constants_in_order(model), constant_symbols(len(model.constants))
     form = rewrite(model.form, {symbols[old]: symbol for old, symbol in zip(order, symbols)})
     return Model(form, tuple(model.constants[index] for index in order))
-
-
-def _round(value: float, error: float) -> Round:
-    """The likeliest whole number or fraction, or else the value itself."""
-    precision = max(error / (abs(value) + 1e-300), 3e-6)
-    offers = list_round_numbers(value, precision, is_tie=True) if precision < 1 else ()
-    rational = (each for each in offers if each.number.is_Rational)
-    return max(rational, key=lambda each: each.saving, default=Round(decimal(value), 0.0))

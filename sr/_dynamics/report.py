@@ -11,8 +11,9 @@ from matplotlib.lines import Line2D
 from sr._data.sampling import space_rows
 from sr._dynamics.series import Series, Trajectory
 from sr._dynamics.system import Dynamics
-from sr._laws.plots import draw_legend, dress_panel, style_points
+from sr._laws.drawing.plots import draw_legend, dress_panel, style_points
 from sr._laws.report import embed_figure, save_figure, typeset, write_page
+from sr._laws.tables import list_tables, tabulate_comparison
 
 _POINTS = 600
 _MOST_STRETCHES = 40
@@ -25,11 +26,18 @@ def write_system_report(
     figures = [Figure(figsize=(4.6, 3.4), layout="constrained") for _ in range(3)]
     draw_system([figure.subplots() for figure in figures], dynamics, series)
     equations = [(law, typeset(law, law.chosen)) for law in dynamics.laws]
+    first = dynamics.laws[0]
+    tables = [
+        *list_tables(first, first.chosen),
+        *[tabulate_comparison(first)] * bool(first.comparison),
+    ]
     write_page(
         path,
         "system.html",
         source=source,
         equations=equations,
+        dynamics=dynamics,
+        tables=tables,
         notes=notes,
         plots=list(map(embed_figure, figures)),
     )
@@ -44,9 +52,11 @@ def write_system_figure(path: Path, dynamics: Dynamics, series: Series) -> None:
 def draw_system(panels: Sequence[Axes], dynamics: Dynamics, series: Series) -> None:
     """Draw the states against time; the second against the first, or a lone one's rate; and the
     residuals. A colour stands for a state, and a marker for a run."""
-    (course, plane, residuals), frame, runs = panels, dynamics.frame, series.runs[: len(_MARKERS)]
+    (course, plane, residuals), frame = panels, dynamics.frame
+    series = series.select(frame.states, frame.inputs)
+    runs = series.runs[: len(_MARKERS)]
     for run, marker in zip(runs, _MARKERS):
-        _draw_run(panels, dynamics, run, len(series.states), marker)
+        _draw_run(panels, dynamics.in_run(run.label), run, len(series.states), marker)
     states = [Line2D([], [], color=f"C{i}", label=name) for i, name in enumerate(series.states)]
     marks = [
         Line2D([], [], color="#5a6678", marker=marker, linestyle="", markersize=4, label=run.label)

@@ -47,6 +47,14 @@ class Series(NamedTuple):
     #: If the times were dates or clock times.
     origin: Origin | None = None
 
+    def select(self, states: Sequence[str], inputs: Sequence[str]) -> "Series":
+        """With these columns in these roles, but for the states that it lacks."""
+        names = [*self.states, *self.inputs]
+        states = tuple(name for name in states if name in names)
+        kept = list(map(names.index, (*states, *inputs)))
+        runs = tuple(Trajectory(label, t, values[:, kept]) for label, t, values in self.runs)
+        return self._replace(states=states, inputs=tuple(inputs), runs=runs)
+
     def list_held(self) -> tuple[str, ...]:
         """The inputs that are switched in steps, and so keep their value from a row to the next."""
         return tuple(
@@ -69,8 +77,8 @@ class Curve(NamedTuple):
     is_sparse: bool = False
 
 
-def check_series(series: Series) -> None:
-    """Refuse runs that no equation can be fitted to."""
+def check_series(series: Series, least: int = LEAST_ROWS) -> None:
+    """Refuse runs that no equation can be fitted to. A state needs so many values in each."""
     for label, t, values in series.runs:
         where = f" in {label}" if len(series.runs) > 1 else ""
         if not np.isfinite(t).all() or np.isinf(values).any():
@@ -89,10 +97,10 @@ def check_series(series: Series) -> None:
             )
         for name, own in zip(series.states + series.inputs, values.T):
             count = len(np.unique(t[np.isfinite(own)]))
-            if count < LEAST_ROWS:
+            if count < (least if name in series.states else least or 1):
                 raise InputError(
                     f"Too few rows: {count} values of {name!r}{where} cannot show a rate. "
-                    f"Give at least {LEAST_ROWS}."
+                    f"Give at least {least or 1}."
                 )
 
 

@@ -24,6 +24,7 @@ from sr._dynamics.finishing import (
     join_stretches,
     list_formulas,
     shorten_steps,
+    tie_constants,
 )
 from sr._dynamics.selection import Selection, System
 from sr._dynamics.series import Series, Trajectory, check_series
@@ -47,6 +48,7 @@ _SHARES = 0.4, 0.65, 0.88, 0.94
 _CANDIDATES_A_FIT = 20  # of an evaluation limit, for each system that is integrated
 _MOST_STATES = 10
 _VAGUE = 0.5  # a constant's relative error
+_FOLLOWED = 0.99  # the R² of a trajectory that needs no other state
 _PROBES, _ALIKE = 200, 0.05  # rates that differ by less than this share are no rivals
 
 
@@ -152,7 +154,7 @@ def _conclude(
             continue
         rough = finish_system(system.sides, selection.shooter, system.shot.starts, estimates)
         if rough.shot.nats < math.inf and (finished := shorten_steps(rough, estimates)):
-            finished = finished if found else join_stretches(finished, estimates)
+            finished = finished if found else tie_constants(join_stretches(finished, estimates))
             formulas = list(map(add_units, list_formulas(finished, estimates), problems))
             if all(p.constraint.holds(to_candidate(f)) for p, f in zip(problems, formulas)):
                 found.append((system, finished, formulas))
@@ -224,6 +226,11 @@ def _warn(laws: list[Law], finished: Finished, estimates: Estimates) -> Iterator
     ) * finished.shooter.sample.scales
     if root_mean_square(scaled) > (1e-3 if estimates.is_clean else 2.5):
         yield "The system misses the data by more than its noise, so it is only an approximation."
+    if estimates.lacks_state() and min(law.chosen.r2 for law in laws) < _FOLLOWED:
+        yield (
+            "The same states go on in different ways, so a state may be missing. "
+            "Add its column, try --order 2, or give a --form that has it."
+        )
 
 
 @lru_cache(maxsize=1)

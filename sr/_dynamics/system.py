@@ -34,6 +34,8 @@ class Frame(NamedTuple):
     origin: Origin | None = None
     #: The inputs that keep their value from one row to the next.
     held: tuple[str, ...] = ()
+    #: The states of a given form that were not measured.
+    hidden: tuple[str, ...] = ()
 
     def make_drive(self, t: np.ndarray, table: np.ndarray) -> Callable[[Any], np.ndarray]:
         """The inputs as a function of the time, from a row of them for each of some times."""
@@ -45,12 +47,15 @@ class Frame(NamedTuple):
     @classmethod
     def from_entry(cls, entry: Mapping[str, Any]) -> "Frame":
         states, inputs = (tuple(map(str, entry[key])) for key in ("states", "inputs"))
-        held = tuple(map(str, entry.get("held", ())))  # which version 2 lacks
+        # Version 2 lacks these.
+        held, hidden = (tuple(map(str, entry.get(key, ()))) for key in ("held", "hidden"))
         stretches = tuple(
             (str(run), float(t), tuple(map(float, x))) for run, t, x in entry["stretches"]
         )
         origin = entry["origin"] and read_origin(entry["origin"])
-        return cls(str(entry["time"]), states, inputs, int(entry["order"]), stretches, origin, held)
+        return cls(
+            str(entry["time"]), states, inputs, int(entry["order"]), stretches, origin, held, hidden
+        )
 
 
 class Dynamics(NamedTuple):
@@ -59,6 +64,25 @@ class Dynamics(NamedTuple):
     frame: Frame
     #: They read the states, then the inputs, and perhaps last the time.
     laws: tuple[Law, ...]
+
+    @property
+    def is_given(self) -> bool:
+        return self.laws[0].stopped == "form fitted"
+
+    @property
+    def _reads_time(self) -> bool:
+        time = len(self.frame.states) + len(self.frame.inputs)
+        return any(time in law.columns(law.chosen) for law in self.laws)
+
+    def in_run(self, label: object) -> "Dynamics":
+        """With one run's constants. The label may be None if they differ only in their starts."""
+        chosen = self.laws[0].chosen
+        read = {s.name for law in self.laws for s in law.chosen.uncertainty.model.form.free_symbols}
+        if own := [chosen.uncertainty.names[i] for i in chosen.by_group if f"c{i}" in read]:
+            if label is None:
+                raise InputError(f"{own[0]} differs between the runs. Name one as the group.")
+            return self._replace(laws=tuple(law.in_group(label) for law in self.laws))
+        return self
 
     def simulate(
         self, start: np.ndarray, t: np.ndarray, drive: Callable[[float], np.ndarray]
@@ -84,13 +108,13 @@ class Dynamics(NamedTuple):
         if len(t) > 1 and np.isfinite(find_rates(t[0], start)).all():
             floor = 1e-12 * (np.abs(self.laws[0].ranges[: len(start)]).max(axis=1) + 1e-30)
             # A driving input may change while the states rest, and long steps would miss that.
-            longest = np.abs(np.diff(t)).max() if len(self.laws[0].inputs) > len(start) else np.inf
+            longest = np.abs(np.diff(t)).max() if self.frame.inputs or self._reads_time else np.inf
             with np.errstate(all="ignore"):
                 found = solve_ivp(
                     find_rates,
                     t[[0, -1]],
                     start,
-                    "DOP853",
+                    "Radau" if self.is_given else "DOP853",  # only a form can be stiff
                     t,
                     rtol=1e-9,
                     atol=floor,
@@ -110,7 +134,21 @@ class Dynamics(NamedTuple):
             "inputs": list(frame.inputs),
             "held": list(frame.held),
             "origin": frame.origin and frame.origin._asdict(),
-            "equations": [{key: summarise(law)[key] for key in keys} for law in self.laws],
+            "hidden": list(frame.hidden),
+            "equations": [
+                {key: own[key] for key in keys}
+                | dict.fromkeys(("rmse", "r2") * (name in frame.hidden))
+                for name, own in zip(frame.states, map(summarise, self.laws))
+            ],
+            **{
+                key: first[key]
+                for key in ("constants", "quantities", "comparison")
+                if self.is_given
+            },
+            "runs": {
+                run: {key: own[key] for key in ("constants", "quantities")}
+                for run, own in first["groups"].items()
+            },
             "starts": dict(reversed(starts.items())),
             **{key: first[key] for key in ("rows", "notes", "warnings", "seconds", "evaluations")},
         }

@@ -50,10 +50,27 @@ class Settled(NamedTuple):
 
 
 def settle(
-    model: Model, data: Dataset, loss: Loss, deadline: Deadline, rounds: int = MOST_ROUNDS
+    model: Model,
+    data: Dataset,
+    loss: Loss,
+    deadline: Deadline,
+    rounds: int = MOST_ROUNDS,
+    starts: np.ndarray | None = None,
 ) -> Settled | None:
-    """Fit a model from its own constants. None if it is undefined on a row."""
-    return _Settler(model, data, loss).run(deadline, rounds)
+    """Fit a model from its own constants, or from a row of `starts` for each group.
+
+    None if it is undefined on a row.
+    """
+    starts = np.array(model.constants) if starts is None else starts
+    settled = _Settler(model, data, loss).run(starts, deadline, rounds)
+    if not (
+        settled and loss.adapts and settled.split.extra and settled.weighing.kind == "relative"
+    ):
+        return settled
+    # Before the groups have their own constants, any noise seems to grow; and weights that follow
+    # from that can pick constants which bear them out.
+    even = _Settler(model, data, Loss(loss.is_robust)).run(starts, deadline, rounds)
+    return even if even and even.nats < settled.nats + PRIOR.uneven else settled
 
 
 class _Settler:
@@ -67,12 +84,12 @@ class _Settler:
         self._X = data.X
         self._group_noise: GroupNoise | None = None
 
-    def run(self, deadline: Deadline, rounds: int) -> Settled | None:
+    def run(self, starts: np.ndarray, deadline: Deadline, rounds: int) -> Settled | None:
         fitter = self._pose(
             SampleSet(self._X, self._data.y, self._data.weights, groups=self._groups)
         )
         is_own = np.array([bool(each.is_own) for each in self._model.parameters], dtype=bool)
-        split, bluntness = fitter.start(np.array(self._model.constants), is_own), 0.3
+        split, bluntness = fitter.start(starts, is_own), 0.3
         sharpening, steps = 3e-7 ** (1 / min(rounds, _SHARPENING_ROUNDS)), min(rounds // 2, 20)
         for number in range(rounds):
             if split.error == math.inf:

@@ -26,7 +26,7 @@ class Starts:
 
     def __init__(self, model: Model, sample: SampleSet, generator: np.random.Generator) -> None:
         self._generator, self._columns = generator, sample.X.T[columns_read(model.form)]
-        self._sizes = np.array([_estimate_sizes(model, sample, local) for local in (False, True)])
+        self._sizes = np.array([estimate_sizes(model, sample, local) for local in (False, True)])
         self._lows, self._highs = model.bounds.T
 
     def draw(self, misses: np.ndarray) -> np.ndarray:
@@ -69,7 +69,7 @@ def find_jumps(model: Model, X: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
                 yield index, np.unique(model.constants[index] - values / slopes[:, index])
 
 
-def _estimate_sizes(model: Model, sample: SampleSet, local: bool) -> np.ndarray:
+def estimate_sizes(model: Model, sample: SampleSet, local: bool) -> np.ndarray:
     """With `local`, a column less a constant is taken to be the distance from a place in it."""
     form = expand_definitions(model.form)
     count = len(model.constants)
@@ -83,7 +83,7 @@ def _estimate_sizes(model: Model, sample: SampleSet, local: bool) -> np.ndarray:
 
     def size(part: sympy.Expr) -> np.ndarray:
         if part.is_number:
-            return known(float(part))
+            return known(abs(complex(part)))
         if part.is_Symbol:
             index = int(part.name[1:])
             return known(typical_size(X[:, index])) if part.name[0] == "x" else units[index]
@@ -97,7 +97,7 @@ def _estimate_sizes(model: Model, sample: SampleSet, local: bool) -> np.ndarray:
             if local and is_shift and len(read) == 1:
                 return known(np.ptp(X[:, read[0]]) / _WIDTHS_A_RANGE)
             return first
-        if part.is_Pow and part.exp.is_number:
+        if part.is_Pow and part.exp.is_number and part.exp.is_real:
             return float(part.exp) * first
         if part.is_Function and (degree := primitive_of(part).degree) is not None:
             equations.extend(first - other for other in others if other.any())

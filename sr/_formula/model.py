@@ -3,9 +3,12 @@
 It is an expression in the columns x0, x1, ... and the constants c0, c1, ... A constant that stands
 in several places is tied. The expression is compiled to a list of steps, which one sweep forward
 evaluates and one sweep back differentiates. No code is generated.
+
+A form may be complex. Its value is then its real part, and that of -j times it the imaginary part.
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
@@ -87,13 +90,13 @@ class Model(NamedTuple):
         with np.errstate(all="ignore"):
             for start in range(0, len(X), _BLOCK_ROWS):
                 block = slice(start, start + _BLOCK_ROWS)
-                values[block] = _sweep_forward(steps, X[block], self.constants)[-1]
+                values[block] = _sweep_forward(steps, X[block], self.constants)[-1].real
         return values
 
     def try_constants(self, X: np.ndarray, constants: np.ndarray) -> np.ndarray:
         """The values (trials, rows) for `constants` of the shape (constants, trials, rows)."""
         with np.errstate(all="ignore"):
-            values = _sweep_forward(_compile(self.form), X, constants)[-1]
+            values = _sweep_forward(_compile(self.form), X, constants)[-1].real
         return np.broadcast_to(values, (constants.shape[1], len(X)))
 
     def values_and_slopes(
@@ -110,9 +113,31 @@ class Model(NamedTuple):
             values = _sweep_forward(steps, X, self.constants if constants is None else constants)
             for step, adjoint in zip(steps, _sweep_back(steps, values, by)):
                 if step.kind == by:
-                    slopes[:, step.detail] = adjoint
+                    slopes[:, step.detail] = np.real(adjoint)
         slopes[~np.isfinite(slopes)] = 0.0
-        return np.broadcast_to(values[-1], len(X)), slopes
+        return np.broadcast_to(values[-1].real, len(X)), slopes
+
+
+def join_models(models: Sequence[Model], first: Sequence[str] = ()) -> list[Model]:
+    """The same models with one list of constants, in which each name stands once."""
+    names = list(dict.fromkeys([*first, *(each.name for model in models for each in model.known)]))
+    return [_move_constants(model, names) for model in models]
+
+
+def make_complex(model: Model) -> Model:
+    """With the imaginary unit for any parameter j."""
+    names = [each.name for each in model.known]
+    unit = {symbol: sympy.I for symbol, n in zip(constant_symbols(len(names)), names) if n == "j"}
+    return _move_constants(
+        model._replace(form=model.form.xreplace(unit)), [n for n in names if n != "j"]
+    )
+
+
+def _move_constants(model: Model, names: Sequence[str | None]) -> Model:
+    places = dict(zip(names, constant_symbols(len(names))))
+    old = zip(constant_symbols(len(model.known)), model.known)
+    form = model.form.xreplace({s: places[each.name] for s, each in old if each.name in places})
+    return Model(form, (math.nan,) * len(names), tuple(map(Parameter, names)))
 
 
 def evaluate_expression(expression: sympy.Expr, X: np.ndarray) -> np.ndarray:
@@ -138,7 +163,8 @@ def _compile(form: sympy.Expr) -> list[_Step]:
 
     def describe(part: sympy.Expr) -> _Step:
         if part.is_number:
-            return _Step("number", np.float64(part), (), frozenset())
+            number = np.complex128(complex(part)) if part.has(sympy.I) else np.float64(part)
+            return _Step("number", number, (), frozenset())
         if part.is_Symbol:
             return _Step(part.name[0], int(part.name[1:]), (), frozenset(part.name[0]))
         arguments = tuple(map(place, part.args))

@@ -39,8 +39,10 @@ BY_HEAD["Abs"] = FUNCTIONS["abs"]  # as version 0.1 stored it
 
 
 def primitive_of(call: sympy.Expr) -> Primitive:
-    """The primitive that a call applies."""
-    return call.func.defined.primitive if is_defined(call) else BY_HEAD[call.func.__name__]
+    """The primitive that a call applies. A head that is not built in carries its own."""
+    if is_defined(call):
+        return call.func.defined.primitive
+    return getattr(call.func, "carried", None) or BY_HEAD[call.func.__name__]
 
 
 def is_defined(part: sympy.Expr) -> bool:

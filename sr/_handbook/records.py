@@ -1,5 +1,6 @@
 """Reading the records of named models: those in `fields`, and a laboratory's own."""
 
+import re
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 import sympy
 
 from sr._errors import InputError
-from sr._formula.model import Model
+from sr._formula.model import Model, Parameter, make_complex
 from sr._formula.normal import normal_form
 from sr._formula.parser import Form, parse_form
 from sr._formula.symbolic import (
@@ -69,7 +70,16 @@ class Record:
 
     @cached_property
     def parsed(self) -> Form:
-        return parse_form(self.form, self.inputs)
+        expression, names = parse_form(self.form, self.inputs)
+        if not self.is_complex:
+            return Form(expression, names)
+        model = make_complex(Model(expression, (), tuple(map(Parameter, names))))
+        return Form(model.form, tuple(str(each.name) for each in model.known))
+
+    @cached_property
+    def is_complex(self) -> bool:
+        """Whether its form has the imaginary unit j."""
+        return "j" not in (*self.roles, *self.inputs) and bool(re.search(r"\bj\b", self.form))
 
     @cached_property
     def parsed_roles(self) -> list[Role]:
@@ -115,7 +125,7 @@ class Record:
             if not (is_pair and name in self.inputs):
                 raise InputError("Write `within` as { x = [0, 1] }, for an input x.")
         try:
-            self.tree  # noqa: B018
+            self.is_complex or self.tree  # noqa: B018
         except ValueError as error:
             raise InputError("The form has a power of a negative number. Change it.") from error
 

@@ -112,7 +112,7 @@ def measure_errors(fit: Linearisation, weighing: Weighing, noise: Noise | None =
         r2 if abs(r2) > 1e-12 else 0.0,  # a constant's, without the rounding error
         held_out if math.isfinite(held_out) else None,
         max(
-            _count_digits(m, sample, deviation / math.sqrt(rows))
+            count_digits(m, sample, deviation / math.sqrt(rows))
             for m in (model, Model.of(expression))
         ),
         uncertainty,
@@ -142,7 +142,7 @@ def measure_settled_errors(model: Model, settled: Settled, data: Dataset, loss: 
     groups = tuple(map(gather, split.constants, settled.covariances, settled.is_open))
     groups = _give_own_noise(groups, settled, data)
     if data.groups is not None:
-        fits = _measure_groups(data.groups[counted], data.y[counted], values[counted], len(groups))
+        fits = measure_groups(data.groups[counted], data.y[counted], values[counted], len(groups))
         groups = tuple(own._replace(fit=fit) for own, fit in zip(groups, fits))
     # A constant by group is shown by its median, with the error of a typical group.
     typical = gather(
@@ -161,14 +161,14 @@ def measure_settled_errors(model: Model, settled: Settled, data: Dataset, loss: 
         rmse,
         1 - (rmse / spread) ** 2 if spread else float(rmse == 0),
         None,
-        _count_digits(typical.model, weighing.sample, precision / math.sqrt(len(data.y))),
+        count_digits(typical.model, weighing.sample, precision / math.sqrt(len(data.y))),
         typical,
         by_group=tuple(np.flatnonzero(split.is_own).tolist()),
         groups=groups if data.grouping else (),
     )
 
 
-def _measure_groups(
+def measure_groups(
     groups: np.ndarray, y: np.ndarray, values: np.ndarray, count: int
 ) -> Iterator[tuple[float, float, int]]:
     """Each group's RMSE, R² and rows."""
@@ -225,7 +225,7 @@ def _spread(sample: SampleSet) -> float:
     return math.hypot(*(_length(sample.y[b][counts[b]] - mean) for b in split_rows(len(sample))))
 
 
-def _count_digits(model: Model, sample: SampleSet, precision: float) -> int:
+def count_digits(model: Model, sample: SampleSet, precision: float) -> int:
     """The fewest with which the printed numbers move the values by less than their own error."""
     some = space_rows(len(sample), _PROBED_ROWS)
     X, scales = sample.X[some], sample.scales[some]

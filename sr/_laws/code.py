@@ -134,7 +134,7 @@ def write_python(predictor: Predictor) -> str:
 
     def spell(expression: sympy.Expr) -> str:
         body = write_numpy(expression)
-        return body if expression.free_symbols else f"numpy.full(len(X), float({body}))"
+        return body if expression.free_symbols else f"numpy.full(len(X), 1.0 * ({body}))"
 
     logistic = "numpy.exp(-numpy.logaddexp(0, -({})))"
     return _write_function(predictor, "numpy", lines, "numpy.array({})", spell, logistic)

@@ -41,7 +41,9 @@ def to_form(law: Law, formula: Formula) -> Editable:
 def _list_round_places(form: sympy.Expr) -> list[sympy.Expr]:
     """The parts that hold a number as a term, a factor or a broken power."""
     parts = (part for part in sympy.preorder_traversal(form) if part.free_symbols or part is form)
-    return [part for part in parts if _split_number(part)[0] is not None]
+    return [
+        part for part in parts if (number := _split_number(part)[0]) is not None and number.is_real
+    ]
 
 
 def _split_number(part: sympy.Expr) -> tuple[sympy.Expr | None, sympy.Expr]:

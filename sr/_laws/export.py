@@ -11,12 +11,15 @@ from sr._laws.code import Predictor, write_c, write_excel, write_python, write_t
 from sr._laws.editing import to_form
 from sr._laws.formula import Formula
 from sr._laws.latex import to_latex, typeset_constant
-from sr._laws.law import Law, list_classes
+from sr._laws.law import COMPLEX, IMPLICIT, NONE_FOUND, Law, list_classes
 from sr._laws.printing import rename, show_widths
 
 
 def _latex_equation(law: Law, formula: Formula) -> str:
     """For a paper. Parameters keep the user's names, and follow with their values."""
+    if law.kind == IMPLICIT:
+        sides = (standardise(rename(side, law.inputs)) for side in formula.show_sides())
+        return " = ".join(to_latex(side, formula.digits) for side in sides)
     model, constants = formula.uncertainty.model, formula.uncertainty.constants()
     is_typed = law.stopped == "form fitted"
     named = [
@@ -53,8 +56,12 @@ EXPORTS = (*TEXTS, *_CODES)
 
 def export(law: Law, language: str, index: int | None = None, laws: Sequence[Law] = ()) -> str:
     """Write a member of a law in one of the languages of `EXPORTS`. `laws` are the whole model."""
+    if law.stopped == NONE_FOUND:
+        raise InputError("No relation was found, so there is nothing to export.")
     if language.lower() in TEXTS:
         return TEXTS[language.lower()](law, law.member(index))
     if language.lower() not in _CODES:
         raise InputError(f"There is no export to {language!r}. Choose one of {', '.join(EXPORTS)}.")
+    if law.kind == COMPLEX and language.lower() != "python":
+        raise InputError(f"A complex formula has no export to {language}. Export it to python.")
     return _CODES[language.lower()](Predictor(list_classes(law, laws), index))

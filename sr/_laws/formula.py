@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 import sympy
+from sympy.utilities.iterables import sift
 
 from sr._formula.definitions import find_definitions
 from sr._formula.model import evaluate_expression
-from sr._formula.symbolic import constant_symbols, decimal, rewrite
+from sr._formula.symbolic import columns_read, constant_symbols, decimal, rewrite
 from sr._laws.printing import Verbatim, show_widths, to_display
 from sr._laws.uncertainty import Constant, Uncertainty
 
@@ -72,6 +73,15 @@ class Formula(NamedTuple):
             expression=own.model.expression(), uncertainty=own, by_group=(), groups=(), sharing=()
         )
 
+    def take_imaginary(self) -> "Formula":
+        """The formula whose value is this one's imaginary part."""
+        whole, *groups = (
+            own._replace(model=own.model._replace(form=_turn(own.model.form)))
+            for own in (self.uncertainty, *self.groups)
+        )
+        expression = _turn(self.expression)
+        return self._replace(expression=expression, uncertainty=whole, groups=tuple(groups))
+
     def tabulate_constants(self) -> np.ndarray:
         """A row for each group, or one row."""
         return np.array([own.model.constants for own in self.groups or (self.uncertainty,)])
@@ -121,6 +131,12 @@ class Formula(NamedTuple):
         if self.shapes and not self.by_group:
             return show_widths(self.uncertainty.model, self.digits)
         return self.keep_names()
+
+    def show_sides(self) -> tuple[sympy.Expr, sympy.Expr]:
+        """Of an implicit law: the terms that read a column, and the level that they keep."""
+        terms = sympy.Add.make_args(self.show())
+        varying, level = sift(terms, lambda term: bool(columns_read(term)), binary=True)
+        return sympy.Add(*varying, evaluate=False), -sympy.Add(*level)
 
     def spell_part(self, part: Part, shown: Sequence[str] = ()) -> sympy.Expr:
         """A part's expression, with the formula's numbers in it."""
@@ -186,6 +202,10 @@ class Formula(NamedTuple):
     def _list_peaks(self) -> list[Term]:
         peaks = [term for term in self.shapes if "centre" in term.constants]
         return peaks if len(peaks) > 1 and not self.by_group else []
+
+
+def _turn(expression: sympy.Expr) -> sympy.Expr:
+    return sympy.Mul(-sympy.I, expression, evaluate=False)
 
 
 def _spell_label(label: str) -> str:

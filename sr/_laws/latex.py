@@ -37,7 +37,7 @@ def to_latex(expression: sympy.Expr, digits: int | None = None) -> str:
             n: decimal(float(f"{float(n):.{digits}g}")) for n in expression.atoms(sympy.Float)
         }
         expression = rewrite(expression, rounded)
-    return sympy.latex(expression, symbol_names=names)
+    return sympy.latex(expression, symbol_names=names, imaginary_unit="j")
 
 
 def typeset_constant(constant: Constant) -> str:

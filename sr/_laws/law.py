@@ -22,6 +22,10 @@ from sr._laws.printing import (
 )
 from sr._laws.uncertainty import Constant, find_reach
 
+COMPLEX, IMPLICIT = "complex", "implicit"
+#: Why the search for an implicit law stopped, if it has none.
+NONE_FOUND = "none found"
+
 
 class Decoding(NamedTuple):
     """P's first matrix, and the likeliest tree that R decodes."""
@@ -36,7 +40,7 @@ class Decoding(NamedTuple):
 class Test(NamedTuple):
     """Whether a model gains more than chance would give over one that is a special case of it."""
 
-    #: The place of that one among the models.
+    #: The place of that one in the comparison.
     against: int
     #: None for the likelihood-ratio test of counts.
     f: float | None
@@ -46,6 +50,9 @@ class Test(NamedTuple):
 class Standing(NamedTuple):
     """How one of several given models compares."""
 
+    name: str
+    rmse: float
+    odds: float
     constants: int
     #: None with too few rows.
     aicc: float | None
@@ -92,10 +99,12 @@ class Law(NamedTuple):
     verdict: str = ""
     #: The named models that the data allow, the likeliest first.
     models: tuple[Formula, ...] = ()
-    #: One for each of those, if they are the forms and models that were given.
+    #: Of the forms and models that were given, which are then those models.
     comparison: tuple[Standing, ...] = ()
     #: For each class, how many of its rows are taken for each class.
     confusion: tuple[tuple[float, ...], ...] = ()
+    #: COMPLEX if the target is, or IMPLICIT if the formulas are zero on the rows; or else empty.
+    kind: str = ""
 
     @property
     def column(self) -> str:
@@ -120,6 +129,15 @@ class Law(NamedTuple):
             tuple(map(change, part)) for part in (self.front, self.rivals, self.models)
         )
         return self._replace(front=front, rivals=rivals, models=models)
+
+    def split_parts(self) -> list["Law"]:
+        """Laws with real values: itself, or one for each part of a complex target."""
+        if self.kind != COMPLEX:
+            return [self]
+        parts = {"Re": self, "Im": self.map_members(Formula.take_imaginary)}
+        return [
+            law._replace(target=f"{name} {self.target}", kind="") for name, law in parts.items()
+        ]
 
     def name_classes(self) -> list[str]:
         """Those of its confusion table."""
@@ -287,6 +305,11 @@ class Law(NamedTuple):
 
     def equation(self, formula: Formula) -> str:
         """The formula for people, with its left side."""
+        if self.stopped == NONE_FOUND:
+            return f"A relation between {', '.join(self.inputs)}: {NONE_FOUND}"
+        if self.kind == IMPLICIT:
+            sides = (to_display(side, self.inputs, formula.digits) for side in formula.show_sides())
+            return " = ".join(sides)
         return f"{self.left_side} = {to_display(formula.show(), self.inputs, formula.digits)}"
 
 

@@ -108,6 +108,9 @@ class _Display(Calls, StrPrinter):
     def _print_Pi(self, _: sympy.Expr) -> str:
         return "pi" if "pi" not in self._names else "π" if "π" not in self._names else "(4*atan(1))"
 
+    def _print_ImaginaryUnit(self, _: sympy.Expr) -> str:
+        return "j"
+
     def _print_Exp1(self, _: sympy.Expr) -> str:
         return "exp(1)"
 

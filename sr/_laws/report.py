@@ -20,9 +20,9 @@ from sr._files import atomic
 from sr._formula.primitives import EXPONENTS, PRODUCT, REAL
 from sr._formula.symbolic import primitive_of
 from sr._laws import tables
+from sr._laws.drawing.planes import draw_law
 from sr._laws.formula import Formula
-from sr._laws.law import Decoding, Law
-from sr._laws.plots import draw_fit
+from sr._laws.law import IMPLICIT, Decoding, Law
 from sr._laws.printing import Verbatim, rounded_text
 
 _FAINTEST = 0.03  # a column of the matrix with no likelier edge is not shown
@@ -45,7 +45,7 @@ def write_figure(path: Path, sections: Sequence[Section]) -> None:
     for panels, (law, data, _, log) in zip(
         figure.subplots(len(sections), 2, squeeze=False), sections
     ):
-        draw_fit(panels, law, data.X, data.y, None, data.groups, log)
+        draw_law(panels, law, data.X, data.y, None, data.groups, log)
     save_figure(path, figure)
 
 
@@ -91,12 +91,16 @@ class Typeset(NamedTuple):
 def typeset(law: Law, formula: Formula) -> Typeset:
     short, pieces = _shorten_names(law), list[Markup]()
     printer = _MathML(short.inputs, formula.digits)
-    for term in formula.show().as_ordered_terms():
+    left = Markup("<mi>{}</mi>").format(short.left_side)
+    right = formula.show()
+    if law.kind == IMPLICIT:
+        varying, right = formula.show_sides()
+        left = Markup(printer.doprint(varying))
+    for term in right.as_ordered_terms():
         is_negative = bool(pieces) and term.could_extract_minus_sign()
         sign = "−" if is_negative else "+" if pieces else "="
         text = Markup(printer.doprint(-term if is_negative else term))
         pieces.append(Markup('<mo form="infix">{}</mo>{}').format(sign, text))
-    left = Markup("<mi>{}</mi>").format(short.left_side)
     names, symbols = [*law.inputs, law.target], [*short.inputs, short.target]
     shown = [c for c in (-1, *law.columns(formula)) if law.units.get(names[c])]
     units = ", ".join(f"{symbols[c]} is in {law.units[names[c]]}" for c in shown)
@@ -143,7 +147,7 @@ def _plot(section: Section, index: int) -> list[str]:
     """The fit and the residuals as two images, which a narrow screen can stack."""
     figures = [Figure(figsize=(4.6, 3.1), layout="constrained") for _ in range(2)]
     law, data, _, log = section
-    draw_fit([each.subplots() for each in figures], law, data.X, data.y, index, data.groups, log)
+    draw_law([each.subplots() for each in figures], law, data.X, data.y, index, data.groups, log)
     return list(map(embed_figure, figures))
 
 
@@ -188,6 +192,9 @@ class _MathML(MathMLPresentationPrinter):
         if isinstance(symbol, Verbatim):
             return self._element("mn" if symbol.name[0].isdigit() else "mi", symbol.name)
         return self._element("mi", self._names[int(symbol.name[1:])])
+
+    def _print_ImaginaryUnit(self, _: sympy.Expr) -> Any:
+        return self._element("mi", "j")
 
     def _print_Function(self, call: sympy.Expr) -> Any:
         arguments = [

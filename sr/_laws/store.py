@@ -39,7 +39,7 @@ _HEADS: dict[str, Callable[..., sympy.Expr]] = {
     **{name: head_of(primitive) for name, primitive in BY_HEAD.items()},
 }
 _MEMBERS = "front", "rivals", "models"
-_ATOMS = {"pi": sympy.pi, "E": sympy.E}
+_ATOMS = {"pi": sympy.pi, "E": sympy.E, "I": sympy.I}
 
 
 def save_laws(path: Path, laws: Sequence[Law]) -> None:
@@ -151,19 +151,20 @@ def _law(entry: dict[str, Any], version: int) -> Law:
         str(entry.get("loss", "")), grouping, _read_classes(entry.get("classes", []), version),
         str(entry.get("outcome", "")), str(entry.get("noise_kind", "")),
         str(entry.get("verdict", "")), models,
-        _read_comparison(entry.get("comparison", []), models),
+        _read_comparison(entry.get("comparison", [])),
         tuple(tuple(map(float, row)) for row in entry.get("confusion", ())),
+        str(entry.get("kind", "")),
     )  # fmt: skip
 
 
-def _read_comparison(entries: list[Any], models: Sequence[Formula]) -> tuple[Standing, ...]:
-    places = range(len(models))
+def _read_comparison(entries: list[Any]) -> tuple[Standing, ...]:
+    places = range(len(entries))
     return tuple(
         Standing(
-            int(count), _optional(aicc), float(bic),
+            str(name), float(rmse), float(odds), int(count), _optional(aicc), float(bic),
             tuple(Test(places[against], _optional(f), float(p)) for against, f, p in tests),
         )
-        for (count, aicc, bic, tests), _ in zip(entries, places if entries else (), strict=True)
+        for name, rmse, odds, count, aicc, bic, tests in entries
     )  # fmt: skip
 
 

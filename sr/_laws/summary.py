@@ -15,6 +15,8 @@ def summarise(law: Law) -> dict[str, Any]:
     chosen = law.chosen
     return {
         "target": law.target,
+        "equation": law.equation(chosen),
+        "kind": law.kind or "explicit",
         **_describe(law, chosen),
         **_describe_covariance(chosen.uncertainty),
         "rows": law.rows,
@@ -104,11 +106,12 @@ def _describe_covariance(own: Uncertainty) -> dict[str, Any]:
 
 
 def _describe_comparison(law: Law) -> list[dict[str, Any]]:
+    names = [each.name for each in law.comparison]
     return [
-        {"name": model.name, "member": number, "rmse": model.rmse, "odds": odds}
-        | standing._asdict()
-        | {"tests": [t._asdict() | {"against": law.models[t.against].name} for t in standing.tests]}
-        for (number, model, odds), standing in zip(law.list_models(), law.comparison)
+        own._asdict()
+        | {"member": number if law.models else None}
+        | {"tests": [test._asdict() | {"against": names[test.against]} for test in own.tests]}
+        for number, own in enumerate(law.comparison, 1)
     ]
 
 

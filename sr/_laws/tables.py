@@ -55,19 +55,28 @@ def tabulate_comparison(law: Law) -> TextTable:
     def spell(tests: Sequence[Test]) -> str:
         """That against the widest of its special cases."""
         test = max(tests, key=lambda test: law.comparison[test.against].constants)
-        f = "" if test.f is None else f"F {test.f:.3g}, "
-        return f"{f}p {_spell_p(test.p)} against {law.list_models()[test.against][0]}"
+        f = "" if test.f is None else f"F {round(test.f, 2):.3g}, "
+        return f"{f}p {_spell_p(test.p)} against {test.against + 1}"
 
     rows = [
         [
-            model.name, str(number), str(own.constants), f"{model.rmse:.4g}", f"{odds:.2g}",
+            own.name, str(number), str(own.constants), f"{own.rmse:.4g}", f"{own.odds:.2g}",
             "" if own.aicc is None else f"{own.aicc:.1f}", f"{own.bic:.1f}",
             spell(own.tests) if own.tests else "",
         ]
-        for (number, model, odds), own in zip(law.list_models(), law.comparison)
+        for number, own in enumerate(law.comparison, 1)
     ]  # fmt: skip
     title = "The models, the likeliest first. A small p speaks for a model over its special case:"
-    header = ["model", "member", "constants", "RMSE", "odds", "AICc", "BIC", "test"]
+    header = [
+        "model",
+        "member" if law.models else "number",
+        "constants",
+        "RMSE",
+        "odds",
+        "AICc",
+        "BIC",
+        "test",
+    ]
     return TextTable(title, header, rows)
 
 

@@ -98,7 +98,7 @@ class Handbook(Reconstructor):
 
 def _list_models(records: Sequence[Record], columns: list[int]) -> Iterator[NamedModel]:
     """Each record alone and with an offset; and one that repeats on a line, or twice."""
-    for record in (each for each in records if each.inputs):
+    for record in (each for each in records if each.inputs and not each.is_complex):
         for own in permutations(columns[: max(_COLUMNS, len(record.inputs))], len(record.inputs)):
             term, baselines = Summand(record, own), list_baselines(own[0])
             yield NamedModel([term])

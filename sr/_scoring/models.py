@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sr._handbook.named import NamedModel
+from sr._handbook.records import Record
 from sr._handbook.roles import Expected
 from sr._scoring.prior import PRIOR
 from sr._scoring.trees import price_many_numbers
@@ -22,11 +23,16 @@ def price_model(named: NamedModel) -> float:
     for record, _ in named:
         seen[record.key] += 1
         numbers += min(len(record.roles), 3) / (2 if seen[record.key] > 2 else 1)
-    nats = PRIOR.named_model - math.log(first.frequency) + PRIOR.number * len(named.roles)
+    nats = _price_name(first) + PRIOR.number * len(named.roles)
     nats += math.lgamma(len(first.inputs) + 1)  # the order of its inputs
     for record, _ in named[1:]:
-        nats += PRIOR.symbol if record is first or not record.inputs else PRIOR.named_model
+        is_other = record is not first and record.inputs
+        nats += PRIOR.symbol + (PRIOR.any_law + _price_name(record) if is_other else 0.0)
     return nats + PRIOR.any_law + price_many_numbers(numbers)
+
+
+def _price_name(record: Record) -> float:
+    return PRIOR.named_model - math.log(record.frequency)
 
 
 def price_constants(named: NamedModel, ranges: Sequence[Expected], constants: np.ndarray) -> float:

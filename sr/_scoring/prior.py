@@ -32,8 +32,10 @@ class Prior:
     real_exponent: float = 1
     #: The share of its price that a known shape pays as a term, as most terms of science are one.
     known_shape: float = 0.8
-    #: Of a named model that only its own field knows, which is one of some hundreds.
-    named_model: float = 6.5
+    #: Of a named model that only its own field knows, which few tables in a thousand follow.
+    named_model: float = 8
+    #: Of being no named model, as most measured laws are one.
+    unnamed: float = 1.2
     #: Of there being any law. The best of thousands of formulas fits even noise a little.
     any_law: float = 3
     #: Of a term or a number in a differential equation, and of each factor in a product of states.

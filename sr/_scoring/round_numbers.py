@@ -67,3 +67,11 @@ def _list_near(value: float, tolerance: float) -> Iterator[tuple[sympy.Expr, flo
         if abs((short := float(f"{value:.{digits}g}")) - value) <= tolerance:
             yield decimal(short), 4 * PRIOR.symbol + math.log(10) * digits
             break
+
+
+def round_to_fraction(value: float, error: float) -> Round:
+    """The likeliest whole number or fraction, or else the value itself."""
+    precision = max(error / (abs(value) + 1e-300), 3e-6)
+    offers = list_round_numbers(value, precision, is_tie=True) if precision < 1 else ()
+    rational = (each for each in offers if each.number.is_Rational)
+    return max(rational, key=lambda each: each.saving, default=Round(decimal(value), 0.0))

@@ -56,8 +56,10 @@ def price_law(tree: Tree, width: int) -> float:
     """
     nats, read = measure(tree).nats + _price_excess(tree), len(columns(tree))
     if is_power_product(tree) and 1 < read <= width:  # a regression in logarithms
-        nats = min(nats, PRIOR.named_model + math.log(math.comb(width, read)) + PRIOR.symbol * read)
-    nats += PRIOR.any_law * bool(read)
+        nats = min(
+            nats, PRIOR.any_law + math.log(math.comb(width, read)) + PRIOR.symbol * (read + 1)
+        )
+    nats += (PRIOR.any_law + PRIOR.unnamed) * bool(read)
     terms = [term for term, _ in split_terms(tree) if len(columns(rooted(term))) == 1]
     powers = [term for term in terms if is_power_product(rooted(term))]
     for structure, count in Counter(anonymise(term.structure) for term in powers).items():

@@ -1,5 +1,6 @@
 """The problem: a table and all that the user said about its law, checked once."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -136,6 +137,8 @@ def pose(data: Dataset, settings: Settings, earlier: Sequence[Law] = ()) -> Prob
     models = read_models(texts or settings.guesses, data, settings, definitions)
     handbook = read_handbook(settings.handbooks)
     sums: list[Sequence[Record]] = [read_sum(text, handbook) for text in settings.models]
+    if odd := [record.name for records in sums for record in records if record.is_complex]:
+        raise InputError(f"{odd[0]!r} is complex. Name the target's two columns with --complex.")
     for records in sums:
         models += [NamedModel(Summand(r, tuple(range(len(r.inputs)))) for r in records).to_model()]
     models = constrain_models(models, data, settings)
@@ -145,6 +148,7 @@ def pose(data: Dataset, settings: Settings, earlier: Sequence[Law] = ()) -> Prob
     operators = Operators(settings.operators, definitions)
     known, is_complete = find_column_units(data, settings)
     units = known if is_complete else None
+    share = 0.5 if is_typed else 0.04  # a search has used most of the time
     problem = Problem(
         data,
         settings,
@@ -152,7 +156,7 @@ def pose(data: Dataset, settings: Settings, earlier: Sequence[Law] = ()) -> Prob
         operators,
         AllOf([operators, *list_constraints(data, settings, units)]),
         units,
-        Wishes(handbook, derivations, known),
+        Wishes(handbook, derivations, known, (settings.time_limit or math.inf) * share),
         zeros=known.zeros[:-1] if known and known.zeros[:-1].any() else None,
         notes=known.notes if known else (),
     )

@@ -41,7 +41,7 @@ def test_only_a_special_case_is_tested_against():
     names = ["exponential decay", "2*exponential decay", "power law", "cubic"]
     model = fitted(T, y, model=names, loss="squared")
     tests = {name: [t["against"] for t in own["tests"]] for name, own in standings(model).items()}
-    assert tests == dict.fromkeys(names, []) | {names[1]: [names[0]]}
+    assert tests == {name: [] for name in names} | {names[1]: [names[0]]}
     assert model.summary()["name"] == names[1]
     member = standings(model)["cubic"]["member"]
     cubic = np.polyval(np.polyfit(T, y, 3), T)

@@ -40,18 +40,19 @@ def test_the_interval_of_a_solution_is_where_the_prediction_interval_holds_the_v
     y = np.random.default_rng(0).normal(20 - 1.5 * t, 1.0)
     line = sm.OLS(y, sm.add_constant(t)).fit()
     found = fitted(t, y, form="a + b*x0", loss="squared").solve_for("x0", [12.0, 7.5])
+
+    def miss(x, side, measured):
+        return line.get_prediction([1, x]).conf_int(obs=True)[0, side] - measured
+
     for measured, value, low, high, _ in zip([12.0, 7.5], *found):
-        ends = [
-            brentq(lambda x, s=s, m=measured: line.get_prediction([1, x]).conf_int(True)[0, s] - m, -9, 20)
-            for s in (0, 1)
-        ]  # fmt: skip
+        ends = [brentq(miss, -9, 20, (side, measured)) for side in (0, 1)]
         assert (low, high) == pytest.approx(ends)
         assert value == pytest.approx((measured - line.params[0]) / line.params[1])
 
 
 def test_the_intervals_of_solutions_hold_the_truth_under_relative_noise():
-    unknowns, held = np.array([15.0, 100, 300, 900]).repeat(2), []
-    for generator in map(np.random.default_rng, range(80)):
+    unknowns, held = np.array([15.0, 100, 300, 900]).repeat(4), []
+    for generator in map(np.random.default_rng, range(50)):
         y, measured = (assay(x) * generator.normal(1, 0.03, len(x)) for x in (DOSES, unknowns))
         found = fitted(DOSES, y, model="4pl").solve_for("x0", measured)
         held.append((found.low < unknowns) & ~(found.high < unknowns))

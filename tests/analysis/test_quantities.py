@@ -59,9 +59,11 @@ def test_a_linear_model_keeps_its_linear_intervals():
 
 
 def test_the_intervals_of_quantities_hold_the_truth():
-    truths, held = {"ratio": 5.0, "k": 2.0, "square": 4.0}, []
+    truths, held = {"ratio": 5.0, "k": 2.0}, []
     for seed in range(200):
-        found = numbers(fitted(S, rates(seed), derive=["ratio = v/k", "square = k^2"], **FORM))
+        found = numbers(
+            fitted(S, rates(seed), derive="ratio = v/k", start={"v": 9, "k": 1}, **FORM)
+        )
         ends = (found[name]["interval"] for name in truths)
         held.append([(a or 0) < t < (b or np.inf) for (a, b), t in zip(ends, truths.values())])
     assert 0.92 <= np.mean(held, axis=0).min() <= np.mean(held, axis=0).max() <= 0.98

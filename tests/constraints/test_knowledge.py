@@ -31,8 +31,8 @@ def test_a_form_is_printed_saved_and_reported_as_it_was_typed(sr):
     lines = sr("fit", "t.csv", *form, "--save", "m.json", "--report", "r.html").out.splitlines()
     assert lines[:3] == [
         "demand = 214*(1 - exp(-0.547*day))",
-        "    b1 = 214 ± 12",
-        "    b2 = 0.55 ± 0.10",
+        "    b1 = 214 ± 12 (95%: 181 to 259)",
+        "    b2 = 0.55 ± 0.10 (95%: 0.303 to 1.07)",
     ]
     assert "b1 = 214 ± 12" in Path("r.html").read_text("utf-8")
     last = sr("predict", "m.json", "t.csv").out.splitlines()[-1].split(",")[-1]
@@ -64,7 +64,7 @@ def test_a_guess_seeds_the_search():
 
 @pytest.mark.parametrize("operators", ["+,*", ["+", "*", "/", "sqrt"], "cos", "*,/,^"])
 def test_only_the_operators_named_are_used(operators):
-    model = fitted(X, VALUES + np.sin(2 * X[:, 0]), operators=operators, max_evaluations=200)
+    model = fitted(X, VALUES + np.sin(2 * X[:, 0]), operators=operators, max_evaluations=100)
     assert model.summary()["r2"] > 0.3
     for member in range(len(model.front())):
         formula = model.sympy(member)

@@ -121,7 +121,7 @@ def test_the_command_reads_dates_and_runs_and_writes_its_files(sr):
     assert (abs(rate["value"]), rate["unit"]) == (pytest.approx(0.15), "1/d")
     assert result["starts"]["b"]["mass"] == pytest.approx(9)
     assert "def rates(t, y):" in sr("export", "m.json", "--to", "solve_ivp").out
-    assert Path("r.html").read_text("utf-8").count("<img") == 2
+    assert Path("r.html").read_text("utf-8").count("<img") == 3
     assert Path("p.pdf").read_bytes().startswith(b"%PDF")
 
 

@@ -122,7 +122,7 @@ def test_the_commands_take_a_column_or_several_files(sr):
     assert sr("predict", "m.json", "a.csv", "--group", "a").status == 0
     out = sr("fit", "all.csv", "--by", "run", *form[:2], "--report", "r.html").out
     assert float(re.search(r"^f +(\S+) ±", out, re.MULTILINE)[1]) == pytest.approx(9.3, rel=0.05)
-    assert "<td>f</td>" in Path("r.html").read_text("utf-8")
+    assert ">f</span>" in Path("r.html").read_text("utf-8")
 
 
 def test_a_column_that_splits_the_residuals_is_suggested(sr):

@@ -110,7 +110,7 @@ def test_a_models_inputs_are_found_among_the_columns():
         (["--model", "logarithm"], ["undefined on some row"]),
         (["--model", "9*voigt"], ["Too few rows"]),
         (["--model", "hill", "--fix", "n=2"], ["'n'", "steepness"]),
-        (["--model", "hill", "--form", "a*x"], ["only one"]),
+        (["--model", "hill", "--template", "f(x)"], ["only one"]),
         (["--handbook", "absent.toml"], ["Cannot read absent.toml"]),
     ],
 )

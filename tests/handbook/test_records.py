@@ -19,7 +19,7 @@ from sr._handbook.named import find_record, simplify_name
 from sr._handbook.records import list_built_in
 from sr._handbook.roles import Distances
 
-RECORDS = list_built_in()
+RECORDS = [record for record in list_built_in() if not record.is_complex]
 OWN = """
 [binding_with_drift]
 form = "plateau*x/(half_point + x) + drift*x^2"

@@ -23,8 +23,8 @@ from sr._formula.tree import evaluate
 from sr._laws.export import EXPORTS, export
 from sr._laws.formula import Formula
 from sr._laws.law import Law
-from sr._laws.summary import summarise
 from sr._laws.store import load_laws, save_laws
+from sr._laws.summary import summarise
 from sr._laws.uncertainty import Uncertainty
 
 AWKWARD = [

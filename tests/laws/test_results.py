@@ -117,8 +117,8 @@ def test_a_denominators_zero_is_a_pole_only_if_the_formula_has_no_bound_there(fo
 
 def test_the_line_of_equality_passes_through_equal_values_on_any_axes():
     X = np.random.default_rng(0).uniform(0, 4, (200, 2))
-    y = np.random.default_rng(1).random(200) < 1 / (1 + np.exp(9 - 1.5 * X.sum(axis=1)))
-    panel = fitted(X, y, form="a*x0 + b*x1 + c", loss="binomial").plot(X, y).axes[0]
+    y = np.random.default_rng(1).normal(np.exp(X.sum(axis=1)), 9)
+    panel = fitted(X, y, form="a*exp(x0 + x1)").plot(X, y).axes[0]
     assert (panel.get_xscale(), panel.get_yscale()) == ("log", "linear")
     drawn = panel.transData.transform(panel.lines[-1].get_xydata())
     halfway = panel.transData.inverted().transform((drawn[1:] + drawn[:-1]) / 2)

@@ -99,7 +99,7 @@ def test_the_command_names_a_shape_and_numbers_the_rivals(sr, tmp_path):
     rows = "".join(f"{a},{b}\n" for a, b in zip(s, noisy(50 * s / (0.4 + s), 2.5)))
     (tmp_path / "t.csv").write_text("s,v\n" + rows)
     out = sr("fit", "t.csv", "--evaluations", 500, "--handbook", "none", "--save", "m.json").out
-    assert re.search(r"Michaelis-Menten: plateau \S+ ± \S+, half-point 0\.\d+ ± ", out)
+    assert re.search(r"Michaelis-Menten: plateau \S+ ± .*, half-point 0\.\d+ ± ", out)
     number, formula = re.search(r"from member (\d+): (.*)", out).groups()
     law = json.loads((tmp_path / "m.json").read_text())["laws"][0]
     assert (int(number), formula) == (len(law["front"]), f"v = {law['rivals'][0]['text']}")

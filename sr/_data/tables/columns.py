@@ -15,7 +15,13 @@ from sr._data.tables.notes import Notes
 from sr._data.tables.options import DATE_ORDERS, Options
 from sr._data.tables.values.cells import FLAGGED, VALUES, Kind, is_missing, kind_of, split_number
 from sr._data.tables.values.dates import DAY, read_clock, read_date
-from sr._data.tables.values.numbers import is_doubtful, possible_marks, respell_number, split_error
+from sr._data.tables.values.numbers import (
+    is_doubtful,
+    possible_marks,
+    read_complex,
+    respell_number,
+    split_error,
+)
 from sr._data.tables.values.units import split_name
 from sr._errors import InputError
 
@@ -53,9 +59,14 @@ class Column:
     description: str = ""
     #: Whether it stands for the errors in cells such as 3.2 ± 0.1.
     reads_errors: bool = False
+    #: "Re" or "Im", if it stands for that part of complex cells.
+    part: str = ""
 
     def read(self, block: Block) -> np.ndarray:
         """The numbers, or the moments since the epoch; NaN where one is missing."""
+        if self.part:
+            numbers = np.array(list(map(self._read_complex, block.cells(self.place), block.lines)))
+            return np.asarray(numbers.real if self.part == "Re" else numbers.imag)
         if not self.reads_errors and (values := block.values(self.place)) is not None:
             return values
         cells = block.cells(self.place)
@@ -95,6 +106,11 @@ class Column:
         if number is None:
             mark = f" with {self.decimal!r} as its decimal mark" if possible_marks(text) else ""
             self._refuse_kind(cell, line, f"number{mark}")
+        return number
+
+    def _read_complex(self, cell: str, line: int) -> complex:
+        if (number := complex("nan+nanj") if is_missing(cell) else read_complex(cell)) is None:
+            self._refuse_kind(cell, line, "complex number")
         return number
 
     def _read_cell(self, cell: str, line: int) -> float:
@@ -236,7 +252,8 @@ def _settle_marks(
 
 def note_readings(column: Column, notes: Notes) -> None:
     """Say how a column that is used was read, where a user might expect otherwise."""
-    cells = column.first_cells if column.kind is Kind.NUMBER and not column.reads_errors else ()
+    is_plain = column.kind is Kind.NUMBER and not (column.reads_errors or column.part)
+    cells = column.first_cells if is_plain else ()
     mark, other = (",", ".") if column.decimal == "," else (".", ",")
     readings: dict[str, Callable[[str], object]] = {
         "as {0}, with the unit {1}": lambda c: column.has_unit_in_cells and split_number(c)[1],

@@ -26,7 +26,7 @@ from sr._scoring.surprises import price_features
 from sr._search.consulting import Entry, pick_fits
 from sr._search.finalists.choice import Finalist
 from sr._search.finalists.forms import add_units, fit_all_rows, to_candidate
-from sr._search.finalists.naming import write_named_model
+from sr._search.finalists.naming import put_in_printed_order, write_named_model
 from sr._search.finalists.ranking import Ranker
 from sr._tuning import TUNING
 from sr._workers import Deadline
@@ -129,7 +129,7 @@ def finish_entries(
         entry, scored = each.entry, each.scored
         if count == TUNING.rivals or (count and deadline.has_passed):
             return
-        model, terms, _ = write_named_model(entry, X, problem.data.inputs)
+        model, terms, _ = put_in_printed_order(write_named_model(entry, X, problem.data.inputs))
         if problem.is_plain:
             unit = ranker.judge.unit
             rows = SampleSet(X, scored.rows.y * unit, scored.rows.scales / unit)

@@ -150,18 +150,23 @@ class ModelWriter:
             seen[label] += given[index].name is None
             name = _avoid(label if counts[label] == 1 else f"{label}{seen[label]}", taken)
             known.append(given[index] if given[index].name else Parameter(name))
-        symbols = constant_symbols(len(order))
-        moved = {symbols[old]: symbol for old, symbol in zip(order, symbols)}
-        return Named(
-            Model(
-                rewrite(model.form, moved), tuple(model.constants[i] for i in order), tuple(known)
-            ),
-            tuple(
-                Term(name, {k: order.index(i) for k, i in places.items()})
-                for name, places, _ in terms
-            ),
-            tuple(part._replace(form=rewrite(part.form, moved)) for part in parts),
-        )
+        return _put_in_order(Named(model, terms, parts), order, known)
+
+
+def put_in_printed_order(named: Named) -> Named:
+    order = list_constants_in_order(named.model)
+    return _put_in_order(named, order, [named.model.known[index] for index in order])
+
+
+def _put_in_order(named: Named, order: list[int], known: Sequence[Parameter]) -> Named:
+    (form, constants, _), terms, parts = named
+    symbols = constant_symbols(len(order))
+    moved = {symbols[old]: symbol for old, symbol in zip(order, symbols)}
+    return Named(
+        Model(rewrite(form, moved), tuple(constants[i] for i in order), tuple(known)),
+        tuple(Term(name, {k: order.index(i) for k, i in own.items()}) for name, own, _ in terms),
+        tuple(part._replace(form=rewrite(part.form, moved)) for part in parts),
+    )
 
 
 def _avoid(name: str, taken: Collection[str]) -> str:

@@ -62,3 +62,12 @@ def split_error(cell: str) -> tuple[str, str]:
         digits, count = error.zfill(len(decimals[2]) + 1), len(decimals[2])
         error = digits[:-count] + decimals[1] + digits[-count:]
     return value + power + unit, error + power
+
+
+def read_complex(cell: str) -> complex | None:
+    """From a cell such as 1.2-3.4j or (1,2 - 3,4i)."""
+    text = re.sub(r"i(?=\)?$)", "j", cell.replace("−", "-").replace(",", ".").replace(" ", ""))
+    try:
+        return complex(text.replace("+-", "-"))
+    except ValueError:
+        return None

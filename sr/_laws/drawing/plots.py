@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from scipy.special import expit
 
 from sr._formula.model import evaluate_expression
-from sr._laws.axes import Scale
+from sr._laws.drawing.axes import Scale
 from sr._laws.law import Law
 from sr._laws.roc import trace_roc
 from sr._laws.uncertainty import CONFIDENCE
@@ -36,7 +36,7 @@ def draw_fit(
     column = (used or [0])[0] if len(used) == 1 or len(law.inputs) == 1 else None
     along = (values if formula.hits else predicted) if column is None else X[:, column]
     across, up = Scale.of(along, log_x), Scale.of(y, log_y and not formula.hits, may_be_zero=False)
-    series, thinning = _pick_rows(len(y), groups)
+    series, thinning = pick_rows(len(y), groups)
     marks = []
     for place, (group, rows) in enumerate(series.items()):
         name = law.grouping.labels[group] if law.grouping and group is not None else "data"
@@ -46,12 +46,12 @@ def draw_fit(
             other.plot(along[rows], (y - predicted)[rows], "o", **style)
     line = across.fill()
     if column is None:
-        label = law.left_side if formula.hits else f"predicted {_label(law, law.target)}"
+        label = law.left_side if formula.hits else f"predicted {label_axis(law, law.target)}"
         fit.plot(line, expit(line) if formula.hits else line, label="formula", **_LINE)
     else:
-        label, line = _label(law, law.inputs[column]), np.tile(line[:, None], len(law.inputs))
+        label, line = label_axis(law, law.inputs[column]), np.tile(line[:, None], len(law.inputs))
         _draw_curves(fit, law, index, line, list(series), shows_terms=not up.floor)
-    dress_panel(fit, label, _label(law, law.target), across)
+    dress_panel(fit, label, label_axis(law, law.target), across)
     up.apply(fit, "y")
     if formula.hits:
         _draw_classes(panels, along, values, y, formula.hits[1])
@@ -74,7 +74,7 @@ def draw_legend(panel: Axes, marks: Sequence[Any], title: str | None = None) -> 
     legend.get_title().set_parse_math(False)
 
 
-def _pick_rows(count: int, groups: np.ndarray | None) -> tuple[dict[int | None, np.ndarray], str]:
+def pick_rows(count: int, groups: np.ndarray | None) -> tuple[dict[int | None, np.ndarray], str]:
     """The rows to draw, by group; and what is to be said if those are not all."""
     labels = np.zeros(count, dtype=int) if groups is None else groups
     known = np.unique(labels)
@@ -158,6 +158,6 @@ def dress_panel(panel: Axes, horizontal: str, vertical: str, across: Scale | Non
     panel.spines[["top", "right"]].set_visible(False)
 
 
-def _label(law: Law, name: str) -> str:
+def label_axis(law: Law, name: str) -> str:
     unit = law.units.get(name, "")
     return f"{name} ({unit})" if unit and unit not in name[1:] else name

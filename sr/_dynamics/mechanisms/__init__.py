@@ -1,0 +1,1 @@
+"""Systems that the user gives, as equations or as reactions."""

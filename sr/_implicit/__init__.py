@@ -1,0 +1,1 @@
+"""Formulas of all the columns that are constant: implicit laws and conserved quantities."""

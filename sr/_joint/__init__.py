@@ -1,0 +1,1 @@
+"""Forms for several targets at once, and for complex ones, as one stacked form."""
