@@ -68,7 +68,7 @@ def main() -> None:
     parser.add_argument("keys", nargs="*", help="by default, all records")
     parser.add_argument("--tables", type=int, default=20)
     arguments, counts = parser.parse_args(), []
-    for record in list_built_in():
+    for record in (each for each in list_built_in() if not each.is_complex):
         if record.key in (arguments.keys or [record.key]):
             counts.append(sum(fits_as_well(record, seed) for seed in range(arguments.tables)))
             if counts[-1] < arguments.tables:

@@ -9,6 +9,7 @@ the law   other constants turn the answer into the law, and it has at most one m
 as good   its BIC is at most 6 above the law's, and it is at most about twice as long; with groups,
           it is no longer, and the law too may share each constant or not
 odd       it is as good, but has a wave that the law lacks, or strays from it between the rows
+listed    the law is the choice, or one of the named models that are listed
 """
 
 import argparse
@@ -130,6 +131,8 @@ def attempt(arguments: argparse.Namespace, entry: dict) -> dict:
     with np.errstate(all="ignore"):
         if entry["law"]:
             verdict = judge(law.chosen, data, entry)
+            outcomes = (judge(each, data, entry)["outcome"] for each in law.models)
+            verdict["listed"] = verdict["outcome"] == "the law" or "the law" in outcomes
         else:
             verdict = score_held_out(law, seen, data.take(~is_seen))
     names = [f"x{index + 1}" for index in range(len(data.inputs))]
@@ -166,6 +169,7 @@ def main() -> None:
             results.append(result)
             print(json.dumps(result), flush=True)
     totals: dict = Counter(result["outcome"] for result in results)
+    totals["listed"] = sum(result.get("listed", False) for result in results)
     if arguments.kind == "lawless":
         totals = {key: mean(each[key] for each in results) for key in ("r2", "ridge", "size")}
     print(json.dumps(totals))

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sr._app.notebook import explore
     from sr._classifier import SymbolicClassifier
     from sr._estimator import SymbolicRegressor
     from sr._ode import SymbolicODE
@@ -18,6 +19,7 @@ __all__ = [
     "SymbolicODE",
     "SymbolicRegressor",
     "SymbolicRelation",
+    "explore",
     "reconstruct",
 ]
 
@@ -28,6 +30,7 @@ _HOMES = {
     "SymbolicODE": "sr._ode",
     "SymbolicRegressor": "sr._estimator",
     "SymbolicRelation": "sr._relation",
+    "explore": "sr._app.notebook",
     "reconstruct": "sr._reconstructors.paper",
 }
 

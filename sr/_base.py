@@ -1,5 +1,6 @@
 """What the estimators share: fitting laws to a table, and reading, saving and pickling them."""
 
+import sys
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -30,11 +31,14 @@ from sr._laws.store import from_document, load_laws, mend_pickled_law, save_laws
 from sr._laws.suggestion import suggest_points
 from sr._laws.summary import summarise
 from sr._laws.tables import list_records
-from sr._search.solve import NOBODY, solve
+from sr._search.solve import NOBODY, Observer, solve
 from sr._settings import Settings
+from sr._workers import Deadline
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_SECONDS_A_LINE = 0.2
 
 Target = str | int | None
 
@@ -251,7 +255,9 @@ class TableEstimator(LawHolder):
             for data in datasets
         ]
         job = plan(datasets, Settings(seed=seed, **options), earlier)
-        laws = job.solve_at_once(NOBODY) if job.solve_at_once else list(map(solve, job.problems))
+        with show_progress() as observer:
+            laws = job.solve_at_once(observer) if job.solve_at_once else []
+            laws += [solve(problem, observer) for problem in job.problems]
         self._laws = assess_classes(laws, job.datasets)
 
     @property
@@ -290,6 +296,29 @@ class TableEstimator(LawHolder):
                 Case(law, table if list(law.inputs) == names else table[:, places], groups)
             )
         return cases
+
+
+@contextmanager
+def show_progress() -> Iterator[Observer]:
+    """In a notebook, a line that follows the search, and is gone at its end."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if not hasattr(shell, "kernel"):
+        yield NOBODY
+        return
+    from IPython.display import display
+
+    line, due = display({"text/plain": "Loading"}, raw=True, display_id=True), Deadline(0)
+
+    def tell(text: str) -> None:
+        nonlocal due
+        if due.has_passed:
+            line.update({"text/plain": f"Searching: {text}"}, raw=True)
+            due = Deadline(_SECONDS_A_LINE)
+
+    try:
+        yield Observer(tell)
+    finally:
+        line.update({"text/plain": ""}, raw=True)
 
 
 def _weigh(table: Dataset, sample_weight: ArrayLike | None) -> Dataset:

@@ -13,7 +13,7 @@ PACKAGE = Path(__file__).parent
 
 
 def shipped(folder: str) -> Path:
-    """`conf` or `checkpoints`: inside the package in a wheel, beside it in a checkout."""
+    """`conf`, `checkpoints` or `data`: inside the package in a wheel, beside it in a checkout."""
     inside = PACKAGE / folder
     return inside if inside.is_dir() else PACKAGE.parent / folder
 

@@ -12,7 +12,7 @@ from sr._joint.solve import solve_together
 from sr._laws.law import Law
 from sr._search.problem import Problem, pose
 from sr._search.solve import Observer
-from sr._settings import Settings
+from sr._settings import Settings, list_left_sides
 
 if TYPE_CHECKING:
     from sr._dynamics.series import Series
@@ -33,18 +33,23 @@ def plan(
     earlier: Sequence[Law] = (),
     is_implicit: bool = False,
 ) -> Job:
-    first = datasets[0]
-    if not (is_implicit or first.whole or settings.list_left_sides()):
+    if not (is_implicit or datasets[0].whole or list_left_sides(settings.forms)):
         return Job(datasets, [pose(data, settings, earlier) for data in datasets])
     if earlier:
         raise InputError("Only a search for a plain law can go on from another. Start afresh.")
+    shown = list_shown(datasets, is_implicit)
     if is_implicit:
-        data = join_columns(first)
-        return Job([data], (), lambda observer: [solve_implicit(data, settings, observer)])
-    shown = datasets
-    if first.whole:
-        shown = [replace(first, target=first.whole, y=first.y + 1j * datasets[1].y)]
+        return Job(shown, (), lambda observer: [solve_implicit(shown[0], settings, observer)])
     return Job(shown, (), lambda _: solve_together(datasets, settings))
+
+
+def list_shown(datasets: Sequence[Dataset], is_implicit: bool) -> Sequence[Dataset]:
+    """The rows of each law that is to come."""
+    if is_implicit:
+        return [join_columns(datasets[0])]
+    if (first := datasets[0]).whole:
+        return [replace(first, target=first.whole, y=first.y + 1j * datasets[1].y)]
+    return datasets
 
 
 def plan_system(

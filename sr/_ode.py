@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 from sympy import Expr
 
-from sr._base import LawHolder, number
+from sr._base import LawHolder, number, show_progress
 from sr._data.tables.frames import count_times
 from sr._data.tables.values.origins import Origin
 from sr._data.tables.values.units import split_name
@@ -17,7 +17,6 @@ from sr._dynamics.series import Series, Trajectory
 from sr._dynamics.system import Dynamics, Frame, load_dynamics, save_dynamics
 from sr._errors import InputError
 from sr._jobs import plan_system
-from sr._search.solve import NOBODY
 from sr._settings import DEFAULT_SECONDS, Names, Pairs, Settings, Texts
 
 
@@ -101,7 +100,9 @@ class SymbolicODE(LawHolder):
             options = self.get_params(deep=False)
             seed, order, uses_time = map(options.pop, ("random_state", "order", "uses_time"))
             settings = Settings(seed=self._draw_seed(seed), **options)
-            self._keep(plan_system(_read_series(t, X, inputs), settings, order, uses_time)(NOBODY))
+            solve = plan_system(read_runs(t, X, inputs), settings, order, uses_time)
+            with show_progress() as observer:
+                self._keep(solve(observer))
         return self
 
     def sympy(self) -> list[Expr]:
@@ -170,7 +171,7 @@ class SymbolicODE(LawHolder):
         return f"$${self.latex()}$$" if self.__sklearn_is_fitted__() else None
 
 
-def _read_series(t: Any, X: Any, inputs: Any) -> Series:
+def read_runs(t: Any, X: Any, inputs: Any) -> Series:
     if not (isinstance(t, list | tuple) and t and np.ndim(t[0])):
         is_shared = isinstance(X, list | tuple) and X and np.ndim(X[0]) == 2
         t, X, inputs = ([t] * len(X), X, inputs) if is_shared else ([t], [X], [inputs])

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sr._base import TableEstimator
+from sr._base import TableEstimator, show_progress
 from sr._laws.law import NONE_FOUND
 from sr._settings import DEFAULT_SECONDS, Settings, Texts
 
@@ -48,7 +48,8 @@ class SymbolicRelation(TableEstimator):
             seed = self._draw_seed(self.random_state)
             limits = self.time_limit, self.max_evaluations
             settings = Settings(*limits, seed, self.n_jobs, derive=self.derive)
-            self._laws = [solve_implicit(replace(data, target="F"), settings)]
+            with show_progress() as observer:
+                self._laws = [solve_implicit(replace(data, target="F"), settings, observer)]
         return self
 
     @property

@@ -88,11 +88,6 @@ class Settings:
         """Whether the formula is, so that there is nothing to search for."""
         return bool(self.forms or self.models)
 
-    def list_left_sides(self) -> list[str]:
-        """The targets of a form that is several equations; or none."""
-        equations = (split_equations(text) for text in self.forms if text.count("=") > 1)
-        return [left for left, _ in next(equations, [])]
-
     @property
     def handbooks(self) -> list[Path | str]:
         files = [] if isinstance(self.handbook, bool | None) else self.handbook
@@ -173,6 +168,12 @@ def split_equations(text: str) -> list[tuple[str, str]]:
     """The left and right sides of each equation in a text such as "u = a*x; v = a*x^2"."""
     sides = [part.rpartition("=") for part in re.split(r"[;\n]", text) if part.strip()]
     return [(re.sub(r"^[\[`](.*)[\]`]$", r"\1", left.strip()), right) for left, _, right in sides]
+
+
+def list_left_sides(forms: Sequence[str]) -> list[str]:
+    """The targets of a form that is several equations; or none."""
+    equations = (split_equations(text) for text in forms if text.count("=") > 1)
+    return [left for left, _ in next(equations, [])]
 
 
 def read_names(texts: Texts) -> list[str]:

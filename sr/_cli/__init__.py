@@ -7,7 +7,7 @@ import sys
 import typer
 
 from sr import __version__
-from sr._cli import bench, fit, handbook, models, ode, training
+from sr._cli import bench, fit, handbook, models, ode, serve, training
 from sr._cli.options import Sectioned
 from sr._errors import InputError
 
@@ -24,6 +24,7 @@ app = typer.Typer(
 for command in (
     fit.fit,
     ode.ode,
+    serve.app,
     handbook.models,
     models.predict,
     models.export,

@@ -18,9 +18,7 @@ from sr._files import check_figure, check_writable
 from sr._settings import (
     DEFAULT_RECONSTRUCTOR,
     Settings,
-    list_texts,
     read_log_axes,
-    read_names,
     read_number,
     read_pairs,
 )
@@ -44,6 +42,7 @@ def fit(
     target: options.Target = None,
     columns: options.Columns = None,
     by: options.By = None,
+    leave_out: options.LeaveOut = None,
     parts: options.Complex = None,
     polar: options.Polar = None,
     implicit: options.Implicit = False,
@@ -87,6 +86,7 @@ def fit(
     as_json: options.AsJson = False,
     table: options.Table = None,
     save: options.Save = None,
+    save_every: options.SaveEvery = 60,
     report: options.Report = None,
     plot: options.Plot = None,
     log: options.Log = "auto",
@@ -100,10 +100,10 @@ def fit(
     transpose: options.Transpose = None,
 ) -> None:
     """Find the formula behind a table. Several files are several groups."""
-    from sr._cli.predictions import write_table
-    from sr._cli.reading import Wanted, announce, count_shares, read_files
     from sr._data.tables.options import Options
     from sr._laws.store import load_laws
+    from sr._laws.tables import write_table
+    from sr._reading import Wanted, announce, count_shares, read_files
 
     if trials and loss not in ("auto", "binomial"):
         raise InputError("--trials goes with the binomial loss. Leave out --loss.")
@@ -129,17 +129,9 @@ def fit(
         check_figure(plot)
     earlier = load_laws(resume) if resume else []
     reading = Options(encoding, separator, decimal, header, sheet, names, date_order, transpose)
-    if sum(map(bool, (target, parts, polar, implicit))) > 1:
-        raise InputError("Give only one of --target, --complex, --polar and --implicit.")
-    targets = target or list_texts(parts or polar) or settings.list_left_sides()
-    if implicit and columns:  # the last is read as a target is
-        *columns, last = read_names(columns)
-        targets = [last]
-    pairing, bars = (
-        "polar" if polar else "complex" * bool(parts),
-        read_pairs(join(sigma_of), "x=dx"),
-    )
-    wanted = Wanted(targets, columns or [], sigma or [], by, bars, pairing)
+    bars = read_pairs(join(sigma_of), "x=dx")
+    named = Wanted(target or [], columns or [], sigma or [], by, bars, leave_out or [])
+    wanted = named.complete(form or [], parts, polar, implicit)
     datasets, notes = read_files(files, reading, wanted, earlier)
     datasets = list(map(count_shares, datasets)) if trials else datasets
 
@@ -150,7 +142,7 @@ def fit(
     terminal.tell([*notes, *(announce(data, implicit) for data in job.datasets)])
     stop = Stop()
     with stop.listening():
-        laws = _solve_all(job, earlier, save, stop)
+        laws = _solve_all(job, earlier, save, save_every, stop)
         print_laws(laws, as_json)
         if table:
             write_table(table, laws)
@@ -191,7 +183,9 @@ def name_source(files: list[Path]) -> str:
     return ", ".join(names) if len(names) < 5 else f"{names[0]} and {len(names) - 1} more files"
 
 
-def _solve_all(job: "Job", earlier: "list[Law]", save: Path | None, stop: Stop) -> "list[Law]":
+def _solve_all(
+    job: "Job", earlier: "list[Law]", save: Path | None, seconds: float, stop: Stop
+) -> "list[Law]":
     """The law of each target in turn, up to a stop. Each is saved as soon as it is there."""
     from sr._analysis.classes import assess_classes
     from sr._jit import announcing
@@ -207,7 +201,9 @@ def _solve_all(job: "Job", earlier: "list[Law]", save: Path | None, stop: Stop) 
             save_laws(save, kept)
 
     with terminal.status("Loading") as say, announcing(lambda: terminal.tell([COMPILING])):
-        observer = Observer(lambda text: say(f"Searching: {text}"), keep if save else None, stop)
+        observer = Observer(
+            lambda text: say(f"Searching: {text}"), keep if save else None, stop, seconds
+        )
         if job.solve_at_once:
             laws += job.solve_at_once(observer)
             keep()

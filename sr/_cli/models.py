@@ -124,7 +124,7 @@ def suggest(
     group: Group = None,
 ) -> None:
     """Print, as CSV, the inputs at which to measure next."""
-    from sr._cli.predictions import spell_row
+    from sr._data.tables.values.cells import spell_row
     from sr._laws.law import list_classes, scale_chances
     from sr._laws.suggestion import suggest_points
 

@@ -60,6 +60,7 @@ def ode(
             metavar="COLUMN", help="Labels that tell several runs apart.", rich_help_panel=_SYSTEM
         ),
     ] = None,
+    leave_out: options.LeaveOut = None,
     form: Annotated[
         options.Texts,
         Option(
@@ -132,7 +133,7 @@ def ode(
     with open_table(
         file, Options(encoding, separator, decimal, header, sheet, names, date_order, transpose)
     ) as table:
-        series = read_series(table, time_column, columns or [], drives, by)
+        series = read_series(table, time_column, columns or [], drives, by, leave_out or ())
     check_series(series, 0 if form else LEAST_ROWS)
 
     from sr._jit import announcing

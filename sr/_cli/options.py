@@ -54,6 +54,14 @@ By = Annotated[
         rich_help_panel=_COLUMNS,
     ),
 ]
+LeaveOut = Annotated[
+    Texts,
+    Option(
+        metavar="ROWS",
+        help="Lines of the file, such as 7,12-15; or rows in ranges, such as x=3:5,y=10:.",
+        rich_help_panel=_COLUMNS,
+    ),
+]
 Complex = Annotated[
     str | None,
     Option(
@@ -316,6 +324,10 @@ AsJson = Annotated[bool, Option("--json", help="Print one JSON object.", rich_he
 Save = Annotated[
     Path | None,
     Option(metavar="FILE", help="Save the whole result as JSON.", rich_help_panel=_RESULT),
+]
+SaveEvery = Annotated[
+    float,
+    Option(metavar="SECONDS", help="How often to save during a search.", rich_help_panel=_RESULT),
 ]
 Report = Annotated[
     Path | None,

@@ -1,9 +1,8 @@
-"""CSV from a model: a table with its predictions, written block by block; and its constants."""
+"""A table with a model's predictions, written block by block as CSV."""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from pathlib import Path
 from typing import IO, Any, NamedTuple, cast
 
 import numpy as np
@@ -15,14 +14,10 @@ from sr._data.tables.columns import Column, note_readings
 from sr._data.tables.notes import Lines
 from sr._data.tables.selection import check_kind
 from sr._data.tables.table import Table
-from sr._data.tables.values.cells import Kind, is_missing, kind_of
+from sr._data.tables.values.cells import Kind, is_missing, spell_row, spell_text
 from sr._data.tables.values.numbers import split_error
 from sr._errors import InputError
-from sr._files import atomic
 from sr._laws.law import Law, scale_chances
-from sr._laws.tables import list_records
-
-_FORMULA_MARKS = ("=", "+", "-", "@")
 
 #: A block's numbers, by the place of their column.
 Values = Mapping[int, np.ndarray]
@@ -124,16 +119,6 @@ def write_solutions(law: Law, asked: Asked, table: Table, output: IO[bytes]) -> 
         table.notes.add(law.origins[name].describe(name))
 
 
-def write_table(path: Path, laws: Sequence[Law]) -> None:
-    """Write the constants and quantities as CSV, a row for each group."""
-    records = list_records(laws)
-    names = list(dict.fromkeys(name for record in records for name in record))
-    rows = [names, *(["" if r.get(n) is None else str(r[n]) for n in names] for r in records)]
-    with atomic(path) as scratch:
-        text = "".join(spell_row(row) + "\n" for row in rows)
-        scratch.write_text(text, encoding="utf-8", errors="replace")
-
-
 def _write_blocks(
     table: Table,
     columns: Sequence[Column],
@@ -161,11 +146,6 @@ def _write_blocks(
     output.flush()
     for column in read.values():
         note_readings(column, table.notes)
-
-
-def spell_row(cells: Sequence[str]) -> str:
-    """One line of CSV."""
-    return ",".join(map(_spell_text, cells))
 
 
 def _find_labels(grouping: Grouping, table: Table) -> Callable[[Block], np.ndarray]:
@@ -210,22 +190,14 @@ def _is_counter(column: Column) -> bool:
     return column.is_index and all(map(str.isdigit, column.first_cells))
 
 
-def _spell_text(cell: str) -> str:
-    """As typed. Text that a spreadsheet would run gets the apostrophe that keeps it text."""
-    if cell.startswith(_FORMULA_MARKS) and kind_of(cell) is Kind.WORD:
-        cell = "'" + cell
-    needs_quotes = any(mark in cell for mark in ',"\n\r')
-    return '"' + cell.replace('"', '""') + '"' if needs_quotes else cell
-
-
 def _spell_input(column: Column, cell: str) -> str:
     """A number that the formula reads is written with a decimal point, like the prediction."""
     is_kept = column.is_time or is_missing(cell) or column.is_flagged(cell) or split_error(cell)[1]
-    return _spell_text(cell) if is_kept else column.respell(cell, 0)
+    return spell_text(cell) if is_kept else column.respell(cell, 0)
 
 
 def _choose_spelling(column: Column, is_input: bool) -> Callable[[str], str]:
-    return partial(_spell_input, column) if is_input else _spell_text
+    return partial(_spell_input, column) if is_input else spell_text
 
 
 def _join_cells(block: Block, shown: list[tuple[Column, bool]], added: list[np.ndarray]) -> bytes:

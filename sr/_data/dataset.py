@@ -58,6 +58,15 @@ class Dataset:
         }
         return replace(self, tags={name: tag[rows] for name, tag in self.tags.items()}, **by_row)
 
+    def keep(self, rows: np.ndarray) -> Self:
+        """Only these rows, and only the groups that they are in."""
+        kept = self.take(rows)
+        if not self.grouping:
+            return kept
+        return kept.group(
+            self.grouping.name, np.array(self.grouping.labels)[kept.groups], self.grouping.place
+        )
+
     def group(self, name: str, labels: Iterable[object], place: int = 0) -> Self:
         """With a group for each different label of the rows."""
         grouping, groups = read_groups(name, labels, place)

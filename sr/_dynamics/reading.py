@@ -8,7 +8,7 @@ from sr._data.tables.columns import Column, note_readings
 from sr._data.tables.labels import Labels
 from sr._data.tables.notes import Lines
 from sr._data.tables.roles import find_columns, find_groups
-from sr._data.tables.selection import find_origin, read_columns
+from sr._data.tables.selection import find_kept_rows, find_origin, read_columns
 from sr._data.tables.table import Table
 from sr._data.tables.values.cells import Kind
 from sr._dynamics.series import Series, Trajectory
@@ -16,7 +16,12 @@ from sr._errors import InputError
 
 
 def read_series(
-    table: Table, time: str | None, states: Sequence[str], inputs: Sequence[str], by: str | None
+    table: Table,
+    time: str | None,
+    states: Sequence[str],
+    inputs: Sequence[str],
+    by: str | None,
+    left_out: Sequence[str] = (),
 ) -> Series:
     """By default the time is the first column of dates or numbers, and the states all others."""
     labels = list(map(Labels, find_groups(table, by)))
@@ -53,6 +58,11 @@ def read_series(
     if not (is_placed := np.isfinite(values[:, 0] + groups)).all():
         table.notes.add(f"Left out {Lines(lines[~is_placed]).as_rows()} without a time or a run.")
     lines, values, groups = lines[is_placed], values[is_placed], groups[is_placed]
+    if left_out:
+        kept = find_kept_rows(
+            left_out, dict(zip((c.name for c in measured), values.T)), lines, table.notes
+        )
+        lines, values, groups = lines[kept], values[kept], groups[kept]
     if labels:
         names = labels[0].spell(groups)
     elif table.runs.are_groups(lines, values[:, :1], table.notes):

@@ -19,13 +19,13 @@ class Editable(NamedTuple):
     start: dict[str, float]
 
 
-def to_form(law: Law, formula: Formula) -> Editable:
-    """Round numbers are set free too, unless a constant can stand in for them."""
+def to_form(law: Law, formula: Formula, frees: bool = True) -> Editable:
+    """If it `frees` round numbers too, it keeps those that a constant can stand in for."""
     model, count = formula.uncertainty.model, len(formula.uncertainty.errors)
     model = Model(expand_definitions(model.form), model.constants)
     low, high = np.array(law.ranges).T
     X = np.random.default_rng(0).uniform(low, high, (50 * (count + 4), len(low)))
-    while True:
+    while frees:
         trials = (_free(model, part) for part in _list_round_places(model.form))
         effects = _count_effects(model, X)
         if not (freer := next((t for t in trials if _count_effects(t, X) > effects), None)):

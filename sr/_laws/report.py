@@ -89,7 +89,7 @@ class Typeset(NamedTuple):
 
 
 def typeset(law: Law, formula: Formula) -> Typeset:
-    short, pieces = _shorten_names(law), list[Markup]()
+    short, pieces = shorten_names(law), list[Markup]()
     printer = _MathML(short.inputs, formula.digits)
     left = Markup("<mi>{}</mi>").format(short.left_side)
     right = formula.show()
@@ -107,7 +107,7 @@ def typeset(law: Law, formula: Formula) -> Typeset:
     return Typeset([left + pieces[0], *pieces[1:]], units)
 
 
-def _shorten_names(law: Law) -> Law:
+def shorten_names(law: Law) -> Law:
     *inputs, target = drop_units([*law.inputs, law.target])
     return law._replace(inputs=tuple(inputs), target=target)
 
@@ -127,7 +127,7 @@ def _section(section: Section) -> dict[str, Any]:
         {
             "formula": formula,
             "odds": odds.get(index),
-            "text": _shorten_names(law).equation(formula),
+            "text": shorten_names(law).equation(formula),
             "typeset": typeset(law, formula),
             "tables": tables.list_tables(law, formula),
             "plots": _plot(section, index),
@@ -170,6 +170,10 @@ def _matrix(decoding: Decoding) -> dict[str, Any]:
     }
 
 
+class _Exponential(sympy.Function):
+    """exp, of which sympy knows nothing."""
+
+
 class _MathML(MathMLPresentationPrinter):
     """Builds a DOM, whose serialiser escapes the names."""
 
@@ -203,6 +207,18 @@ class _MathML(MathMLPresentationPrinter):
         brackets = self._element("mo", "("), *arguments[1:], self._element("mo", ")")
         name = self._element("mi", primitive_of(call).name)
         return self._element("mrow", name, self._element("mrow", *brackets))
+
+    def _print_Mul(self, product: sympy.Expr) -> Any:
+        """A decay stays beside its amplitude, where sympy would put it below the line."""
+        decays = {each: _Exponential(*each.args) for each in product.args if each.func is sympy.exp}
+        return super()._print_Mul(
+            sympy.Mul(*(decays.get(a, a) for a in product.args), evaluate=False)
+        )
+
+    def _print_exp(self, call: sympy.Expr) -> Any:
+        return self._element("msup", self._element("mi", "e"), self._print(call.args[0]))
+
+    _print__Exponential = _print_exp
 
     def _print_Float(self, number: sympy.Float) -> Any:
         digits, _, exponent = rounded_text(float(number), self._digits).partition("e")

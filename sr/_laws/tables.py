@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from sr._data.grouping import Grouping
+from sr._data.tables.values.cells import spell_row
+from sr._files import atomic
 from sr._laws.formula import Formula
 from sr._laws.law import Law, Test
 from sr._laws.uncertainty import Constant
@@ -107,6 +110,16 @@ def list_records(laws: Sequence[Law]) -> list[dict[str, Any]]:
                 record[key] = number if number is not None and math.isfinite(number) else None
             records.append(record)
     return records
+
+
+def write_table(path: Path, laws: Sequence[Law]) -> None:
+    """Write the constants and quantities as CSV, a row for each group."""
+    records = list_records(laws)
+    names = list(dict.fromkeys(name for record in records for name in record))
+    rows = [names, *(["" if r.get(n) is None else str(r[n]) for n in names] for r in records)]
+    with atomic(path) as scratch:
+        text = "".join(spell_row(row) + "\n" for row in rows)
+        scratch.write_text(text, encoding="utf-8", errors="replace")
 
 
 def _list_cells(number: Constant) -> list[tuple[str, float | None]]:

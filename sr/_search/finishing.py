@@ -24,21 +24,21 @@ from sr._search.problem import pose
 from sr._search.search import Search
 from sr._settings import Settings
 from sr._tuning import TUNING
-from sr._workers import single_threaded
+from sr._workers import Deadline, single_threaded
 
 
 @single_threaded()
-def finish(search: Search) -> Law:
-    """Finish the best track's formulas, and choose among them."""
-    problem = search.problem
+def finish(search: Search, end: Deadline | None = None) -> Law:
+    """Finish the best track's formulas, and choose among them, by the search's end or another."""
+    problem, end = search.problem, end or search.end
     # Its own randomness, so that an interim law does not change the search.
     generator = np.random.default_rng(problem.settings.seed)
     track = search.pick_track(generator)
     view = track.view.drop_outliers(track.archive.best.tree)
     ranker = Ranker(problem, view, track.archive, generator)
-    fitter = FinalFitter(ranker, search.end, search.consult(track, view))
+    fitter = FinalFitter(ranker, end, search.consult(track, view))
     some = view.data.at_most(TUNING.checking_rows, generator)
-    if not (finalists := fitter.list_finalists(search.end)):
+    if not (finalists := fitter.list_finalists(end)):
         raise InputError(
             "No formula was found that keeps every constraint. Allow more time, or fewer of them."
         )
@@ -50,7 +50,7 @@ def finish(search: Search) -> Law:
     )  # fmt: skip
     law = conclude(problem.data, outcome, search.began)
     law = analyse(law, problem.data, winner.weighing, problem.wishes)
-    if problem.handbook and not models and law.verdict != Verdict.EXACT:
+    if problem.handbook and not (models or law.chosen.shapes) and law.verdict != Verdict.EXACT:
         law = law._replace(notes=(*law.notes, "No named model of the handbook fits these rows."))
     return law._replace(warnings=(*_warn_of_guesses(search, law, view.data), *law.warnings))
 

@@ -5,6 +5,7 @@ sample set D ─ P ─▶ edge probabilities ─ R ─▶ trees ─ fit ─▶ f
      └──── a part of a good formula, and what it leaves ────────┘
 """
 
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -19,17 +20,19 @@ from sr._workers import Deadline, collecting_seldom, start_workers
 if TYPE_CHECKING:
     from sr._search.search import Search
 
-_SECONDS_AN_INTERIM = 60
+_PATIENCE = 4  # times as long as an interim law took, before the next
 
 
 class Observer(NamedTuple):
     """Whom a search tells how it goes."""
 
     on_progress: Callable[[str], None] = lambda text: None
-    #: Gets the law so far, once a minute.
+    #: Gets the law so far, now and then.
     on_interim: Callable[[Law], None] | None = None
     #: At which it ends with the best so far.
     stop: Stop | None = None
+    #: Between interim laws.
+    seconds: float = 60
 
 
 NOBODY = Observer()
@@ -53,7 +56,7 @@ def run_search(problem: Problem, observer: Observer = NOBODY) -> "Search":
     from sr._search.proposing import propose
     from sr._search.search import Search
 
-    settings, interim = problem.settings, Deadline(_SECONDS_AN_INTERIM)
+    settings = problem.settings
     load = partial(warm_up, settings.checkpoint, problem.is_plain and not problem.template)
     load()
     with start_workers(settings.n_jobs, settings.scheduler) as workers:
@@ -61,7 +64,7 @@ def run_search(problem: Problem, observer: Observer = NOBODY) -> "Search":
             workers.wake(load)
         search = Search(problem, workers.notes)  # D
         pipeline = partial(workers.pipeline, lead=search.get_lead, deadline=search.deadline)
-        stop = observer.stop or Stop()
+        stop, interim = observer.stop or Stop(), Deadline(observer.seconds)
         stop.is_watched = True
         with suppress(TimeoutError):
             proposals = pipeline(propose, search.ask())  # P, then R
@@ -70,6 +73,9 @@ def run_search(problem: Problem, observer: Observer = NOBODY) -> "Search":
                     break
                 observer.on_progress(search.describe())
                 if observer.on_interim and interim.has_passed:
-                    observer.on_interim(finish(search))
-                    interim = Deadline(_SECONDS_AN_INTERIM)
+                    began = time.monotonic()
+                    observer.on_interim(finish(search, Deadline(observer.seconds, stop)))
+                    interim = Deadline(
+                        max(observer.seconds, _PATIENCE * (time.monotonic() - began))
+                    )
     return search

@@ -137,9 +137,9 @@ def test_a_search_that_dies_leaves_its_last_interim_law(sr, monkeypatch):
         return take_turn(*arguments)
 
     monkeypatch.setattr(Track, "ask", dying)
-    monkeypatch.setattr("sr._search.solve._SECONDS_AN_INTERIM", 0)
+    monkeypatch.setattr("sr._search.solve._PATIENCE", 0)
     file = write(["a", "b", "c", "y"], lambda a, b, c: [a // 0.2])
-    run = sr("fit", file, "--evaluations", 999, "--save", "m.json")
+    run = sr("fit", file, "--evaluations", 999, "--save", "m.json", "--save-every", 0)
     assert (run.status, run.err.splitlines()[-1][:23]) == (2, "sr: The memory ran out.")
     weak = ["--evaluations", 1, "--predictor", "prior", "--json"]
     resumed = json.loads(sr("fit", file, "--resume", "m.json", *weak).out)
@@ -252,3 +252,21 @@ def test_a_damaged_cache_is_compiled_again(monkeypatch, tmp_path, suffix):
     assert compiled(double)(3) == 6
     mended = compiled(double)
     assert (mended(4), sum(mended.stats.cache_hits.values())) == (8, 1)
+
+
+@pytest.mark.parametrize(
+    ("entries", "kept"),
+    [
+        (["2,5-7"], [1, 2, 6, 7, 8]),
+        (["x=2:4"], [0, 1, 5, 6, 7, 8]),
+        (["x=:3,y=4:", "10"], [0, 1, 4, 5, 6, 7]),
+    ],
+)
+def test_rows_are_left_out_by_their_lines_or_by_a_box(sr, entries, kept):
+    Path("t.csv").write_text("x,y\n" + "".join(f"{x},{x * x}\n" for x in range(9)))
+    options = [word for entry in entries for word in ("--leave-out", entry)]
+    result = json.loads(
+        sr("fit", "t.csv", "--form", "a", *options, "--loss", "squared", "--json").out
+    )
+    assert result["rows"] == len(kept)
+    assert float(result["formula"]) == pytest.approx(sum(x * x for x in kept) / len(kept), rel=1e-3)

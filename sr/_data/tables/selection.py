@@ -1,5 +1,6 @@
 """From a table to the dataset of each target."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
@@ -14,12 +15,12 @@ from sr._data.tables.columns import Column, note_readings
 from sr._data.tables.labels import Labels, holds_labels
 from sr._data.tables.notes import Lines, Notes
 from sr._data.tables.roles import Roles
-from sr._data.tables.table import Table
+from sr._data.tables.table import Table, find_name
 from sr._data.tables.values.cells import Kind
 from sr._data.tables.values.dates import names_a_zone
 from sr._data.tables.values.origins import Origin, choose_origin
 from sr._errors import InputError
-from sr._settings import check_rows
+from sr._settings import check_rows, read_number
 
 #: Unused columns of labels are kept for a hint at groups: so many, and so many rows of them.
 _MOST_TAGS, _TAGGED_ROWS = 4, 20_000
@@ -73,6 +74,37 @@ def read_datasets(
         else:
             datasets.append(data)
     return datasets
+
+
+def find_kept_rows(
+    left_out: Sequence[str], columns: Mapping[str, np.ndarray], lines: np.ndarray, notes: Notes
+) -> np.ndarray:
+    """The rows that no entry names. An entry is lines ("7,12-15") or a box ("x=3:5,y=10:")."""
+    is_out = np.zeros(len(lines), dtype=bool)
+    for entry in left_out:
+        is_inside = np.full(len(lines), "=" in entry)
+        for part in filter(None, re.split(r"(?<=[\d:.]),\s*", entry.strip())):
+            name, _, span = part.rpartition("=")
+            match = re.fullmatch(
+                r"(.*):(.*)" if "=" in entry else r"(\d+)(?:-(\d+))?", span.strip()
+            )
+            if not match or ("=" in entry and not name):
+                raise InputError(f"Cannot read {part!r}. Give --leave-out as 7,12-15 or as x=3:5.")
+            if name:
+                values = columns[find_name(name, list(columns), "column to --leave-out by")]
+                low, high = (read_number(end, name) if end else np.nan for end in match.groups())
+                is_inside &= ~((values < low) | (values > high) | np.isnan(values))
+            else:
+                is_inside |= (int(match[1]) <= lines) & (lines <= int(match[2] or match[1]))
+        is_out |= is_inside
+    note = (
+        f"Left out {Lines(lines[is_out]).as_rows()}, as asked."
+        if is_out.any()
+        else "No row is left out."
+    )
+    check_rows(int((~is_out).sum()), f"{note} Change --leave-out.")
+    notes.add(note)
+    return np.flatnonzero(~is_out)
 
 
 def find_origin(column: Column, moments: np.ndarray, known: Origin | None) -> Origin | None:

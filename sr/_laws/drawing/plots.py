@@ -63,6 +63,33 @@ def draw_fit(
     draw_legend(fit, list(dict.fromkeys([*marks, *fit.get_legend_handles_labels()[0]])), title)
 
 
+def draw_effect(
+    panel: Axes,
+    law: Law,
+    X: np.ndarray,
+    y: np.ndarray,
+    index: int | None,
+    groups: np.ndarray | None,
+    column: int,
+    log: str,
+) -> None:
+    """The formula along one input with the others at their medians, and the rows moved there."""
+    series, across = pick_rows(len(y), groups)[0], Scale.of(X[:, column], read_log_axes(log)[0])
+    line = np.tile(np.median(X, axis=0), (len(across.fill()), 1))
+    line[:, column] = across.fill()
+    for place, (group, rows) in enumerate(series.items()):
+        own, moved = None if groups is None else groups[rows], np.tile(line[0], (len(rows), 1))
+        moved[:, column] = X[rows, column]
+        values = y[rows] - law.predict(X[rows], index, own) + law.predict(moved, index, own)
+        colour = _POINT_COLOUR if group is None else f"C{place}"
+        panel.plot(X[rows, column], values, "o", **style_points(colour, len(y)))
+        curve = law.predict(line, index, None if group is None else np.full(len(line), group))
+        style = _LINE if group is None else _LINE | {"color": colour}
+        panel.plot(line[:, column], curve, **style)
+    panel.set_title("with the other inputs at their medians", loc="right")
+    dress_panel(panel, label_axis(law, law.inputs[column]), label_axis(law, law.target), across)
+
+
 def draw_legend(panel: Axes, marks: Sequence[Any], title: str | None = None) -> None:
     """A label is plain text, even if it has a $ in it or an underscore in front."""
     legend = panel.legend(

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from datetime import timedelta
 from decimal import Decimal
 from enum import Enum
@@ -21,6 +22,7 @@ MISSING = {
 }  # fmt: skip
 #: A limit such as <0.05, or a number that a mark or a letter casts doubt on.
 FLAGGED = re.compile(r"[<>≤≥~]=? ?-?[\d.,]*\d(?:[eE][+-]?\d+)?|-?[\d.,]*\d ?(?:[*†‡]+|[A-Za-z])")
+_FORMULA_MARKS = ("=", "+", "-", "@")
 _LONGEST_VALUE = 400  # characters: the largest float, written out
 
 
@@ -71,3 +73,16 @@ def to_cell(value: Any) -> str:
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:09.6f}".removesuffix(".000000")
     return "" if value is None else value if isinstance(value, Stored) else str(value).strip()
+
+
+def spell_row(cells: Sequence[str]) -> str:
+    """One line of CSV."""
+    return ",".join(map(spell_text, cells))
+
+
+def spell_text(cell: str) -> str:
+    """As typed. Text that a spreadsheet would run gets the apostrophe that keeps it text."""
+    if cell.startswith(_FORMULA_MARKS) and kind_of(cell) is Kind.WORD:
+        cell = "'" + cell
+    needs_quotes = any(mark in cell for mark in ',"\n\r')
+    return '"' + cell.replace('"', '""') + '"' if needs_quotes else cell

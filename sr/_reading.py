@@ -15,11 +15,12 @@ from sr._data.tables.notes import Lines
 from sr._data.tables.options import Options
 from sr._data.tables.reader import open_table
 from sr._data.tables.roles import assign_roles
-from sr._data.tables.selection import read_datasets
+from sr._data.tables.selection import find_kept_rows, read_datasets
 from sr._data.tables.table import Table
 from sr._data.tables.values.origins import Origin
 from sr._errors import InputError
 from sr._laws.law import Law
+from sr._settings import list_left_sides, list_texts, read_names
 
 _ANNOUNCED_INPUTS = 30
 
@@ -32,8 +33,22 @@ class Wanted(NamedTuple):
     sigmas: Sequence[str]
     by: str | None
     sigma_of: Mapping[str, str]
+    left_out: Sequence[str] = ()
     #: "complex" or "polar", if the targets are the two columns of a complex one.
     pairing: str = ""
+
+    def complete(
+        self, forms: Sequence[str], parts: str | None, polar: str | None, is_implicit: bool
+    ) -> "Wanted":
+        """With the targets that the other options of `sr fit` imply."""
+        if sum(map(bool, (self.targets, parts, polar, is_implicit))) > 1:
+            raise InputError("Give only one of --target, --complex, --polar and --implicit.")
+        if is_implicit and (names := read_names(self.inputs)):  # the last is read as a target is
+            return self._replace(inputs=names[:-1], targets=names[-1:])
+        return self._replace(
+            targets=self.targets or list_texts(parts or polar) or list_left_sides(forms),
+            pairing="polar" if polar else "complex" if parts else "",
+        )
 
 
 def read_files(
@@ -104,10 +119,21 @@ def _read_file(
         wanted = _resume(wanted, earlier, table) if earlier else wanted
         if not wanted.pairing and (parts := find_parts(table, wanted.targets)):
             wanted = wanted._replace(targets=parts, pairing="complex")
-        datasets = read_datasets(table, assign_roles(table, *wanted[:-1]), origins)
+        datasets = read_datasets(table, assign_roles(table, *wanted[:5]), origins)
     if wanted.pairing:
         datasets = join_parts(datasets, wanted.pairing == "polar", table.notes)
-    return datasets, list(table.notes)
+    kept = list(datasets)
+    for place, data in enumerate(datasets if wanted.left_out else ()):
+        own = [
+            each
+            for each in datasets
+            if np.array_equal(np.asarray(each.labels), np.asarray(data.labels))
+        ]
+        columns = dict(zip(data.inputs, data.X.T)) | {each.target: each.y for each in own}
+        kept[place] = data.keep(
+            find_kept_rows(wanted.left_out, columns, np.asarray(data.labels), table.notes)
+        )
+    return kept, list(table.notes)
 
 
 def _resume(wanted: Wanted, earlier: Sequence[Law], table: Table) -> Wanted:
