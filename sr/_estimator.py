@@ -161,7 +161,7 @@ class SymbolicRegressor(RegressorMixin, TableEstimator):
         in a dict with a number or a column for some of them.
         """
         with self._fitting():
-            is_complex, given = np.iscomplexobj(y), y
+            is_complex, given = np.asarray(y).dtype.kind == "c", y
             y = _split_complex(np.asarray(y)) if is_complex else y
             data, targets = self._read_table(X, y, sample_weight, y_numeric=True, multi_output=True)
             data = replace(

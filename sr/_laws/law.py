@@ -260,7 +260,9 @@ class Law(NamedTuple):
         if not 0 < level < 1:
             raise InputError(f"The interval's level is {level:g}. Give a share such as 0.95.")
         formula = self.member(index)
-        reach = find_reach(formula.uncertainty.freedom, level)
+        # Where the noise has a floor and a slope, the rows at one end say little about the other.
+        halves = 2 if with_noise and self.noise == "relative" else 1
+        reach = find_reach(formula.uncertainty.freedom // halves, level)
         values = formula.evaluate(X, groups)[0]
         widths = reach * self._mix_doubts(X, index, groups, with_noise)
         if self.loss == "binomial":

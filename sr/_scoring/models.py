@@ -27,7 +27,7 @@ def price_model(named: NamedModel) -> float:
     nats += math.lgamma(len(first.inputs) + 1)  # the order of its inputs
     for record, _ in named[1:]:
         is_other = record is not first and record.inputs
-        nats += PRIOR.symbol + (PRIOR.any_law + _price_name(record) if is_other else 0.0)
+        nats += PRIOR.symbol + (2 * PRIOR.symbol + _price_name(record) if is_other else 0.0)
     return nats + PRIOR.any_law + price_many_numbers(numbers)
 
 

@@ -37,7 +37,7 @@ class Prior:
     #: Of being no named model, as most measured laws are one.
     unnamed: float = 1.2
     #: Of there being any law. The best of thousands of formulas fits even noise a little.
-    any_law: float = 3
+    any_law: float = 4.5
     #: Of a term or a number in a differential equation, and of each factor in a product of states.
     #: Rates are mostly sums of such products, as in mass action.
     rate_term: float = 2

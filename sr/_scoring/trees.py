@@ -56,16 +56,15 @@ def price_law(tree: Tree, width: int) -> float:
     """
     nats, read = measure(tree).nats + _price_excess(tree), len(columns(tree))
     if is_power_product(tree) and 1 < read <= width:  # a regression in logarithms
-        nats = min(
-            nats, PRIOR.any_law + math.log(math.comb(width, read)) + PRIOR.symbol * (read + 1)
-        )
-    nats += (PRIOR.any_law + PRIOR.unnamed) * bool(read)
+        nats = min(nats, math.log(math.comb(width, read)) + PRIOR.symbol * (read + 3))
+    is_power_law = read == 1 and is_power_product(tree)  # a named model, also with a round exponent
+    nats += (PRIOR.any_law + PRIOR.unnamed * (not is_power_law)) * bool(read)
     terms = [term for term, _ in split_terms(tree) if len(columns(rooted(term))) == 1]
     powers = [term for term in terms if is_power_product(rooted(term))]
     for structure, count in Counter(anonymise(term.structure) for term in powers).items():
         term = next(term for term in powers if anonymise(term.structure) == structure)
         if 1 < count <= width:
-            together = PRIOR.any_law + math.log((width + 1) * math.comb(width, count))
+            together = 2 * PRIOR.symbol + math.log((width + 1) * math.comb(width, count))
             nats += min(together - count * (_price(term, None, 1)[1] + 2 * PRIOR.number), 0)
     return nats
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from sr._constraints.base import Requires
 from sr._data.sampling import space_rows
-from sr._fitting.refitting import bring_to_one_scale, linearise
+from sr._fitting.refitting import bring_to_one_scale, linearise, refit
 from sr._formula.tree import ONE, Tree, columns, rooted
 from sr._growing.assembling import Rules
 from sr._growing.templates import take_out_part
@@ -18,6 +18,7 @@ from sr._scoring.trees import measure
 from sr._search.archive import Archive
 from sr._search.checking import Answer, Checker
 from sr._search.consulting import Entry
+from sr._search.inspection import inspect
 from sr._search.keeper import Keeper
 from sr._search.moves import Agenda
 from sr._search.problem import Problem
@@ -128,11 +129,18 @@ class Track:
             self._improved_at = self._evaluations
 
     def seed_named_models(self, entries: Sequence[Entry]) -> None:
-        """Search on from the best few."""
+        """Search on from the best few.
+
+        A curve can be built up from a shape that it has. Among several inputs, a model that leaves
+        a pattern is a long approximation, which only leads away from the law.
+        """
+        sample = self.keeper.sample
         for entry in sorted(entries, key=lambda entry: entry.fit.cost)[: TUNING.trials]:
             with suppress(ValueError):  # no tree holds a power of a negative number
                 tree = self.view.to_tree(entry.to_model().expression())
-                if measure(tree).symbols <= self.keeper.limit.largest:
+                if measure(tree).symbols <= self.keeper.limit.largest and (
+                    len(self.view.columns) == 1 or inspect(refit(tree, sample), sample).is_noise
+                ):
                     self.keeper.seed(tree, "handbook")
                     self._named.add(tree.structure)
 

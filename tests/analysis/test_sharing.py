@@ -56,7 +56,7 @@ def test_the_test_of_sharing_is_the_analysis_of_covariance(slope):
 
 def test_the_test_of_sharing_raises_a_false_alarm_once_in_twenty():
     model = {"form": "a*exp(-k*x0)", "by": 1, "start": {"a": 8, "k": 0.5}}
-    values = [fitted(X, decays(seed), **model).summary()["sharing"]["k"] for seed in range(200)]
+    values = [fitted(X, decays(seed), **model).summary()["sharing"]["k"] for seed in range(400)]
     assert 0.03 <= np.mean(np.array(values) < 0.05) <= 0.07
 
 

@@ -79,7 +79,8 @@ def test_a_law_is_found_only_if_it_holds_on_all_rows():
 @pytest.mark.parametrize("curve", [np.square, np.exp, np.sqrt])
 def test_a_line_through_a_few_rows_of_a_curve_gets_a_warning(rows, curve):
     t = np.linspace(1, 3, rows)
-    with pytest.warns(UserWarning, match="show a pattern"):
+    # Eight rows cannot tell a smooth misfit from drifting noise.
+    with pytest.warns(UserWarning, match="show a pattern" if rows > 8 else "term may be missing"):
         fitted(t, curve(t), form="a*x0 + b")
 
 

@@ -163,7 +163,9 @@ def _list_allowed(entries: list[ScoredEntry], best: Scored) -> list[ScoredEntry]
     kinds: dict[object, ScoredEntry] = {}
     for each in turns:  # another baseline, or another order of the inputs, is no other model
         named = each.entry.fit.named
-        kinds.setdefault((named[0].record, named.has_copies), each)
+        # But whoever sees the likeliest with a baseline asks whether it is needed.
+        is_bare = len(named) == 1 and named[0].record is entries[0].entry.fit.named[0].record
+        kinds.setdefault((named[0].record, named.has_copies, is_bare), each)
     return list(kinds.values())
 
 
