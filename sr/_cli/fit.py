@@ -99,7 +99,15 @@ def fit(
     date_order: options.DateOrder = None,
     transpose: options.Transpose = None,
 ) -> None:
-    """Find the formula behind a table. Several files are several groups."""
+    """Find the formula behind a table. Several files are several groups.
+
+    \b
+    sr fit data.csv                         the last column, from the others
+    sr fit data.csv --target y --sigma dy   another column, with its error bars
+    sr fit data.csv --model hill            a named model; see `sr models`
+    sr fit data.csv --form "a*exp(-k*t)"    a formula of your own
+    sr fit data.csv --report report.html    with a page that shows the fit
+    """
     from sr._data.tables.options import Options
     from sr._laws.store import load_laws
     from sr._laws.tables import write_table

@@ -49,7 +49,10 @@ def finish(search: Search, end: Deadline | None = None) -> Law:
         problem.loss.adapts, problem.models_noise, models,
     )  # fmt: skip
     law = conclude(problem.data, outcome, search.began)
-    law = analyse(law, problem.data, winner.weighing, problem.wishes)
+    # The many constants of a mere approximation mean nothing, and are slow to profile.
+    is_curve_only = law.verdict and Verdict(law.verdict).has_pattern and not law.chosen.shapes
+    wishes = problem.wishes._replace(seconds=0) if is_curve_only else problem.wishes
+    law = analyse(law, problem.data, winner.weighing, wishes)
     if problem.handbook and not (models or law.chosen.shapes) and law.verdict != Verdict.EXACT:
         law = law._replace(notes=(*law.notes, "No named model of the handbook fits these rows."))
     return law._replace(warnings=(*_warn_of_guesses(search, law, view.data), *law.warnings))

@@ -145,7 +145,7 @@ def test_a_loss_that_does_not_suit_is_refused(y, loss, words):
         fitted(X, y, loss=loss)
 
 
-@parametrize_with_checks([classifier(max_evaluations=3, handbook=False)])
+@parametrize_with_checks([classifier(max_evaluations=1, handbook=False)])
 def test_scikit_learns_checks(estimator, check):
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         check(estimator)

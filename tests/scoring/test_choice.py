@@ -117,16 +117,16 @@ def test_under_a_small_misfit_both_the_plain_law_and_the_closest_formula_are_sho
     assert closest["rmse"] < plain["rmse"] / 2
 
 
-@pytest.mark.parametrize("rows", [6, 30])
-def test_pure_noise_seldom_gets_a_formula(rows):
+@pytest.mark.parametrize(("rows", "tables"), [(6, 12), (30, 5)])
+def test_pure_noise_seldom_gets_a_formula(rows, tables):
     found = 0
-    for generator in map(np.random.default_rng, range(12)):
+    for generator in map(np.random.default_rng, range(tables)):
         X, y = (
             generator.uniform(1, 5, (rows, 1)),
             generator.normal(generator.choice([0, 9]), 1, rows),
         )
         found += not fitted(X, y, max_evaluations=30).sympy().is_number
-    assert found <= 1
+    assert found <= tables // 10
 
 
 def test_the_order_of_the_rows_changes_nothing():

@@ -6,6 +6,7 @@ constant is integrated along with it: all take the same steps, so their differen
 """
 
 import warnings
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
@@ -106,10 +107,16 @@ class Flow:
 
     def _join_rates(self, run: int, copies: list[list[float]]) -> Callable[..., list[float]]:
         series, width, find_rates = self.mechanism.series, len(self.sizes), self._find_rates
-        times, drives = series.runs[run].t, series.runs[run].values[:, len(series.states) :]
+        times, values = self._times[run], series.runs[run].values[:, len(series.states) :]
+        levels = interpolate(series.runs[run].t, values, self._held, times)
+        rises = np.diff(levels, axis=0, append=levels[-1:]) * np.logical_not(self._held)
+        # Plain lists, as the integrator asks thousands of times.
+        lines = np.dstack([levels, rises / np.diff(times, append=np.inf)[:, None]]).tolist()
+        knots = times.tolist()
 
         def join(states: np.ndarray, t: float) -> list[float]:
-            rest = [*interpolate(times, drives, self._held, t).tolist(), t] if self._held else [t]
+            last = max(bisect_right(knots, t) - 1, 0)
+            rest = [level + slope * (t - knots[last]) for level, slope in lines[last]] + [t]
             rows = states.reshape(-1, width).tolist()
             return [rate for row, own in zip(rows, copies) for rate in find_rates(row + rest, own)]
 
