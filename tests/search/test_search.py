@@ -168,7 +168,7 @@ def test_the_lowest_score_wins_but_a_constant_must_beat_all_others_together(cost
     table = Dataset(["x"], X, "y", np.random.default_rng(0).normal(X[:, 0] ** 0.8, 0.5))
     formulas = [solve(pose(table, Settings(form=f))).chosen for f in ("a", "a*x^b", "a*x + b")]
     finalists = [Finalist(formula, cost, None) for formula, cost in zip(formulas, costs)]
-    assert choose(finalists, X, support).winner is finalists[winner]
+    assert choose(finalists, X, support).winner.formula is formulas[winner]
 
 
 class Always(sr.Reconstructor):

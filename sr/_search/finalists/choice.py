@@ -32,19 +32,21 @@ class Choice(NamedTuple):
 def choose(finalists: list[Finalist], X: np.ndarray, support: float = 0.0) -> Choice:
     """Choose the lowest score. X holds some rows of the table.
 
-    A constant says that there is no law, so it must be likelier than all the others together. They
-    are likelier than the best of them by the nats of `support`.
+    A constant says that there is no law, so it stands against all the others together. They are
+    likelier than the best of them by the nats of `support`.
     """
-    finalists = sorted(finalists, key=lambda each: each.cost)
-    least = finalists[0].cost
-    laws = [each for each in finalists if each.formula.expression.free_symbols]
-    winner = laws[0] if laws and laws[0].cost - support < least else finalists[0]
-    gaps = [0.0 if each.cost == least else each.cost - least for each in finalists]
+    finalists = [
+        each if each.formula.expression.free_symbols else each._replace(cost=each.cost + support)
+        for each in finalists
+    ]
+    finalists.sort(key=lambda each: each.cost)
+    winner = finalists[0]
+    gaps = [0.0 if each.cost == winner.cost else each.cost - winner.cost for each in finalists]
     ranked = [each.formula._replace(odds=math.exp(-gap)) for gap, each in zip(gaps, finalists)]
-    chosen = next(formula for formula, each in zip(ranked, finalists) if each is winner)
+    chosen = ranked[0]
     close = [formula for gap, formula in zip(gaps, ranked) if gap <= TUNING.rivalry]
     front = _lay_out_front(chosen, ranked)
-    rivals = _drop_twins([chosen, *close], X)[1 : 1 + TUNING.rivals]
+    rivals = _drop_twins(close, X)[1 : 1 + TUNING.rivals]
     return Choice(front, front.index(chosen), rivals, tuple(f for f in ranked if f.name), winner)
 
 
