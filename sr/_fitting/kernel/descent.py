@@ -387,6 +387,9 @@ def _take_step(
 ) -> None:
     for i in range(len(free)):
         edge, weight = edges[free[i]], weights[free[i]]
-        is_relative = edge["is_logarithmic"] and step[i] / weight > -30
-        moved = weight * np.exp(step[i] / weight) if is_relative else weight + step[i]
+        share = step[i] / weight
+        if edge["low"] == 0:  # a size that leaps to nothing has no slope by which to come back
+            share = min(max(share, -1.5), 1.5)
+        is_relative = edge["is_logarithmic"] and share > -30
+        moved = weight * np.exp(share) if is_relative else weight + step[i]
         trial[free[i]] = min(max(moved, edge["low"]), edge["high"])
