@@ -1,3 +1,4 @@
+import gc
 import io
 import sys
 from itertools import islice
@@ -17,6 +18,11 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )  # fmt: skip
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Spare the collector the libraries' objects, which live to the end."""
+    gc.freeze()
 
 
 class Run(NamedTuple):

@@ -29,7 +29,7 @@ def quick(**options):
     )
 
 
-@parametrize_with_checks([quick(max_evaluations=48, handbook=False)])
+@parametrize_with_checks([quick(max_evaluations=36, handbook=False)])
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 

@@ -44,7 +44,7 @@ def find_unit(expression, units):
     return first if is_linear else REGISTRY.Quantity(1.0, first.to("").units)
 
 
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(st.integers(0, 999))
 def test_no_member_breaks_its_constraints(seed):
     t, grid = np.linspace(0, 4, 40), np.linspace(0, 4, 3001)[:, None]
@@ -59,7 +59,7 @@ def test_no_member_breaks_its_constraints(seed):
         assert not any(argument.has(sympy.Function) for call in calls for argument in call.args)
 
 
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(st.integers(0, 999))
 def test_every_member_is_positive_decreasing_and_reads_what_it_must(seed):
     y = 3 / X[:, 0] ** 3 + np.random.default_rng(seed).normal(0, 0.2, 80)

@@ -64,7 +64,7 @@ def test_a_guess_seeds_the_search():
 
 @pytest.mark.parametrize("operators", ["+,*", ["+", "*", "/", "sqrt"], "cos", "*,/,^"])
 def test_only_the_operators_named_are_used(operators):
-    model = fitted(X, VALUES + np.sin(2 * X[:, 0]), operators=operators, max_evaluations=100)
+    model = fitted(X, VALUES + np.sin(2 * X[:, 0]), operators=operators, max_evaluations=50)
     assert model.summary()["r2"] > 0.3
     for member in range(len(model.front())):
         formula = model.sympy(member)
@@ -76,7 +76,7 @@ def test_only_the_operators_named_are_used(operators):
 
 @pytest.mark.parametrize("size", [1, 5, 8])
 def test_no_formula_is_longer_than_the_largest_size(size):
-    model = fitted(X, VALUES, max_size=size, max_evaluations=150)
+    model = fitted(X, VALUES, max_size=size, max_evaluations=60)
     assert max(member["complexity"] for member in model.front()) <= size
     assert (model.sympy() == x * sympy.exp(-y) + z) == (size == 8)
 

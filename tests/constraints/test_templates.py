@@ -143,7 +143,7 @@ def test_a_template_works_with_groups_weights_units_and_counts(tmp_path):
     counts = generator.poisson(40 * run * X[:, 0] ** 2)
     model = SymbolicRegressor(
         template="a*f(t)", by="run", loss="poisson", units={"t": "s", "y": "1"}, increasing="t",
-        time_limit=None, max_evaluations=150, random_state=0,
+        time_limit=None, max_evaluations=60, random_state=0,
     ).fit(frame, counts, np.ones(200))  # fmt: skip
     model.save(tmp_path / "m.json")
     result = SymbolicRegressor.load(tmp_path / "m.json").summary()

@@ -63,7 +63,7 @@ def test_the_table_has_each_reconstructor_and_reading(sr):
 
 
 def test_a_stopped_evaluation_goes_on_to_the_same_figures(sr, monkeypatch):
-    options = ["pairs=25", "held_out_pairs=2", "trees=2", "reconstructors=[bfs]", "--jobs", 1]
+    options = ["pairs=25", "held_out_pairs=2", "trees=1", "reconstructors=[bfs]", "--jobs", 1]
     whole = json.loads(sr("evaluate", *options, "--json").out)
     trials, calls = Examiner.trials, count(1)
 

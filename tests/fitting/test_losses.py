@@ -113,7 +113,7 @@ def test_a_loss_in_python_runs_on_two_jobs_and_is_not_needed_to_load(tmp_path):
             X,
             y,
             loss=lambda y, prediction: np.abs(y - prediction),
-            max_evaluations=150,
+            max_evaluations=80,
             n_jobs=jobs,
         )
         for jobs in (1, 2)
@@ -164,7 +164,7 @@ def test_a_classifier_finds_the_log_odds_and_is_saved(tmp_path):
 def test_the_command_classifies_a_target_of_labels(sr):
     kinds = np.array(["low", "middle", "high"])[np.digitize(X[:120, 0], [1, 2])]
     Path("t.csv").write_text("size,kind\n" + "".join(f"{x},{k}\n" for x, k in zip(X[:, 0], kinds)))
-    run = sr("fit", "t.csv", "--target", "kind", "--evaluations", 150, "--save", "m.json")
+    run = sr("fit", "t.csv", "--target", "kind", "--evaluations", 30, "--save", "m.json")
     assert run.out.startswith("log-odds(kind=high) = ")
     header, row = sr("predict", "m.json", "-", stdin=b"size\n1.5\n").out.splitlines()
     chances = dict(zip(header.split(","), map(float, row.split(","))))

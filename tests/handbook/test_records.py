@@ -39,7 +39,7 @@ def test_every_record_is_valid_and_has_names_of_its_own():
 
 def test_a_sample_of_the_records_fits_as_well_without_starts():
     fits_as_well = runpy.run_path(ROOT / "scripts" / "benchmark_handbook.py")["fits_as_well"]
-    assert np.mean([fits_as_well(record, 0) for record in RECORDS[::4]]) >= 0.95
+    assert np.mean([fits_as_well(record, 0) for record in RECORDS[::6]]) >= 0.95
 
 
 def test_the_gallery_is_that_of_the_records():

@@ -92,7 +92,7 @@ def test_noise_on_a_few_rows_is_seldom_called_a_pattern():
 
 def test_a_few_exact_rows_are_not_said_to_leave_only_noise():
     t = np.linspace(0.1, 2, 12)
-    result = fitted(t, erf(t), operators="+,*,/,exp,tanh").summary()
+    result = fitted(t, erf(t), operators="+,*,/,exp,tanh", max_evaluations=200).summary()
     assert result["stopped"] != "only noise left"
     assert "too few to test" in " ".join(result["notes"]) or "pattern" in " ".join(
         result["warnings"]

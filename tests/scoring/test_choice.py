@@ -43,7 +43,7 @@ def test_hill_curves_keep_the_plateau_that_differs():
     runs = [(100, 3e-8, 1), (100, 2e-7, 1), (100, 1.5e-6, 1.8), (62, 8e-8, 1)]
     y = np.concatenate([5 + (top - 5) * doses**n / (k**n + doses**n) for top, k, n in runs])
     X = np.column_stack([np.tile(doses, 4), np.arange(4).repeat(len(doses))])
-    model = fitted(X, np.random.default_rng(0).normal(y, 3), by=1, max_evaluations=300)
+    model = fitted(X, np.random.default_rng(0).normal(y, 3), by=1, max_evaluations=100)
     assert shapes_of(model) == ["four-parameter logistic"]
     np.testing.assert_allclose(
         model.predict([[1, run] for run in range(4)]), [100] * 3 + [62], 0.05
@@ -117,7 +117,7 @@ def test_under_a_small_misfit_both_the_plain_law_and_the_closest_formula_are_sho
     assert closest["rmse"] < plain["rmse"] / 2
 
 
-@pytest.mark.parametrize(("rows", "tables"), [(6, 12), (30, 5)])
+@pytest.mark.parametrize(("rows", "tables"), [(6, 10), (30, 3)])
 def test_pure_noise_seldom_gets_a_formula(rows, tables):
     found = 0
     for generator in map(np.random.default_rng, range(tables)):

@@ -57,19 +57,21 @@ def test_a_suite(sr, cluster):
 def test_a_fit_that_loses_a_worker(cluster, monkeypatch):
     X = points(rows=100)
     values = np.floor(4 * X[:, 0]) / X[:, 1]
-    here = fitted(X, values, max_evaluations=420)
+    here = fitted(X, values, max_evaluations=200, handbook=False)
     take_turn, turns = Track.ask, iter(range(10**6))
     with Client(cluster, set_as_default=False) as client:
         before = set(client.run(os.getpid).values())
 
         def turn_with_a_death(*arguments):
-            if next(turns) == 6:
+            if next(turns) == 3:
                 os.kill(min(before), 9)
             return take_turn(*arguments)
 
         monkeypatch.setattr(Track, "ask", turn_with_a_death)
         monkeypatch.setattr(Workers, "wake", lambda *_: None)  # so that every task is sent
-        there = fitted(X, values, max_evaluations=420, scheduler=cluster.scheduler_address)
+        there = fitted(
+            X, values, max_evaluations=200, handbook=False, scheduler=cluster.scheduler_address
+        )
         assert set(client.run(os.getpid).values()) != before
     assert there.front() == here.front()
 
@@ -84,9 +86,10 @@ def test_two_workers_give_one_answer_once_they_check_their_own_fits(monkeypatch)
 
     monkeypatch.setattr(Track, "delegate", record)
     with vary(late_turn=2):
-        one, two = (fitted(X, values, max_evaluations=420, n_jobs=n).front() for n in (1, 2))
-    assert sum(checker is not None for checker in delegated) >= 6
-    assert one == two
+        one, two = (fitted(X, values, max_evaluations=300, n_jobs=n) for n in (1, 2))
+    assert sum(checker is not None for checker in delegated) >= 4
+    assert one.front() == two.front()
+    assert (one.summary()["evaluations"], one.summary()["stopped"]) == (300, "evaluation limit")
 
 
 def test_a_local_worker_that_dies_loses_nothing():

@@ -101,14 +101,6 @@ def test_the_front_trades_error_for_complexity():
         assert member["r2"] == pytest.approx(1 - np.mean(errors**2) / values.var(), abs=1e-9)
 
 
-def test_one_seed_gives_one_answer_on_any_number_of_jobs():
-    X = points(rows=100)
-    values = np.floor(4 * X[:, 0]) / X[:, 1]
-    one, two = (fitted(X, values, max_evaluations=220, n_jobs=jobs) for jobs in (1, 2))
-    assert one.front() == two.front()
-    assert (one.summary()["evaluations"], one.summary()["stopped"]) == (220, "evaluation limit")
-
-
 def test_a_time_limit_too_short_for_any_search_still_gives_a_formula():
     X = points(rows=100)
     model = fitted(X, np.floor(4 * X[:, 0]), time_limit=1e-6)
