@@ -41,6 +41,7 @@ class Wishes(NamedTuple):
     seconds: float
     #: From which the constants' units follow, if not from the formula's own.
     form: sympy.Expr | None = None
+    tests_sharing: bool = True
 
     def list_quantities(self, formula: Formula) -> tuple[Formula, list[Quantity], list[str]]:
         """The formula with its shapes' quantities named; all its quantities, which begin with its
@@ -69,7 +70,7 @@ def analyse(law: Law, data: Dataset, weighing: Weighing, wishes: Wishes) -> Law:
             if law.verdict != Verdict.EXACT and quantities:
                 fitted = Fitted.of(formula, weighing, data)
                 formula = bend_intervals(fitted, quantities, Deadline(wishes.seconds))
-                if len(formula.groups) > 1:
+                if len(formula.groups) > 1 and wishes.tests_sharing:
                     formula = formula._replace(sharing=weigh_sharing(fitted))
             warnings += (*faults, *_warn_of_open_ends(law, formula))
         done[id(member)] = formula

@@ -51,11 +51,8 @@ def finish_system(
     """Spell fitted sides, fit their constants again, and round those that the data allows."""
     symbols, signed = column_symbols(len(estimates.columns)), signed_columns(estimates.table)
     positive = {symbol for column, symbol in enumerate(symbols) if column not in signed}
-    free = _fit(
-        [_to_model(shorten(to_sympy(anchor(side), symbols), positive)) for side in sides],
-        shooter,
-        starts,
-    )
+    rates = (shorten(to_sympy(anchor(side), symbols), positive) for side in sides)
+    free = _fit([_to_model(_take_out(*each)) for each in zip(symbols, rates)], shooter, starts)
     if free.shot.nats == math.inf:
         return free
     errors, models = iter(np.sqrt(np.abs(free.shot.covariance.diagonal())).tolist()), []
@@ -194,6 +191,14 @@ def _fit(
     )
     fitted = [m.with_constants(own) for m, own in zip(models, np.split(shot.constants, ends))]
     return Finished(fitted, shooter, shot, ties)
+
+
+def _take_out(state: sympy.Symbol, rate: sympy.Expr) -> sympy.Expr:
+    """As the state times its growth, if every term has it: x·(a - b·x - c·y)."""
+    terms = sympy.Add.make_args(sympy.expand_mul(rate, deep=False))
+    if len(terms) < 2 or not all(term.as_powers_dict()[state] in (1, 2, 3) for term in terms):
+        return rate
+    return min(rate, state * sympy.Add(*(term / state for term in terms)), key=complexity)
 
 
 def _to_model(expression: sympy.Expr) -> Model:

@@ -184,12 +184,15 @@ class _Fitter:
             constants[moved] = relative * sizes
             return constants
 
-        result = least_squares(
-            lambda relative: find_residuals(place(relative)),
-            start[moved] / sizes,
-            lambda relative: find_slopes(place(relative)) * sizes,
-            **options,
-        )
+        try:
+            result = least_squares(
+                lambda relative: find_residuals(place(relative)),
+                start[moved] / sizes,
+                lambda relative: find_slopes(place(relative)) * sizes,
+                **options,
+            )
+        except ValueError:  # its steps have overflowed, as from a start where nothing moves
+            return start
         return place(result.x).clip(*self._bounds.T)
 
     def _scan_jumps(self, constants: np.ndarray) -> np.ndarray:

@@ -168,7 +168,7 @@ def _point_out_members(outcome: Outcome, verdict: Verdict) -> Iterator[str]:
                 f"Member {plain} is the plain law, with an RMSE of {front[plain].rmse:.4g}. "
                 f"Member {len(front) - 1} is the closest formula, with {front[-1].rmse:.4g}."
             )
-    elif short and chosen.complexity > _SHORT and len(chosen.shapes) <= 1:
+    elif short and chosen.complexity > _SHORT and len(chosen.shapes) <= 1 and not chosen.name:
         yield (
             f"No short formula fits to the noise. Member {short} is the best short one, "
             f"with R² {front[short].r2:.4g}."

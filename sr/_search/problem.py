@@ -87,8 +87,10 @@ class Problem:
     #: On how the units were read.
     notes: tuple[str, ...] = ()
 
-    def list_views(self, data: Dataset, seeds: Sequence[sympy.Expr] = ()) -> list[View]:
-        """The views of some rows that are worth a try, the likeliest first."""
+    def list_views(
+        self, data: Dataset, seeds: Sequence[sympy.Expr] = (), only: list[int] | None = None
+    ) -> list[View]:
+        """The views of some rows, and perhaps `only` some columns, the likeliest first."""
         if self.template:
             view = View.of(data, self.loss, len(data.inputs), keeps_all=True)
             return [replace(view, template=self.template)]
@@ -98,6 +100,7 @@ class Problem:
             *(c for s in seeds for c in columns_read(s)),
         ]
         view = View.of(data, self.loss, self.most_columns, list(dict.fromkeys(known)), is_strict)
+        view = replace(view, candidates=only, columns=only) if only else view
         # Laws want temperatures from absolute zero, and pure numbers leave no other origin.
         absolute = [] if self.zeros is None else [replace(view, zeros=self.zeros)]
         return (

@@ -20,7 +20,7 @@ from sr._data.repeats import drop_copied_rows
 from sr._fitting.likelihoods import Likelihood
 from sr._fitting.refitting import refit
 from sr._formula.symbolic import rewrite
-from sr._formula.tree import ONE, rooted
+from sr._formula.tree import ONE, columns, rooted
 from sr._growing.regression import list_regressions
 from sr._scoring.noise.drift import find_series_axis
 from sr._search.bare_search import BareSearch, find_bare_view
@@ -29,7 +29,7 @@ from sr._search.consulting import Entry, consult
 from sr._search.finalists.forms import fit_form, start_template
 from sr._search.problem import Problem
 from sr._search.proposing import Proposal
-from sr._search.stopping import LAW_FOUND
+from sr._search.stopping import LAW_FOUND, ONLY_NOISE
 from sr._search.track import Track
 from sr._search.view import View
 from sr._search.wild_rows import find_tame_view
@@ -52,8 +52,13 @@ class Search:
     number of workers changes nothing.
     """
 
-    def __init__(self, problem: Problem, notes: Sequence[str] = ()) -> None:
-        """`notes` are the workers', which may still grow."""
+    def __init__(
+        self, problem: Problem, notes: Sequence[str] = (), wider: "Search | None" = None
+    ) -> None:
+        """`notes` are the workers', which may still grow.
+
+        After a `wider` search, this has the columns that it needed and what it left of the limits.
+        """
         self.problem, self.notes, settings = problem, notes, problem.settings
         self.began, self.end = time.monotonic(), Deadline(settings.time_limit or math.inf)
         spare = estimate_finishing_time(
@@ -63,6 +68,9 @@ class Search:
         self.evaluations = problem.earlier.evaluations if problem.earlier else 0
         self._budget = self.evaluations + (settings.max_evaluations or math.inf)
         self._generator = np.random.default_rng([settings.seed, self.evaluations])
+        if wider:
+            self.began, self.end, self.deadline = wider.began, wider.end, wider.deadline
+            self.evaluations = wider.evaluations
         self._verdict: str | None = None
         self._has_narrowed = False
         self._entries: dict[tuple[bytes, tuple[int, ...]], list[Entry]] = {}
@@ -70,15 +78,18 @@ class Search:
         data = problem.draw_searched_rows(self._generator)
         # Counts and classes recur by chance.
         data = data if isinstance(problem.loss, Likelihood) else drop_copied_rows(data)
-        axis = find_series_axis(data.X)
-        data = data.take(np.lexsort((data.y, *data.X.T[::-1])))  # so their order changes nothing
+        only = wider.list_needed_columns() if wider else None
+        X = data.X[:, only] if only else data.X
+        axis = find_series_axis(X)
+        axis = only[axis] if only and axis is not None else axis
+        data = data.take(np.lexsort((data.y, *X.T[::-1])))  # so their order changes nothing
         deadline = Deadline(_SHARE_FOR_GUESSES * self.end.left)
         self.guesses = [
             fit_form(guess, data, problem.loss, self._generator, deadline).expression()
             for guess in problem.guesses
         ]
         known = self.guesses + _list_earlier_formulas(problem)
-        views = problem.list_views(data, known)[: None if settings.search else 1]
+        views = problem.list_views(data, known, only)[: None if settings.search else 1]
         seeds = [(expression, "guess") for expression in known]
         self._first = rooted(ONE)
         if problem.template:
@@ -126,6 +137,21 @@ class Search:
             count = TUNING.named_models // (20 if track.archive.best.error <= TUNING.exact else 1)
             self._entries[key] = consult(self.problem, view, count, Deadline(self.end.left / 3))
         return self._entries.get(key, [])
+
+    def list_needed_columns(self) -> list[int] | None:
+        """The columns that leave only noise, if there are others and nothing else reads those."""
+        view, problem = self.track.view, self.problem
+        read = sorted({view.columns[column] for column in columns(self.track.archive.best.tree)})
+        is_bound = (
+            problem.template or problem.settings.dimensionless or problem.constraint.find(Requires)
+        )
+        is_done = self._verdict == ONLY_NOISE and view.is_complete and not is_bound
+        return read if is_done and 0 < len(read) < len(view.columns) else None
+
+    def or_else(self, wider: "Search") -> "Search":
+        """This search, unless the wider one before it did clearly better."""
+        wider.evaluations = self.evaluations
+        return self if self.track.price() < wider.track.price() + TUNING.rivalry else wider
 
     @property
     def stop_reason(self) -> str:

@@ -45,10 +45,16 @@ def solve(problem: Problem, observer: Observer = NOBODY) -> Law:
         return solve_given(problem)
     from sr._search.finishing import finish
 
-    return finish(run_search(problem, observer))  # choose
+    search = run_search(problem, observer)
+    if search.list_needed_columns():
+        # An idle column should have no say among formulas that fit alike.
+        search = run_search(problem, observer._replace(on_interim=None), search).or_else(search)
+    return finish(search)  # choose
 
 
-def run_search(problem: Problem, observer: Observer = NOBODY) -> "Search":
+def run_search(
+    problem: Problem, observer: Observer = NOBODY, wider: "Search | None" = None
+) -> "Search":
     """Propose and fit trees until there is a reason to stop. Compiling is not timed."""
     # These import torch, which a typed form does without.
     from sr._search.checking import fit_and_check
@@ -62,7 +68,7 @@ def run_search(problem: Problem, observer: Observer = NOBODY) -> "Search":
     with start_workers(settings.n_jobs, settings.scheduler) as workers:
         if settings.search:
             workers.wake(load)
-        search = Search(problem, workers.notes)  # D
+        search = Search(problem, workers.notes, wider)  # D
         pipeline = partial(workers.pipeline, lead=search.get_lead, deadline=search.deadline)
         stop, interim = observer.stop or Stop(), Deadline(observer.seconds)
         stop.is_watched = True

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from sr._constraints.base import Requires
 from sr._data.sampling import space_rows
 from sr._fitting.refitting import bring_to_one_scale, linearise, refit
+from sr._fitting.sample import SampleSet
 from sr._formula.tree import ONE, Tree, columns, rooted
 from sr._growing.assembling import Rules
 from sr._growing.templates import take_out_part
@@ -71,7 +73,7 @@ class Track:
         if turn == 0 and keeper.sample.X.shape[1] > 1 and not self.view.template:
             keeper.seed_sums(rooted(ONE))
         parent, piece = self.archive.pick_parent(generator, keeper.is_noisy, has_law(keeper)), None
-        tree, rows = parent.tree, linearise(parent.tree, keeper.sample)
+        tree, rows = parent.tree, self._hand_out(linearise(parent.tree, keeper.sample))
         if self.view.template:
             trusts_others = turn >= 0 and generator.random() < TUNING.trust_in_parts
             part = turn // len(self._batches) % self._parts
@@ -113,7 +115,22 @@ class Track:
         is_detailed = proposal.subproblem.start or keeper.sample.outcomes or keeper.is_noisy
         rows = keeper.sample if is_detailed else keeper.screening
         allowed = rules if scope.settings.search else None
-        return Screening(proposal, rows, keeper.sample, generator, allowed, self._deadline)
+        return Screening(
+            proposal,
+            self._hand_out(rows),
+            self._hand_out(keeper.sample),
+            generator,
+            allowed,
+            self._deadline,
+        )
+
+    def _hand_out(self, rows: SampleSet) -> SampleSet:
+        """The rows for a job. It learns a short file's units only if a pattern is left for long.
+
+        Units hint at exact laws, such as x + sin(y). Among noisy rivals they should have no say.
+        """
+        is_stuck = self.turn >= TUNING.late_turn and not self.keeper.inspect().is_noise
+        return replace(rows, units=None) if self.view.is_short_file and not is_stuck else rows
 
     def delegate(self) -> Checker | None:
         """The standards by which a worker may check its own fits, once they change slowly."""
@@ -165,6 +182,7 @@ class Track:
 
 def _find_scope(view: View, problem: Problem, generator: np.random.Generator) -> Scope:
     rows = view.sample.at_most(TUNING.described_rows, generator)
+    rows = replace(rows, units=None) if view.is_short_file else rows
     table = None if view.template else rows if rows.is_plain else bring_to_one_scale(rows)
     dimensions = None
     if problem.units and not view.template:

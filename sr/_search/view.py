@@ -112,6 +112,11 @@ class View:
         """Whether the target has fewer digits than a float holds."""
         return is_rounded(self.y)
 
+    @property
+    def is_short_file(self) -> bool:
+        """Whether it looks like a table of measurements, which many formulas may fit alike."""
+        return self.is_rounded and len(self.y) <= TUNING.growing_rows
+
     def make_judge(self, rows: SampleSet) -> Judge:
         """The judge of trees on some of the view's rows."""
         axis = self.columns.index(self.axis) if self.axis in self.columns else None

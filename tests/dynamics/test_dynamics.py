@@ -18,6 +18,7 @@ from sr._dynamics.finishing import finish_system, shorten_steps
 from sr._dynamics.series import Series, Trajectory, estimate_curve
 from sr._dynamics.shooting import Shooter
 from sr._errors import InputError
+from sr._formula.spelling import complexity
 from sr._formula.symbolic import from_sympy
 
 x0, x1, u0 = sympy.symbols("x0 x1 u0")
@@ -53,6 +54,19 @@ def test_a_noisy_system_is_found_with_errors_that_cover(model):
     constants = [c for equation in model.summary()["equations"] for c in equation["constants"]]
     assert all(0 < c["standard_error"] < 0.02 * abs(c["value"]) for c in constants)
     np.testing.assert_allclose(model.simulate([2, 2], T), run(hunt, [2, 2]), atol=0.1)
+
+
+def test_a_state_that_every_term_has_is_taken_out():
+    def compete(_, y):
+        return y * ([0.9, 0.6] - np.array([[0.23, 0.11], [0.07, 0.31]]) @ y)
+
+    series = Series("t", ("x0", "x1"), (), (Trajectory("", T, run(compete, [0.2, 0.1])),))
+    estimates = Estimates(series, 1, False)
+    shooter = Shooter(estimates)
+    rates = 0.9 * x0 - 0.23 * x0**2 - 0.11 * x0 * x1, 0.6 * x1 - 0.07 * x0 * x1 - 0.31 * x1**2
+    sides = [from_sympy(rate, [x0, x1]) for rate in rates]
+    finished = finish_system(sides, shooter, shooter.starts, estimates)
+    assert [complexity(model.form) for model in finished.models] == [11, 11]
 
 
 def test_a_system_is_saved_pickled_and_exported(model, tmp_path):

@@ -144,3 +144,13 @@ def test_errors_allow_for_drift_along_a_column_that_the_formula_does_not_read():
     X = np.column_stack([np.arange(200.0), np.sin(np.arange(200) / 9)])
     noise = np.convolve(generator.normal(0, 0.05, 400), 0.8 ** np.arange(201), "valid")
     assert fitted(X, 3 * X[:, 1] + noise, form="a*x1").summary()["noise_kind"] == "drift"
+
+
+def test_neither_a_unit_nor_an_idle_column_has_a_say_among_rivals():
+    generator = np.random.default_rng(4)
+    X = generator.uniform(1, 9, (20, 3)).round(2)
+    y = generator.normal(X[:, 0] * np.tanh(X[:, 1] / 4) / (2 + X[:, 0]), 0.02).round(3)
+    tables = X[:, :2], X[:, :2] * [4, 1], X[:, [2, 0, 1]]
+    plain, scaled, wider = (fitted(table, y, handbook=False) for table in tables)
+    assert scaled.summary()["evaluations"] == plain.summary()["evaluations"]
+    assert [each["rmse"] for each in wider.front()] == [each["rmse"] for each in plain.front()]

@@ -108,7 +108,7 @@ def _fit(flow: Flow, model: Model, blocks: Blocks, problem: Problem, settings: S
         )  # fmt: skip
         return law, settled.weighing
 
-    wishes = problem.wishes._replace(units=units[1], form=units[2])
+    wishes = problem.wishes._replace(units=units[1], form=units[2], tests_sharing=False)
     return blocks.fit(fit, replace(problem, wishes=wishes))
 
 
@@ -180,7 +180,7 @@ def _take_side(formula: Formula, side: Model, rmse: float, r2: float, _: int) ->
     )
     return formula._replace(
         expression=whole.model.expression(), complexity=complexity(side.form), rmse=rmse, r2=r2,
-        digits=min(formula.digits, 7), uncertainty=whole, groups=tuple(groups), sharing=(),
+        digits=min(formula.digits, 7), uncertainty=whole, groups=tuple(groups),
     )  # fmt: skip
 
 

@@ -52,7 +52,8 @@ def choose(finalists: list[Finalist], X: np.ndarray, support: float = 0.0) -> Ch
 
 def _lay_out_front(chosen: Formula, formulas: list[Formula]) -> tuple[Formula, ...]:
     # The choice weighs rows by their noise, so another may be simpler and better by RMSE alone.
-    simpler = [f for f in formulas if f.complexity < chosen.complexity and f.rmse > chosen.rmse]
+    least = (1 + 1e-6) * chosen.rmse  # or it is the choice in another spelling
+    simpler = [f for f in formulas if f.complexity < chosen.complexity and f.rmse > least]
     longer = [f for f in formulas if f.complexity > chosen.complexity and chosen.r2 < 1]
     # With more constants than rows to spare, any formula fits.
     longer = [f for f in longer if f.uncertainty.freedom > len(f.uncertainty.errors)]
