@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 from benchmark_tables import judge, read_table
 
+from sr import Reconstructor
 from sr._evaluation.forcing import forced
 from sr._evaluation.recovery import Protocol, recover
 from sr._evaluation.suites import Problem, read_suite
@@ -160,6 +161,26 @@ def compare_fits(
     print(f"The median of each problem's own ratio is {ratio:.3f}")
 
 
+class FirstVariable(Reconstructor):
+    """Whatever the matrix says. Naming a reconstructor also silences the handbook."""
+
+    def tree(self, source, fixed):
+        tree = np.zeros_like(fixed)
+        tree[0, source.graph.rows + 1] = 1
+        return tree
+
+    def trees(self, source, fixed, count, generator=None):
+        yield self.tree(source, fixed)
+
+
+def control(arguments: argparse.Namespace, helpers: Workers) -> None:
+    problems = read_suite(arguments.suite)[:: arguments.every]
+    protocol = Protocol(Settings(10, reconstructor=FirstVariable()), 1000, 0.0)
+    results = recover(problems, protocol, helpers, None)
+    seconds = [result.seconds for result in results if result.outcome == "recovered"]
+    print(f"{len(seconds)} of {len(problems)} recovered, in a median of {np.median(seconds):.2f} s")
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--checkpoint", type=Path)
@@ -176,6 +197,10 @@ if __name__ == "__main__":
     command.add_argument("index", type=Path)
     command.add_argument("--evaluations", type=int, default=512)
     command.set_defaults(run=curves)
+    command = commands.add_parser("control", help="the laws that are recovered if R has no say")
+    command.add_argument("suite", type=Path)
+    command.add_argument("--every", type=int, default=1)
+    command.set_defaults(run=control)
     arguments = parser.parse_args()
     with start_workers(arguments.jobs) as helpers:
         arguments.run(arguments, helpers)

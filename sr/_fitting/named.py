@@ -12,7 +12,7 @@ import sympy
 
 from sr._fitting.kernel import descent
 from sr._fitting.kernel.program import FIXED, FREE, LINEAR, Program, flatten
-from sr._fitting.periodogram import find_waves
+from sr._fitting.periodogram import find_plane_wave, find_waves
 from sr._fitting.sample import SampleSet
 from sr._formula.model import Model, evaluate_expression
 from sr._formula.template import Template
@@ -157,6 +157,7 @@ class NamedFitter:
         shares = (shares + generator.random(shares.shape)) / count
         starts, some = np.ones((len(ranges), count)), 2 * count // 3
         roles = ((role, columns) for record, columns in named for role in record.parsed_roles)
+        axes: dict[int, np.ndarray] = {}  # of the frequencies
         for index, (role, columns) in enumerate(roles):
             kind, quantity = role
             if not role.is_linear:
@@ -167,11 +168,13 @@ class NamedFitter:
                 at = self._measure(quantity, columns)[0][rows]
                 starts[index, :some] = at + (starts[index, :some] - at) / 100
             elif kind == FREQUENCY:
-                waves = find_waves(
-                    self._measure(quantity, columns)[0], signal * sample.scales, _WAVES
-                )
+                axes[index] = self._measure(quantity, columns)[0]
+                waves = find_waves(axes[index], signal * sample.scales, _WAVES)
                 found = [wave.frequency for wave in waves] or starts[index]
                 starts[index, :some] = generator.choice(found, some)
+        if len(axes) == 2 and len(named[0].columns) > 1:  # a plane wave shows along neither axis
+            x, t = axes.values()
+            starts[list(axes), :some] = find_plane_wave(x, t, signal * sample.scales)[:, None]
         if earlier and earlier.named == named:
             starts[:, 0] = earlier.constants
         elif earlier:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 _TRIALS_A_CYCLE = 4
+_PLANE_CYCLES = 40
 
 
 class Wave(NamedTuple):
@@ -46,6 +47,16 @@ def find_waves(x: np.ndarray, signal: np.ndarray, count: int = 1) -> list[Wave]:
         phase = math.pi / 2 - np.angle(signal @ np.exp(1j * frequency * x))
         waves.append(Wave(float(frequency), float(phase), at))
     return waves
+
+
+def find_plane_wave(x: np.ndarray, t: np.ndarray, signal: np.ndarray) -> np.ndarray:
+    """The sizes of the two frequencies of the strongest wave along two axes at once."""
+    trials = np.arange(1, _TRIALS_A_CYCLE * _PLANE_CYCLES) * math.tau / _TRIALS_A_CYCLE
+    first, second = trials / np.ptp(x), np.append(trials, -trials) / np.ptp(t)
+    signal = signal / (np.linalg.norm(signal) + 1e-300)
+    sums = np.abs(sum_waves(signal, np.outer(first, x), np.outer(second, t)))
+    row, column = np.unravel_index(sums.argmax(), sums.shape)
+    return np.abs([first[row], second[column]])
 
 
 def _turn(phases: np.ndarray) -> np.ndarray:

@@ -23,6 +23,8 @@ class Range(NamedTuple):
     #: How far it might as well have been from its value, if the ends do not tell.
     width: float = 0.0
     bounds: tuple[float, float] = (-math.inf, math.inf)
+    #: Whether it comes round, so that no value lies outside.
+    is_angle: bool = False
 
     def draw(self, shares: np.ndarray) -> np.ndarray:
         """The value at each share of the range."""
@@ -33,7 +35,8 @@ class Range(NamedTuple):
 
     def measure_excess(self, value: float) -> float:
         """How far a value lies outside, in widths."""
-        return max(self.low - value, value - self.high, 0.0) / (self.find_width(value) or 1.0)
+        excess = 0.0 if self.is_angle else max(self.low - value, value - self.high, 0.0)
+        return excess / (self.find_width(value) or 1.0)
 
 
 class Distances(NamedTuple):
@@ -77,7 +80,8 @@ class Axis(NamedTuple):
     finest: float
     least: float
     most: float
-    levels: int
+    #: The usual step from one value to the next, which is short where the rows come in clusters.
+    gap: float
 
     @classmethod
     def of(cls, values: np.ndarray) -> "Axis | None":
@@ -89,7 +93,8 @@ class Axis(NamedTuple):
         low, high, sizes = float(levels[0]), float(levels[-1]), np.sort(np.abs(levels[levels != 0]))
         # Doses and times are often spaced by factors, and then resolve most near their start.
         finest = min((high - low) / min(len(levels), 100), levels[1 + len(levels) // 10] - low)
-        return cls(low, high, float(finest), sizes[len(sizes) // 20], sizes[-1], len(levels))
+        gap = min((high - low) / max(len(levels), 3), float(np.median(np.diff(levels))))
+        return cls(low, high, float(finest), sizes[len(sizes) // 20], sizes[-1], gap)
 
     @property
     def span(self) -> float:
@@ -105,7 +110,7 @@ NUMBERS: dict[str, Expected] = {
     "steepness": Distances(0.3, 5, width=3),
     "ratio": Distances(0.03, 30),
     "share": Range(0, 1, 1, bounds=(0, 1)),
-    PHASE: Range(-math.pi, math.pi, width=1),
+    PHASE: Range(-math.pi, math.pi, width=1, is_angle=True),
 }
 ALONG_AN_AXIS: dict[str, Callable[[Axis], Expected]] = {
     LEVEL: lambda y: Range(y.low, y.high, width=y.span / 2),
@@ -115,7 +120,7 @@ ALONG_AN_AXIS: dict[str, Callable[[Axis], Expected]] = {
     "scale": lambda x: Distances(x.least / 3, 3 * x.most),
     RATE: lambda x: Distances(0.2 / x.span, 2 / x.finest),
     "trend": lambda x: Distances(0.2 / x.span, 1 / x.finest, side=0),
-    FREQUENCY: lambda x: Distances(4 / x.span, math.pi * max(x.levels, 3) / x.span),
+    FREQUENCY: lambda x: Distances(4 / x.span, math.pi / x.gap),
     "lower limit": lambda x: Distances(x.span / 100, 3 * max(x.span, x.most), -1, x.low),
     "upper limit": lambda x: Distances(x.span / 100, 3 * max(x.span, x.most), 1, x.high),
 }

@@ -54,7 +54,8 @@ def test_a_wave_shows_in_a_few_clustered_rows():
     generator = np.random.default_rng(0)
     t = np.sort((generator.uniform(0, 200, (6, 1)) + generator.uniform(0, 5, (6, 4))).ravel())
     y = generator.normal(7 + 30 * np.sin(1.7 * t + 1), 3)
-    model = fitted(t[:, None], y, max_evaluations=500)
+    model = fitted(t[:, None] + 13_000, y, max_evaluations=500)
+    assert model.summary()["models"][0]["name"] == "wave + constant"
     [wave] = model.sympy().atoms(sympy.sin)
     assert abs(float(wave.args[0].diff(x))) == pytest.approx(1.7, abs=0.01)
 

@@ -171,7 +171,7 @@ def _list_allowed(entries: list[ScoredEntry], best: Scored) -> list[ScoredEntry]
 
 def _comes_near(scored: Scored, best: Scored) -> bool:
     y, scales = scored.rows.y, scored.rows.scales
-    spread = np.mean(np.square((y - np.average(y, weights=scales**2)) * scales))
+    spread = np.mean(np.square((y - np.average(y, weights=(scales / scales.max()) ** 2)) * scales))
     is_near = scored.fit.error < max(TUNING.near_misfit**2 * spread, 2 * best.fit.error)
     return bool(is_near and best.fit.error > TUNING.rounded_digits)
 
