@@ -45,9 +45,13 @@ class FinalFitter:
 
     @property
     def support(self) -> float:
-        """The nats by which all the laws that were scored are likelier than the best alone."""
+        """The nats by which all the laws that were scored are likelier than the best alone.
+
+        A table's columns share the chance that it has a law, so each more of them lessens this.
+        """
         costs = [each.fit.cost for each in (*self._laws, *(e.scored for e in self._entries))]
-        return min(costs) + float(logsumexp(np.negative(costs))) if costs else 0.0
+        together = min(costs) + float(logsumexp(np.negative(costs))) if costs else 0.0
+        return together - math.log(len(self._problem.data.inputs))
 
     def list_finalists(self, deadline: Deadline) -> list[Finalist]:
         """Finish as many as the time allows, the best first; and the constant."""
