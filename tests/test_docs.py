@@ -51,7 +51,16 @@ def test_each_example_script_finds_what_it_simulates(path, capsys):
 
 @pytest.mark.parametrize(
     "name",
-    ["tutorial", "peaks", "dose-response", "quantities", "mechanisms", "complex", "implicit"],
+    [
+        "tutorial",
+        "peaks",
+        "dose-response",
+        "many-runs",
+        "quantities",
+        "mechanisms",
+        "complex",
+        "implicit",
+    ],
 )
 def test_a_jobs_commands_run_and_print_what_its_page_shows(sr, name):
     shutil.copytree(ROOT / "data", "data", ignore=shutil.ignore_patterns("corpus"))
