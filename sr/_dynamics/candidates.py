@@ -40,7 +40,7 @@ def list_candidates(searches: Sequence[Search], estimates: Estimates) -> list[li
     # A term of one equation may be a flow into another, whose own search has missed it.
     leaders = [own[place] for place in range(2) for own in found if place < len(own)]
     return [
-        rank(state, [*own, *list_starts(problem.data, leaders)]) or [rooted(ONE, 1e-12)]
+        rank(state, [*own, *list_starts(problem.data, state, leaders)]) or [rooted(ONE, 1e-12)]
         for state, (own, problem) in enumerate(zip(found, problems))
     ]
 

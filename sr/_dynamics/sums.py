@@ -43,13 +43,16 @@ def spread_terms(side: Tree) -> Tree:
     return rooted(vertex(SUM, sorted(terms, key=lambda edge: edge.child.structure)))
 
 
-def list_starts(data: Dataset, found: Sequence[Tree]) -> Iterator[Tree]:
+def list_starts(data: Dataset, state: int, found: Sequence[Tree]) -> Iterator[Tree]:
     """The sums of each number of terms that fit estimated rates best, from ever more terms.
 
     `found` are right-hand sides that the searches have given, for this state or another.
     """
     scales, pools = data.weights**0.5, [_list_monomials(len(data.inputs), d) for d in (1, 2, 3)]
     pools.append([*pools[1], *_list_bends(data.X)])
+    pools += [
+        [times(term, {variable(state): 1.0}) for term in pool] for pool in pools[:2]
+    ]  # growth
     pools.append(_pool_terms(list(map(spread_terms, found)), 0, data.X, pools[1]))
     for terms in pools:
         atoms = np.array([evaluate(term, data.X) * scales for term in terms])
