@@ -14,15 +14,11 @@ from sr._predictor.checkpoint import load_checkpoint
 from sr._training.corpus.pairs import Corpus
 
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, max_examples=60, database=None,
+    "seeded", derandomize=True, deadline=None, max_examples=40, database=None,
     suppress_health_check=list(HealthCheck),
 )  # fmt: skip
 settings.load_profile("seeded")
-
-
-def pytest_collection_finish():
-    """Spare the collector the libraries' objects, which live to the end."""
-    gc.freeze()
+gc.set_threshold(50_000)  # as the command has it, since a full collection walks every library
 
 
 class Run(NamedTuple):

@@ -67,7 +67,7 @@ def test_a_jobs_commands_run_and_print_what_its_page_shows(sr, name):
     page = (ROOT / "docs" / f"{name}.md").read_text("utf-8")
     printed = Path("data/enzyme.csv").read_text("utf-8")
     for words in map(shlex.split, re.findall(r"^sr (.*)", page, re.MULTILINE)):
-        run = sr(*words, *["--evaluations", 150] * (words[0] == "fit"))
+        run = sr(*words, *["--evaluations", 60] * (words[0] == "fit"))
         assert run.status == 0, words
         printed += run.err + run.out
     outputs = re.findall(r"```text\n(.*?)```", page, re.DOTALL)

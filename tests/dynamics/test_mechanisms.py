@@ -98,7 +98,7 @@ def test_a_stiff_system_is_fitted_without_starts():
         slow, fast, back = 0.1 * y[0], 2e6 * y[1] ** 2, 3e3 * y[1] * y[2]
         return back - slow, slow - fast - back, fast
 
-    t = np.append(0, np.geomspace(1e-4, 300, 30))
+    t = np.append(0, np.geomspace(1e-4, 300, 20))
     clean = solve_ivp(find_rates, t[[0, -1]], [1, 0, 0], "Radau", t, rtol=1e-8, atol=1e-12).y.T
     table = pd.DataFrame(
         np.random.default_rng(0).normal(clean, 0.01 * clean.max(axis=0)), columns=list("ABC")

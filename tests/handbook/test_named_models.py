@@ -11,13 +11,18 @@ from scipy.special import voigt_profile
 from strategies import fitted
 
 from sr import SymbolicRegressor
+from sr._fitting.fits import Fit
+from sr._fitting.judging import Scored
+from sr._fitting.sample import SampleSet
 from sr._formula.graph import Graph
 from sr._formula.matrix import from_matrix, to_matrix
 from sr._formula.normal import normal_form
+from sr._formula.tree import ONE, rooted
 from sr._handbook.named import find_record
 from sr._handbook.records import list_built_in
 from sr._reconstructors.handbook import Handbook
 from sr._reconstructors.source import FixedMatrix
+from sr._search.finalists.named_models import _comes_near
 
 DOSES = np.append(0, np.geomspace(0.03, 100, 13))
 SHIFTS = np.linspace(1200, 1700, 300)
@@ -176,3 +181,9 @@ def test_a_power_law_in_many_columns_is_found_without_units():
     assert powers == pytest.approx([1.73, 1.73, 0.73, 0.27], abs=0.06)
     assert model.sympy().is_Mul
     assert not model.sympy().atoms(sympy.Function, sympy.Add)
+
+
+def test_a_model_whose_values_dwarf_the_rows_is_not_near():
+    y, fit = np.arange(1.0, 9), Fit(rooted(ONE), 1.0, 1, 0.0)
+    huge, close = (SampleSet(y[:, None], y, np.full(8, scale)) for scale in (1e-200, 0.2))
+    assert not _comes_near(Scored(fit, huge), Scored(fit._replace(error=0.01), close))

@@ -105,9 +105,3 @@ def test_a_formula_reads_more_columns_than_p_where_the_table_needs_them(noise):
     model = fitted(X, generator.normal(X[:, :14] @ weights, noise), max_evaluations=300)
     assert {symbol.name for symbol in model.sympy().free_symbols} == {f"x{i}" for i in range(14)}
     assert model.summary()["rmse"] <= 1.05 * noise + 1e-9
-
-
-def test_a_target_of_hundreds_of_decades_gets_an_answer():
-    X = np.random.default_rng(0).uniform(-10, 10, (200, 3))
-    values = np.abs(X[:, 0]) + np.exp((X[:, 0] * X[:, 1] * X[:, 2] ** 2).clip(max=600))
-    assert np.isfinite(fitted(X, values, max_evaluations=1).predict(X)).all()

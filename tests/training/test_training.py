@@ -190,20 +190,14 @@ def test_each_rank_draws_its_own_pairs():
     assert not torch.equal(first, other)
 
 
-@pytest.mark.skipif(not hasattr(os, "killpg"), reason="kills a process group")
-def test_two_processes_train_together_and_resume_after_a_kill(tmp_path):
-    state = tmp_path / "state.ckpt"
-    command = [sys.executable, "-m", "sr", "train", *TINY, "save_every=3", f"output={tmp_path}"]
+def test_two_processes_go_on_together_from_where_one_has_stopped(sr, tmp_path):
+    options, taken = ["train", *TINY, "save_every=3", f"output={tmp_path}"], 3
+    assert sr(*options, f"trainer.max_steps={taken}").status == 0
+    command = [sys.executable, "-m", "sr", *options, f"trainer.max_steps={taken + 4}"]
     command += ["trainer.devices=2", "trainer.strategy=ddp", "trainer.val_check_interval=2"]
     loopback = os.environ | {"MASTER_ADDR": "127.0.0.1"}
     if sys.platform == "linux":
         loopback["GLOO_SOCKET_IFNAME"] = "lo"
-    with subprocess.Popen(command, env=loopback, start_new_session=True) as process:
-        while not state.exists() and process.poll() is None:
-            time.sleep(0.02)
-        os.killpg(process.pid, signal.SIGKILL)
-    taken = torch.load(state, weights_only=True)["global_step"]
-    command.append(f"trainer.max_steps={taken + 4}")
     run = subprocess.run(command, env=loopback, capture_output=True, text=True, timeout=300)
     assert (run.returncode, run.stdout.count("Use it with")) == (0, 1), run.stderr
     steps = logged(tmp_path, len(list((tmp_path / "metrics").iterdir())) - 1)

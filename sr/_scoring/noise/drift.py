@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.linalg.lapack import dtbtrs
 from scipy.special import logsumexp, softmax
 
 from sr._scoring.noise.base import Correlated, Noise
@@ -44,13 +45,11 @@ class Drift(Correlated):
         return residuals
 
     def correlate(self, basis: np.ndarray) -> np.ndarray:
-        from scipy.signal import lfilter  # slow to import, and seldom needed
-
-        basis = basis[self._order]
-        half = sum(
-            weight * basis.T @ (lfilter([1.0], [1.0, -share], basis, axis=0) - basis / 2)
-            for share, weight in zip(_SHARES, self._chances * self._variances)
-        )
+        basis, half = basis[self._order], 0.0
+        for share, weight in zip(_SHARES, self._chances * self._variances):
+            # Each row is the share of the one before, and its own part.
+            bands = np.repeat([[1.0], [-share]], len(basis), axis=1)
+            half += weight * basis.T @ (dtbtrs(bands, basis, uplo="L")[0] - basis / 2)
         return np.asarray(half + np.transpose(half))
 
 
