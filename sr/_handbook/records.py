@@ -14,6 +14,7 @@ from sr._errors import InputError
 from sr._formula.model import Model, Parameter, make_complex
 from sr._formula.normal import normal_form
 from sr._formula.parser import Form, parse_form
+from sr._formula.primitives import SUM
 from sr._formula.symbolic import (
     column_symbols,
     columns_read,
@@ -21,7 +22,7 @@ from sr._formula.symbolic import (
     find_degree,
     from_sympy,
 )
-from sr._formula.tree import Tree
+from sr._formula.tree import ONE, Edge, Tree, substitute, variable, vertex
 from sr._handbook.roles import ALONG_AN_AXIS, AMPLITUDE, LEVEL, NUMBERS, PLACE, WIDTH
 
 MOST_INPUTS = 4
@@ -93,9 +94,14 @@ class Record:
     @cached_property
     def tree(self) -> Tree:
         """In normal form, with numbers that are all different and none of them round."""
-        numbers = tuple(1.0625 + index / 7 for index in range(len(self.roles)))
-        expression = Model(self.parsed.expression, numbers).expression()
-        return normal_form(from_sympy(expression, column_symbols(len(self.inputs))))
+        form, inputs = self.parsed.expression, column_symbols(len(self.inputs))
+        numbers = {c: 1.0625 + i / 7 for i, c in enumerate(constant_symbols(len(self.roles)))}
+        # sympy is slow to put numbers in, so it gets only those that are exponents.
+        exponents = (each.exp for each in form.atoms(sympy.Pow) if not columns_read(each.exp))
+        form = form.xreplace({each: each.subs(numbers) for each in exponents if each.free_symbols})
+        levels = (vertex(SUM, [Edge(ONE, number)]) for number in numbers.values())
+        leaves = [*map(variable, range(len(inputs))), *levels]
+        return normal_form(substitute(from_sympy(form, [*inputs, *numbers]), leaves))
 
     @cached_property
     def is_peak(self) -> bool:

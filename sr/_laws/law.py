@@ -261,7 +261,7 @@ class Law(NamedTuple):
             raise InputError(f"The interval's level is {level:g}. Give a share such as 0.95.")
         formula = self.member(index)
         # Where the noise has a floor and a slope, the rows at one end say little about the other.
-        halves = 2 if with_noise and self.noise == "relative" else 1
+        halves = 2 if with_noise and self.noise_kind == "growing" else 1
         reach = find_reach(formula.uncertainty.freedom // halves, level)
         values = formula.evaluate(X, groups)[0]
         widths = reach * self._mix_doubts(X, index, groups, with_noise)

@@ -140,6 +140,15 @@ def test_a_label_in_one_row_only_is_refused(sr):
     assert sr("fit", "t.csv", "--by", "run").refused("'typo' has one row only")
 
 
+def test_a_stored_model_keeps_its_interval_under_relative_noise(tmp_path):
+    text = (SAMPLES / "model-2-groups.json").read_text("utf-8")
+    (path := tmp_path / "m.json").write_text(text.replace('"absolute"', '"relative"'), "utf-8")
+    model, row = SymbolicRegressor.load(path), pd.DataFrame({"batch": ["old"], "substrate": [1]})
+    (low, high), deviation = model.predict_interval(row), model.predict(row, return_std=True)[1]
+    assert model.summary()["noise"] == "relative"
+    assert (high - low) / 2 / deviation == pytest.approx(2.086, abs=1e-3)  # Student's, for 24 - 4
+
+
 def test_a_stored_model_with_groups_and_units_opens():
     model = SymbolicRegressor.load(SAMPLES / "model-2-groups.json")
     rows = pd.DataFrame({"batch": ["fresh", "old"], "substrate": [1e6, 0.913]})
