@@ -188,7 +188,7 @@ def _print_system(dynamics: "Dynamics") -> None:
     for name, law in zip(dynamics.frame.states, laws):
         if name not in dynamics.frame.hidden:
             fit = f"RMSE {law.chosen.rmse:.4g}, R² {law.chosen.r2:.7g}"
-            lines.append(f"The trajectory of {name}: {fit}")
+            lines.append(f"The trajectory of {name}: {fit}; {law.verdict}")
     for run, start in () if dynamics.is_given else dynamics.summary()["starts"].items():
         values = ", ".join(f"{name} = {value:.5g}" for name, value in start.items())
         lines.append(f"Fitted start of {run}: {values}")

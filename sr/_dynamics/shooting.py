@@ -17,6 +17,7 @@ from sr._dynamics.integration import compile_system, integrate
 from sr._fitting.groups import GroupFitter, Split
 from sr._fitting.sample import SampleSet
 from sr._formula.tree import Tree, rooted, variable
+from sr._scoring.verdict import Verdict, judge_trajectory
 
 _TURNS_A_STRETCH = 3
 _LEAST_ROWS, _LEAST_TURNS, _USUAL_STRETCHES = 6, 0.5, 15  # of the shortest stretches
@@ -31,6 +32,8 @@ _FEWEST_WITNESSES = 20, 6
 _STEP_ERROR, _LEAST_FLOOR, _INPUT_FLOOR = 0.03, 1e-7, 1e-4
 #: The systematic error of an ordinary instrument, likewise.
 _DRIFT = 0.01
+#: What the integration may leave of rows without noise, likewise.
+_EXACT = 1e-3
 
 
 class Shot(NamedTuple):
@@ -150,6 +153,12 @@ class Shooter:
                 own = rows[:, len(sizes) : -1]
                 rows -= own @ np.linalg.lstsq(own, rows)[0]
         return table[:, : len(sizes)], table[:, -1]
+
+    def reach_verdict(self, shot: Shot, state: int, constants: int) -> Verdict:
+        """On what a fit leaves of one state, whose equation has so many constants."""
+        rows = self._seen[1] == state
+        y, values, scales = self.sample.y[rows], shot.split.values[rows], self.sample.scales[rows]
+        return judge_trajectory(y, values, scales, constants, _EXACT if self.is_clean else 0.0)
 
     def _start(self, fitter: GroupFitter, constants: np.ndarray, starts: np.ndarray) -> Split:
         table = np.hstack([np.tile(constants, (len(starts), 1)), starts])

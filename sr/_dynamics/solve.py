@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sr._data.sampling import root_mean_square, space_rows
+from sr._data.sampling import space_rows
 from sr._data.tables.table import find_name
 from sr._dynamics.candidates import keeps_constraints, list_candidates
 from sr._dynamics.estimates import Estimates
@@ -34,6 +34,7 @@ from sr._errors import InputError
 from sr._formula.tree import evaluate, rooted, variable
 from sr._laws.formula import Formula
 from sr._laws.law import Law
+from sr._scoring.verdict import Verdict
 from sr._search.finalists.forms import add_units, to_candidate
 from sr._search.finishing import warm_up
 from sr._search.problem import Problem, pose
@@ -180,12 +181,14 @@ def _conclude(
             time.monotonic() - began,
             tuple(rivals.values())[::-1], "absolute", None, (), (), (), problem.data.units,
         )  # fmt: skip
-        laws.append(law)
+        constants = len(formula.uncertainty.errors)
+        verdict = finished.shooter.reach_verdict(finished.shot, state, constants)
+        laws.append(law._replace(verdict=verdict.value))
     notes = [note for problem in problems[:1] for note in problem.notes]
     notes += [
         f"{name} is switched in steps, so it is held from row to row." for name in estimates.held
     ]
-    laws[0] = laws[0]._replace(notes=tuple(notes), warnings=tuple(_warn(laws, finished, estimates)))
+    laws[0] = laws[0]._replace(notes=tuple(notes), warnings=tuple(_warn(laws, estimates)))
     series, shooter = estimates.series, finished.shooter
     stretches = tuple(
         (series.runs[run].label, float(series.runs[run].t[rows.start]), tuple(start.tolist()))
@@ -213,7 +216,7 @@ def _is_same_flow(system: System, best: System, table: np.ndarray) -> bool:
     return True
 
 
-def _warn(laws: list[Law], finished: Finished, estimates: Estimates) -> Iterator[str]:
+def _warn(laws: list[Law], estimates: Estimates) -> Iterator[str]:
     constants = [each for law in laws for each in law.chosen.uncertainty.constants()]
     is_vague = any(
         c.standard_error is None or c.standard_error > _VAGUE * abs(c.value) for c in constants
@@ -221,10 +224,7 @@ def _warn(laws: list[Law], finished: Finished, estimates: Estimates) -> Iterator
     if is_vague or any(law.rivals for law in laws):
         runs = "One trajectory" if len(estimates.series.runs) == 1 else "These trajectories"
         yield f"{runs} cannot decide the system: others fit as well. Add a run from another start."
-    scaled = (
-        finished.shooter.sample.y - finished.shot.split.values
-    ) * finished.shooter.sample.scales
-    if root_mean_square(scaled) > (1e-3 if estimates.is_clean else 2.5):
+    if any(Verdict(law.verdict).has_pattern for law in laws):
         yield "The system misses the data by more than its noise, so it is only an approximation."
     if estimates.lacks_state() and min(law.chosen.r2 for law in laws) < _FOLLOWED:
         yield (

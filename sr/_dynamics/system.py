@@ -126,7 +126,7 @@ class Dynamics(NamedTuple):
     def summary(self) -> dict[str, Any]:
         """What `sr ode --json` prints."""
         frame, first = self.frame, summarise(self.laws[0])
-        keys = ("target", "formula", "variables", "complexity", "rmse", "r2", "constants", "rivals")
+        keys = "target", "formula", "variables", "complexity", "rmse", "r2", "verdict"
         starts = {run: dict(zip(frame.states, states)) for run, _, states in frame.stretches[::-1]}
         return {
             **{key: getattr(frame, key) for key in ("time", "order")},
@@ -136,7 +136,7 @@ class Dynamics(NamedTuple):
             "origin": frame.origin and frame.origin._asdict(),
             "hidden": list(frame.hidden),
             "equations": [
-                {key: own[key] for key in keys}
+                {key: own[key] for key in (*keys, "constants", "rivals")}
                 | dict.fromkeys(("rmse", "r2") * (name in frame.hidden))
                 for name, own in zip(frame.states, map(summarise, self.laws))
             ],

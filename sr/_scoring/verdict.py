@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from sr._data.sampling import root_mean_square, space_rows
-from sr._scoring.evidence import CANCELLED
+from sr._scoring.evidence import CANCELLED, Tangent
 from sr._scoring.noise.base import Noise
 from sr._scoring.noise.last_digit import LastDigit
 from sr._scoring.noise.misfit import Misfit
@@ -52,6 +52,15 @@ def reach_verdict(
     if len(X) < _ROWS_AN_ARCH * (len(fit.widths) + 2):
         return Verdict.TOO_FEW_ROWS
     return Verdict.EXACT if isinstance(noise, LastDigit) else Verdict.NOISE
+
+
+def judge_trajectory(
+    y: np.ndarray, values: np.ndarray, scales: np.ndarray, constants: int, tolerance: float
+) -> Verdict:
+    """The verdict on one state of a system, whose rows are in the order of time."""
+    places = np.arange(len(y), dtype=float)[:, None]
+    fit = Tangent(places, y, values, scales, np.empty((len(y), 0)), np.ones(constants))
+    return reach_verdict(Noise(fit), places, tolerance=tolerance)
 
 
 def is_patternless(

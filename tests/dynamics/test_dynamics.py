@@ -56,6 +56,17 @@ def test_a_noisy_system_is_found_with_errors_that_cover(model):
     np.testing.assert_allclose(model.simulate([2, 2], T), run(hunt, [2, 2]), atol=0.1)
 
 
+def test_each_state_gets_a_verdict(model):
+    def judge(fitted):
+        return [each["verdict"] for each in fitted.summary()["equations"]]
+
+    decay = np.exp(-0.5 * T)[:, None]
+    assert judge(model) == ["only noise left"] * 2
+    assert judge(ode(form="x0' = -k*x0").fit(T, decay)) == ["exact"]
+    assert judge(ode(form="x0' = -k*x0").fit(T, decay + 0.01)) == ["small misfit"]
+    assert judge(ode(form="x0' = -k").fit(T, decay)) == ["approximation"]
+
+
 def test_a_state_that_every_term_has_is_taken_out():
     def compete(_, y):
         return y * ([0.9, 0.6] - np.array([[0.23, 0.11], [0.07, 0.31]]) @ y)

@@ -30,11 +30,13 @@ from sr._joint.noise import Blocks, Result
 from sr._laws.assessment import measure_groups, measure_settled_errors
 from sr._laws.formula import Formula
 from sr._laws.law import Law
+from sr._scoring.verdict import judge_trajectory
 from sr._search.problem import Problem
 from sr._settings import Settings, read_pairs
 from sr._workers import Deadline, single_threaded
 
 _ROUNDS = 8
+_EXACT = 1e-6  # the share of a state that the integration may miss
 _TRADED = 0.9995  # a correlation at which only a combination of two constants is known
 
 
@@ -143,7 +145,8 @@ def _conclude(law: Law, flow: Flow, data: Dataset, given: Series) -> Dynamics:
     """A law for each state. Each has all the constants, and the first the notes."""
     _, series, states, sides, _ = mechanism = flow.mechanism
     chosen, measured = law.chosen, data.X[:, 2].astype(int)
-    fits = measure_groups(measured, data.y, law.predict(data.X, None, data.groups), len(states))
+    values = law.predict(data.X, None, data.groups)
+    fits = measure_groups(measured, data.y, values, len(states))
     table = np.vstack([np.column_stack([x[:, len(series.states) :], t]) for _, t, x in series.runs])
     lows, highs = (
         np.append(-flow.sizes, np.nanmin(table, 0)),
@@ -162,6 +165,12 @@ def _conclude(law: Law, flow: Flow, data: Dataset, given: Series) -> Dynamics:
     notes = [*law.notes, *_describe_columns(mechanism, hidden, given)]
     warnings = [*law.warnings, *_warn_of_trades(chosen)]
     laws = [each._replace(notes=(), warnings=()) for each in laws]
+    for state in np.unique(measured):
+        rows, constants = measured == state, len(chosen.uncertainty.errors) // len(states)
+        verdict = judge_trajectory(
+            data.y[rows], values[rows], np.ones(rows.sum()), constants, _EXACT
+        )
+        laws[state] = laws[state]._replace(verdict=verdict.value)
     laws[0] = laws[0]._replace(notes=tuple(notes), warnings=tuple(warnings))
     stretches = tuple(
         (run.label, float(run.t[0]), tuple(flow.list_starts(index, constants.tolist())))
