@@ -290,6 +290,10 @@ class View:
             symbol: sympy.Symbol(f"x{column}") - to_number(origin)
             for symbol, column, origin in zip(symbols, self.columns, self.origins)
         }
+        for total in model.form.atoms(sympy.Add) if any(self.origins) else ():
+            is_linear = all(term.as_coeff_Mul()[1] in symbols for term in total.args)
+            if is_linear and not (plain := total.xreplace(theirs)).as_coeff_Add()[0]:
+                theirs[total] = plain  # the origins cancel, as in a difference of columns
         return model._replace(form=rewrite(collect_constants(model.form), theirs))
 
 

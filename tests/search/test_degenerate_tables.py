@@ -1,5 +1,6 @@
 """Awkward but ordinary tables."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,10 @@ import pytest
 import sympy
 from strategies import SYMBOLS, fitted, points, sympy_values
 
+from sr._data.dataset import Dataset
 from sr._data.relevance import select_columns
+from sr._fitting.losses import Loss
+from sr._search.view import View
 
 x, y, z = SYMBOLS
 
@@ -105,3 +109,11 @@ def test_a_formula_reads_more_columns_than_p_where_the_table_needs_them(noise):
     model = fitted(X, generator.normal(X[:, :14] @ weights, noise), max_evaluations=300)
     assert {symbol.name for symbol in model.sympy().free_symbols} == {f"x{i}" for i in range(14)}
     assert model.summary()["rmse"] <= 1.05 * noise + 1e-9
+
+
+def test_origins_that_cancel_are_not_written():
+    X = np.random.default_rng(0).uniform(40, 42, (20, 2))
+    view = replace(View.of(Dataset(["a", "b"], X, "y", X[:, 0]), Loss(), 2), shifted=True)
+    assert view.origins == [40, 40]
+    assert view.to_table_columns(sympy.cos(x - y)).form == sympy.cos(x - y)
+    assert view.to_table_columns(sympy.cos(x + y)).values(X) == pytest.approx(np.cos(X.sum(1) - 80))
