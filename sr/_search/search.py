@@ -139,14 +139,16 @@ class Search:
         return self._entries.get(key, [])
 
     def list_needed_columns(self) -> list[int] | None:
-        """The columns that leave only noise, if there are others and nothing else reads those."""
+        """The columns that leave only noise, if there are others and more search is allowed.
+
+        With units, the others may yet complete a dimensionless group.
+        """
         view, problem = self.track.view, self.problem
         read = sorted({view.columns[column] for column in columns(self.track.archive.best.tree)})
-        is_bound = (
-            problem.template or problem.settings.dimensionless or problem.constraint.find(Requires)
-        )
-        is_done = self._verdict == ONLY_NOISE and view.is_complete and not is_bound
-        return read if is_done and 0 < len(read) < len(view.columns) else None
+        is_bound = problem.template or problem.units or problem.constraint.find(Requires)
+        is_done = self._verdict == ONLY_NOISE and self.evaluations < self._budget
+        is_narrower = view.is_complete and 0 < len(read) < len(view.columns)
+        return read if is_done and is_narrower and not is_bound else None
 
     def or_else(self, wider: "Search") -> "Search":
         """This search, unless the wider one before it did clearly better."""
