@@ -9,6 +9,7 @@ the law   other constants turn the answer into the law, and it has at most one m
 as good   its BIC is at most 6 above the law's, and it is at most about twice as long; with groups,
           it is no longer, and the law too may share each constant or not
 odd       it is as good, but has a wave that the law lacks, or strays from it between the rows
+unread    the law has a function that sr lacks
 listed    the law is the choice, or one of the named models that are listed
 """
 
@@ -31,6 +32,7 @@ from sklearn.preprocessing import StandardScaler
 from sr._data.dataset import Dataset
 from sr._data.grouping import read_groups
 from sr._data.sampling import root_mean_square
+from sr._errors import InputError
 from sr._evaluation.equivalence import loosen
 from sr._fitting.fitter import descend_model
 from sr._fitting.sample import SampleSet
@@ -130,9 +132,11 @@ def attempt(arguments: argparse.Namespace, entry: dict) -> dict:
     law = solve(pose(seen, settings))
     with np.errstate(all="ignore"):
         if entry["law"]:
-            verdict = judge(law.chosen, data, entry)
-            outcomes = (judge(each, data, entry)["outcome"] for each in law.models)
-            verdict["listed"] = verdict["outcome"] == "the law" or "the law" in outcomes
+            try:
+                verdict, *others = (judge(each, data, entry) for each in (law.chosen, *law.models))
+            except InputError:
+                verdict, others = {"outcome": "unread"}, []
+            verdict["listed"] = any(each["outcome"] == "the law" for each in (verdict, *others))
         else:
             verdict = score_held_out(law, seen, data.take(~is_seen))
     names = [f"x{index + 1}" for index in range(len(data.inputs))]
