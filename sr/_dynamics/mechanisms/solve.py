@@ -78,6 +78,7 @@ def _stack(series: Series, settings: Settings) -> Blocks:
 def _fit(flow: Flow, model: Model, blocks: Blocks, problem: Problem, settings: Settings) -> Result:
     limit = (settings.time_limit or math.inf) / len(settings.forms)
     generator, units = np.random.default_rng(settings.seed), _find_units(flow, model, settings)
+    end = Deadline(limit)
     starts = find_starts(flow, model, problem.data, generator, Deadline(0.6 * limit))
 
     def fit(data: Dataset, last: Law | None) -> Result:
@@ -110,7 +111,9 @@ def _fit(flow: Flow, model: Model, blocks: Blocks, problem: Problem, settings: S
         )  # fmt: skip
         return law, settled.weighing
 
-    wishes = problem.wishes._replace(units=units[1], form=units[2], tests_sharing=False)
+    wishes = problem.wishes._replace(
+        units=units[1], form=units[2], seconds=end.left / 2, tests_sharing=False
+    )
     return blocks.fit(fit, replace(problem, wishes=wishes))
 
 
