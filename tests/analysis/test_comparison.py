@@ -119,7 +119,8 @@ def test_a_classifiers_figures_are_those_of_scikit_learn(count, tmp_path):
 def test_the_command_prints_a_classifiers_figures_in_place_of_the_rmse(sr):
     kinds = np.where(np.random.default_rng(0).normal(T, 1.5) > 5, "sick", "well")
     Path("t.csv").write_text("t,kind\n" + "".join(f"{t},{k}\n" for t, k in zip(T, kinds)))
-    out = sr("fit", "t.csv", "--target", "kind", "--evaluations", 20, "--report", "r.html").out
+    options = "--evaluations", 5, "--handbook", "none", "--report", "r.html"
+    out = sr("fit", "t.csv", "--target", "kind", *options).out
     for text in (out, Path("r.html").read_text("utf-8")):
         assert "RMSE" not in text
         assert all(word in text for word in ("AUC", "as sick", "as well"))

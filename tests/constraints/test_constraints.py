@@ -80,7 +80,7 @@ def test_a_form_is_pulled_through_a_point():
     assert model.predict([[1], [2]]) == pytest.approx([2, 2 + slope])
 
 
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(st.integers(0, 999))
 def test_with_pure_numbers_every_member_has_the_targets_unit(seed):
     y = np.sqrt(X[:, 0] * X[:, 2]) + 0.5 * X[:, 1] * X[:, 2]

@@ -114,6 +114,7 @@ def test_a_loss_in_python_runs_on_two_jobs_and_is_not_needed_to_load(tmp_path):
             y,
             loss=lambda y, prediction: np.abs(y - prediction),
             max_evaluations=80,
+            handbook=False,
             n_jobs=jobs,
         )
         for jobs in (1, 2)

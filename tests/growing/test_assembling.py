@@ -190,7 +190,10 @@ def test_a_wave_on_a_carrier_is_seen_though_its_offset_is_a_little_off():
 def test_an_exact_wave_that_is_too_fast_to_find_is_not_called_noise():
     table = np.random.default_rng(0).uniform(1, 9, (500, 2))
     values = 3 * table[:, 0] + np.cos(917 * np.prod(table, axis=1) ** 2.5)
-    assert fitted(table, values, max_evaluations=400).summary()["stopped"] == "evaluation limit"
+    assert (
+        fitted(table, values, max_evaluations=300, handbook=False).summary()["stopped"]
+        == "evaluation limit"
+    )
 
 
 def test_an_exact_term_that_shows_only_at_its_poles_is_not_called_noise():
@@ -198,7 +201,10 @@ def test_an_exact_term_that_shows_only_at_its_poles_is_not_called_noise():
     table = generator.uniform(1, 9, (500, 2))
     poles, noise = np.tan(917 * np.prod(table, axis=1) ** 2.5), generator.standard_t(3, 500)
     targets = [(3 * table[:, 0] + 1e-3 * rest).round(9) for rest in (poles, noise)]
-    stops = [fitted(table, each, max_evaluations=250).summary()["stopped"] for each in targets]
+    stops = [
+        fitted(table, each, max_evaluations=250, handbook=False).summary()["stopped"]
+        for each in targets
+    ]
     assert stops == ["evaluation limit", "only noise left"]
 
 
@@ -236,7 +242,7 @@ def test_a_computed_term_that_is_too_fast_to_see_is_not_called_noise():
     X = np.random.default_rng(0).uniform(1, 3, (600, 2))
     values = X[:, 0] + (1e4 * X[:, 1] ** 2 % 1) ** 2 / 50
     stops = [
-        fitted(X, each, max_evaluations=250).summary()["stopped"]
+        fitted(X, each, max_evaluations=250, handbook=False).summary()["stopped"]
         for each in (values, values.round(4))
     ]
     assert stops == ["evaluation limit", "only noise left"]

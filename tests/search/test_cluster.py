@@ -86,7 +86,9 @@ def test_two_workers_give_one_answer_once_they_check_their_own_fits(monkeypatch)
 
     monkeypatch.setattr(Track, "delegate", record)
     with vary(late_turn=2):
-        one, two = (fitted(X, values, max_evaluations=300, n_jobs=n) for n in (1, 2))
+        one, two = (
+            fitted(X, values, max_evaluations=300, handbook=False, n_jobs=n) for n in (1, 2)
+        )
     assert sum(checker is not None for checker in delegated) >= 4
     assert one.front() == two.front()
     assert (one.summary()["evaluations"], one.summary()["stopped"]) == (300, "evaluation limit")

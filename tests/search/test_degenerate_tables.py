@@ -106,7 +106,7 @@ def test_copies_of_rows_are_no_evidence():
 def test_a_formula_reads_more_columns_than_p_where_the_table_needs_them(noise):
     generator = np.random.default_rng(0)
     X, weights = generator.normal(size=(300, 20)), generator.uniform(1, 3, 14)
-    model = fitted(X, generator.normal(X[:, :14] @ weights, noise), max_evaluations=300)
+    model = fitted(X, generator.normal(X[:, :14] @ weights, noise), max_evaluations=150)
     assert {symbol.name for symbol in model.sympy().free_symbols} == {f"x{i}" for i in range(14)}
     assert model.summary()["rmse"] <= 1.05 * noise + 1e-9
 

@@ -196,7 +196,7 @@ def test_every_reconstructor_finds_a_law(name):
 def test_a_search_fits_all_the_likeliest_trees_though_it_puts_some_off(monkeypatch):
     def list_fitted(**options):
         structures.clear()
-        fitted(table, np.sin(np.exp(a) * b + c**2) / (c + np.log(a + b)), **options)
+        fitted(table, np.sin(np.exp(a) * b + c**2) / (c + np.log(a + b)), handbook=False, **options)
         return set(structures)
 
     def record(track, proposal, room):
