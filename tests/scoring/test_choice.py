@@ -18,7 +18,7 @@ def lorentzian(t, height, centre, half_width):
 
 def test_the_intercepts_error_allows_for_a_slope_that_may_be_rounded():
     t, held, rounded = np.linspace(10, 30, 30), [], 0
-    for generator in map(np.random.default_rng, range(30)):
+    for generator in map(np.random.default_rng, range(40)):
         y = generator.normal(1.01 * t + 2.4, 0.2)
         model = fitted(t[:, None], y, guess="x0 + 2", max_evaluations=1, handbook=False)
         constants = model.summary()["constants"]
