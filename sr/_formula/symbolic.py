@@ -64,7 +64,9 @@ def apply_primitive(primitive: Primitive, *arguments: sympy.Expr) -> sympy.Expr:
     """Build a call. One of mere numbers is worked out."""
     head = head_of(primitive)
     if not all(argument.is_number for argument in arguments):
-        return head(*arguments)
+        call = head(*arguments)
+        # sympy writes a tangent that is shifted by π/2 as a cotangent, which is no primitive.
+        return call.replace(sympy.cot, lambda u: 1 / sympy.tan(u)) if head is sympy.tan else call
     if head is primitive.symbolic:
         return head(*arguments)
     with np.errstate(all="ignore"):

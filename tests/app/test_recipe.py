@@ -32,7 +32,9 @@ def test_a_fit_in_a_notebook_shows_its_progress_and_then_clears_it(monkeypatch):
     monkeypatch.setattr(shell.display_pub, "publish", lambda data, **_: shown.append(data))
     try:
         X = np.linspace(1, 2, 20)[:, None]
-        SymbolicRegressor(max_evaluations=50, stop_early=False).fit(X, np.arange(20) % 7)
+        SymbolicRegressor(max_evaluations=50, stop_early=False, random_state=0).fit(
+            X, np.arange(20) % 7
+        )
     finally:
         InteractiveShell.clear_instance()
     assert shown[1]["text/plain"].startswith("Searching: ")

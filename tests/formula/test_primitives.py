@@ -19,6 +19,7 @@ from sr._fitting.kernel.evaluator import values_and_jacobian
 from sr._fitting.kernel.program import flatten
 from sr._fitting.sample import SampleSet
 from sr._formula.primitives import FUNCTIONS
+from sr._formula.symbolic import apply_primitive
 from sr._formula.tree import Edge, rooted, variable, vertex
 
 #: Each primitive by mpmath, and a range of its argument that shows its shape.
@@ -129,3 +130,11 @@ def test_forms_take_extremes_and_real_roots(form, truth, tmp_path):
     model = fitted(X, truth(*X.T), form=form)
     model.save(tmp_path / "model.json")
     check_exports(SymbolicRegressor.load(tmp_path / "model.json"), X, truth(*X.T), tmp_path)
+
+
+@pytest.mark.parametrize("sevenths", range(-7, 15))
+def test_a_shifted_tangent_stays_a_tangent(sevenths):
+    argument = sympy.Symbol("x0") + sympy.pi * sevenths / 7
+    call = apply_primitive(FUNCTIONS["tan"], argument)
+    assert {type(each) for each in call.atoms(sympy.Function)} == {sympy.tan}
+    assert float(call.subs("x0", 0.3)) == pytest.approx(np.tan(0.3 + np.pi * sevenths / 7))
