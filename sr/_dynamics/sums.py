@@ -50,9 +50,8 @@ def list_starts(data: Dataset, state: int, found: Sequence[Tree]) -> Iterator[Tr
     """
     scales, pools = data.weights**0.5, [_list_monomials(len(data.inputs), d) for d in (1, 2, 3)]
     pools.append([*pools[1], *_list_bends(data.X)])
-    pools += [
-        [times(term, {variable(state): 1.0}) for term in pool] for pool in pools[:2]
-    ]  # growth
+    # In growth and competition, every term is in proportion to the state.
+    pools += [[times(term, {variable(state): 1.0}) for term in pool] for pool in pools[:2]]
     pools.append(_pool_terms(list(map(spread_terms, found)), 0, data.X, pools[1]))
     for terms in pools:
         atoms = np.array([evaluate(term, data.X) * scales for term in terms])
