@@ -3,11 +3,12 @@ defaults:
   - corpus: default
   - network: default
   - _self_
-  - recipe: null  # stage-2 to stage-5, small, large or finetune: the changes in conf/recipe
+  - recipe: null  # shipped, one of its stages, small, large or finetune; see conf/recipe
 
 # The run's folder. Training resumes from the state that it finds there.
 output: runs/default
 start_from: null  # weights to fine-tune: a checkpoint's path, or "shipped"
+stages: null      # recipes to train one after another, in place of this run
 seed: 0
 save_every: 250  # steps
 threads: 1       # for torch; the workers that draw pairs need cores too

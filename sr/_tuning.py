@@ -82,6 +82,12 @@ class Tuning:
     #: R's likeliest trees: those that hold an easy law, and the paper's.
     first_trees: int = 8
     likeliest_trees: int = 100
+    #: The holes that P chooses among, and the parents that they are cut in. Judging a hole takes
+    #: about a fifteenth as long as answering it.
+    cuts: int = 4
+    parents: int = 2
+    #: With each more vertex in a hole's answer, the chance to find it falls to this share.
+    reach: float = 0.7
     #: The share of moves that take a template's other parts to be right.
     trust_in_parts: float = 0.4
     #: The share of random trees' variants, with a function that has no slot, that are fitted.

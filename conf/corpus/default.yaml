@@ -36,7 +36,13 @@ curve_share: 0.0      # peaks, steps, decays and waves on a baseline, in 6 to 30
 measured_share: 0.0   # plain laws of up to three variables, in such rows
 brief_share: 0.0      # plain curves, in 6 to 16 such rows
 intricate_share: 0.0  # longer laws, with poles, parts used twice and columns in exponents
+handbook_share: 0.0   # the handbook's models, in 6 to 300 noisy rows
+random_share: 0.0     # random trees of arithmetic and functions, with poles and undefined rows
+wild_share: 0.0       # of the tables in such noisy rows, with one wild value
 imperfect_share: 0.0  # of all these, with the errors that the search's subproblems have
+# Shares of the long laws that also give steps: holes in a formula that is partly right.
+spoilt_share: 0.0     # the law, with a part dropped or replaced; up to 8 holes
+searched_share: 0.0   # what a short search comes to; as many at each of its turns
 # Laws of your own: a text file with one on each line, such as   x, t: a*x*exp(-b*t)
 formulas: null
 formulas_share: 0.2   # of the draws, if there are any

@@ -1,7 +1,7 @@
 # @package _global_
 # On from the shipped weights: sr train recipe=finetune corpus.formulas=mine.txt
 defaults:
-  - override /corpus: wide
+  - override /corpus: steps
 output: runs/finetune
 start_from: shipped
 seed: 1

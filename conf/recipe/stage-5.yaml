@@ -1,5 +1,5 @@
 # @package _global_
-# A last, short stage at a tenth of the rate: sr train recipe=stage-5
+# A short stage at a tenth of the rate: sr train recipe=stage-5
 defaults:
   - stage-4
 output: runs/stage-5

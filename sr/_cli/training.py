@@ -45,9 +45,16 @@ def generate(
 def train(overrides: Overrides = None, config: Config = None, show: Show = False) -> None:
     """Train a predictor. A stopped run goes on where it was."""
     settings = _settings("train", overrides, config, show)
-    from sr._training.run import train
+    from sr._training.run import train, train_stages
 
-    if checkpoint := train(settings, stop := Stop()):
+    stop, others = Stop(), [each for each in overrides or () if not each.startswith("recipe=")]
+    if stages := settings["stages"]:
+        recipes = ([f"recipe={name}"] if name else [] for name in stages)
+        configs = [_settings("train", [*r, *others, "stages=null"], config, False) for r in recipes]
+        checkpoint = train_stages(configs, Path(settings["output"]), stop)
+    else:
+        checkpoint = train(settings, stop)
+    if checkpoint:
         print(f"Use it with: sr fit data.csv --checkpoint {checkpoint}")
     terminal.exit_if_terminated(stop)
 

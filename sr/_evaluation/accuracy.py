@@ -162,7 +162,7 @@ def _made_alike(stream: Iterator[Pair], corpus: Corpus, rows: int, noise: float)
     ):
         raise InputError(f"Set rows from 3 to {corpus.usual_rows}, and noise to 0 or more.")
     generator = np.random.default_rng(0)
-    for X, y, formula, own_noise in stream:
+    for X, y, formula, own_noise, _ in stream:
         if len(y) >= corpus.usual_rows and not own_noise:
             yield Pair(X[:rows], y[:rows] * generator.normal(1, noise, rows), formula, noise)
 

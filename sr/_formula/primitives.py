@@ -34,7 +34,7 @@ class Primitive(NamedTuple):
     slope: Callable[..., Any]
     #: How large the argument gets in a law that shows the function's shape.
     reach: tuple[float, float] = (1, 1)
-    #: How many of a hundred functions in laws are this one. It sets the price, and the corpus.
+    #: How many of a hundred functions in the corpus's plain laws are this one.
     frequency: float = 1
     #: The network's slots that may stand for it, if it has none of its own.
     like: tuple[str, ...] = ()

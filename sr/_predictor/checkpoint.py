@@ -16,7 +16,7 @@ from sr._formula.primitives import EXPONENTS
 from sr._predictor.network import Network
 from sr._workers import single_threaded
 
-FORMAT = 3
+FORMAT = 4
 SHIPPED = shipped("checkpoints") / "default.safetensors"
 
 

@@ -8,7 +8,7 @@ from sr._formula.primitives import CLASSES
 from sr._predictor.context import name_features, name_vertices
 from sr._predictor.network import Network
 
-_WIDTHS = ("width", "narrow", "profile", "terms")
+_WIDTHS = ("width", "narrow", "profile", "terms", "guide")
 _DEPTHS = ("layers", "rounds")
 _UNSEEN = -9.0  # the log-odds of an edge to a new slot
 #: The last layers of the residual steps. At zero, such a step passes its input on.

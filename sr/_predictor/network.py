@@ -16,6 +16,10 @@ from sr._predictor import context, descriptors
 from sr._predictor.readers import ProfileReader, TermReader
 
 _HEADS = 4
+#: The numbers that describe a hole's setting.
+SETTING_FEATURES = 8
+#: The classes of a hole: an answer of 0, 1, ... function vertices, a longer one, and none.
+DISTANCES = 9
 
 
 class Encoding(NamedTuple):
@@ -35,14 +39,17 @@ class Network(nn.Module):
         rounds: int,
         profile: int = 0,
         terms: int = 0,
+        guide: int = 0,
     ) -> None:
         super().__init__()
         self.slots = {name: count for name, count in slots.items() if count}
         self.max_variables = max_variables
         self.sizes = {"width": width, "narrow": narrow, "layers": layers, "rounds": rounds}
-        self.sizes |= {key: size for key, size in (("profile", profile), ("terms", terms)) if size}
+        optional = {"profile": profile, "terms": terms, "guide": guide}
+        self.sizes |= {key: size for key, size in optional.items() if size}
         self.encoder = Encoder(max_variables, width, narrow, layers, profile, terms)
         self.decoder = Decoder(self.graph(1), width, narrow, rounds)
+        self.guide = Guide(guide, width, narrow) if guide else None
 
     def graph(self, variables: int) -> Graph:
         return Graph.of_formulas(self.slots, variables)
@@ -135,6 +142,23 @@ class Decoder(nn.Module):
             variables = variable_step(variables + spread(row)[:, None])  # (Q, V, N)
         functions = self.score_functions(self.row_norm(row)).unflatten(-1, (-1, 1 + CLASSES))
         return torch.cat([functions, self.score_variables(self.variable_norm(variables))], dim=1)
+
+
+class Guide(nn.Module):
+    """How far a formula is from a step towards its law, if it is edited at one hole."""
+
+    def __init__(self, hidden: int, width: int, narrow: int) -> None:
+        super().__init__()
+        self.norm = nn.LayerNorm(width + 2 * narrow)
+        self.hole = nn.Linear(width + 2 * narrow, hidden)
+        self.setting = nn.Linear(SETTING_FEATURES, hidden)
+        self.steps = nn.Sequential(Residual(hidden), Residual(hidden), nn.LayerNorm(hidden))
+        self.score_distances = nn.Linear(hidden, DISTANCES)
+
+    def forward(self, encoding: Encoding, settings: Tensor) -> Tensor:
+        """Logits (B, DISTANCES)."""
+        hole = self.norm(torch.cat([encoding.table, _pooled(encoding.variables)], dim=-1))
+        return self.score_distances(self.steps(self.hole(hole) + self.setting(settings)))
 
 
 class Residual(nn.Module):

@@ -1,5 +1,7 @@
 """A trained network as a source of matrices."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import torch
 
@@ -22,6 +24,11 @@ class Predictor:
         self.network = network
         self.name = name
 
+    @property
+    def steers(self) -> bool:
+        """Whether it can tell how far a hole is from its answer."""
+        return self.name == "network" and self.network.guide is not None
+
     def __call__(self, X: np.ndarray, y: np.ndarray) -> "Prediction":
         if self.name == "prior":
             return Prediction(self.network, blank(X.shape[1]))
@@ -35,8 +42,18 @@ class Prediction(Source):
     def __init__(self, network: Network, described: Descriptors) -> None:
         self.graph = network.graph(len(described.ranks))
         self.ranks = described.ranks
-        self._decoder = network.decoder
+        self._decoder, self._guide = network.decoder, network.guide
         self._encoding = network.encoder([torch.from_numpy(field)[None] for field in described])
+
+    @torch.inference_mode()
+    def measure_distance(self, setting: Sequence[float]) -> np.ndarray:
+        """For a hole: the chance of an answer with 0, 1, 2, ... function vertices.
+
+        What these leave to 1 is the chance that no part of the law belongs there.
+        """
+        assert self._guide
+        logits = self._guide(self._encoding, torch.tensor([setting], dtype=torch.float32))
+        return np.asarray(logits[0].softmax(dim=-1)[:-1])
 
     @torch.inference_mode()
     def rows(self, fixed: np.ndarray, rows: np.ndarray) -> Probabilities:

@@ -1,21 +1,23 @@
 """The listed trees, and sums of them, that a matrix makes likeliest.
 
-A tree is taken for a bag of edges, each named by the primitives at its ends. The matrix gives how
-many edges of each kind to expect, so a tree's likelihood needs no slots.
+A tree is taken for a bag of edges, each named by the primitives at its ends and by its exponent.
+The matrix gives how many edges of each kind to expect, and each count is taken to follow Poisson's
+law. So a tree's likelihood needs no slots.
 """
 
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import lru_cache
 from itertools import permutations
+from typing import NamedTuple
 
 import numpy as np
 
 from sr._formula.graph import PRESENT, Graph
 from sr._formula.matrix import to_matrix
 from sr._formula.normal import normal_form
-from sr._formula.primitives import FUNCTIONS, SUM
+from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM, exponent_class
 from sr._formula.tree import (
     ONE,
     Edge,
@@ -36,6 +38,16 @@ from sr._reconstructors.source import Source
 
 _COLUMNS = 3  # the most, but for a record that has more inputs
 _LEAST_COUNT = 0.01  # of any kind of edge, as P has seen few measured tables
+
+
+class _Kind(NamedTuple):
+    """Of an edge."""
+
+    parent: str
+    #: A primitive, or a variable's column.
+    child: str | int
+    #: The class of its exponent.
+    power: int
 
 
 class Handbook(Reconstructor):
@@ -66,32 +78,22 @@ class Handbook(Reconstructor):
         """The named models in the columns that the matrix leans on, the likeliest first."""
         if source.graph.fixed_arities:
             return []
-        expected = _count_edges(source)
+        expected = _expect_edges(source)
         width = source.graph.shape[1] - source.graph.rows - 1
-        uses = [
-            sum(n for (_, child), n in expected.items() if child == f"x{c}") for c in range(width)
-        ]
+        uses = [sum(n for kind, n in expected.items() if kind.child == c) for c in range(width)]
         columns = np.argsort(np.negative(uses), kind="stable").tolist()
 
-        @cache
-        def price(summand: Summand) -> float:
-            """The mean nats of its edges, so that a long form is not passed over for its length."""
-            names = {f"x{own}": f"x{column}" for own, column in enumerate(summand.columns)}
-            edges = _list_edges(summand.record)
-            counts = (expected[parent, names.get(child, child)] for parent, child in edges)
-            return -sum(math.log(min(n, 1) + _LEAST_COUNT) for n in counts) / len(edges)
-
         def weigh(named: NamedModel) -> float:
-            read = {column for summand in named for column in summand.columns}
-            unread = sum(min(uses[column], 1) for column in columns if column not in read)
-            luck = generator.gumbel() if generator else 0.0
-            return (
-                price(named[0])
-                + unread
-                + len(named) / 2
-                - math.log(named[0].record.frequency) / 2
-                - luck
-            )
+            own = named[0].columns
+            nats = -math.log(named[0].record.frequency) / 2 + len(named) / 2
+            for (parent, child, power), count in _count_edges(
+                tuple(s.record for s in named)
+            ).items():
+                mean = expected[
+                    _Kind(parent, own[child] if isinstance(child, int) else child, power)
+                ]
+                nats += math.lgamma(count + 1) - count * math.log(mean + _LEAST_COUNT)
+            return nats - (generator.gumbel() if generator else 0.0)
 
         return sorted(_list_models(self._records or list_built_in(), columns), key=weigh)
 
@@ -109,24 +111,35 @@ def _list_models(records: Sequence[Record], columns: list[int]) -> Iterator[Name
                 yield from (NamedModel([term, term, *baselines[:count]]) for count in (0, 1))
 
 
-def _count_edges(source: Source) -> Counter[tuple[str, str]]:
-    """How many edges from each primitive to each primitive or leaf the matrix expects."""
-    graph, edges = source.graph, source.matrix().edges
+def _expect_edges(source: Source) -> Counter[_Kind]:
+    """How many edges of each kind the matrix expects."""
+    graph, (edges, classes) = source.graph, source.matrix()
     counts = reach(graph, edges, graph.no_edges())[:, None] * edges * graph.allowed
-    expected = Counter[tuple[str, str]]()
-    for row, column in zip(*np.nonzero(counts > _LEAST_COUNT / 10)):
-        expected[graph.names[row], graph.names[column]] += counts[row, column]
+    counts = counts[..., None] * classes
+    expected = Counter[_Kind]()
+    for row, column, power in np.argwhere(counts > _LEAST_COUNT / 10).tolist():
+        child = graph.names[column] if column <= graph.rows else column - graph.rows - 1
+        expected[_Kind(graph.names[row], child, power)] += counts[row, column, power]
     return expected
 
 
-@cache
-def _list_edges(record: Record) -> list[tuple[str, str]]:
-    """A function without a slot counts as the first that it is like."""
+@lru_cache(maxsize=4096)
+def _count_edges(records: tuple[Record, ...]) -> Counter[_Kind]:
+    """Those of a sum of records. A function without a slot counts as the first that it is like."""
 
     def name(head: str) -> str:
         return next(iter(FUNCTIONS[head].like), head) if head in FUNCTIONS else head
 
-    return [(name(parent.head), name(child.head)) for parent, (child, _) in walk(record.tree)]
+    terms = [edge for record in records for edge in split_terms(record.tree)]
+    tree = rooted(vertex(SUM, terms)) if len(records) > 1 else records[0].tree
+    return Counter(
+        _Kind(
+            name(parent.head),
+            name(child.head) if child.column is None else child.column,
+            exponent_class(weight) if parent.head == PRODUCT else 0,
+        )
+        for parent, (child, weight) in walk(tree)
+    )
 
 
 def _draw(named: NamedModel, graph: Graph) -> np.ndarray | None:

@@ -6,18 +6,15 @@ Prices are in nats. None depends on a table's units, or on the order of its rows
 import math
 from dataclasses import dataclass
 
+from sr._scoring import habits
+
 
 @dataclass(frozen=True)
 class Prior:
     # Of a tree
 
-    #: Of a variable or a sum, which is one of four or five things that could stand in its place.
-    symbol: float = 1.5
-    #: Of a function, beyond its rarity among functions. Most places in a law hold none.
-    function: float = 2
-    #: More for a function inside a function, and twice that if either is a wave. Laws seldom
-    #: nest, and nests can mimic anything.
-    nesting: float = 2
+    #: Of a variable or a sum. It is counted, as are the prices of functions and exponents.
+    symbol: float = habits.price_symbol()
     #: Of a number in a curve, and twice that among several variables, which give it more
     #: places to fit by chance.
     number: float = 0.7
@@ -25,8 +22,6 @@ class Prior:
     #: few numbers, and a formula with many is mostly a patchwork.
     excess_number: float = 12
     usual_numbers: float = 4.5
-    #: Of each factor e in the top and bottom of an exponent: small whole ones are the commonest.
-    exponent: float = 2.2
     #: Of a real exponent, for each variable and each other real exponent. One is ordinary in a
     #: measured curve, but a few of them can mimic any smooth function.
     real_exponent: float = 1

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from sr._formula.primitives import EXPONENTS, FUNCTIONS, PRODUCT, ROOT, SUM, Defined
 from sr._formula.tree import ONE, Tree, columns, is_power_product, rooted, split_terms, walk
 from sr._handbook.records import list_built_in
+from sr._scoring import habits
 from sr._scoring.prior import PRIOR
 
 _MOST_KNOWN = 50_000
@@ -140,19 +141,17 @@ def _price(
 
 
 def _price_function(head: str, around: str | None) -> float:
-    nats = PRIOR.function + math.log(100 / FUNCTIONS[head].frequency)
-    if isinstance(head, Defined):
-        nats = -PRIOR.symbol  # a user's own must be cheaper than any shape that its body may have
+    # A user's own must be cheaper than any shape that its body may have.
+    nats = -PRIOR.symbol if isinstance(head, Defined) else habits.price_function(head)
     if around:
-        nats += PRIOR.nesting * (2 if head in _WAVES or around in _WAVES else 1)
+        nats += habits.price_nesting(head in _WAVES, habits.name_surrounding(around))
     return nats
 
 
 def _price_exponent(exponent: float, variables: int) -> float:
-    if exponent not in EXPONENTS:
-        return PRIOR.real_exponent * (variables - 1)
-    top, bottom = float(exponent).as_integer_ratio()
-    return PRIOR.exponent * (math.log(abs(top) * bottom) + (top < 0) / 2 + (bottom > 1) / 2)
+    if exponent in EXPONENTS:
+        return habits.price_exponent(exponent)
+    return PRIOR.real_exponent * (variables - 1)
 
 
 @lru_cache(maxsize=4096)

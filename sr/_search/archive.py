@@ -145,12 +145,15 @@ class Archive:
         return self._pick(fits, np.array(scores), generator)
 
     def _pick(self, fits: list[Fit], scores: np.ndarray, generator: np.random.Generator) -> Fit:
-        """The lowest score, give or take some luck. Each pick makes a fit less likely."""
+        """The lowest score, give or take some luck. Each visit makes a fit less likely."""
         wear = np.log1p([self._visits[fit.tree.structure] for fit in fits])
         luck = 0.7 * generator.gumbel(size=len(fits))
-        chosen = fits[int(np.argmin(scores + 1.5 * wear - luck))]
-        self._visits[chosen.tree.structure] += 1
-        return chosen
+        return fits[int(np.argmin(scores + 1.5 * wear - luck))]
+
+    def visit(self, parent: Fit) -> Fit:
+        """Note that a turn builds on a fit."""
+        self._visits[parent.tree.structure] += 1
+        return parent
 
 
 def _count_places(size: int) -> int:

@@ -1,6 +1,7 @@
 """Where candidates come from: always a reconstructor, on one of P's matrices."""
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from sr._reconstructors.scores import from_log_odds, log_odds
 from sr._reconstructors.source import Edited, Probabilities, Source
 from sr._search.method import load_method
 from sr._search.moves import Choice, make_move
-from sr._search.moves.subproblem import Reading, Situation, Subproblem
+from sr._search.moves.subproblem import Cut, Reading, Situation, Subproblem
 from sr._search.problem import Problem
 from sr._settings import Settings
 from sr._tuning import TUNING
@@ -41,6 +42,9 @@ class Question(NamedTuple):
     #: The moves to try in turn; or else how many of R's likeliest trees are wanted.
     moves: Sequence[Choice] = ()
     likeliest: int = 0
+    #: More parents, for the same rows; and the least error of any formula so far.
+    others: Sequence[Tree] = ()
+    least_error: float = 1.0
 
 
 class Proposal(NamedTuple):
@@ -81,6 +85,8 @@ class Proposer:
         self._scope = scope
         self._constraint = scope.constraint
         self._deadline = deadline
+        #: The hole that P has chosen need not be read again.
+        self._read = lru_cache(TUNING.cuts)(lambda rows: self._predictor(rows.X, rows.y))
         self._first = scope.table and self._predict(scope.table)
         slots, functions = self._predictor.network.slots, scope.operators.names
         #: The functions without a slot, which borrow those that they are like.
@@ -91,19 +97,12 @@ class Proposer:
 
     def answer(self, question: Question) -> Proposal:
         """Make a move, and let R decode P's matrix for the subproblem that it poses."""
-        parent, sample, generator, piece, is_noisy, moves, likeliest = question
-        scope = self._scope
-        # Where the table only stands in for the real problem, the parent's stand-in is nearer.
-        table = scope.table if scope.table and (scope.is_plain or likeliest) else sample
-        if likeliest:
-            move, subproblem = "first trees", Subproblem(table, Reading(likeliest, 0))
+        scope, generator, piece = self._scope, question.generator, question.piece
+        if question.likeliest:
+            table = scope.table or question.sample
+            move, subproblem = "first trees", Subproblem(table, Reading(question.likeliest, 0))
         else:
-            situation = Situation(
-                parent, sample, generator, table, piece.scaling.target if piece else scope.unit,
-                self._functions, self._predictor.network.max_variables, scope.dimensions, is_noisy,
-                is_pure=scope.settings.dimensionless,
-            )  # fmt: skip
-            move, subproblem = make_move(situation, moves)
+            move, subproblem = make_move(self.situate(question), question.moves)
         rows = subproblem.sample
         source = self._first if self._first and rows is scope.table else self._predict(rows)
         if not subproblem.reading.temperature:
@@ -117,8 +116,31 @@ class Proposer:
             subproblem = subproblem._replace(sample=rows.take(slice(0)))
         return Proposal(subproblem, trees, piece, move)
 
+    def situate(self, question: Question) -> Situation:
+        """What the moves may look at."""
+        scope, piece = self._scope, question.piece
+        return Situation(
+            *question[:3],
+            # Where the table only stands in for the real problem, the parent's stand-in is nearer.
+            table=scope.table if scope.table and scope.is_plain else question.sample,
+            unit=piece.scaling.target if piece else scope.unit,
+            functions=self._functions,
+            most_columns=self._predictor.network.max_variables,
+            dimensions=scope.dimensions,
+            is_noisy=question.is_noisy,
+            is_pure=scope.settings.dimensionless,
+            others=question.others,
+            least_error=question.least_error,
+            judge=self._judge if self._predictor.steers else None,
+        )
+
+    def _judge(self, cut: Cut) -> float:
+        """The chance that a hole has an answer, and that R finds it, which a long one lowers."""
+        chances = self._read(cut.hole.sample).measure_distance(cut.setting)
+        return float(chances @ TUNING.reach ** np.arange(len(chances)))
+
     def _predict(self, rows: SampleSet) -> Source:
-        return self._constraint.mask(self._predictor(rows.X, rows.y))
+        return self._constraint.mask(self._read(rows))
 
     def _decode(
         self, source: Source, subproblem: Subproblem, generator: np.random.Generator | None

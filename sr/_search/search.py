@@ -150,11 +150,6 @@ class Search:
         is_narrower = view.is_complete and 0 < len(read) < len(view.columns)
         return read if is_done and is_narrower and not is_bound else None
 
-    def or_else(self, wider: "Search") -> "Search":
-        """This search, unless the wider one before it did clearly better."""
-        wider.evaluations = self.evaluations
-        return self if self.track.price() < wider.track.price() + TUNING.rivalry else wider
-
     @property
     def stop_reason(self) -> str:
         if self._verdict:

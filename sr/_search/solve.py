@@ -15,6 +15,7 @@ from sr._laws.law import Law
 from sr._search.finalists.given import solve_given
 from sr._search.problem import Problem
 from sr._stopping import Stop
+from sr._tuning import TUNING
 from sr._workers import Deadline, collecting_seldom, start_workers
 
 if TYPE_CHECKING:
@@ -48,7 +49,10 @@ def solve(problem: Problem, observer: Observer = NOBODY) -> Law:
     search = run_search(problem, observer)
     if search.list_needed_columns():
         # An idle column should have no say among formulas that fit alike.
-        search = run_search(problem, observer._replace(on_interim=None), search).or_else(search)
+        narrower = run_search(problem, observer._replace(on_interim=None), search)
+        search.evaluations = narrower.evaluations
+        if narrower.track.price() < search.track.price() + TUNING.rivalry:
+            search = narrower
     return finish(search)  # choose
 
 

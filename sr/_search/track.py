@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -72,7 +72,8 @@ class Track:
             self._weigher.review(turn >= TUNING.late_turn, generator)
         if turn == 0 and keeper.sample.X.shape[1] > 1 and not self.view.template:
             keeper.seed_sums(rooted(ONE))
-        parent, piece = self.archive.pick_parent(generator, keeper.is_noisy, has_law(keeper)), None
+        pick = partial(self.archive.pick_parent, generator, keeper.is_noisy, has_law(keeper))
+        parent, piece = self.archive.visit(pick()), None
         tree, rows = parent.tree, self._hand_out(linearise(parent.tree, keeper.sample))
         if self.view.template:
             trusts_others = turn >= 0 and generator.random() < TUNING.trust_in_parts
@@ -83,7 +84,13 @@ class Track:
         question = Question(tree, rows, generator.spawn(1)[0], piece, keeper.is_noisy)
         if turn < 0:
             return question._replace(likeliest=self._batches[turn % len(self._batches)])
-        return question._replace(moves=self._agenda.draw(generator, keeper.inspect().is_wave))
+        # Under a template or a likelihood, each parent has rows of its own.
+        count = TUNING.parents - 1 if keeper.sample.is_plain and not keeper.is_noisy else 0
+        return question._replace(
+            moves=self._agenda.draw(generator, keeper.inspect().is_wave),
+            others=[pick().tree for _ in range(count)],
+            least_error=self.archive.best.error,
+        )
 
     def drop_seen(self, proposal: Proposal, room: float) -> tuple[Proposal, int]:
         """A proposal's new trees, as many as there is room for, and the evaluations they cost."""
@@ -130,7 +137,7 @@ class Track:
         Units hint at exact laws, such as x + sin(y). Among noisy rivals they should have no say.
         """
         is_stuck = self.turn >= TUNING.late_turn and not self.keeper.inspect().is_noise
-        return replace(rows, units=None) if self.view.is_short_file and not is_stuck else rows
+        return _hide_units(rows) if self.view.is_short_file and not is_stuck else rows
 
     def delegate(self) -> Checker | None:
         """The standards by which a worker may check its own fits, once they change slowly."""
@@ -180,9 +187,15 @@ class Track:
         return fit.cost + view.charge(fit.tree, self._problem.constraint) + PRIOR.symbol * shifts
 
 
+@lru_cache(maxsize=8)
+def _hide_units(rows: SampleSet) -> SampleSet:
+    """Cached, as a sample set keeps what it has worked out."""
+    return replace(rows, units=None)
+
+
 def _find_scope(view: View, problem: Problem, generator: np.random.Generator) -> Scope:
     rows = view.sample.at_most(TUNING.described_rows, generator)
-    rows = replace(rows, units=None) if view.is_short_file else rows
+    rows = _hide_units(rows) if view.is_short_file else rows
     table = None if view.template else rows if rows.is_plain else bring_to_one_scale(rows)
     dimensions = None
     if problem.units and not view.template:

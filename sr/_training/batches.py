@@ -11,14 +11,16 @@ from torch import Tensor
 from torch.utils.data import IterableDataset, get_worker_info
 
 from sr._formula.graph import PRESENT, Graph
+from sr._formula.tree import function_vertices
 from sr._predictor.context import context
 from sr._predictor.descriptors import Describer, Descriptors, blank
+from sr._predictor.network import DISTANCES, SETTING_FEATURES
 from sr._predictor.order import ordered_matrix
-from sr._training.corpus.pairs import Corpus, Pair
+from sr._training.corpus.pairs import NO_ANSWER, Corpus, Pair
 from sr._training.pool import Pool
 from sr._training.queries import draw_queries
 
-#: The descriptors' fields, then the true matrix.
+#: The descriptors' fields, then a step's setting and distance, and the true matrix.
 Example = tuple[np.ndarray, ...]
 # The pool's size in batches. It fills gradually, so that training can start at once.
 _FIRST_LEVEL, _GROWTH_A_STEP = 16, 0.25
@@ -33,19 +35,25 @@ class Batch(NamedTuple):
     asked: Tensor  # (Q, columns): which outputs are about an undecided edge
     present: Tensor  # (Q, columns)
     classes: Tensor  # (Q, columns): -1 where there is no class to name
+    settings: Tensor  # (B, SETTING_FEATURES)
+    distances: Tensor  # (B,): -1 for a pair that is no step
 
 
 def example(pair: Pair, graph: Graph, described: Descriptors) -> Example:
+    setting = np.array(pair.setting or [0] * SETTING_FEATURES, dtype=np.float32)
+    if pair.formula == NO_ANSWER:
+        return (*described, setting, np.array(DISTANCES - 1), graph.no_edges())
+    distance = min(function_vertices(pair.formula), DISTANCES - 2) if pair.setting else -1
     truth = ordered_matrix(pair.formula, graph, described.ranks)
     assert truth is not None, "the corpus holds only formulas that fit its graph"
-    return (*described, truth)
+    return (*described, setting, np.array(distance), truth)
 
 
 def collate(
     examples: Sequence[Example], graph: Graph, generator: np.random.Generator, multiple: int = 1
 ) -> Batch:
     """The queries are cut to a multiple of `multiple`, if there are that many."""
-    *described, truths = map(np.stack, zip(*examples))
+    *described, settings, distances, truths = map(np.stack, zip(*examples))
     queries = draw_queries(graph, truths, generator)
     kept = len(queries.rows) // multiple * multiple or None
     owners, fixed, rows, answers = (field[:kept] for field in queries)
@@ -55,7 +63,7 @@ def collate(
     return Batch(
         [torch.from_numpy(field) for field in described],
         [torch.from_numpy(field) for field in (owners, *features)],
-        *map(torch.from_numpy, (columns >= 0, entries >= PRESENT, classes)),
+        *map(torch.from_numpy, (columns >= 0, entries >= PRESENT, classes, settings, distances)),
     )
 
 
@@ -94,6 +102,7 @@ class Batches(IterableDataset):
             while len(pool) < min(level, self.pool_size * self.reuse) or not pool.full_kinds():
                 pair = next(pairs)
                 variables, blind = pair.X.shape[1], generator.random() < self.blind_share
+                blind = blind and not pair.setting
                 described = blank(variables) if blind else self.describe(pair.X, pair.y)
                 pool.add(variables, example(pair, graphs[variables], described))
             variables, examples = pool.take()

@@ -16,6 +16,7 @@ from sr._training.joint import Joint
 from sr._training.precision import SingleMuon
 
 _LONGEST_GRADIENT = 10.0
+_WEIGHT_OF_A_DISTANCE = 3  # it is one answer, where a tree is dozens
 
 
 class Learner(LightningModule):
@@ -37,8 +38,9 @@ class Learner(LightningModule):
         self.automatic_optimization = False  # the stored states count their steps this way
 
     def bits(self, batch: Batch) -> Tensor:
-        """The cross-entropy of all undecided edges and their classes, per sample set."""
-        logits = self.network.decoder(self.network.encoder(batch.described), *batch.queries)
+        """The cross-entropy of the open edges, their classes and the distances, per sample set."""
+        encoding = self.network.encoder(batch.described)
+        logits = self.network.decoder(encoding, *batch.queries)
         edges = functional.binary_cross_entropy_with_logits(
             logits[..., 0].float(), batch.present.float(), batch.asked.float(), reduction="sum"
         )
@@ -46,7 +48,13 @@ class Learner(LightningModule):
         classes = functional.cross_entropy(
             logits[named][:, 1:].float(), batch.classes[named], reduction="sum"
         )
-        return (edges + classes) / (math.log(2) * len(batch.described[0]))
+        nats = edges + classes
+        if self.network.guide:
+            guesses = self.network.guide(encoding, batch.settings).float()
+            nats = nats + _WEIGHT_OF_A_DISTANCE * functional.cross_entropy(
+                guesses, batch.distances, ignore_index=-1, reduction="sum"
+            )
+        return nats / (math.log(2) * len(batch.described[0]))
 
     def training_step(self, batch: Batch) -> None:
         loss, optimizer = self.bits(batch), cast(LightningOptimizer, self.optimizers())

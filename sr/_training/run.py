@@ -105,6 +105,19 @@ def train(config: dict[str, Any], stop: Stop) -> Path | None:
     return saving.checkpoint if trainer.is_global_zero else None
 
 
+def train_stages(configs: list[dict[str, Any]], folder: Path, stop: Stop) -> Path | None:
+    """Train each stage that is not finished, on from the one before, in folders of their own."""
+    last = configs[0]["start_from"]
+    for number, config in enumerate(configs, start=1):
+        config |= {"output": str(folder / f"stage-{number}"), "start_from": last and str(last)}
+        saving = Saving(Path(config["output"]), config, stop)
+        is_finished = read_progress(saving.state, config)[0] >= config["trainer"]["max_steps"]
+        last = saving.checkpoint
+        if not is_finished and (not train(config, stop) or stop.is_asked):
+            return None
+    return Path(last)
+
+
 def _check_config(config: dict[str, Any]) -> None:
     counts = {f"batches.{key}": config["batches"][key] for key in ("batch_size", "reuse")}
     counts |= {f"network.{key}": config["network"][key] for key in ("width", "narrow", "layers")}

@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from strategies import ROOT
 
+from benchmarks.handbook import fits_as_well
 from sr._formula.model import Model
 from sr._formula.parser import parse_form
 from sr._formula.symbolic import column_symbols, from_sympy
@@ -38,7 +39,6 @@ def test_every_record_is_valid_and_has_names_of_its_own():
 
 
 def test_a_sample_of_the_records_fits_as_well_without_starts():
-    fits_as_well = runpy.run_path(ROOT / "scripts" / "benchmark_handbook.py")["fits_as_well"]
     assert np.mean([fits_as_well(record, 0) for record in RECORDS[::6]]) >= 0.95
 
 

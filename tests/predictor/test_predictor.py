@@ -110,7 +110,7 @@ def test_an_expansions_gradient_is_that_of_a_polynomial():
 
 
 def test_the_shipped_checkpoint_carries_its_recipe_in_conf():
-    recipe, config = load_checkpoint().recipe, load_config("train", ["recipe=stage-5"])
+    recipe, config = load_checkpoint().recipe, load_config("train", ["recipe=stage-6"])
     assert recipe.pop("steps_taken") == config["trainer"]["max_steps"]
     assert Corpus(**recipe.pop("corpus")) == Corpus(**config.pop("corpus"))
     recipe.pop("start_from")  # the stage before, wherever its file was
@@ -134,7 +134,7 @@ def test_files_that_are_no_checkpoint_are_refused(tmp_path):
     path = tmp_path / "model"
     torch.save({"weights": torch.zeros(3)}, path)
     pickled = path.read_bytes()
-    newer = safetensors.torch.save({"weights": torch.zeros(3)}, {"sr": json.dumps({"format": 4})})
+    newer = safetensors.torch.save({"weights": torch.zeros(3)}, {"sr": json.dumps({"format": 5})})
     cases = [
         (pickled, "damaged"),
         (SHIPPED.read_bytes()[:-99], "damaged"),

@@ -1,6 +1,7 @@
 """The score's parts, against integrals by brute force and dense linear algebra."""
 
 import math
+import runpy
 
 import numpy as np
 import pytest
@@ -9,12 +10,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import logsumexp
 from scipy.stats import multivariate_normal
+from strategies import ROOT, SYMBOLS
 
 from sr._fitting.judging import Judge
 from sr._fitting.losses import AutoLoss
 from sr._fitting.sample import SampleSet, plain_scales
 from sr._formula.normal import normal_form, signed_columns
 from sr._formula.symbolic import from_sympy
+from sr._scoring import habits
 from sr._scoring.evidence import Tangent
 from sr._scoring.noise.base import Noise
 from sr._scoring.noise.drift import Drift
@@ -177,3 +180,23 @@ def test_measured_constants_seldom_pass_for_round_ones():
     for precision in (0.1, 1e-2, 1e-4, 1e-8):
         assert np.mean([any(list_round_numbers(v, precision, False)) for v in values]) < 0.05
     assert next(list_round_numbers(1.5002, 1e-4, False)).number == sympy.S(3) / 2
+
+
+def test_habits_are_counted_by_their_surroundings():
+    x, y, _ = SYMBOLS
+    laws = [x * sympy.sin(y**2), sympy.exp(x * sympy.cos(y))]
+    counts = habits.count_habits(normal_form(from_sympy(law, SYMBOLS)) for law in laws)
+    assert counts["outside"] == {"product": 1, "variable": 1, "sin": 1, "exp": 1}
+    assert counts["in a function"] == {"product": 1, "variable": 1, "cos": 1}
+    assert counts["in a wave"] == {"product": 1, "variable": 2}
+    assert counts["exponents"] == {"1": 4, "2": 1}
+
+
+def test_the_prior_of_a_tree_has_the_frequencies_of_the_corpus():
+    counts = runpy.run_path(ROOT / "scripts" / "count_habits.py")["count"](250)
+    outside, exponents = counts["outside"], counts["exponents"]
+    for name in ("exp", "sin"):
+        nats = math.log(outside.total() / outside[name])
+        assert habits.price_function(name) == pytest.approx(nats, abs=0.5)
+    nats = math.log(exponents["1"] / exponents["-1"])
+    assert habits.price_exponent(-1.0) == pytest.approx(nats, abs=0.3)

@@ -12,7 +12,7 @@ from sr._formula.normal import normal_form, signed_columns
 from sr._formula.symbolic import from_sympy
 from sr._formula.tree import evaluate
 from sr._search.moves import MOVES, Agenda
-from sr._search.moves.cut_subtree import cut_subtree
+from sr._search.moves.cut_parent import cut_parent
 from sr._search.moves.separate_part import separate_part
 from sr._search.moves.split_ratio import list_numerators, split_hole
 from sr._search.moves.transforms import put_under_logarithm, rank_transforms
@@ -82,14 +82,14 @@ def test_a_part_is_asked_about_in_its_own_columns():
 def test_a_move_that_wins_comes_sooner_and_one_that_fails_later():
     def count_firsts():
         generator = np.random.default_rng(0)
-        return sum(agenda.draw(generator)[0][0] == "cut_subtree" for _ in range(2000))
+        return sum(agenda.draw(generator)[0][0] == "cut_parent" for _ in range(2000))
 
     agenda = Agenda()
-    usual = 2000 * MOVES[cut_subtree] / sum(MOVES.values())
+    usual = 2000 * MOVES[cut_parent] / sum(MOVES.values())
     assert count_firsts() == pytest.approx(usual, rel=0.2)
-    agenda.tries["cut_subtree"] = 5
+    agenda.tries["cut_parent"] = 5
     assert count_firsts() < usual / 5
-    agenda.wins["cut_subtree"] = 20
+    agenda.wins["cut_parent"] = 20
     assert count_firsts() == pytest.approx(usual, rel=0.2)
 
 

@@ -35,7 +35,7 @@ def test_the_mix_is_mostly_more_than_products_of_powers(corpus):
 
 
 def test_y_is_the_formulas_value(pairs):
-    for X, y, formula, noise in pairs:
+    for X, y, formula, noise, _ in pairs:
         if not noise:
             np.testing.assert_allclose(evaluate(formula, X), y, 1e-6, 1e-9 * np.abs(y).max())
 
@@ -62,7 +62,7 @@ def test_generate_writes_pairs_with_their_matrices(sr, corpus):
     assert sr("generate", "pairs=12", "--jobs", 1, "seed=4").status == 0
     [path] = Path("data/corpus").iterdir()
     header, stored = read_shard(path)
-    assert (header["format"], header["seed"], len(stored)) == (1, 4, 12)
+    assert (header["format"], header["seed"], len(stored)) == (2, 4, 12)
     for index, (pair, drawn) in enumerate(zip(stored, corpus.training_pairs("4 shard 0"))):
         assert pair.formula == drawn.formula
         assert np.array_equal(pair.X, drawn.X)
@@ -84,7 +84,7 @@ def test_bad_overrides_are_refused(sr):
 def test_a_corpus_of_format_1_opens():
     _, stored = read_shard(SAMPLES / "corpus-1" / "shard-00000.npz")
     assert len(stored) == 4
-    for X, y, formula, _ in stored:
+    for X, y, formula, *_ in stored:
         np.testing.assert_allclose(evaluate(formula, X), y, 1e-9, 1e-12)
 
 
@@ -110,7 +110,7 @@ def test_a_users_laws_join_the_corpus(tmp_path):
     pairs = islice(Corpus(**load_config("generate", overrides)["corpus"]).training_pairs(0), 200)
     ours = [pair for pair in pairs if "sum(1,x1)^-1,tanh(x0)^2,x1" in pair.formula.structure]
     assert len(ours) > 5
-    assert all(np.allclose(evaluate(formula, X), y) for X, y, formula, noise in ours if not noise)
+    assert all(np.allclose(evaluate(p.formula, p.X), p.y) for p in ours if not p.noise)
 
 
 @pytest.mark.parametrize(

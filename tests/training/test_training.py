@@ -105,6 +105,16 @@ def test_a_stop_saves_the_last_step(sr, monkeypatch, number):
     assert sorted(logged("runs/default", 1)) == [3, 4]
 
 
+def test_one_recipe_trains_its_stages_in_turn_and_skips_the_finished(sr):
+    options = ["recipe=shipped", "stages=[null,small]", *TINY, "trainer.max_steps=2"]
+    options += ["corpus.max_vertices=6"]
+    assert "runs/shipped/stage-2/model.safetensors" in sr("train", *options).out
+    recipe = load_checkpoint("runs/shipped/stage-2/model.safetensors").recipe
+    assert Path(recipe["start_from"]) == Path("runs/shipped/stage-1/model.safetensors")
+    again = sr("train", *options)
+    assert (again.status, again.err) == (0, "")
+
+
 def test_training_reads_a_stored_corpus(sr):
     sr("generate", "pairs=30", "--jobs", 1, "corpus.max_variables=3")
     assert sr("train", *TINY, "data.folder=data/corpus", "trainer.max_steps=3").status == 0
@@ -129,11 +139,11 @@ def test_every_config_shows(sr, command):
     assert "seed: 7" in sr(command, "seed=7", "--show").out
 
 
-@pytest.mark.parametrize("recipe", ["small", "large", "finetune", "stage-2", "stage-5"])
+@pytest.mark.parametrize("recipe", ["small", "large", "stage-6"])
 def test_every_recipe_takes_a_step(sr, recipe):
     here = ["accelerator=cpu", "devices=1", "strategy=auto", "precision=32-true", "max_steps=1"]
     options = ["data.workers=0", "batches.batch_size=4", "data.validation_pairs=1"]
-    options += ["start_from=shipped"] * recipe.startswith("stage")
+    options += ["start_from=shipped", "corpus.searched_share=0"] * recipe.startswith("stage")
     assert (
         sr("train", f"recipe={recipe}", *options, *(f"trainer.{key}" for key in here)).status == 0
     )

@@ -54,8 +54,9 @@ def solve_mechanisms(series: Series, settings: Settings) -> Dynamics:
     models = constrain_models([flow.to_model() for flow in flows], blocks.data, settings)
     fits = [_fit(flow, model, blocks, problem, settings) for flow, model in zip(flows, models)]
     law = fits[0][0] if len(fits) == 1 else compare(fits, blocks.data, problem.loss, False)
-    flow = flows[settings.forms.index(law.chosen.name)]
-    return _conclude(law._replace(seconds=time.monotonic() - began), flow, blocks.data, series)
+    chosen = settings.forms.index(law.chosen.name)
+    law, scales = law._replace(seconds=time.monotonic() - began), fits[chosen][1].sample.scales
+    return _conclude(law, flows[chosen], blocks.data, scales, series)
 
 
 def _stack(series: Series, settings: Settings) -> Blocks:
@@ -144,7 +145,7 @@ def _find_units(
     return () if powers is None else tuple(map(table.spell_known, powers)), table, form
 
 
-def _conclude(law: Law, flow: Flow, data: Dataset, given: Series) -> Dynamics:
+def _conclude(law: Law, flow: Flow, data: Dataset, scales: np.ndarray, given: Series) -> Dynamics:
     """A law for each state. Each has all the constants, and the first the notes."""
     _, series, states, sides, _ = mechanism = flow.mechanism
     chosen, measured = law.chosen, data.X[:, 2].astype(int)
@@ -170,9 +171,7 @@ def _conclude(law: Law, flow: Flow, data: Dataset, given: Series) -> Dynamics:
     laws = [each._replace(notes=(), warnings=()) for each in laws]
     for state in np.unique(measured):
         rows, constants = measured == state, len(chosen.uncertainty.errors) // len(states)
-        verdict = judge_trajectory(
-            data.y[rows], values[rows], np.ones(rows.sum()), constants, _EXACT
-        )
+        verdict = judge_trajectory(data.y[rows], values[rows], scales[rows], constants, _EXACT)
         laws[state] = laws[state]._replace(verdict=verdict.value)
     laws[0] = laws[0]._replace(notes=tuple(notes), warnings=tuple(warnings))
     stretches = tuple(

@@ -16,6 +16,7 @@ from sr._data.sampling import root_mean_square
 from sr._errors import InputError
 from sr._fitting.covariance import Linearisation
 from sr._fitting.fitter import descend_model, fit_model
+from sr._fitting.judging import touch_model
 from sr._fitting.likelihoods import Binomial, Likelihood
 from sr._fitting.losses import Loss, Weighing
 from sr._fitting.sample import SampleSet
@@ -30,6 +31,7 @@ from sr._laws.assessment import find_noise, measure_errors, measure_settled_erro
 from sr._laws.conclusion import Outcome, conclude
 from sr._laws.formula import Formula
 from sr._laws.law import Law
+from sr._scoring.noise.base import Noise
 from sr._scoring.noise.wild import price_wild_rows
 from sr._search.finalists.choice import Finalist
 from sr._search.problem import Problem
@@ -90,7 +92,7 @@ def _fit_under(
 def _fit_tame_rows(
     problem: Problem, plain: Finalist, generator: np.random.Generator, deadline: Deadline
 ) -> Finalist | None:
-    """The fit without the wild rows, if there are any."""
+    """The fit without the wild rows, if it is likelier that there are some."""
     data, robust = problem.data, problem.loss.allow_mishaps()
     model = plain.formula.uncertainty.model
     if robust.weigh_rows(data, model.values(data.X), len(model.constants)).sample.scales.all():
@@ -99,7 +101,13 @@ def _fit_tame_rows(
         return None
     values = tame.formula.uncertainty.model.values(data.X)
     nats = price_wild_rows(data.X, data.y, values, tame.weighing.sample.scales)
-    return tame if nats < math.inf else None
+    nats += _price_rows(tame)
+    return tame if nats < _price_rows(plain) else None
+
+
+def _price_rows(finalist: Finalist) -> float:
+    """The nats of the rows that count, under independent noise."""
+    return Noise(touch_model(finalist.formula.uncertainty.model, finalist.weighing.sample)).nats
 
 
 def fit_all_rows(

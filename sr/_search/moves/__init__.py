@@ -13,9 +13,8 @@ from sr._search.moves.add_parts import add_parts
 from sr._search.moves.add_wave import add_wave
 from sr._search.moves.ask_again import ask_again
 from sr._search.moves.change_variables import change_variables
-from sr._search.moves.cut_subtree import cut_subtree
+from sr._search.moves.cut_parent import cut_parent
 from sr._search.moves.dimensionless import ask_in_groups, remove_dimensions
-from sr._search.moves.separate_part import separate_part
 from sr._search.moves.split_ratio import split_ratio
 from sr._search.moves.subproblem import Situation, Subproblem
 from sr._search.moves.transforms import transform_residual, transform_target
@@ -27,11 +26,10 @@ Choice = tuple[str, int]
 
 #: Each move's odds before any has been made. Those that seldom apply are mostly right if they do.
 MOVES: dict[Move, float] = {
+    cut_parent: 110,
     ask_in_groups: 100,
     split_ratio: 100,
     transform_target: 30,
-    separate_part: 30,
-    cut_subtree: 25,
     add_parts: 25,
     transform_residual: 15,
     ask_with_waves: 10,

@@ -6,7 +6,7 @@ function for a transformed target.
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +53,11 @@ class Situation(NamedTuple):
     tries: int = 0
     #: Whether the constants must be pure numbers.
     is_pure: bool = False
+    #: More parents, for the same rows; and the least error of any formula so far.
+    others: Sequence[Tree] = ()
+    least_error: float = 1.0
+    #: How much P expects of a hole. None if this P cannot tell.
+    judge: Callable[["Cut"], float] | None = None
 
     @property
     def hole(self) -> Tree:
@@ -84,6 +89,8 @@ class Subproblem(NamedTuple):
     #: A fitted formula that is a candidate itself. Its features may be narrow, so all is then
     #: screened on the checking rows.
     start: Tree | None = None
+    #: How far what was cut out misses, against the spread of what the hole must hold.
+    misfit: float = 1.0
 
     @property
     def key(self) -> str:
@@ -107,6 +114,14 @@ class Subproblem(NamedTuple):
         child, scale = (substitute(answer, self.inputs) if self.inputs else answer).edges[0]
         table = [variable(column) for column in range(max(columns(self.frame)))]
         return substitute(self.frame, [*table, vertex(SUM, [Edge(child, scale * self.unit)])])
+
+
+class Cut(NamedTuple):
+    """A hole in a parent."""
+
+    hole: Subproblem
+    #: Numbers on the parent and its frame, which P reads beside the hole's rows.
+    setting: tuple[float, ...]
 
 
 def open_whole(situation: Situation) -> Subproblem:
@@ -140,4 +155,7 @@ def solve_for_hole(frame: Tree, start: np.ndarray, sample: SampleSet) -> Subprob
     rows = SampleSet(
         sample.X[solved], values / unit, slopes * unit / size, sample.signed, units=sample.units
     )
-    return Subproblem(rows, frame=frame, unit=unit)
+    misses = np.nan_to_num(values - start[solved], posinf=0.0, neginf=0.0)
+    spread = root_mean_square((values - np.median(values)) * slopes) or size
+    misfit = min(root_mean_square(misses * slopes) / spread, 10.0)
+    return Subproblem(rows, frame=frame, unit=unit, misfit=misfit)

@@ -66,6 +66,13 @@ class Columns:
         self.values.append(values / np.abs(values).max())
         return len(self.values) - 1
 
+    def add_box(self, is_signed: bool) -> int:
+        """Draw a column that is spread evenly, mostly about zero or from it; return its index."""
+        lows = {-1.0: 7 * is_signed, 0.0: 2, self._random.uniform(0.05, 0.5): 1}
+        [low] = self._random.choices(list(lows), list(lows.values()))
+        self.values.append(self.generator.uniform(low, 1, self.rows))
+        return len(self.values) - 1
+
     def _spread(self) -> np.ndarray:
         """Where each row lies in the column's range, from 0 to 1."""
         random, uniform = self._random, self.generator.random(self.rows)

@@ -2,11 +2,12 @@
 
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import count, islice
 from random import Random
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from sr._formula.matrix import from_matrix, to_matrix
 from sr._formula.normal import normal_form, signed_columns
 from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM, exponent_class
 from sr._formula.tree import (
+    ONE,
     Tree,
     columns,
     evaluate,
@@ -25,6 +27,7 @@ from sr._formula.tree import (
     rooted,
     substitute,
     variable,
+    vertex,
 )
 from sr._training.corpus.ambiguity import (
     fits_a_simpler_formula,
@@ -35,16 +38,23 @@ from sr._training.corpus.columns import Columns, log_uniform
 from sr._training.corpus.curves import Curves
 from sr._training.corpus.grammar import Grammar
 from sr._training.corpus.intricate import IntricateGrammar
+from sr._training.corpus.named_models import NamedModels
 from sr._training.corpus.noise import draw_errors
 from sr._training.corpus.own_laws import OwnLaw, own_laws
-from sr._training.corpus.terms import DeadEndError, pick
+from sr._training.corpus.random_trees import RandomTrees
+from sr._training.corpus.steps import Step, record_search, repair_spoilt_law
+from sr._training.corpus.terms import DeadEndError, Part, pick
 
 _LARGE_VERTICES, _LARGE_SHARE = 4, 0.4
 _TRIALS_A_LAW = 100
 _MEASURED_ROWS, _MEASURED_VARIABLES, _MEASURED_NOISY = (6, 300), 3, 0.85
-_MEASURED_FAMILIES = "curve", "measured", "brief"
+_MEASURED_FAMILIES = "curve", "measured", "brief", "handbook"
 _BRIEF_ROWS = 6, 16
 _MOST_PASSED = 200  # past which a corpus is taken to have no large laws
+
+
+_LEAST_DEFINED_SHARE = 0.25  # of a random tree's rows
+NO_ANSWER = rooted(ONE)
 
 
 class Pair(NamedTuple):
@@ -54,6 +64,13 @@ class Pair(NamedTuple):
     formula: Tree
     #: The noise's size relative to y.
     noise: float
+    #: For a step, in which y is what a hole must hold: the hole's setting. Its formula is then
+    #: the part of the law that belongs there, or `NO_ANSWER`.
+    setting: tuple[float, ...] = ()
+
+
+class _Family(Protocol):
+    def law(self) -> Part: ...
 
 
 @dataclass(frozen=True)
@@ -82,6 +99,11 @@ class Corpus:
     intricate_share: float = 0.0
     imperfect_share: float = 0.0
     brief_share: float = 0.0
+    handbook_share: float = 0.0
+    random_share: float = 0.0
+    wild_share: float = 0.0
+    spoilt_share: float = 0.0
+    searched_share: float = 0.0
 
     def __post_init__(self) -> None:
         if unknown := unknown_primitives(self.slots):
@@ -144,10 +166,32 @@ class Corpus:
                 passed += 1
 
     def training_pairs(self, seed: int | str) -> Iterator[Pair]:
-        """Only those whose data can tell the structure from a simpler one."""
+        """Those whose data can tell the structure from a simpler one, and steps towards some."""
+        random = Random(f"steps {seed}")
         for pair in self._pairs(f"training {seed}"):
-            if not (self.is_held_out(pair.formula) or fits_a_simpler_formula(*pair)):
+            if not (self.is_held_out(pair.formula) or fits_a_simpler_formula(*pair[:4])):
                 yield pair
+                yield from self._draw_steps(pair, random)
+
+    def _draw_steps(self, pair: Pair, random: Random) -> list[Pair]:
+        """Only a long law on many rows is reached in steps."""
+        is_long = function_vertices(pair.formula) >= _LARGE_VERTICES
+        draw = random.random() if is_long and len(pair.y) >= self.usual_rows / 2 else 1.0
+        if draw >= self.searched_share + self.spoilt_share:
+            return []
+        pose = record_search if draw < self.searched_share else repair_spoilt_law
+        with np.errstate(all="ignore"):
+            steps = pose(*pair[:3], np.random.default_rng(random.getrandbits(64)))
+            return [self._label_step(step, pair.noise) for step in steps]
+
+    def _label_step(self, step: Step, noise: float) -> Pair:
+        rows, answer = step.cut.hole.sample, NO_ANSWER
+        with suppress(DeadEndError):
+            if step.answer:
+                part = vertex(SUM, step.answer.edges)
+                label = self._label(part, rows.X, self.graph(rows.X.shape[1]))
+                answer = NO_ANSWER if self.is_held_out(label) else label
+        return Pair(rows.X, rows.y, answer, noise, step.cut.setting)
 
     def _pairs(
         self, stream: str, law: OwnLaw | None = None, draws: int | None = None
@@ -179,10 +223,12 @@ class Corpus:
         order = table.generator.permutation(len(table.values))
         X = np.column_stack(table.values)[:, order]
         tree = substitute(tree, [variable(column) for column in np.argsort(order).tolist()])
+        if family == "random" and np.isfinite(y).mean() > _LEAST_DEFINED_SHARE:
+            X, y = X[np.isfinite(y)], y[np.isfinite(y)]
         if not np.isfinite(y).all() or not 1e-3 * np.abs(y).max() < np.ptp(y) < 1e30:
             raise DeadEndError
         formula = self._label(tree, X, graphs[X.shape[1]])
-        if not law and has_simpler_spelling(formula):
+        if not (law or family == "handbook") and has_simpler_spelling(formula):
             raise DeadEndError
         # Far from the origin, the normal form's numbers may leave the range of a float.
         if family != "plain" and not np.allclose(evaluate(formula, X), y, 1e-6, 1e-6 * np.ptp(y)):
@@ -199,6 +245,8 @@ class Corpus:
             raise DeadEndError
         size = y if random.random() < 0.5 else np.sqrt(np.mean(y**2))
         errors = draw_errors(X, random, table.generator, is_imperfect)
+        if is_measured and self.wild_share and random.random() < self.wild_share:
+            errors[random.randrange(len(y))] *= log_uniform(random, 4, 30)
         pair = Pair(X, y + noise * size * errors, formula, noise)
         return self._in_other_units(pair, random) if random.random() < self.scaled_share else pair
 
@@ -208,20 +256,28 @@ class Corpus:
             "measured": self.measured_share,
             "intricate": self.intricate_share,
             "brief": self.brief_share,
+            "handbook": self.handbook_share,
+            "random": self.random_share,
         }
         plain = 1 - sum(shares.values())
         # A corpus of plain laws draws nothing here, so that its seeds give the same pairs as ever.
         return "plain" if plain == 1 else pick(random, shares | {"plain": max(plain, 0)})
 
-    def _make_grammar(self, family: str, random: Random, table: Columns) -> Grammar | Curves:
+    def _make_grammar(self, family: str, random: Random, table: Columns) -> _Family:
         functions = [name for name, slots in self.slots.items() if slots and name in FUNCTIONS]
         if family in ("curve", "brief"):
             return Curves(random, table, functions, is_plain=family == "brief")
+        if family == "handbook":
+            return NamedModels(random, table)
         most = min(_MEASURED_VARIABLES if family == "measured" else np.inf, self.max_variables)
+        if family == "random":
+            return RandomTrees(random, table, functions, int(most))
         kind = IntricateGrammar if family == "intricate" else Grammar
         return kind(random, table, functions, int(most))
 
     def _rows(self, random: Random, family: str) -> int:
+        if family == "random":
+            return min(2 * self.usual_rows, self.max_rows)  # as the law may be undefined on many
         if family == "brief":
             return random.randint(*_BRIEF_ROWS)
         if family in _MEASURED_FAMILIES:

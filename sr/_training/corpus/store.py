@@ -19,7 +19,7 @@ from sr._formula.tree import from_lists, to_lists
 from sr._training.corpus.pairs import Corpus, Pair
 from sr._workers import Workers
 
-FORMAT = 1
+FORMAT = 2
 SHARD_PAIRS = 1000
 
 
@@ -34,7 +34,10 @@ def _shard(corpus: Corpus, seed: int, which: tuple[int, int]) -> bytes:
         "format": FORMAT,
         "corpus": asdict(corpus),
         "seed": seed,
-        "pairs": [{"formula": to_lists(pair.formula), "noise": pair.noise} for pair in pairs],
+        "pairs": [
+            {"formula": to_lists(pair.formula), "noise": pair.noise, "setting": pair.setting}
+            for pair in pairs
+        ],
     }
     arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
     for index, pair in enumerate(pairs):
@@ -49,15 +52,17 @@ def read_shard(path: Path) -> tuple[dict[str, Any], list[Pair]]:
     try:
         with np.load(path, allow_pickle=False) as arrays:
             header = json.loads(arrays["header"].tobytes())
-            if header["format"] == FORMAT:
+            if header["format"] in range(1, FORMAT + 1):
                 tables = (arrays[f"D{index}"] for index in range(len(header["pairs"])))
-                return header, [
-                    Pair(table[:, :-1], table[:, -1], from_lists(entry["formula"]), entry["noise"])
-                    for table, entry in zip(tables, header["pairs"])
-                ]
+                return header, list(map(_read_pair, tables, header["pairs"]))
     except (OSError, EOFError, KeyError, TypeError, ValueError, zipfile.BadZipFile) as error:
         raise InputError(f"{path} is damaged. Delete it and run `sr generate` again.") from error
     raise InputError(f"{path} comes from a newer sr. Upgrade sr to read it.")
+
+
+def _read_pair(table: np.ndarray, entry: dict[str, Any]) -> Pair:
+    formula, setting = from_lists(entry["formula"]), tuple(entry.get("setting", ()))
+    return Pair(table[:, :-1], table[:, -1], formula, entry["noise"], setting)
 
 
 def shards(folder: Path) -> list[Path]:
