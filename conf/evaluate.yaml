@@ -1,6 +1,6 @@
 # The pairs are drawn from the corpus that the checkpoint was trained on, or from the one named.
 defaults:
-  - corpus: null     # default or wide
+  - corpus: null     # default, wide or steps
   - _self_
 
 checkpoint: null     # null is the shipped one

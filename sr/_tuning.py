@@ -83,8 +83,8 @@ class Tuning:
     first_trees: int = 8
     likeliest_trees: int = 100
     #: The holes that P chooses among, and the parents that they are cut in. Judging a hole takes
-    #: about a fifteenth as long as answering it.
-    cuts: int = 4
+    #: about a fifteenth as long as answering it, and more of them make the choice too narrow.
+    cuts: int = 2
     parents: int = 2
     #: With each more vertex in a hole's answer, the chance to find it falls to this share.
     reach: float = 0.7

@@ -53,6 +53,7 @@ def test_each_example_script_finds_what_it_simulates(path, capsys):
     "name",
     [
         "tutorial",
+        "named-models",
         "peaks",
         "dose-response",
         "many-runs",
@@ -122,7 +123,7 @@ def test_the_commands_on_the_planets_run(sr):
 
 
 def test_every_command_has_only_options_and_keys_that_exist(sr):
-    Path("kinetics.txt").write_text("s: v*s/(k + s)")
+    shutil.copytree(ROOT / "data", "data", ignore=shutil.ignore_patterns("corpus"))
     pages = "".join(page.read_text("utf-8") for page in PAGES)
     commands = set(re.findall(r"^sr (.*?)(?: [>#].*)?$", pages, re.MULTILINE))
     commands |= set(re.findall(r"`sr ((?:generate|train|evaluate) [^`.]*=[^`]*)`", pages))
@@ -142,12 +143,20 @@ def test_the_commands_that_use_a_result_run(sr):
     assert exported.strip() == "5 t^{2}"
 
 
-def test_the_laws_of_ones_own_field_make_pairs(sr):
-    [text] = re.findall(
-        r"```text\n(.*?)```", (ROOT / "docs" / "training.md").read_text("utf-8"), re.DOTALL
+def test_fine_tuning_on_a_family_finds_more_of_its_laws(sr):
+    shutil.copytree(ROOT / "data", "data", ignore=shutil.ignore_patterns("corpus"))
+    page = (ROOT / "docs" / "training.md").read_text("utf-8")
+    train, recover, fit = map(shlex.split, re.findall(r"^sr (.*)", page, re.MULTILINE)[:3])
+    brief = ["trainer.max_steps=20", "batches.batch_size=24", "optimizer.warmup_steps=2"]
+    brief += ["data.workers=0", "data.validation_pairs=1", "trainer.precision=32-true"]
+    brief += ["corpus.formulas_share=1", "corpus.spoilt_share=0", "corpus.searched_share=0"]
+    assert sr(*train, *brief, "optimizer.learning_rate=0.001").status == 0
+    before, after = (
+        json.loads(sr(*words, "--evaluations", 3, "--rows", 300, "--jobs", 1, "--json").out)
+        for words in (recover[:-2], recover)
     )
-    Path("kinetics.txt").write_text(text)
-    assert sr("generate", "corpus.formulas=kinetics.txt", "pairs=20", "--jobs", 1).status == 0
+    assert after["recovered"] > before["recovered"]
+    assert "batch" in sr(*fit, "--evaluations", 10).out
 
 
 def test_every_link_leads_somewhere():

@@ -10,4 +10,4 @@ handbook_share: 0.13
 random_share: 0.33
 wild_share: 0.1
 spoilt_share: 0.14
-searched_share: 0.025
+searched_share: 0.003

@@ -5,5 +5,6 @@ defaults:
 output: runs/finetune
 start_from: shipped
 seed: 1
-optimizer: {learning_rate: 0.0004, warmup_steps: 30, restarts: []}
-trainer: {max_steps: 500, val_check_interval: 250}
+corpus: {formulas_share: 0.4}
+optimizer: {learning_rate: 0.0004, warmup_steps: 15, restarts: []}
+trainer: {max_steps: 150, val_check_interval: 150}

@@ -5,7 +5,8 @@ defaults:
 output: runs/stage-6
 start_from: runs/stage-5/model.safetensors
 seed: 6
+corpus: {searched_share: 0.025}
 network: {layers: 6, profile: 48, terms: 96, guide: 96}
 batches: {reuse: 5, pool_size: 30000}
-optimizer: {learning_rate: 0.0006, decay_share: 0.7, restarts: []}
-trainer: {max_steps: 5600}
+optimizer: {learning_rate: 0.0006, decay_share: 0.0, restarts: []}
+trainer: {max_steps: 1300}

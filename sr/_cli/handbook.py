@@ -21,7 +21,7 @@ def models(
     from sr._handbook.named import find_record, simplify_name
     from sr._handbook.records import read_handbook
 
-    records = list(read_handbook(handbook or ()))
+    records = list(read_handbook(path for path in handbook or () if str(path) != "none"))
     if word is not None:
         part = simplify_name(word)
         found = [r for r in records if any(part in simplify_name(each) for each in _list_words(r))]

@@ -187,3 +187,14 @@ def test_a_model_whose_values_dwarf_the_rows_is_not_near():
     y, fit = np.arange(1.0, 9), Fit(rooted(ONE), 1.0, 1, 0.0)
     huge, close = (SampleSet(y[:, None], y, np.full(8, scale)) for scale in (1e-200, 0.2))
     assert not _comes_near(Scored(fit, huge), Scored(fit._replace(error=0.01), close))
+
+
+def test_noise_lists_only_models_that_rival_the_constant():
+    noise = np.random.default_rng(1).normal(5, 1, 60)
+    summary = fitted(np.linspace(1, 9, 60), noise, max_evaluations=30).summary()
+    assert summary["r2"] == pytest.approx(0, abs=1e-3)
+    assert all(model["odds"] > 1 / 60 for model in summary["models"])
+
+
+def test_the_built_in_models_are_listed_without_a_file(sr):
+    assert "Gaussian" in sr("models", "peak", "--handbook", "none").out

@@ -47,7 +47,9 @@ def choose(finalists: list[Finalist], X: np.ndarray, support: float = 0.0) -> Ch
     close = [formula for gap, formula in zip(gaps, ranked) if gap <= TUNING.rivalry]
     front = _lay_out_front(chosen, ranked)
     rivals = _drop_twins(close, X)[1 : 1 + TUNING.rivals]
-    return Choice(front, front.index(chosen), rivals, tuple(f for f in ranked if f.name), winner)
+    # Where there is no law, even a model that explains nothing comes near the rows.
+    models = tuple(f for f in (ranked if chosen.expression.free_symbols else close) if f.name)
+    return Choice(front, front.index(chosen), rivals, models, winner)
 
 
 def _lay_out_front(chosen: Formula, formulas: list[Formula]) -> tuple[Formula, ...]:

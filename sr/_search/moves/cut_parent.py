@@ -12,6 +12,8 @@ from sr._search.moves.separate_part import separate_part
 from sr._search.moves.subproblem import Cut, Situation, Subproblem
 from sr._tuning import TUNING
 
+_TRIES = 8
+
 
 def cut_parent(situation: Situation) -> Subproblem | None:
     """Where only noise is left, no cut promises more than another, so the first will do."""
@@ -25,7 +27,7 @@ def cut_parent(situation: Situation) -> Subproblem | None:
 def draw_cuts(situation: Situation) -> Iterator[Cut]:
     """Different holes, in each parent in turn."""
     parents, seen = [situation.parent, *situation.others], set[str]()
-    for turn in range(2 * TUNING.cuts):
+    for turn in range(_TRIES):
         own = situation._replace(parent=parents[turn % len(parents)])
         hole = (own.generator.random() < 0.5 and separate_part(own)) or cut_subtree(own)
         if hole and hole.key not in seen:

@@ -13,14 +13,10 @@ unread    the law has a function that sr lacks
 listed    the law is the choice, or one of the named models that are listed
 """
 
-import argparse
 import csv
-import json
-import warnings
 from collections import Counter
 from functools import partial
-from pathlib import Path
-from statistics import mean
+from statistics import mean, median
 
 import numpy as np
 import sympy
@@ -29,6 +25,7 @@ from sklearn.metrics import r2_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
+from benchmarks.run import Run, Table
 from sr._data.dataset import Dataset
 from sr._data.grouping import read_groups
 from sr._data.sampling import root_mean_square
@@ -44,11 +41,23 @@ from sr._laws.printing import to_code
 from sr._search.problem import pose
 from sr._search.solve import solve
 from sr._settings import Settings
-from sr._workers import start_workers
+
+#: The folders of tables that have a law.
+FOLDERS = {
+    "curves": "simulated laboratory curves of 12 to 250 noisy rows",
+    "measured": "tables of first principles, and NIST's nonlinear problems",
+    "field": "measured tables from many sciences",
+    "textbook": "measured tables with an accepted model",
+}
 
 
-def read_table(folder: Path, entry: dict) -> Dataset:
-    with (folder / entry["file"]).open(encoding="utf-8") as file:
+def list_tables(run: Run, *folders: str, has_groups: bool = False) -> list[dict]:
+    entries = (entry for folder in folders for entry in run.read(f"{folder}/index.jsonl"))
+    return [entry for entry in entries if entry["law"] and bool(entry.get("by")) == has_groups]
+
+
+def read_table(entry: dict) -> Dataset:
+    with (entry["folder"] / entry["file"]).open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     target, by = entry["target"], entry.get("by")
     inputs = [name for name in rows[0] if name not in (target, by)]
@@ -116,19 +125,11 @@ def score_held_out(law: Law, seen: Dataset, unseen: Dataset) -> dict:
     return {"outcome": "no law", "r2": round(r2, 4), "ridge": round(theirs, 4)}
 
 
-def attempt(arguments: argparse.Namespace, entry: dict) -> dict:
-    warnings.simplefilter("ignore")
-    data = seen = read_table(arguments.index.parent, entry)
-    is_seen = np.random.default_rng(arguments.seed).permutation(len(data.y)) % 4 > 0
+def attempt(settings: Settings, entry: dict) -> dict:
+    data = seen = read_table(entry)
+    is_seen = np.random.default_rng(settings.seed).permutation(len(data.y)) % 4 > 0
     if not entry["law"]:
         seen = data.take(is_seen)
-    settings = Settings(
-        arguments.time,
-        seed=arguments.seed,
-        search=arguments.search,
-        checkpoint=arguments.checkpoint,
-        handbook=arguments.handbook,
-    )
     law = solve(pose(seen, settings))
     with np.errstate(all="ignore"):
         if entry["law"]:
@@ -149,35 +150,30 @@ def attempt(arguments: argparse.Namespace, entry: dict) -> dict:
     }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("index", type=Path)
-    parser.add_argument("--kind", choices=("laws", "groups", "lawless"), default="laws")
-    parser.add_argument("--time", type=float, default=10.0)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--jobs", type=int, default=-1)
-    parser.add_argument("--checkpoint", type=Path)
-    parser.add_argument("--no-search", dest="search", action="store_false")
-    parser.add_argument("--no-handbook", dest="handbook", action="store_false")
-    arguments, results = parser.parse_args(), []
-    entries = [
-        entry
-        for entry in map(json.loads, arguments.index.read_text("utf-8").splitlines())
-        if arguments.kind
-        == ("groups" if entry.get("by") else "laws" if entry["law"] else "lawless")
+def measured_tables(run: Run) -> Table:
+    kinds = {name: (title, list_tables(run, name)) for name, title in FOLDERS.items()}
+    grouped = list_tables(run, "field", "textbook", has_groups=True)
+    kinds["groups"] = "tables of the last two kinds with groups", grouped
+    table: Table = [["tables", "count", "the law", "that or as good", "listed", "median time"]]
+    for name, (title, entries) in kinds.items():
+        results = run.map(name, partial(attempt, Settings()), entries)
+        outcomes = Counter(each["outcome"] for each in results)
+        count, laws = len(results) - outcomes["unread"], outcomes["the law"]
+        listed, seconds = sum(r["listed"] for r in results), median(r["seconds"] for r in results)
+        table.append([title, count, laws, laws + outcomes["as good"], listed, f"{seconds:.1f} s"])
+    return table
+
+
+def lawless_tables(run: Run) -> Table:
+    entries = run.read("lawless/index.jsonl")
+    by_seed = [
+        run.map(f"lawless {seed}", partial(attempt, Settings(seed=seed)), entries)
+        for seed in range(3)
     ]
-    with start_workers(arguments.jobs) as workers:
-        for result in workers.map(partial(attempt, arguments), entries):
-            results.append(result)
-            print(json.dumps(result), flush=True)
-    totals: dict = Counter(result["outcome"] for result in results)
-    totals["listed"] = sum(result.get("listed", False) for result in results)
-    if arguments.kind == "lawless":
-        totals = {key: mean(each[key] for each in results) for key in ("r2", "ridge", "size")}
-    print(json.dumps(totals))
-
-
-if __name__ == "__main__":
-    main()
+    ours, ridge, sizes = (
+        np.mean([[each[key] for each in results] for results in by_seed], axis=0)
+        for key in ("r2", "ridge", "size")
+    )
+    header = ["tables", "mean R²", "of ridge regression", "the worst lag behind that", "symbols"]
+    shares = (f"{share:.3f}" for share in (mean(ours), mean(ridge), max(ridge - ours)))
+    return [header, [len(ours), *shares, f"{mean(sizes):.0f}"]]

@@ -1,12 +1,11 @@
 """Fit NIST's nonlinear reference problems as forms, and count the certified digits that agree."""
 
-import argparse
 import re
-import warnings
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.run import Run, Table
 from sr import SymbolicRegressor
 
 
@@ -29,15 +28,11 @@ def count_digits(path: Path, has_starts: bool) -> tuple[float, float]:
     return tuple(-np.log10(np.abs(misses).max(axis=0) + 1e-16))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("files", nargs="+", type=Path)
-    warnings.simplefilter("ignore")
-    print("problem    constants  errors  the minimum, with no starts")
-    for path in parser.parse_args().files:
-        (values, errors), (least, _) = (count_digits(path, each) for each in (True, False))
-        print(f"{path.stem:10} {values:9.1f} {errors:7.1f} {least:12.1f}", flush=True)
+def count_all_digits(path: Path) -> list[float]:
+    return [*count_digits(path, True), count_digits(path, False)[0]]
 
 
-if __name__ == "__main__":
-    main()
+def certified_values(run: Run) -> Table:
+    digits = np.array(run.map("nist", count_all_digits, sorted(run.data.glob("nist/*.dat"))))
+    header = ["problems", "all constants", "all standard errors", "the minimum, with no starts"]
+    return [header, [len(digits), *(digits >= 6).sum(axis=0)]]

@@ -1,7 +1,5 @@
 """How often a form's 95 % interval holds the true constant, under each kind of noise."""
 
-import argparse
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -10,8 +8,8 @@ import numpy as np
 from scipy.signal import lfilter
 from scipy.special import expit, ndtri
 
+from benchmarks.run import Run, Table, format_share
 from sr import SymbolicRegressor
-from sr._workers import start_workers
 
 Generator = np.random.Generator
 WIDE, SHORT, LONG = np.linspace(1, 100, 40), np.linspace(1, 10, 30), np.linspace(1, 100, 200)
@@ -81,22 +79,16 @@ CASES: dict[str, tuple[float, Callable[[Generator], dict]]] = {
 }  # fmt: skip
 
 
-def simulate(name: str, seed: int) -> dict:
-    with warnings.catch_warnings(action="ignore"):
-        return CASES[name][1](np.random.default_rng(seed))
+def simulate(name: str, seed: int) -> list[float]:
+    """The estimate, and the ends of its interval."""
+    constant = CASES[name][1](np.random.default_rng(seed))
+    return [constant["value"], *(constant["interval"] or (None, None))]
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tables", type=int, default=200)
-    parser.add_argument("--jobs", type=int, default=-1)
-    arguments = parser.parse_args()
-    with start_workers(arguments.jobs) as workers:
-        for name, (truth, _) in CASES.items():
-            found = list(workers.map(partial(simulate, name), range(arguments.tables)))
-            low, high = np.transpose([each["interval"] or (np.nan, np.nan) for each in found])
-            values = [each["value"] for each in found]
-            width = np.nanmedian(high - low) / (2 * 1.96 * np.std(values))
-            held = np.mean((low < truth) & (truth < high))
-            print(f"{name}: holds {held:.1%}, {width:.2f} times the width that is needed; "
-                  f"mean {np.mean(values):.4g} for {truth:.4g}", flush=True)  # fmt: skip
+def coverage(run: Run) -> Table:
+    table: Table = [["noise", "intervals that hold the constant", "width"]]
+    for name, (truth, _) in CASES.items():
+        values, low, high = np.array(run.map(name, partial(simulate, name), range(200)), float).T
+        width = np.nanmedian(high - low) / (2 * 1.96 * np.std(values))
+        table.append([name, format_share(np.mean((low < truth) & (truth < high))), f"{width:.2f}"])
+    return table

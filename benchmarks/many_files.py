@@ -4,16 +4,18 @@ Each side is one process that reads the files, fits four Lorentzians on a line t
 every centre, FWHM and area with its error. lmfit gets starts near the truth, and sr gets none.
 """
 
-import argparse
 import csv
-import json
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from benchmarks.run import Run, Table
 
 SHIFTS = np.linspace(400, 900, 400)
 #: Heights, centres and half-widths.
@@ -63,28 +65,25 @@ def measure(command: list[object], table: Path, key: str, centres: np.ndarray) -
     return {"seconds": round(seconds, 2), "rms_miss": round(np.std(found - centres), 4)}
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--files", type=int, default=200)
-    parser.add_argument("--lmfit", type=Path, nargs="+", help=argparse.SUPPRESS)
-    arguments = parser.parse_args()
-    if arguments.lmfit:
-        loop_over_lmfit(arguments.lmfit[1:], arguments.lmfit[0])
-        return
+def compare(count: int) -> "Table":
     with tempfile.TemporaryDirectory() as folder:
-        centres = simulate(Path(folder), arguments.files)
+        centres = simulate(Path(folder), count)
         files, table = sorted(Path(folder).glob("*.csv")), Path(folder) / "table.txt"
         ours = ["-m", "sr", "fit", "--model", "4*lorentzian + line", "--table", table]
         measure([*ours, *files[:3]], table, "centre{}", centres[:3])  # which compiles the kernel
         results = {
-            "lmfit": measure([__file__, "--lmfit", table, *files], table, "p{}_center", centres),
-            "sr": measure([*ours, *files], table, "centre{}", centres),
-            "sr --own all": measure([*ours, "--own", "all", *files], table, "centre{}", centres),
+            "lmfit": measure(["-m", __name__, table, *files], table, "p{}_center", centres),
+            "`sr`": measure([*ours, *files], table, "centre{}", centres),
+            "`sr --own all`": measure([*ours, "--own", "all", *files], table, "centre{}", centres),
         }
-    for name, result in results.items():
-        ratio = round(result["seconds"] / results["lmfit"]["seconds"], 2)
-        print(json.dumps({"method": name, **result, "time_against_lmfit": ratio}))
+    unit = results["lmfit"]["seconds"]
+    return [[name, f"{r['seconds'] / unit:.2f}", r["rms_miss"]] for name, r in results.items()]
 
 
-if __name__ == "__main__":
-    main()
+def many_files(run: "Run") -> "Table":
+    header = ["method", "time, against lmfit's", "the centres' typical miss"]
+    return [header, *run.once("many files", lambda: compare(max(200 // run.every, 3)))]
+
+
+if __name__ == "__main__":  # lmfit's side, which must not pay for importing sr
+    loop_over_lmfit(list(map(Path, sys.argv[2:])), Path(sys.argv[1]))

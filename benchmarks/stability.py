@@ -1,6 +1,6 @@
 """Whether an answer survives a change to its table that should not matter.
 
-It takes the index of `benchmark_tables.py`, and fits each table as it is and after each change:
+Each table is fitted as it is and after each change:
 
 shuffle   the rows are in another order
 unit      the first input is 2.54 times as large
@@ -10,20 +10,21 @@ wild      one or two rows are moved by 0.3 to 1 times the range of y
 A curve has changed if it differs on some row by over 1 % of the range of y.
 """
 
-import argparse
-import json
-import warnings
 from collections import Counter
 from functools import partial
-from pathlib import Path
 
 import numpy as np
-from benchmark_tables import read_table
 
+from benchmarks.run import Run, Table
+from benchmarks.tables import list_tables, read_table
 from sr import SymbolicRegressor
-from sr._workers import start_workers
 
-CHANGES = ("shuffle", "unit", "idle", "wild")
+CHANGES = {
+    "shuffle": "the rows are shuffled",
+    "unit": "a column has another unit",
+    "idle": "a column of random numbers is added",
+    "wild": "one or two rows of a simulated curve are far off",
+}
 
 
 def fit(X: np.ndarray, y: np.ndarray, change: str) -> tuple[np.ndarray, str]:
@@ -43,34 +44,22 @@ def fit(X: np.ndarray, y: np.ndarray, change: str) -> tuple[np.ndarray, str]:
     return model.predict(X), str(model.sympy())
 
 
-def attempt(arguments: argparse.Namespace, entry: dict) -> dict:
-    warnings.simplefilter("ignore")
-    data = read_table(arguments.index.parent, entry)
+def attempt(changes: list[str], entry: dict) -> dict:
+    data = read_table(entry)
     values, formula = fit(data.X, data.y, "none")
     result = {"file": entry["file"], "formulas": {"none": formula}, "changed": []}
-    for change in arguments.changes:
+    for change in changes:
         others, result["formulas"][change] = fit(data.X, data.y, change)
         if not np.abs(others - values).max() <= np.ptp(data.y) / 100:
             result["changed"].append(change)
     return result
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("index", type=Path)
-    parser.add_argument("changes", nargs="+", choices=CHANGES)
-    parser.add_argument("--jobs", type=int, default=-1)
-    arguments, totals = parser.parse_args(), Counter[str]()
-    entries = map(json.loads, arguments.index.read_text("utf-8").splitlines())
-    entries = [entry for entry in entries if entry["law"] and not entry.get("by")]
-    with start_workers(arguments.jobs) as workers:
-        for result in workers.map(partial(attempt, arguments), entries):
-            totals.update(result["changed"])
-            print(json.dumps(result), flush=True)
-    print(json.dumps({"tables": len(entries), **totals}))
-
-
-if __name__ == "__main__":
-    main()
+def changes(run: Run) -> Table:
+    table: Table = [["change", "tables", "curves that change"]]
+    measured, curves = list_tables(run, "measured", "field", "textbook"), list_tables(run, "curves")
+    for entries, names in ((measured, ["shuffle", "unit", "idle"]), (curves, ["wild"])):
+        results = run.map(" ".join(names), partial(attempt, names), entries)
+        counts = Counter(name for each in results for name in each["changed"])
+        table += [[CHANGES[name], len(results), counts[name]] for name in names]
+    return table

@@ -8,23 +8,19 @@ generalised     likewise from the second start, which it has not seen
 law             each right-hand side is recovered, by the rules of `sr bench recovery`
 """
 
-import argparse
-import json
-import warnings
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import sympy
 from scipy.integrate import solve_ivp
 
+from benchmarks.run import Run, Table
 from sr import SymbolicODE
 from sr._evaluation.equivalence import verdict
 from sr._evaluation.suites import Problem, Range
 from sr._formula.model import evaluate_expression
 from sr._formula.parser import parse_form
 from sr._laws.printing import to_code
-from sr._workers import start_workers
 
 SCORES = ("reconstructed", "generalised", "law")
 
@@ -36,14 +32,13 @@ def integrate(sides: list[sympy.Expr], start: list[float], t: np.ndarray) -> np.
     return solve_ivp(find_rates, t[[0, -1]], start, "DOP853", t, rtol=1e-10, atol=1e-12).y.T
 
 
-def attempt(arguments: argparse.Namespace, system: dict) -> dict:
-    warnings.simplefilter("ignore")
+def attempt(noise: float, system: dict) -> dict:
     names = [f"x{index + 1}" for index in range(len(system["equations"]))]
     sides = [parse_form(text, names).expression for text in system["equations"]]
-    t = np.linspace(0, system["span"], arguments.rows)
+    t = np.linspace(0, system["span"], 150)
     runs = [integrate(sides, start, t) for start in system["initial"]]
-    factors = np.random.default_rng(arguments.seed).normal(1, arguments.noise, runs[0].shape)
-    model = SymbolicODE(arguments.time, arguments.seed).fit(t, runs[0] * factors)
+    factors = np.random.default_rng(0).normal(1, noise, runs[0].shape)
+    model = SymbolicODE(random_state=0).fit(t, runs[0] * factors)
     found = [law.chosen.expression for law in model._laws]
     follows = [
         np.square(model.simulate(X[0], t) - X).sum() < 0.1 * np.square(X - X.mean(axis=0)).sum()
@@ -63,21 +58,12 @@ def attempt(arguments: argparse.Namespace, system: dict) -> dict:
     }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("suite", type=Path)
-    for name, default in {"noise": 0.0, "time": 10.0, "rows": 150, "seed": 0, "jobs": -1}.items():
-        parser.add_argument(f"--{name}", type=type(default), default=default)
-    arguments, results = parser.parse_args(), []
-    systems = list(map(json.loads, arguments.suite.read_text("utf-8").splitlines()))
-    with start_workers(arguments.jobs) as workers:
-        for result in workers.map(partial(attempt, arguments), systems):
-            results.append(result)
-            print(json.dumps(result), flush=True)
-    print(json.dumps({score: sum(each[score] for each in results) for score in SCORES}))
-
-
-if __name__ == "__main__":
-    main()
+def systems(run: Run) -> Table:
+    table: Table = [["noise", "follows the trajectory", "and one from another start", "is the law"]]
+    for noise in (0.0, 0.05):
+        entries = run.read("suites/systems.jsonl")
+        results = run.map(f"systems {noise}", partial(attempt, noise), entries)
+        table.append(
+            [f"{100 * noise:g} %", *(sum(each[key] for each in results) for key in SCORES)]
+        )
+    return table

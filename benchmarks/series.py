@@ -2,24 +2,22 @@
 
 The index has a JSON object on each line: the CSV `file`, its `time`, its `states`, any column that
 tells each `trajectory` apart, the accepted `equations`, and their `rmse` over all states. Each RMSE
-is printed against that one, and each system's size against theirs.
+is given against that one, and each system's size against theirs.
 """
 
-import argparse
-import json
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.run import Run, Table
 from sr import SymbolicODE
 from sr._formula.parser import parse_form
 from sr._formula.spelling import complexity
 
 
-def attempt(entry: dict, folder: Path, **options: object) -> dict:
-    table, states = pd.read_csv(folder / entry["file"]), entry["states"]
+def attempt(entry: dict, **options: object) -> dict:
+    table, states = pd.read_csv(entry["folder"] / entry["file"]), entry["states"]
     runs = [run for _, run in table.groupby(entry.get("trajectory", lambda _: 0), sort=False)]
     model = SymbolicODE(random_state=0, **options)
     summary = model.fit(
@@ -38,19 +36,13 @@ def attempt(entry: dict, folder: Path, **options: object) -> dict:
     } | ({} if options else {"sides": [str(side.evalf(3)) for side in model.sympy()]})
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("index", type=Path)
-    parser.add_argument("--no-search", dest="search", action="store_false")
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore")
-    for entry in map(json.loads, arguments.index.read_text("utf-8").splitlines()):
-        form = "; ".join(f"{s}' = {e}" for s, e in zip(entry["states"], entry["equations"]))
-        ways = {"form": {"form": form}, "form, squared": {"form": form, "loss": "squared"}}
-        for name, options in (ways | {"search": {}} if arguments.search else ways).items():
-            result = attempt(entry, arguments.index.parent, **options)
-            print(json.dumps({"file": entry["file"], "way": name, **result}), flush=True)
+def attempt_each_way(entry: dict) -> list[object]:
+    form = "; ".join(f"{s}' = {e}" for s, e in zip(entry["states"], entry["equations"]))
+    ways = attempt(entry, form=form), attempt(entry, form=form, loss="squared"), attempt(entry)
+    name = Path(entry["file"]).stem.replace("_", " ")
+    return [name, *(f"{each['rmse']:.2f}" for each in ways), f"{ways[-1]['size']:.2f}"]
 
 
-if __name__ == "__main__":
-    main()
+def series(run: Run) -> Table:
+    header = ["series", "the form", "with `--loss squared`", "a search", "the size of its system"]
+    return [header, *run.map("series", attempt_each_way, run.read("series/index.jsonl"))]
