@@ -17,7 +17,7 @@ import numpy as np
 from sr._formula.graph import PRESENT, Graph
 from sr._formula.matrix import to_matrix
 from sr._formula.normal import normal_form
-from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM, exponent_class
+from sr._formula.primitives import CLASSES, FUNCTIONS, PRODUCT, SUM, exponent_class
 from sr._formula.tree import (
     ONE,
     Edge,
@@ -115,7 +115,8 @@ def _expect_edges(source: Source) -> Counter[_Kind]:
     """How many edges of each kind the matrix expects."""
     graph, (edges, classes) = source.graph, source.matrix()
     counts = reach(graph, edges, graph.no_edges())[:, None] * edges * graph.allowed
-    counts = counts[..., None] * classes
+    # A matrix without classes leaves every exponent open.
+    counts = counts[..., None] * np.broadcast_to(classes, (*edges.shape, CLASSES))
     expected = Counter[_Kind]()
     for row, column, power in np.argwhere(counts > _LEAST_COUNT / 10).tolist():
         child = graph.names[column] if column <= graph.rows else column - graph.rows - 1
