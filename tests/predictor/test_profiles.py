@@ -43,7 +43,7 @@ def test_the_spectrum_has_a_place_for_each_half_cycle(cycles):
 
 @pytest.mark.parametrize("family", ["curve", "measured", "brief", "intricate"])
 def test_each_family_of_pairs_holds_its_formula_and_its_noise(family):
-    for X, y, formula, noise in draw(60, **{f"{family}_share": 1.0}):
+    for X, y, formula, noise, _ in draw(60, **{f"{family}_share": 1.0}):
         values = evaluate(formula, X)
         assert np.abs(y - values).max() <= (6 * noise + 1e-5) * np.abs(values).max()
         assert family == "intricate" or 6 <= len(y) <= 300
@@ -51,7 +51,7 @@ def test_each_family_of_pairs_holds_its_formula_and_its_noise(family):
 
 def test_an_imperfect_frame_leaves_errors_that_neighbours_share():
     shared = []
-    for X, y, formula, _ in draw(200, imperfect_share=1.0):
+    for X, y, formula, *_ in draw(200, imperfect_share=1.0):
         if X.shape[1] == 1 and len(y) > 100:
             misses = np.sign(y - evaluate(formula, X))[X[:, 0].argsort()]
             shared.append(np.mean(misses[1:] == misses[:-1]))

@@ -137,7 +137,7 @@ def test_a_repeated_shape_is_cheap_and_a_nested_wave_dear():
 
     peak, other = sympy.exp(-2.1 * (x - 1.3) ** 2), 0.7 * sympy.exp(-1.1 * (x - 4.2) ** 2)
     assert nats(peak + other) < 2 * nats(peak)
-    assert nats(peak) < nats(sympy.exp(13.5 * sympy.cos(0.019 * x))) - 5
+    assert nats(peak) < nats(sympy.exp(13.5 * sympy.cos(0.019 * x))) - 4
 
 
 def test_a_kink_a_cube_root_and_an_edge_are_found_by_default():

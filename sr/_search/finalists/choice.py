@@ -46,6 +46,8 @@ def choose(finalists: list[Finalist], X: np.ndarray, support: float = 0.0) -> Ch
     chosen = ranked[0]
     close = [formula for gap, formula in zip(gaps, ranked) if gap <= TUNING.rivalry]
     front = _lay_out_front(chosen, ranked)
+    # As drift, even a plain curve is not very unlikely, but its constant then predicts nothing.
+    close = [f for f in close if f.expression.free_symbols or f.rmse <= 2 * chosen.rmse]
     rivals = _drop_twins(close, X)[1 : 1 + TUNING.rivals]
     # Where there is no law, even a model that explains nothing comes near the rows.
     models = tuple(f for f in (ranked if chosen.expression.free_symbols else close) if f.name)
