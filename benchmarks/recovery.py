@@ -67,15 +67,14 @@ def suites(run: Run) -> Table:
 
 
 def control(run: Run) -> Table:
-    """The prior gets only a third of the long laws, as each miss takes the whole time limit."""
+    """Only a third of the long laws are tried, as each miss takes the whole time limit."""
     feynman = [run_suite(run, "feynman", method) for method in ("sr", "prior", "control")]
-    ours, silenced = (run_suite(run, "livermore2", method) for method in ("sr", "control"))
-    third = ours[::3], run_suite(run._replace(every=3 * run.every), "livermore2", "prior")
+    third = run._replace(every=3 * run.every)
+    long = [run_suite(third, "livermore2", method) for method in ("sr", "prior", "control")]
     return [
         ["suite", "with P", "with the prior", "the control"],
         [f"Feynman, of {len(feynman[0])}", *map(count, feynman)],
-        [f"Livermore2, of {len(ours)}", count(ours), "", count(silenced)],
-        [f"every third of those, of {len(third[0])}", *map(count, (*third, silenced[::3]))],
+        [f"every third of Livermore2, of {len(long[0])}", *map(count, long)],
     ]
 
 
