@@ -70,7 +70,7 @@ def start() -> dict[str, float]:
 
 
 def jobs() -> dict[str, float]:
-    """The same 4,000 candidates with one job and with two. It needs Linux."""
+    """The same 10,000 candidates with one job and with two. It needs Linux."""
 
     def search(count: int, **limits: float | None) -> float:
         summary = SymbolicRegressor(n_jobs=count, random_state=0, **limits).fit(X, y).summary()
@@ -79,7 +79,7 @@ def jobs() -> dict[str, float]:
 
     X, y = endless()
     search(2)  # starts the workers
-    limits, before = {"max_evaluations": 4000, "time_limit": None}, count_processor_time()
+    limits, before = {"max_evaluations": 10_000, "time_limit": None}, count_processor_time()
     two = search(2, **limits)
     own, theirs = count_processor_time() - before
     return {

@@ -41,7 +41,7 @@ class Prices:
             # What is lost or bred is most often in proportion to what is there.
             others = degree - (variable(state) in factors)
             monomials = math.comb(count + others - 1, others) * (1 + (others == degree))
-            steps = degree + 2 * max(degree - 2, 0)  # three things seldom meet at once
+            steps = others + 2 * max(degree - 2, 0)  # three things seldom meet at once
             return PRIOR.rate_term + PRIOR.rate_degree * steps + math.log(monomials)
         tree = rooted(term)
         return (

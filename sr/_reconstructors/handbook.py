@@ -37,7 +37,7 @@ from sr._reconstructors.scores import reach
 from sr._reconstructors.source import Source
 
 _COLUMNS = 3  # the most, but for a record that has more inputs
-_LEAST_COUNT = 0.01  # of any kind of edge, as P has seen few measured tables
+_LEAST_COUNT = 0.01  # of any kind of edge, as P may be too sure on a measured table
 
 
 class _Kind(NamedTuple):
@@ -84,15 +84,11 @@ class Handbook(Reconstructor):
         columns = np.argsort(np.negative(uses), kind="stable").tolist()
 
         def weigh(named: NamedModel) -> float:
-            own = named[0].columns
-            nats = -math.log(named[0].record.frequency) / 2 + len(named) / 2
-            for (parent, child, power), count in _count_edges(
-                tuple(s.record for s in named)
-            ).items():
-                mean = expected[
-                    _Kind(parent, own[child] if isinstance(child, int) else child, power)
-                ]
-                nats += math.lgamma(count + 1) - count * math.log(mean + _LEAST_COUNT)
+            own, edges = named[0].columns, _count_edges(tuple(record for record, _ in named))
+            nats = (len(named) - math.log(named[0].record.frequency)) / 2
+            for (parent, child, power), count in edges.items():
+                kind = _Kind(parent, own[child] if isinstance(child, int) else child, power)
+                nats += math.lgamma(count + 1) - count * math.log(expected[kind] + _LEAST_COUNT)
             return nats - (generator.gumbel() if generator else 0.0)
 
         return sorted(_list_models(self._records or list_built_in(), columns), key=weigh)

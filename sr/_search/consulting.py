@@ -63,10 +63,8 @@ def consult(problem: Problem, view: View, count: int, deadline: Deadline) -> lis
         tries = (fitter.fit(named, 0) for named in likeliest if not deadline.has_passed)
         first = list(filter(None, tries))
         # P's own favourites may fit badly at first, for want of a start or of a baseline.
-        favourites = [fit.named for fit in first[: TUNING.trials]]
-        best = {
-            fit.named: fit for fit in pick_fits(first, count // 10 + 1) + first[: TUNING.trials]
-        }
+        favourites = first[: TUNING.trials]
+        best = {fit.named: fit for fit in pick_fits(first, count // 10 + 1) + favourites}
         fits = sorted(filter(None, (fitter.fit(n, 1, fit) for n, fit in best.items())), key=_cost)
         entries += [Entry(f, frame) for f in _grow(fits, favourites, fitter, problem, deadline)]
     return entries
@@ -107,15 +105,15 @@ def _pose(view: View, frame: Frame, generator: np.random.Generator) -> SampleSet
 
 def _grow(
     fits: list[NamedFit],
-    favourites: list[NamedModel],
+    favourites: list[NamedFit],
     fitter: NamedFitter,
     problem: Problem,
     deadline: Deadline,
 ) -> list[NamedFit]:
     """These fits, and the variants of the best few, of P's favourites, and of each new best."""
     found, waiting = {fit.named: fit for fit in fits}, pick_fits(fits, TUNING.rivals)[::-1]
-    favourites = [named for named in favourites if all(named != fit.named for fit in waiting)]
-    waiting[:0] = [found[named] for named in favourites if named in found]
+    others = found.keys() - {fit.named for fit in waiting}
+    waiting[:0] = [found[fit.named] for fit in favourites if fit.named in others]
     least = min(map(_cost, fits), default=0.0)
     while waiting and not deadline.has_passed:
         parent = waiting.pop()

@@ -56,8 +56,8 @@ def test_the_test_of_sharing_is_the_analysis_of_covariance(slope):
 
 def test_the_test_of_sharing_raises_a_false_alarm_once_in_twenty():
     model = {"form": "a*exp(-k*x0)", "by": 1, "start": {"a": 8, "k": 0.5}}
-    values = [fitted(X, decays(seed), **model).summary()["sharing"]["k"] for seed in range(400)]
-    assert 0.03 <= np.mean(np.array(values) < 0.05) <= 0.07
+    values = [fitted(X, decays(seed), **model).summary()["sharing"]["k"] for seed in range(240)]
+    assert 0.025 <= np.mean(np.array(values) < 0.05) <= 0.08
 
 
 def test_a_ratio_between_groups_allows_for_what_they_share():

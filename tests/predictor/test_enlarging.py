@@ -47,6 +47,7 @@ def test_a_grown_network_gives_the_same_probabilities_and_tree(network, reads_pr
 def test_fine_tuning_adds_a_primitive(sr):
     short = ["trainer.max_steps=2", "batches.batch_size=4", "data.workers=0"]
     short += ["data.validation_pairs=4", "trainer.precision=32-true"]
+    short += [f"corpus.{name}_share=0" for name in ("searched", "spoilt", "handbook")]
     assert sr("train", "recipe=finetune", "+corpus.slots.erf=1", *short).status == 0
     assert load_checkpoint("runs/finetune/model.safetensors").network.slots["erf"] == 1
     fewer = sr("train", "recipe=finetune", "corpus.slots.exp=1", "output=fewer", *short)
