@@ -6,6 +6,8 @@ from random import Random
 
 import numpy as np
 
+from sr._training.corpus.terms import pick
+
 
 def log_uniform(random: Random, low: float, high: float) -> float:
     return math.exp(random.uniform(math.log(low), math.log(high)))
@@ -69,8 +71,7 @@ class Columns:
     def add_box(self, is_signed: bool) -> int:
         """Draw a column that is spread evenly, mostly about zero or from it; return its index."""
         lows = {-1.0: 7 * is_signed, 0.0: 2, self._random.uniform(0.05, 0.5): 1}
-        [low] = self._random.choices(list(lows), list(lows.values()))
-        self.values.append(self.generator.uniform(low, 1, self.rows))
+        self.values.append(self.generator.uniform(pick(self._random, lows), 1, self.rows))
         return len(self.values) - 1
 
     def _spread(self) -> np.ndarray:

@@ -38,7 +38,7 @@ class NamedModels(NamedTuple):
 
 def draw_inputs(record: Record, random: Random, columns: Columns) -> np.ndarray:
     """Add a record's columns to a table, each in a unit of its own and within its domain."""
-    for name in record.inputs or ["x"]:
+    for name in record.inputs:
         values = columns.values[columns.add_axis()] * log_uniform(random, 0.1, 100)
         if name in record.within:
             low, high = record.within[name]

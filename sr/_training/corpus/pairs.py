@@ -2,7 +2,6 @@
 
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import count, islice
@@ -182,15 +181,19 @@ class Corpus:
         pose = record_search if draw < self.searched_share else repair_spoilt_law
         with np.errstate(all="ignore"):
             steps = pose(*pair[:3], np.random.default_rng(random.getrandbits(64)))
-            return [self._label_step(step, pair.noise) for step in steps]
+            return list(filter(None, (self._label_step(step, pair.noise) for step in steps)))
 
-    def _label_step(self, step: Step, noise: float) -> Pair:
+    def _label_step(self, step: Step, noise: float) -> Pair | None:
+        """None where there is an answer that P cannot or must not learn."""
         rows, answer = step.cut.hole.sample, NO_ANSWER
-        with suppress(DeadEndError):
-            if step.answer:
-                part = vertex(SUM, step.answer.edges)
-                label = self._label(part, rows.X, self.graph(rows.X.shape[1]))
-                answer = NO_ANSWER if self.is_held_out(label) else label
+        if step.answer:
+            part, graph = vertex(SUM, step.answer.edges), self.graph(rows.X.shape[1])
+            try:
+                answer = self._label(part, rows.X, graph)
+            except DeadEndError:
+                return None
+        if self.is_held_out(answer):
+            return None
         return Pair(rows.X, rows.y, answer, noise, step.cut.setting)
 
     def _pairs(
