@@ -18,7 +18,8 @@ from sr._data.dataset import Dataset
 from sr._data.sampling import root_mean_square, typical_size
 from sr._errors import InputError
 from sr._fitting.losses import AutoLoss, Loss
-from sr._scoring.noise.counts import RATES, find_dispersion
+from sr._scoring.evidence import Tangent
+from sr._scoring.noise.counts import RATES, Counts, Scattered
 
 #: The error that a fit is said to have if its deviance is what chance would give.
 _CHANCE_ERROR = 0.05
@@ -52,13 +53,20 @@ class Likelihood(Loss):
 
     @abstractmethod
     def to_error(self, mean: float, unit: float) -> float:
-        """The mean square that costs as many nats as this mean loss."""
+        """The mean square that costs about as many nats as this mean loss, for a search."""
 
     @abstractmethod
     def find_noise(
         self, y: np.ndarray, values: np.ndarray, weights: np.ndarray, freedom: int
     ) -> Sandwich:
         """The noise of the outcomes around these values."""
+
+    def find_error(
+        self, y: np.ndarray, values: np.ndarray, weights: np.ndarray, freedom: int
+    ) -> float:
+        """The mean square that costs as many nats as the outcomes do around these values."""
+        mean = float(np.mean(weights * self.measure(y, values)))
+        return self.to_error(mean, typical_size(y) or 1.0)
 
     def stand_in(self, y: np.ndarray) -> np.ndarray:
         """A real target for P and the first fit."""
@@ -75,18 +83,29 @@ class _Deviance(Likelihood):
     def to_error(self, mean: float, unit: float) -> float:
         return _CHANCE_ERROR * (mean if mean > 1 else math.exp(mean - 1))
 
+    def find_error(
+        self, y: np.ndarray, values: np.ndarray, weights: np.ndarray, freedom: int
+    ) -> float:
+        deviances = weights * self.measure(y, values)
+        noises = self._list_noises(self._touch(y, values, weights), max(freedom, 1))
+        nats = -np.logaddexp.reduce([-noise.price(deviances) for noise in noises])
+        return _CHANCE_ERROR * math.exp(min(2 * nats / len(y), 99) - 1)
+
     def find_noise(
         self, y: np.ndarray, values: np.ndarray, weights: np.ndarray, freedom: int
     ) -> Sandwich:
-        residuals, own = self.linearise(y, values, 0.0)
-        bends = weights * own
-        squares = bends * np.square(residuals)
-        scale, growth = find_dispersion(squares, values, max(freedom, 1), self._list_rates())
+        noises = self._list_noises(fit := self._touch(y, values, weights), max(freedom, 1))
+        scale, growth = min(noises, key=lambda noise: noise.nats).dispersion
+        bends = np.square(fit.scales)
         return Sandwich(bends, bends * (scale + growth * np.abs(values)), (scale, growth))
 
-    def _list_rates(self) -> np.ndarray:
-        """The rates at which extra scatter may grow with the value."""
-        return np.zeros(0)
+    def _list_noises(self, fit: Tangent, freedom: int) -> list[Counts]:
+        return [Counts(fit), Scattered(fit, freedom, np.zeros(1))]
+
+    def _touch(self, y: np.ndarray, values: np.ndarray, weights: np.ndarray) -> Tangent:
+        """With Pearson's residuals, whose size tells the scatter even where most counts are 0."""
+        residuals, own = self.linearise(y, values, 0.0)
+        return Tangent.flat(values[:, None], values + residuals, values, np.sqrt(weights * own))
 
 
 def _find_noise_sizes(y: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -121,8 +140,8 @@ class Poisson(_Deviance):
     ) -> tuple[np.ndarray, np.ndarray]:
         return y - values, 1 / np.maximum(np.abs(values), 0.1 * bluntness + 1e-12)
 
-    def _list_rates(self) -> np.ndarray:
-        return RATES
+    def _list_noises(self, fit: Tangent, freedom: int) -> list[Counts]:
+        return [*super()._list_noises(fit, freedom), Scattered(fit, freedom, RATES)]
 
 
 @dataclass(frozen=True)
@@ -151,11 +170,9 @@ class Binomial(_Deviance):
             return _CHANCE_ERROR * math.exp(min(mean, 99) - 1)
         return super().to_error(mean, unit) if self.has_trials else _CHANCE_ERROR * mean
 
-    def find_noise(
-        self, y: np.ndarray, values: np.ndarray, weights: np.ndarray, freedom: int
-    ) -> Sandwich:
-        noise = super().find_noise(y, values, weights, freedom)
-        return Sandwich(noise.bends, noise.bends) if self.is_single else noise
+    def _list_noises(self, fit: Tangent, freedom: int) -> list[Counts]:
+        exact, scattered = super()._list_noises(fit, freedom)
+        return [exact] if self.is_single else [exact, scattered]
 
     def guess_scales(self, data: Dataset) -> np.ndarray:
         return np.full(len(data.y), 1 / root_mean_square(self.stand_in(data.y)))

@@ -19,7 +19,10 @@ from sr._fitting.losses import Loss, Weighing
 from sr._fitting.sample import SampleSet
 from sr._formula.model import Model
 from sr._scoring.bound import EXACT
-from sr._scoring.noise.by_group import GroupNoise, find_group_noise
+from sr._scoring.evidence import Tangent
+from sr._scoring.noise.base import Noise
+from sr._scoring.noise.by_group import ByGroup
+from sr._scoring.noise.growing import Growing
 from sr._scoring.prior import PRIOR
 from sr._workers import Deadline
 
@@ -46,7 +49,7 @@ class Settled(NamedTuple):
     #: Of counts, as their likelihood's `Sandwich` has it.
     dispersion: tuple[float, float]
     #: If the groups differ in it.
-    group_noise: GroupNoise | None = None
+    group_noise: ByGroup | None = None
 
 
 def settle(
@@ -82,7 +85,7 @@ class _Settler:
         self._numbers = sum(not each.is_fixed for each in model.parameters)
         #: The likeliest true inputs.
         self._X = data.X
-        self._group_noise: GroupNoise | None = None
+        self._group_noise: ByGroup | None = None
 
     def run(self, starts: np.ndarray, deadline: Deadline, rounds: int) -> Settled | None:
         fitter = self._pose(
@@ -105,43 +108,44 @@ class _Settler:
                 deadline.has_passed or (is_still and self._is_sharp(bluntness))
             ):
                 break
-        settled = self._conclude(split)
-        if settled and self._may_differ_in_noise(split) and (refit := self._weigh_groups(split)):
-            # Formulas are compared under one noise, or a poor one could blame a group for it.
-            own = self._conclude(refit)
-            return own and own._replace(nats=settled.nats, group_noise=self._group_noise)
-        return settled
+        pooled = self._conclude(split)
+        if not (pooled and self._may_differ_in_noise(split)):
+            return pooled
+        refit = self._weigh_groups(split)
+        if not (self._group_noise and (own := self._conclude(refit))):
+            return pooled
+        total = -np.logaddexp(-pooled.nats, -own.nats - self._group_noise.description)
+        return own._replace(nats=float(total))
 
     def _may_differ_in_noise(self, split: Split) -> bool:
         is_plain = self._loss.adapts and self._data.input_sigma is None
         return is_plain and len(split.constants) > 1 and split.error > EXACT
 
-    def _weigh_groups(self, split: Split) -> Split | None:
-        """Fit again with each group's own noise, if the residuals show that they have one."""
-        # A noisy group with large values passes for relative noise, so both kinds are tried.
+    def _weigh_groups(self, split: Split) -> Split:
+        """Fit again with each group's own noise, while that is the likeliest of the kinds."""
+        # A noisy group with large values passes for relative noise, so both losses are tried.
         losses = (Loss(self._loss.is_robust), self._loss)
         for _ in range(_CHOOSING_ROUNDS):
-            offers = (self._price_group_noise(split, loss) for loss in losses)
-            _, self._loss, self._group_noise = min(offers, key=lambda offer: offer[0])
+            offers = [(noise, loss) for loss in losses for noise in self._list_noises(split, loss)]
+            best, self._loss = min(offers, key=lambda offer: offer[0].nats)
+            self._group_noise = best if isinstance(best, ByGroup) else None
             if self._group_noise is None:
-                return None
+                break
             fitter = self._pose(self._weigh(split, 0.0).sample)
             split = fitter.descend(fitter.start(split.constants, split.is_own), 20, 1e-10)
             split = fitter.choose(split, self._numbers, 30, self._is_given)
         return split
 
-    def _price_group_noise(self, split: Split, loss: Loss) -> tuple[float, Loss, GroupNoise | None]:
-        """The nats of the residuals under a loss, with each group's own noise if that is less."""
+    def _list_noises(self, split: Split, loss: Loss) -> tuple[Noise, ByGroup]:
+        """Under a loss's scales: one level for all the groups, and a level for each."""
         weighing = loss.weigh_rows(self._data, split.values, self._numbers + split.extra)
-        scales, own = weighing.sample.scales, int(split.is_own.sum())
-        rows = np.bincount(self._groups, scales > 0)
-        squares = np.bincount(self._groups, np.square((self._data.y - split.values) * scales))
-        noise = find_group_noise(
-            squares, (rows - own - (self._numbers - own) * rows / rows.sum()).clip(0)
-        )
-        nats = len(scales) * (np.log(squares.sum()) / 2 - np.log(scales[scales > 0]).mean())
-        nats += PRIOR.uneven * (weighing.kind == "relative")
-        return nats - (noise.evidence if noise else 0.0), loss, noise
+        rows, own = weighing.sample, int(split.is_own.sum())
+        counts = rows.scales > 0
+        fit = Tangent.flat(*(each[counts] for each in (rows.X, rows.y, split.values, rows.scales)))
+        pooled = Growing(fit) if weighing.kind == "relative" else Noise(fit)
+        sizes = np.bincount(self._groups, counts)
+        freedoms = sizes - own - (self._numbers - own) * sizes / sizes.sum()
+        return pooled, ByGroup(pooled, self._groups[counts], freedoms.clip(0))
 
     def _is_sharp(self, bluntness: float) -> bool:
         return bluntness < 1e-6 or not isinstance(self._loss, Likelihood)
@@ -230,7 +234,7 @@ class _Settler:
             noise = loss.find_noise(data.y, split.values, data.weights, freedom)
             covariances, is_open = self._sandwich(split, rows, noise)
             deviation, dispersion = 1.0, noise.dispersion
-            error = loss.to_error(self._measure(loss, split), typical_size(data.y) or 1.0)
+            error = loss.find_error(data.y, split.values, data.weights, freedom)
         else:
             covariances, is_open = fitter.find_covariances(split)
             dispersion = 1.0, 0.0
@@ -247,7 +251,7 @@ class _Settler:
         return Settled(
             split._replace(values=self._evaluate(data.X, split.constants)[0]), covariances,
             is_open & ~is_fixed, freedom, weighing._replace(sample=single), deviation,
-            fitter.price(split, self._numbers, error), dispersion,
+            fitter.price(split, self._numbers, error), dispersion, self._group_noise,
         )  # fmt: skip
 
     def _sandwich(self, split: Split, rows: SampleSet, noise: Sandwich) -> tuple[np.ndarray, ...]:

@@ -12,7 +12,9 @@ from sr._data.sampling import root_mean_square
 from sr._errors import InputError
 from sr._fitting.losses import AutoLoss, ErrorBarLoss, Loss, RelativeLoss, Weighing
 from sr._laws.law import Law
-from sr._scoring.noise.by_group import find_group_noise
+from sr._scoring.evidence import Tangent
+from sr._scoring.noise.base import Noise
+from sr._scoring.noise.by_group import ByGroup
 from sr._search.problem import Problem, pose
 from sr._settings import Settings
 
@@ -83,7 +85,8 @@ class Blocks(NamedTuple):
             shapes[rows] = 1 / scales / root_mean_square(1 / scales)
         if self.loss == "squared" and data.sigma is not None:
             return data.sigma
-        squares, counts = (np.bincount(self.indices, w) for w in (np.square(misses / shapes), None))
-        noise = find_group_noise(squares, counts * max(own.freedom, 1) / len(misses))
-        levels = noise.levels[self.indices] if noise and self.loss != "squared" else 1.0
-        return np.asarray(shapes * levels / self.units)
+        pooled = Noise(Tangent.flat(data.X, values + misses, values, 1 / shapes))
+        freedoms = np.bincount(self.indices) * max(own.freedom, 1) / len(misses)
+        noise = ByGroup(pooled, self.indices, freedoms)
+        is_own = noise.nats < pooled.nats and self.loss != "squared"
+        return np.asarray(shapes * (noise.levels[self.indices] if is_own else 1.0) / self.units)

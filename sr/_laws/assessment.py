@@ -195,7 +195,7 @@ def _give_own_noise(
     """Scale each group's noise by its error bars, or else by what its residuals show."""
     bars, freedoms = None, np.full(len(groups), settled.freedom)
     if settled.group_noise:
-        levels, freedoms, _ = settled.group_noise
+        levels, freedoms = settled.group_noise.levels, settled.group_noise.freedoms
     elif data.sigma is not None and settled.weighing.kind == "given":
         indices = np.zeros(len(data.y), dtype=int) if data.groups is None else data.groups
         squares = np.square(data.sigma / root_mean_square(data.sigma))

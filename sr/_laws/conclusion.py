@@ -16,7 +16,10 @@ from sr._laws.cautions import find_cautions, suggest_groups
 from sr._laws.formula import Formula
 from sr._laws.law import Law
 from sr._scoring.noise.base import Correlated, Noise
+from sr._scoring.noise.by_group import ByGroup
+from sr._scoring.noise.counts import Counts
 from sr._scoring.noise.drift import Drift
+from sr._scoring.noise.wild import Wild
 from sr._scoring.prior import PRIOR
 from sr._scoring.verdict import Verdict, reach_verdict
 
@@ -147,13 +150,14 @@ def _warn_of_residuals(noise: Noise, verdict: Verdict, are_errors_ours: bool) ->
 def _name_noise(noise: Noise, outcome: Outcome, table: Dataset) -> str:
     """Of the kinds that hold together, the one that matters most to a reader."""
     if outcome.loss:
-        return "counts" if outcome.loss in ("poisson", "binomial") else "by the loss"
+        return Counts.name if outcome.loss in ("poisson", "binomial") else "by the loss"
     if outcome.models_noise and noise.name != Noise.name:
         return noise.name
     if not outcome.weighing.sample.scales.all():
-        return "wild rows"
+        return Wild.name
     levels = {own.noise for own in outcome.front[outcome.choice].groups}
-    return "by group" if len(levels) > 1 and table.sigma is None else _KINDS[outcome.weighing.kind]
+    is_own = len(levels) > 1 and table.sigma is None
+    return ByGroup.name if is_own else _KINDS[outcome.weighing.kind]
 
 
 def _point_out_members(outcome: Outcome, verdict: Verdict) -> Iterator[str]:

@@ -38,6 +38,11 @@ class Tangent:
     #: Each row's place in a series, if the rows are one and their noise may drift.
     times: np.ndarray | None = None
 
+    @classmethod
+    def flat(cls, X: np.ndarray, y: np.ndarray, values: np.ndarray, scales: np.ndarray) -> Self:
+        """One without constants, which will do to compare kinds of noise around one fit."""
+        return cls(X, y, values, scales, np.empty((len(y), 0)), np.empty(0))
+
     def with_scales(self, scales: np.ndarray) -> Self:
         return replace(self, scales=scales)
 

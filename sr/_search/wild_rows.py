@@ -12,7 +12,8 @@ from sr._fitting.sample import SampleSet
 from sr._formula.normal import normal_form
 from sr._formula.primitives import SUM
 from sr._formula.tree import Tree, rooted, split_terms, vertex
-from sr._scoring.noise.wild import price_wild_rows
+from sr._scoring.evidence import Tangent
+from sr._scoring.noise.wild import Wild
 from sr._scoring.trees import measure
 from sr._search.archive import Archive
 from sr._search.view import View
@@ -56,4 +57,4 @@ def _score(view: View, tree: Tree) -> float:
     scales = view.loss.weigh_rows(data, values, measure(tree).numbers).sample.scales
     if not np.array_equal(scales > 0, view.trusted):
         return math.inf
-    return fit.cost + price_wild_rows(data.X, data.y / unit, values / unit, scales)
+    return Wild(Tangent.flat(data.X, data.y / unit, values / unit, scales), fit.cost).nats

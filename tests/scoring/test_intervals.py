@@ -37,6 +37,15 @@ def test_each_group_weighs_by_its_own_noise(tmp_path):
     np.testing.assert_allclose(high - low, 2 * 2 * LEVELS, rtol=0.25)
 
 
+def test_a_noisy_group_does_not_hide_a_term_that_the_others_show():
+    generator, x = np.random.default_rng(0), np.tile(np.linspace(0.3, 6, 12), 4)
+    run = np.repeat(np.arange(4), 12)
+    y = generator.normal(generator.uniform(2, 4, 4)[run] * x + 0.25, np.where(run < 3, 0.02, 0.6))
+    model = fitted(np.column_stack([x, run]), y, by=1, max_evaluations=60)
+    assert model.summary()["noise_kind"] == "by group"
+    assert model.predict([[0, 0], [0, 3]]) == pytest.approx([0.25, 0.25], abs=0.02)
+
+
 def test_groups_with_one_noise_are_seldom_given_their_own():
     tables = (runs(np.full(4, 0.3), 10, seed) for seed in range(20))
     assert sum(bool(fitted(*each, form="a*x0 + b", by=1).summary()["notes"]) for each in tables) < 2

@@ -9,10 +9,11 @@ import sympy
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import logsumexp
-from scipy.stats import multivariate_normal
+from scipy.stats import multivariate_normal, poisson
 from strategies import ROOT, SYMBOLS
 
 from sr._fitting.judging import Judge
+from sr._fitting.likelihoods import Poisson
 from sr._fitting.losses import AutoLoss
 from sr._fitting.sample import SampleSet, plain_scales
 from sr._formula.normal import normal_form, signed_columns
@@ -200,3 +201,20 @@ def test_the_prior_of_a_tree_has_the_frequencies_of_the_corpus():
         assert habits.price_function(name) == pytest.approx(nats, abs=0.5)
     nats = math.log(exponents["1"] / exponents["-1"])
     assert habits.price_exponent(-1.0) == pytest.approx(nats, abs=0.3)
+
+
+def test_the_nats_of_counts_differ_as_their_log_likelihoods_do():
+    y, ones = np.random.default_rng(0).poisson(4, 400).astype(float), np.ones(400)
+    errors = [Poisson().find_error(y, mean * ones, ones, 399) for mean in (4.0, 4.2)]
+    truths = [-poisson.logpmf(y, mean).sum() for mean in (4.0, 4.2)]
+    assert 200 * np.log(errors[1] / errors[0]) == pytest.approx(truths[1] - truths[0], rel=0.05)
+
+
+@pytest.mark.parametrize("factor", [0.001, 30])
+def test_counts_in_another_unit_tell_as_much_as_they_did(factor):
+    y, ones = np.random.default_rng(0).poisson(40, 400).astype(float), np.ones(400)
+    errors = [
+        Poisson().find_error(factor * y, factor * mean * ones, ones, 399) for mean in (40, 41)
+    ]
+    truths = [-poisson.logpmf(y, mean).sum() for mean in (40, 41)]
+    assert 200 * np.log(errors[1] / errors[0]) == pytest.approx(truths[1] - truths[0], rel=0.2)

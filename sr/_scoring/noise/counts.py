@@ -1,33 +1,50 @@
 """The noise of counts and trials, which follows from their mean unless they show extra scatter."""
 
-import math
-
 import numpy as np
 from scipy.special import logsumexp
 
+from sr._scoring.evidence import FLOAT_NOISE, Tangent
+from sr._scoring.noise.base import Noise
 from sr._scoring.prior import PRIOR
 
 #: At which extra scatter may grow with a count's mean: it doubles the variance at 1 to 10,000.
 RATES = 1 / np.geomspace(1, 1e4, 9)
 
 
-def find_dispersion(
-    squares: np.ndarray, means: np.ndarray, freedom: int, rates: np.ndarray
-) -> tuple[float, float]:
-    """The likeliest of three kinds of scatter, from the squares of the standardised residuals.
+class Counts(Noise):
+    """The scatter that the law of the outcomes says. The fit's scales must be that law's."""
 
-    It is as the law says, a multiple of that, or one that also grows with the mean.
-    """
+    name = "counts"
+    #: The law's variance is multiplied by the first, plus the second times the mean.
+    dispersion = 1.0, 0.0
 
-    def fit(rate: float) -> tuple[float, tuple[float, float]]:
-        shape = 1 + rate * np.abs(means)
-        scale = float((squares / shape).sum()) / freedom + 1e-300
-        return freedom / 2 * (math.log(scale) + np.log(shape).mean() + 1), (scale, scale * rate)
+    def __init__(self, fit: Tangent) -> None:
+        self.fit, self.nats = fit, self.price(np.square(fit.residuals))
 
-    nats, even = fit(0.0)
-    kinds = [(float(squares.sum()) / 2, (1.0, 0.0))]
-    kinds.append((nats + (PRIOR.uneven if even[0] > 1 else PRIOR.too_even), even))
-    if growing := [each for each in map(fit, rates.tolist()) if each[1][0] > 0.5]:
-        total = -logsumexp([-nats for nats, _ in growing]) + math.log(len(rates))
-        kinds.append((total + PRIOR.uneven, min(growing)[1]))
-    return min(kinds)[1]
+    def price(self, deviances: np.ndarray) -> float:
+        """The nats of the kind, and of rows with these deviances in place of their squares."""
+        return float(deviances.sum()) / 2
+
+
+class Scattered(Counts):
+    """A multiple of that scatter, which grows with the mean at one of some rates."""
+
+    def __init__(self, fit: Tangent, freedom: int, rates: np.ndarray) -> None:
+        shapes, squares = 1 + rates[:, None] * np.abs(fit.values), np.square(fit.residuals)
+        # A deviance is a difference, and has only half the digits of a square.
+        scales = (squares / shapes).sum(axis=1) / freedom + fit.floor**2 / FLOAT_NOISE
+        self.fit, self._variances = fit, scales[:, None] * shapes
+        # Scatter that grows comes on top of the law's own, and may not halve that.
+        is_extra = scales > np.where(rates > 0, 0.5, 1.0)
+        self._priors = np.where(is_extra, PRIOR.uneven, np.where(rates, np.inf, PRIOR.too_even))
+        nats = self._price_each(squares, freedom)
+        self.nats, best = -float(logsumexp(-nats, b=1 / len(nats))), nats.argmin()
+        self.dispersion = float(scales[best]), float(scales[best] * rates[best])
+
+    def price(self, deviances: np.ndarray) -> float:
+        nats = self._price_each(deviances, len(deviances))
+        return -float(logsumexp(-nats, b=1 / len(nats)))
+
+    def _price_each(self, deviances: np.ndarray, rows: int) -> np.ndarray:
+        sizes = rows * np.log(self._variances).mean(axis=1)
+        return np.asarray(self._priors + ((deviances / self._variances).sum(axis=1) + sizes) / 2)

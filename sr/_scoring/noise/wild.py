@@ -5,24 +5,35 @@ import math
 import numpy as np
 from scipy.spatial import KDTree
 
+from sr._scoring.evidence import Tangent
+from sr._scoring.noise.base import Noise
 from sr._scoring.prior import PRIOR
 from sr._scoring.verdict import is_patternless
 
 
-def price_wild_rows(X: np.ndarray, y: np.ndarray, values: np.ndarray, scales: np.ndarray) -> float:
-    """The nats of the rows with a scale of zero: which they are, and their values.
+class Wild(Noise):
+    """The rows with a scale of zero are mishaps, and the others have another kind of noise.
 
-    It is infinite unless they look like mishaps, which strike at random among rows that leave only
-    noise. The worst misses of a poor formula are none, nor are the rare events among zeros.
+    Mishaps strike at random among rows that leave only noise. The worst misses of a poor formula
+    are none, nor are the rare events among zeros.
     """
-    is_tame, misses = scales > 0, y - values
-    if is_tame.all() or not np.ptp(y[is_tame]) or _stand_together(X, np.sign(misses) * ~is_tame):
-        return math.inf
-    if not is_patternless(X[is_tame], values[is_tame], (misses * scales)[is_tame]):
-        return math.inf
-    # A wild row might have been anywhere in the target's range, or as far off as it is.
-    widths = np.maximum(np.ptp(y), 2 * np.abs(misses[~is_tame])) / math.sqrt(math.tau)
-    return float(np.log(len(y) * widths).sum()) + PRIOR.uneven
+
+    name, prior = "wild rows", PRIOR.uneven
+
+    def __init__(self, fit: Tangent, tame: float) -> None:
+        """`tame` are the nats of the other rows."""
+        self.fit, self.nats = fit, math.inf
+        X, y, misses, is_tame = fit.X, fit.y, fit.y - fit.values, fit.scales > 0
+        if (
+            is_tame.all()
+            or not np.ptp(y[is_tame])
+            or _stand_together(X, np.sign(misses) * ~is_tame)
+        ):
+            return
+        if is_patternless(X[is_tame], fit.values[is_tame], fit.residuals[is_tame]):
+            # A wild row might have been any, and anywhere in the target's range or as far as it is.
+            widths = np.maximum(np.ptp(y), 2 * np.abs(misses[~is_tame])) / math.sqrt(math.tau)
+            self.nats = self.prior + tame + float(np.log(len(y) * widths).sum())
 
 
 def _stand_together(X: np.ndarray, sides: np.ndarray) -> bool:

@@ -31,8 +31,9 @@ from sr._laws.assessment import find_noise, measure_errors, measure_settled_erro
 from sr._laws.conclusion import Outcome, conclude
 from sr._laws.formula import Formula
 from sr._laws.law import Law
+from sr._scoring.evidence import Tangent
 from sr._scoring.noise.base import Noise
-from sr._scoring.noise.wild import price_wild_rows
+from sr._scoring.noise.wild import Wild
 from sr._search.finalists.choice import Finalist
 from sr._search.problem import Problem
 from sr._tuning import TUNING
@@ -100,9 +101,10 @@ def _fit_tame_rows(
     if not (tame := _fit_under(replace(problem, loss=robust), model, generator, deadline)):
         return None
     values = tame.formula.uncertainty.model.values(data.X)
-    nats = price_wild_rows(data.X, data.y, values, tame.weighing.sample.scales)
-    nats += _price_rows(tame)
-    return tame if nats < _price_rows(plain) else None
+    wild = Wild(
+        Tangent.flat(data.X, data.y, values, tame.weighing.sample.scales), _price_rows(tame)
+    )
+    return tame if wild.nats < _price_rows(plain) else None
 
 
 def _price_rows(finalist: Finalist) -> float:
