@@ -127,7 +127,7 @@ def fit(
         bounds=join(bounds), fix=join(fix), increasing=join(increasing),
         decreasing=join(decreasing), positive=positive, through=through, require=join(require),
         max_nesting=max_nesting, model=model, stop_early=stop_early, derive=derive, share=share,
-        own=own, handbook=handbook != ["none"] and (handbook or True),
+        own=own, handbook=options.choose_handbook(handbook),
     )  # fmt: skip
     check_writable(
         [save, table, report, plot], inputs=[*files, checkpoint, *map(Path, settings.handbooks)]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument
 
 from sr._cli import options, terminal
+from sr._settings import Settings
 
 if TYPE_CHECKING:
     from sr._handbook.records import Record
@@ -21,7 +22,7 @@ def models(
     from sr._handbook.named import find_record, simplify_name
     from sr._handbook.records import read_handbook
 
-    records = list(read_handbook(path for path in handbook or () if str(path) != "none"))
+    records = list(read_handbook(Settings(handbook=options.choose_handbook(handbook)).handbooks))
     if word is not None:
         part = simplify_name(word)
         found = [r for r in records if any(part in simplify_name(each) for each in _list_words(r))]

@@ -408,6 +408,11 @@ Transpose = Annotated[
 ]
 
 
+def choose_handbook(files: Texts) -> list[str] | bool:
+    """The user's files; or else whether the built-in handbook is wanted."""
+    return files != ["none"] and (files or True)
+
+
 def join(entries: Texts) -> str | None:
     """The text of an option that may be repeated, or have commas."""
     return ",".join(entries) if entries else None

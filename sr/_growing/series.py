@@ -44,6 +44,8 @@ _SERIES = (
     _Series("log", -1 / 2, lead=1, shift=1),
     _Series("exp", 1),
 )
+#: The powers of 1 + u.
+_BINOMIALS = 0.5, -0.5, -1.0
 
 
 def list_summed_series(formula: Tree, X: np.ndarray) -> Iterator[Tree]:
@@ -70,6 +72,10 @@ def list_summed_series(formula: Tree, X: np.ndarray) -> Iterator[Tree]:
 def _list_factors(correction: Edge) -> Iterator[Edge]:
     """The functions and their reciprocals that begin as 1 + correction."""
     powers = factors_of(correction.child)
+    for power in _BINOMIALS:
+        yield Edge(
+            vertex(SUM, [Edge(ONE), Edge(correction.child, correction.weight / power)]), power
+        )
     is_square = not any(exponent % 2 for exponent in powers.values())
     for series in _SERIES:
         for power in (1.0, -1.0):

@@ -128,6 +128,11 @@ class Keeper:
         self._add(*checked)
         for other in self._respell(archive.best) if archive.best is not before else ():
             self._add_pruned(other)
+        # Noise hides how a series goes on, so only the score can tell which function it is.
+        for fit in dict.fromkeys(checked) if self.is_noisy else ():
+            for tree in self._sum_series(fit.tree):
+                summed = carry_over(fit._replace(tree=tree), self.sample, 10)
+                self._add(summed, summed)
         has_advanced = archive.best.cost < before.cost - TUNING.progress
         if has_advanced and (self.is_noisy or archive.best.error > TUNING.rough):
             self.limit = self.limit.widen_for(archive.best)  # a mere series would be nearer
@@ -136,12 +141,18 @@ class Keeper:
         """The fit with a user's function in it, or with the function that it is the series of."""
         sample = self.sample
         trees = sorted(set(list_uses(fit.tree, self._defined, sample))) if self._defined else []
-        if self._searches and sample.is_plain and fit.error <= TUNING.rounded_digits:
-            trees += (normal_form(t, sample.signed) for t in list_summed_series(fit.tree, sample.X))
+        if fit.error <= TUNING.rounded_digits:
+            trees += self._sum_series(fit.tree)
         for tree in trees:
             other = carry_over(fit._replace(tree=tree), sample, count_steps(fit))
             if other.error < 10 * max(fit.error, EXACT):
                 yield other
+
+    def _sum_series(self, tree: Tree) -> list[Tree]:
+        """The formulas that begin as a tree with a small correction does."""
+        sample = self.sample
+        found = list_summed_series(tree, sample.X) if self._searches and sample.is_plain else ()
+        return [normal_form(each, sample.signed) for each in found]
 
     def _add_pruned(self, fit: Fit) -> None:
         self._add(fit, prune(fit, self.sample, TUNING.pruning_trials, self.admits))

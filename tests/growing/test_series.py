@@ -45,7 +45,7 @@ def problem_and_view(values):
 def test_every_function_begins_with_the_two_terms(term, weight):
     correction = weight * sympy_values(term, X)
     trees = list(list_summed_series(tree_of(2 * z * (1 + weight * term)), X))
-    assert len(trees) == (6 if term == x / y else 9)
+    assert len(trees) == (9 if term == x / y else 12)
     for tree in trees:
         np.testing.assert_allclose(evaluate(tree, X) / (2 * X[:, 2]) - 1, correction, rtol=5e-3)
 

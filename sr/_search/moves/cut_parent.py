@@ -17,22 +17,26 @@ _TRIES = 8
 
 def cut_parent(situation: Situation) -> Subproblem | None:
     """Where only noise is left, no cut promises more than another, so the first will do."""
-    judge = None if situation.is_noisy else situation.judge
-    cuts = list(islice(draw_cuts(situation), TUNING.cuts if judge else 1))
-    if not cuts:
-        return None
-    return (max(cuts, key=judge) if judge and len(cuts) > 1 else cuts[0]).hole
+    if situation.is_noisy or not situation.judge:
+        return next((hole for _, hole in _draw_holes(situation)), None)
+    cuts = list(islice(draw_cuts(situation), TUNING.cuts))
+    return max(cuts, key=situation.judge).hole if cuts else None
 
 
 def draw_cuts(situation: Situation) -> Iterator[Cut]:
-    """Different holes, in each parent in turn."""
+    """Different holes, each with its setting."""
+    return (Cut(hole, _describe_setting(own, hole)) for own, hole in _draw_holes(situation))
+
+
+def _draw_holes(situation: Situation) -> Iterator[tuple[Situation, Subproblem]]:
+    """In each parent in turn."""
     parents, seen = [situation.parent, *situation.others], set[str]()
     for turn in range(_TRIES):
         own = situation._replace(parent=parents[turn % len(parents)])
         hole = (own.generator.random() < 0.5 and separate_part(own)) or cut_subtree(own)
         if hole and hole.key not in seen:
             seen.add(hole.key)
-            yield Cut(hole, _describe_setting(own, hole))
+            yield own, hole
 
 
 def _describe_setting(situation: Situation, hole: Subproblem) -> tuple[float, ...]:

@@ -1,6 +1,7 @@
 """The handbook's models, with constants from all over the ranges that their roles give."""
 
 from collections.abc import Sequence
+from functools import cache
 from random import Random
 from typing import NamedTuple
 
@@ -9,13 +10,10 @@ import numpy as np
 from sr._fitting.named import NamedFit, NamedFitter
 from sr._fitting.sample import SampleSet
 from sr._formula.model import Model
-from sr._formula.primitives import SUM
-from sr._formula.symbolic import column_symbols, from_sympy
-from sr._formula.tree import vertex
 from sr._handbook.named import NamedModel, Summand
 from sr._handbook.records import Record, list_built_in
 from sr._training.corpus.columns import Columns, log_uniform
-from sr._training.corpus.terms import DeadEndError, Part, pick
+from sr._training.corpus.terms import DeadEndError, Part, pick, to_part
 
 
 class NamedModels(NamedTuple):
@@ -25,15 +23,15 @@ class NamedModels(NamedTuple):
     columns: Columns
 
     def law(self) -> Part:
-        records = (each for each in list_built_in() if each.inputs and not each.is_complex)
-        record = pick(self.random, {each: each.frequency**0.25 for each in records})
+        record = pick(self.random, _list_odds())
         X = draw_inputs(record, self.random, self.columns)
-        model = draw_model(record, X, self.columns.generator)
-        try:
-            tree = from_sympy(model.expression(), column_symbols(X.shape[1]))
-        except (TypeError, ValueError) as error:  # no tree holds it
-            raise DeadEndError from error
-        return Part(vertex(SUM, tree.edges), model.values(X))
+        return to_part(draw_model(record, X, self.columns.generator), X)
+
+
+@cache
+def _list_odds() -> dict[Record, float]:
+    records = (each for each in list_built_in() if each.inputs and not each.is_complex)
+    return {each: each.frequency**0.25 for each in records}
 
 
 def draw_inputs(record: Record, random: Random, columns: Columns) -> np.ndarray:

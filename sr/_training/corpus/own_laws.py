@@ -11,10 +11,8 @@ import sympy
 from sr._errors import InputError
 from sr._formula.model import Model
 from sr._formula.parser import parse_form
-from sr._formula.symbolic import column_symbols, from_sympy
-from sr._formula.tree import evaluate
 from sr._training.corpus.columns import Columns, log_uniform
-from sr._training.corpus.terms import DeadEndError, Part
+from sr._training.corpus.terms import Part, to_part
 
 
 class OwnLaw(NamedTuple):
@@ -26,12 +24,7 @@ class OwnLaw(NamedTuple):
         """On new columns, which reach 1, with positive parameters near 1."""
         X = np.column_stack([table.values[table.add()] for _ in range(self.variables)])
         constants = tuple(log_uniform(random, 0.2, 5) for _ in range(self.parameters))
-        expression = Model(self.form, constants).expression()
-        try:
-            tree = from_sympy(expression, column_symbols(self.variables)).edges[0].child
-        except (TypeError, ValueError) as error:  # these parameters make it complex
-            raise DeadEndError from error
-        return Part(tree, evaluate(tree, X))
+        return to_part(Model(self.form, constants), X)
 
 
 def read_formulas(path: Path) -> list[str]:

@@ -7,7 +7,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from sr._formula.model import Model
 from sr._formula.primitives import FUNCTIONS, PRODUCT, SUM
+from sr._formula.symbolic import column_symbols, from_sympy
 from sr._formula.tree import Edge, Tree, vertex
 
 Option = TypeVar("Option")
@@ -25,6 +27,15 @@ class Part(NamedTuple):
 def pick(random: Random, odds: Mapping[Option, float]) -> Option:
     """Draw one of the keys, with these odds."""
     return random.choices(list(odds), list(odds.values()))[0]
+
+
+def to_part(model: Model, X: np.ndarray) -> Part:
+    """A whole law that is given as a model."""
+    try:
+        tree = from_sympy(model.expression(), column_symbols(X.shape[1]))
+    except (TypeError, ValueError) as error:  # no tree holds it, as where it is complex
+        raise DeadEndError from error
+    return Part(vertex(SUM, tree.edges), model.values(X))
 
 
 def measure_size(values: np.ndarray) -> float:
