@@ -172,7 +172,7 @@ class _Parser:
         product = self._power(depth)
         while sign := self._takes("*", "/"):
             factor = self._power(depth)
-            if sign.text == "/" and factor.is_zero:
+            if sign.text == "/" and factor.is_number and factor.is_zero:
                 self._fail("this divides by zero. Change it", sign)
             product = self._real(product * factor if sign.text == "*" else product / factor, sign)
         return product
