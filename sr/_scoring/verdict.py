@@ -47,11 +47,11 @@ def reach_verdict(
     fresh = noise.find_fresh_noise()
     if isinstance(noise, Misfit) or not is_patternless(X, fit.values, fresh, fit.X, is_symmetric):
         return Verdict.MISFIT if fit.miss < PRIOR.small_misfit else Verdict.APPROXIMATION
-    if fit.miss < _UNMEASURABLE:
-        return Verdict.EXACT
-    if len(X) < _ROWS_AN_ARCH * (len(fit.widths) + 2):
+    is_tiny, is_rounding = fit.miss < _UNMEASURABLE, isinstance(noise, LastDigit)
+    # A close approximation leaves a tiny miss too, and few rows do not show its pattern.
+    if len(X) < _ROWS_AN_ARCH * (len(fit.widths) + 2) and not (is_tiny and is_rounding):
         return Verdict.TOO_FEW_ROWS
-    return Verdict.EXACT if isinstance(noise, LastDigit) else Verdict.NOISE
+    return Verdict.EXACT if is_tiny or is_rounding else Verdict.NOISE
 
 
 def judge_trajectory(

@@ -218,3 +218,11 @@ def test_counts_in_another_unit_tell_as_much_as_they_did(factor):
     ]
     truths = [-poisson.logpmf(y, mean).sum() for mean in (40, 41)]
     assert 200 * np.log(errors[1] / errors[0]) == pytest.approx(truths[1] - truths[0], rel=0.2)
+
+
+def test_a_close_approximation_on_few_rows_is_not_called_exact():
+    x = np.linspace(0, 1, 12)
+    design, y = np.vander(x, 7), np.exp(x)
+    fit = Tangent(x[:, None], y, design @ np.linalg.lstsq(design, y)[0], 1 + 0 * x, design, y[:7])
+    assert fit.miss < 1e-6
+    assert reach_verdict(Noise(fit), fit.X) is Verdict.TOO_FEW_ROWS
