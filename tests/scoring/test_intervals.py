@@ -46,6 +46,12 @@ def test_a_noisy_group_does_not_hide_a_term_that_the_others_show():
     assert model.predict([[0, 0], [0, 3]]) == pytest.approx([0.25, 0.25], abs=0.02)
 
 
+def test_a_blank_group_of_zeros_has_no_say_in_the_noise():
+    X, y = runs(np.full(4, 0.3))
+    summary = fitted(X, y * (X[:, 1] > 0), form="a*x0 + b", by=1).summary()
+    assert summary["noise_kind"] != "by group"
+
+
 def test_groups_with_one_noise_are_seldom_given_their_own():
     tables = (runs(np.full(4, 0.3), 10, seed) for seed in range(20))
     assert sum(bool(fitted(*each, form="a*x0 + b", by=1).summary()["notes"]) for each in tables) < 2

@@ -9,6 +9,7 @@ import math
 import numpy as np
 from scipy.special import gammaln
 
+from sr._scoring.evidence import CANCELLED
 from sr._scoring.noise.base import Noise
 from sr._scoring.prior import PRIOR
 
@@ -24,8 +25,14 @@ class ByGroup(Noise):
 
     def __init__(self, pooled: Noise, groups: np.ndarray, freedoms: np.ndarray) -> None:
         """`groups` has each row's, and `freedoms` what the fit leaves to each group."""
-        self.fit, self.nats = pooled.fit, math.inf
-        squares = np.bincount(groups, np.square(self.fit.residuals), len(freedoms))
+        self.fit, self.nats = (fit := pooled.fit), math.inf
+        # Otherwise the floats' rounding in one exact group would outweigh all the others.
+        squares = np.square(fit.residuals) + np.square(CANCELLED * fit.y * fit.scales)
+        squares = np.bincount(groups, squares, len(freedoms))
+        # A group of one value, such as a blank, has been set to it and shows no noise.
+        last = np.zeros(len(freedoms))
+        last[groups] = fit.y
+        freedoms = freedoms * (np.bincount(groups, fit.y != last[groups], len(freedoms)) > 0)
         total = freedoms.sum()
         if not (total > 0 and 0 < squares.sum() < math.inf):
             return
@@ -46,4 +53,4 @@ class ByGroup(Noise):
         self.freedoms = worths[best]
         #: The part of the nats that names the levels.
         self.description = self.nats - pooled.prior
-        self.description -= self.fit.with_scales(self.fit.scales / self.levels[groups]).price()
+        self.description -= fit.with_scales(fit.scales / self.levels[groups]).price()
