@@ -12,6 +12,8 @@ from sr._data.dataset import Dataset
 from sr._data.grouping import Grouping
 from sr._data.sampling import root_mean_square
 from sr._errors import InputError
+from sr._fitting.groups import GroupFitter
+from sr._fitting.sample import SampleSet
 from sr._formula.model import evaluate_expression
 from sr._laws.conclusion import Outcome, conclude
 from sr._laws.law import Law
@@ -85,3 +87,6 @@ def warm_up(checkpoint: Path | str | None, is_plain: bool = True) -> None:
     with single_threaded():
         load_method(settings)[0](X, data.y).matrix()
         finish(Search(pose(data, settings)))
+        # An exact law has no intervals to profile, so it leaves out the fitter that they need.
+        line = GroupFitter(lambda slope: (X @ slope[0], X), SampleSet(X, data.y, np.ones(len(X))))
+        line.descend(line.start(np.ones(1)), 1)

@@ -12,6 +12,7 @@ from strategies import SYMBOLS, fitted, points, situation_of, sympy_values
 
 import sr
 from sr._data.dataset import Dataset
+from sr._fitting import groups
 from sr._fitting.fits import Fit, score
 from sr._fitting.losses import AutoLoss
 from sr._fitting.refitting import refit
@@ -24,6 +25,7 @@ from sr._search.archive import Archive
 from sr._search.finalists.choice import Finalist, choose
 from sr._search.finalists.final_fits import FinalFitter
 from sr._search.finalists.ranking import Ranker
+from sr._search.finishing import warm_up
 from sr._search.moves import MOVES
 from sr._search.moves.ask_again import ask_again
 from sr._search.moves.cut_subtree import cut_subtree
@@ -106,6 +108,12 @@ def test_a_time_limit_too_short_for_any_search_still_gives_a_formula():
     model = fitted(X, np.floor(4 * X[:, 0]), time_limit=1e-6)
     assert model.summary()["stopped"] == "time limit"
     assert np.isfinite(model.predict(X)).all()
+
+
+def test_the_fitter_of_intervals_is_compiled_before_the_clock_starts():
+    with patch.object(groups, "solve_steps", wraps=groups.solve_steps) as solve_steps:
+        warm_up.__wrapped__(None)
+    assert solve_steps.called
 
 
 @given(st.integers(0, 10**6))
