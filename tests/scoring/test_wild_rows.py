@@ -55,11 +55,11 @@ def test_a_constant_form_is_the_mean_of_rare_events():
     assert fitted(X, spoil(0 * X, {39: 4.0}), form="a").predict([[1]]) == pytest.approx(0.1)
 
 
-@pytest.mark.parametrize(("rows", "wild"), [(12, [3, 6]), (40, [20, 21])])
-def test_two_wild_rows_are_named_in_a_short_table_and_side_by_side(rows, wild):
+@pytest.mark.parametrize(("rows", "wild"), [(12, [3, 6]), (40, [20, 21]), (40, [7, 21, 22])])
+def test_wild_rows_are_named_in_a_short_table_and_side_by_side(rows, wild):
     t = np.linspace(0, 60, rows)
     y = np.random.default_rng(0).normal(21 + 63 * np.exp(-0.044 * t), 0.4)
-    y[wild] += [25, 40]
+    y[wild] += [25, 40, 30][: len(wild)]
     summary = fitted(t, y, max_evaluations=400).summary()
     assert (summary["outliers"], summary["noise_kind"]) == (wild, "wild rows")
     assert [shape["name"] for shape in summary["shapes"]] == ["exponential approach"]

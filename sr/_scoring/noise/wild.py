@@ -37,11 +37,11 @@ class Wild(Noise):
 
 
 def _stand_together(X: np.ndarray, sides: np.ndarray) -> bool:
-    """Whether most rows with a side have a neighbour on the same side, as those of a peak do.
+    """Whether rows with a side have a neighbour on it each, on average, as those of a peak do.
 
     Two rows do not settle a peak's three constants.
     """
     wild, points = np.flatnonzero(sides), X / (np.ptp(X, axis=0) + 1e-300)
     nearest = KDTree(points).query(points[wild], k=3)[1]
     is_alike = (sides[nearest] == sides[wild, None]) & (nearest != wild[:, None])
-    return len(wild) > 2 and bool(is_alike.any(axis=1).mean() > 0.5)
+    return len(wild) > 2 and bool(is_alike.sum() >= len(wild))
