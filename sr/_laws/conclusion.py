@@ -142,8 +142,8 @@ def _warn_of_residuals(noise: Noise, verdict: Verdict, are_errors_ours: bool) ->
         yield f"The residuals show a pattern, so the formula is only an approximation. {errors}"
     elif isinstance(noise, Drift):
         yield (
-            f"Neighbouring residuals have a correlation of {noise.correlation:.2f}. That is "
-            "taken for drifting noise, and the errors are widened; but a term may be missing."
+            f"The noise may drift, with a correlation of about {noise.correlation:.2f} between "
+            "neighbouring rows. The errors are widened for it; but a term may be missing."
         )
 
 
