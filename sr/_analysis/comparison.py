@@ -73,10 +73,12 @@ def compare(
 
 def _enter(law: Law, fitted: Fitted, data: Dataset, loss: Loss, models_noise: bool) -> _Entrant:
     """Score a fit as a search would, but for the prior of its tree: the user has proposed it."""
-    rows, split = fitted.rows, fitted.split
+    rows, split, size = fitted.rows, fitted.split, None
     if isinstance(loss, Likelihood):
-        losses = loss.measure(data.y, law.chosen.evaluate(data.X, data.groups)[0])
-        error = loss.to_error(float(np.mean(data.weights * losses)), typical_size(data.y) or 1.0)
+        values, freedom = law.chosen.evaluate(data.X, data.groups)[0], len(rows) - fitted.numbers
+        mean = float(np.mean(data.weights * loss.measure(data.y, values)))
+        error = loss.to_error(mean, typical_size(data.y) or 1.0)
+        size = loss.find_error(data.y, values, data.weights, freedom - split.extra)
     else:
         split = fitted.fitter.descend(split, _STEPS, 1e-10)
         error = split.error * math.exp(-2 * np.log(rows.scales).mean())
@@ -86,7 +88,6 @@ def _enter(law: Law, fitted: Fitted, data: Dataset, loss: Loss, models_noise: bo
     nats = weigh_noises(list_noises(noise) if models_noise else [noise])
     if nats < math.inf:
         nats -= noise.fit.price_size()
-        size = error if isinstance(loss, Likelihood) else None
         nats += fitted.fitter.price(split, fitted.numbers, size)
     return _Entrant(law, fitted, split, max(error, 1e-300), nats if nats < math.inf else math.inf)
 

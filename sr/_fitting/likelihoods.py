@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, ndtri, xlogy
+from scipy.special import betaln, expit, gammaln, ndtri, xlogy
 
 from sr._data.dataset import Dataset
 from sr._data.sampling import root_mean_square, typical_size
@@ -86,9 +86,9 @@ class _Deviance(Likelihood):
     def find_error(
         self, y: np.ndarray, values: np.ndarray, weights: np.ndarray, freedom: int
     ) -> float:
-        deviances = weights * self.measure(y, values)
         noises = self._list_noises(self._touch(y, values, weights), max(freedom, 1))
-        nats = -np.logaddexp.reduce([-noise.price(deviances) for noise in noises])
+        kinds = [n.mix(self._price_rows(y, values, weights, n.factors).sum(axis=1)) for n in noises]
+        nats = -np.logaddexp.reduce(np.negative(kinds))
         return _CHANCE_ERROR * math.exp(min(2 * nats / len(y), 99) - 1)
 
     def find_noise(
@@ -98,6 +98,12 @@ class _Deviance(Likelihood):
         scale, growth = min(noises, key=lambda noise: noise.nats).dispersion
         bends = np.square(fit.scales)
         return Sandwich(bends, bends * (scale + growth * np.abs(values)), (scale, growth))
+
+    def _price_rows(
+        self, y: np.ndarray, values: np.ndarray, weights: np.ndarray, factors: np.ndarray
+    ) -> np.ndarray:
+        """The quasi-likelihood's nats of each row, at these multiples of the law's variance."""
+        return np.asarray((weights * self.measure(y, values) / factors + np.log(factors)) / 2)
 
     def _list_noises(self, fit: Tangent, freedom: int) -> list[Counts]:
         return [Counts(fit), Scattered(fit, freedom, np.zeros(1))]
@@ -139,6 +145,19 @@ class Poisson(_Deviance):
         self, y: np.ndarray, values: np.ndarray, bluntness: float
     ) -> tuple[np.ndarray, np.ndarray]:
         return y - values, 1 / np.maximum(np.abs(values), 0.1 * bluntness + 1e-12)
+
+    def _price_rows(
+        self, y: np.ndarray, values: np.ndarray, weights: np.ndarray, factors: np.ndarray
+    ) -> np.ndarray:
+        """By the negative binomial law, as only that makes zeros likelier with more scatter."""
+        is_extra, counts = (factors > 1) & (weights * values > 0), weights * y
+        excess = np.where(is_extra, factors - 1, 1.0)
+        sizes = np.where(is_extra, weights * values, 1.0) / excess
+        nats = betaln(sizes, counts + 1) + np.log(counts + sizes)
+        nats += sizes * np.log1p(excess) + counts * np.log1p(1 / excess)
+        # As in a deviance, against the Poisson law whose mean is the count itself.
+        nats += xlogy(counts, counts) - counts - gammaln(counts + 1)
+        return np.where(is_extra, nats, super()._price_rows(y, values, weights, factors))
 
     def _list_noises(self, fit: Tangent, freedom: int) -> list[Counts]:
         return [*super()._list_noises(fit, freedom), Scattered(fit, freedom, RATES)]

@@ -57,6 +57,15 @@ def test_counts_are_compared_by_their_likelihood_ratio():
     assert test["p"] == pytest.approx(stats.chi2.sf(2 * (theirs[1].llf - theirs[0].llf), 1), 1e-4)
 
 
+def test_rare_bursts_of_counts_are_no_evidence_of_a_trend():
+    t, y = np.linspace(0, 1, 200), np.zeros(200)
+    y[[70, 150, 170, 190]] = 7
+    flat, rising = (sm.GLM(y, np.vander(t, n), sm.families.Poisson()).fit() for n in (1, 2))
+    assert rising.llf - flat.llf > 7  # for counts that came one by one
+    forms = ["a", "exp(a + b*x0)"]
+    assert standings(fitted(t, y, form=forms, loss="poisson"))[forms[0]]["odds"] > 0.2
+
+
 def test_models_with_groups_count_each_groups_constants():
     X = np.column_stack([np.tile(T, 3), np.arange(3).repeat(25)])
     y = np.random.default_rng(0).normal(2 * X[:, 0] + 4 * X[:, 1], 0.3)

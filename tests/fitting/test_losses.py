@@ -8,16 +8,19 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 import sympy
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.optimize import least_squares
 from scipy.signal import lfilter
 from scipy.special import expit
-from scipy.stats import norm
+from scipy.stats import nbinom, norm, poisson
 from sklearn.metrics import mean_pinball_loss
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from strategies import fitted
 
 from sr import SymbolicClassifier, SymbolicRegressor
 from sr._errors import InputError
+from sr._fitting.likelihoods import Poisson
 
 GENERATOR = np.random.default_rng(0)
 X = GENERATOR.uniform(0, 3, (300, 2))
@@ -177,6 +180,26 @@ def drift(seed, rows=200):
     return lfilter([1], [1, -0.8], np.random.default_rng(seed).normal(size=rows + 50))[50:]
 
 
+@given(st.integers(0, 10**6))
+def test_counts_with_extra_scatter_cost_what_the_negative_binomial_law_says(seed):
+    generator = np.random.default_rng(seed)
+    means, factors = 10 ** generator.uniform(-2, 4, 20), 1 + 10 ** generator.uniform(-4, 3, 20)
+    law = nbinom(means / (factors - 1), 1 / factors)
+    counts, exposures = law.rvs(random_state=generator), generator.uniform(0.5, 2, 20)
+    nats = Poisson()._price_rows(counts / exposures, means / exposures, exposures, factors)
+    truth = poisson.logpmf(counts, counts) - law.logpmf(counts)
+    np.testing.assert_allclose(nats, truth, atol=1e-5)
+
+
+def test_a_burst_among_sparse_counts_gets_no_spike():
+    generator = np.random.default_rng(1)
+    x = generator.uniform(0, 10, 150)
+    counts = generator.negative_binomial(0.5, 0.5 / (0.5 + 0.2 * np.exp(0.3 * x)))
+    curve = fitted(x, counts, loss="poisson", max_evaluations=200).predict(np.sort(x)[:, None])
+    assert (np.diff(curve) >= 0).all()
+    assert curve[-1] == pytest.approx(0.2 * np.exp(3), rel=0.5)
+
+
 def test_drifting_noise_widens_the_errors_until_they_cover():
     t = np.arange(200.0)
     with warnings.catch_warnings(action="ignore"):
@@ -189,7 +212,7 @@ def test_drifting_noise_widens_the_errors_until_they_cover():
 
 def test_drifting_noise_is_not_taken_for_structure():
     t = np.arange(200.0)
-    with pytest.warns(UserWarning, match="drifting noise"):
+    with pytest.warns(UserWarning, match="noise may drift"):
         model = fitted(t, 5 + 0.1 * t + drift(1), max_evaluations=500)
     assert model.summary()["complexity"] <= 5
 

@@ -17,13 +17,15 @@ class Counts(Noise):
     name = "counts"
     #: The law's variance is multiplied by the first, plus the second times the mean.
     dispersion = 1.0, 0.0
+    #: (cases, rows): what it may be multiplied by; and the nats of each case.
+    factors, priors = np.ones((1, 1)), np.zeros(1)
 
     def __init__(self, fit: Tangent) -> None:
-        self.fit, self.nats = fit, self.price(np.square(fit.residuals))
+        self.fit, self.nats = fit, float(fit.residuals @ fit.residuals) / 2
 
-    def price(self, deviances: np.ndarray) -> float:
-        """The nats of the kind, and of rows with these deviances in place of their squares."""
-        return float(deviances.sum()) / 2
+    def mix(self, nats: np.ndarray) -> float:
+        """The nats of the kind and of the rows, from those of the rows in each case."""
+        return -float(logsumexp(-nats - self.priors, b=1 / len(nats)))
 
 
 class Scattered(Counts):
@@ -33,18 +35,11 @@ class Scattered(Counts):
         shapes, squares = 1 + rates[:, None] * np.abs(fit.values), np.square(fit.residuals)
         # A deviance is a difference, and has only half the digits of a square.
         scales = (squares / shapes).sum(axis=1) / freedom + fit.floor**2 / FLOAT_NOISE
-        self.fit, self._variances = fit, scales[:, None] * shapes
+        self.fit, self.factors = fit, scales[:, None] * shapes
         # Scatter that grows comes on top of the law's own, and may not halve that.
         is_extra = scales > np.where(rates > 0, 0.5, 1.0)
-        self._priors = np.where(is_extra, PRIOR.uneven, np.where(rates, np.inf, PRIOR.too_even))
-        nats = self._price_each(squares, freedom)
-        self.nats, best = -float(logsumexp(-nats, b=1 / len(nats))), nats.argmin()
+        self.priors = np.where(is_extra, PRIOR.uneven, np.where(rates, np.inf, PRIOR.too_even))
+        sizes = freedom * np.log(self.factors).mean(axis=1)
+        nats = ((squares / self.factors).sum(axis=1) + sizes) / 2
+        self.nats, best = self.mix(nats), (nats + self.priors).argmin()
         self.dispersion = float(scales[best]), float(scales[best] * rates[best])
-
-    def price(self, deviances: np.ndarray) -> float:
-        nats = self._price_each(deviances, len(deviances))
-        return -float(logsumexp(-nats, b=1 / len(nats)))
-
-    def _price_each(self, deviances: np.ndarray, rows: int) -> np.ndarray:
-        sizes = rows * np.log(self._variances).mean(axis=1)
-        return np.asarray(self._priors + ((deviances / self._variances).sum(axis=1) + sizes) / 2)
