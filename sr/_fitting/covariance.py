@@ -52,6 +52,16 @@ class Covariance(NamedTuple):
         return np.where(self.is_open, np.inf, np.hypot.reduce(self.root, axis=1, initial=0.0))
 
 
+def find_far_row(slopes: np.ndarray, scales: np.ndarray, share: float = 0.99) -> int | None:
+    """The row of the highest leverage, if a fit follows more than this share of its every move.
+
+    A slip in an input makes such a row, so far from the others that no fit misses it.
+    """
+    jacobian = np.nan_to_num(slopes * scales[:, None], posinf=0.0, neginf=0.0)
+    leverages = np.square(jacobian @ Covariance.of(jacobian).root).sum(axis=1)
+    return int(leverages.argmax()) if leverages.max() > share else None
+
+
 class Linearisation:
     """A model's misfit and covariance on all rows. Rows with a scale of zero count for nothing."""
 

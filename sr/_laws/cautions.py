@@ -10,6 +10,7 @@ from scipy.special import betainc
 from sr._data.dataset import Dataset
 from sr._data.sampling import root_mean_square, space_rows
 from sr._data.tables.notes import Lines
+from sr._fitting.covariance import find_far_row
 from sr._fitting.losses import Weighing
 from sr._fitting.sample import SampleSet
 from sr._formula.model import evaluate_expression
@@ -54,6 +55,8 @@ def find_cautions(
         yield from _warn_of_offsets(table, used)
     if not is_exact and weighing.is_symmetric:
         yield from _warn_of_wild_rows(formula, table, weighing)
+    if not (is_exact or is_given or formula.groups) and _FEW_ROWS <= rows <= _TAGGED_ROWS:
+        yield from _warn_of_support(formula, table, weighing)
 
 
 def suggest_groups(formula: Formula, table: Dataset, weighing: Weighing) -> Iterator[str]:
@@ -105,8 +108,25 @@ def _warn_of_wild_rows(formula: Formula, table: Dataset, weighing: Weighing) -> 
     total = root_mean_square(misses)
     wild = np.flatnonzero(misses > _WILD * root_mean_square(misses[misses <= _WILD * total]))
     if 2 * len(wild) * root_mean_square(misses[wild]) ** 2 > len(misses) * total**2:
-        rows = Lines(wild if table.labels is None else table.labels[wild], table.label_noun)
+        rows = _name_rows(wild, table)
         yield f"Most of the misfit is on {rows}. Check the data there, or use the robust loss."
+
+
+def _warn_of_support(formula: Formula, table: Dataset, weighing: Weighing) -> Iterator[str]:
+    """Say where a found formula has a constant that the rows cannot test."""
+    model, sample = formula.uncertainty.model, weighing.sample
+    used = columns_read(formula.expression)
+    levels = len(np.unique(sample.X[:, used], axis=0))
+    far = find_far_row(model.values_and_slopes(sample.X)[1], sample.scales)
+    if 2 < levels <= len(model.constants):
+        yield f"{levels} distinct inputs are too few to decide: other formulas fit as well."
+    elif far is not None:
+        rows = _name_rows(np.array([far]), table)
+        yield f"The formula's shape rests on {rows} alone. Check the data there."
+
+
+def _name_rows(rows: np.ndarray, table: Dataset) -> Lines:
+    return Lines(rows if table.labels is None else table.labels[rows], table.label_noun)
 
 
 def find_poles(expression: sympy.Expr, X: np.ndarray) -> list[sympy.Expr]:

@@ -3,15 +3,19 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, islice
 
 import numpy as np
 
+from sr._fitting.covariance import find_far_row
+from sr._fitting.judging import touch_tree
 from sr._fitting.refitting import refit
 from sr._fitting.sample import SampleSet
 from sr._formula.normal import normal_form
 from sr._formula.primitives import SUM
-from sr._formula.tree import Tree, rooted, split_terms, vertex
+from sr._formula.tree import ONE, Tree, rooted, split_terms, vertex
+from sr._growing.pruning import prune
+from sr._growing.regression import add_columns
 from sr._scoring.evidence import Tangent
 from sr._scoring.noise.wild import Wild
 from sr._scoring.trees import measure
@@ -30,15 +34,23 @@ def find_tame_view(view: View, archive: Archive) -> View | None:
     if not is_open or archive.best.error <= TUNING.exact:
         return None
     robust = replace(view, loss=view.loss.allow_mishaps())
-    rows = view.sample.at_most(TUNING.checking_rows, np.random.default_rng(0)).with_trimming()
+    rows = view.sample.at_most(TUNING.checking_rows, np.random.default_rng(0))
     most, best = max(_JUDGED_ROWS // len(view.y), 1), archive.best.tree
     trees = [fit.tree for fit in archive.leaders[:most]]
     starts = [*trees, *_drop_each_term(best, rows)][:most]
-    trimmed = (refit(tree, rows, _STEPS).tree for tree in starts)
-    views = ((robust.drop_outliers(tree), tree) for tree in trimmed)
+    trimmed = [refit(tree, rows.with_trimming(), _STEPS).tree for tree in starts]
+    views = ((robust.drop_outliers(t), t) for t in (*trimmed, *_fit_without_far_row(best, rows)))
     offers = [(_score(*each), each[0]) for each in views if (each[0].trusted != view.trusted).any()]
     nats, tame = min(offers, key=lambda offer: offer[0], default=(math.inf, view))
     return tame if nats < math.inf and all(nats < _score(view, tree) for tree in trees) else None
+
+
+def _fit_without_far_row(tree: Tree, rows: SampleSet) -> Iterator[Tree]:
+    """Without a row that a formula follows anywhere: what is left of it, and plain regression."""
+    if (far := find_far_row(touch_tree(tree, rows).slopes, rows.scales)) is not None:
+        others = rows.take(np.arange(len(rows)) != far)
+        yield prune(refit(tree, others), others, TUNING.pruning_trials).tree
+        yield from (fit.tree for fit in islice(add_columns(rooted(ONE), others), TUNING.trials))
 
 
 def _drop_each_term(tree: Tree, rows: SampleSet) -> Iterator[Tree]:

@@ -35,6 +35,31 @@ def test_a_form_is_least_squares_on_the_other_rows(weights):
     assert (slope["value"], slope["standard_error"]) == pytest.approx((known.slope, known.stderr))
 
 
+@pytest.mark.parametrize("options", [{"form": "a*x0 + b"}, {"max_evaluations": 200}])
+def test_a_slip_in_an_input_is_a_wild_row_too(options):
+    y = 3 * X + 2 + NOISE
+    model = fitted(spoil(X, {20: 50.0}), y, **options)
+    line = np.polyfit(np.delete(X, 20), np.delete(y, 20), 1)
+    assert model.summary()["outliers"] == [20]
+    np.testing.assert_allclose(model.predict(X[:, None]), np.polyval(line, X), atol=0.02)
+
+
+def test_a_far_row_that_the_law_reaches_counts():
+    far = spoil(X, {39: 200.0})
+    assert fitted(far, 3 * far + 2 + NOISE, form="a*x0 + b").summary()["outliers"] == []
+    model = fitted(far, 9 * far / (20 + far) + NOISE, max_evaluations=200)
+    assert model.summary()["outliers"] == []
+
+
+def test_a_constant_that_the_rows_cannot_test_is_warned_of():
+    levels, far = np.repeat([0.0, 1, 3], 10), spoil(X, {39: 200.0})
+    for x, y, text in (
+        (levels, np.repeat([1, 5, 2], 10) + NOISE[:30], "3 distinct inputs are too few"),
+        (far, 9 * far / (200 + far) + NOISE / 10, "rests on row 39 alone"),
+    ):
+        assert text in " ".join(fitted(x, y, max_evaluations=100).summary()["warnings"])
+
+
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     ("y", "loss"),

@@ -14,7 +14,7 @@ from sr._data.dataset import Dataset
 from sr._data.outliers import find_suspects
 from sr._data.sampling import root_mean_square
 from sr._errors import InputError
-from sr._fitting.covariance import Linearisation
+from sr._fitting.covariance import Linearisation, find_far_row
 from sr._fitting.fitter import descend_model, fit_model
 from sr._fitting.judging import touch_model
 from sr._fitting.likelihoods import Binomial, Likelihood
@@ -95,10 +95,17 @@ def _fit_tame_rows(
 ) -> Finalist | None:
     """The fit without the wild rows, if it is likelier that there are some."""
     data, robust = problem.data, problem.loss.allow_mishaps()
-    model = plain.formula.uncertainty.model
+    model, some = plain.formula.uncertainty.model, problem.draw_searched_rows(generator)
+    values, slopes = model.values_and_slopes(some.X)
+    rows = problem.loss.weigh_rows(some, values).sample
+    # A form cannot bend to a far row as a search would, so it follows that row less.
+    if (far := find_far_row(slopes, rows.scales, 0.5)) is not None:
+        is_near = np.arange(len(rows)) != far
+        model, some = descend_model(model, rows.take(is_near)), some.take(is_near)
     if robust.weigh_rows(data, model.values(data.X), len(model.constants)).sample.scales.all():
         return None
-    if not (tame := _fit_under(replace(problem, loss=robust), model, generator, deadline)):
+    model = fit_form(model, some, robust, generator, deadline)
+    if not (tame := fit_all_rows(model, replace(problem, loss=robust), deadline)):
         return None
     values = tame.formula.uncertainty.model.values(data.X)
     wild = Wild(
