@@ -73,6 +73,9 @@ CASES: dict[str, tuple[float, Callable[[Generator], dict]]] = {
     "one noisy group of four": (4, fit_a_noisy_group),
     "drift in 28 rows": (1.7, lambda g: fit_under_drift(g, SHORT[:28], 0.6)),
     "drift at uneven times": (1.7, lambda g: fit_under_drift(g, np.sort(g.random(100)), 0.8)),
+    "four readings of each of 10 preparations": (1.7, lambda g: fit(
+        SHORT[::3].repeat(4), g.normal(g.normal(1.7 * SHORT[::3] + 3, 1).repeat(4), 0.2), "a*x0 + b"
+    )),
     "each row copied four times": (1.7, lambda g: fit(
         SHORT[:14].repeat(4), g.normal(1.7 * SHORT[:14] + 3, 1).repeat(4), "a*x0 + b"
     )),

@@ -19,6 +19,7 @@ from sr._scoring.noise.base import Correlated, Noise
 from sr._scoring.noise.by_group import ByGroup
 from sr._scoring.noise.counts import Counts
 from sr._scoring.noise.drift import Drift
+from sr._scoring.noise.misfit import Replicates
 from sr._scoring.noise.wild import Wild
 from sr._scoring.prior import PRIOR
 from sr._scoring.verdict import Verdict, reach_verdict
@@ -133,7 +134,12 @@ def _compare_noises(formula: Formula, grouping: Grouping) -> Iterator[str]:
 def _warn_of_residuals(noise: Noise, verdict: Verdict, are_errors_ours: bool) -> Iterator[str]:
     is_widened = are_errors_ours and isinstance(noise, Correlated)
     errors = "The errors are widened for it." if is_widened else "Its errors are too small."
-    if verdict is Verdict.MISFIT:
+    if isinstance(noise, Replicates):
+        yield (
+            "Replicates agree better with each other than with the formula. Either they share "
+            f"some noise, or the formula is only an approximation. {errors}"
+        )
+    elif verdict is Verdict.MISFIT:
         yield (
             f"The residuals show a pattern of {100 * noise.fit.miss:.2g} % of the target's "
             f"spread, so the formula misses some detail and is a close approximation. {errors}"

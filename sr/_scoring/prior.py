@@ -62,7 +62,7 @@ class Prior:
     uneven: float = 2
     #: Of counts that scatter less than their law says, which means that they are no plain counts.
     too_even: float = 6
-    #: Of drift, which mostly means that a better formula exists.
+    #: Of drift, or noise that replicates share. Either often means that a better formula exists.
     drift: float = 4
     #: Of a smooth misfit, which says so outright, and under which all near formulas look alike.
     misfit: float = 8

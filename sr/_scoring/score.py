@@ -8,11 +8,11 @@ import numpy as np
 from sr._scoring.noise.base import Noise
 from sr._scoring.noise.drift import Drift
 from sr._scoring.noise.last_digit import LastDigit
-from sr._scoring.noise.misfit import Misfit
+from sr._scoring.noise.misfit import Misfit, Replicates
 from sr._scoring.prior import PRIOR
 
 #: The kinds that explain the residuals of a fit which independent noise has weighed.
-KINDS: list[Callable[[Noise], Noise]] = [LastDigit, Drift, Misfit]
+KINDS: list[Callable[[Noise], Noise]] = [LastDigit, Drift, Misfit, Replicates]
 
 
 def list_noises(independent: Noise, largest_misfit: float = PRIOR.small_misfit) -> list[Noise]:

@@ -78,6 +78,23 @@ def test_copied_rows_count_once():
     assert any("about 4 times" in note for note in summary["notes"])
 
 
+def test_readings_of_one_preparation_count_as_its_mean():
+    generator, x = np.random.default_rng(1), np.arange(12.0)
+    y = generator.normal(generator.normal(2 * x + 1, 1.5).repeat(5), 0.2)
+    with pytest.warns(UserWarning, match="Replicates agree better"):
+        summary = fitted(x.repeat(5), y, form="a*x0 + b").summary()
+    known = linregress(x, y.reshape(-1, 5).mean(axis=1))
+    assert (summary["noise_kind"], summary["noise"]) == ("replicates", "absolute")
+    assert summary["constants"][0]["standard_error"] == pytest.approx(known.stderr, rel=0.15)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_search_does_not_follow_the_noise_that_replicates_share():
+    generator, x = np.random.default_rng(0), np.array([0, 1, 2, 5, 10.0])
+    y = generator.normal(2 * x + [0.8, -0.7, 0.6, -0.9, 0.3], 0.05, (6, 5)).ravel()
+    assert fitted(np.tile(x, 6), y, max_evaluations=100).summary()["complexity"] <= 5
+
+
 @pytest.mark.parametrize(("rows", "share"), [(28, 0.0), (28, 0.6), (100, 0.8)])
 def test_intervals_cover_under_drift_at_uneven_times(rows, share):
     generator, held = np.random.default_rng(0), []
