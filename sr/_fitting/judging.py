@@ -54,6 +54,8 @@ class Judge:
     axis: int | None = None
     #: A scaled residual that counts as none, though y has more digits.
     floor: float = 0.0
+    #: On each row, all the inputs that the search sees.
+    conditions: np.ndarray | None = None
 
     def score(self, tree: Tree) -> Scored:
         """The nats of a tree and of the rows."""
@@ -95,8 +97,8 @@ class Judge:
         tangent, nats = self.touch(
             tree, plain, np.maximum(self.rounding, self.floor / plain.scales)
         )
-        if self.axis is not None:
-            tangent = replace(tangent, times=rows.X[:, self.axis])
+        times = None if self.axis is None else rows.X[:, self.axis]
+        tangent = replace(tangent, times=times, conditions=self.conditions)
         is_open = self.allows_correlation and not rows.outcomes
         nats += weigh_noises(list_noises(kind(tangent)) if is_open else [kind(tangent)])
         # No slope leads to a step's place, which is one gap between the rows.

@@ -37,6 +37,8 @@ class Tangent:
     rounding: np.ndarray | float = 0.0
     #: Each row's place in a series, if the rows are one and their noise may drift.
     times: np.ndarray | None = None
+    #: The columns in which replicates agree, where a rival formula may read more than X.
+    conditions: np.ndarray | None = None
 
     @classmethod
     def flat(cls, X: np.ndarray, y: np.ndarray, values: np.ndarray, scales: np.ndarray) -> Self:

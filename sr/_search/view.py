@@ -121,7 +121,7 @@ class View:
         """The judge of trees on some of the view's rows."""
         axis = self.columns.index(self.axis) if self.axis in self.columns else None
         axis = find_series_axis(rows.X) if len(self.columns) == 1 else axis
-        return Judge(rows, self.loss, self.scaling.target, axis=axis)
+        return Judge(rows, self.loss, self.scaling.target, axis=axis, conditions=rows.X)
 
     def charge(self, tree: Tree, constraint: Constraint) -> float:
         """The nats that the user's constraints add to a tree's score."""

@@ -10,6 +10,10 @@ from scipy.stats import linregress
 from strategies import fitted
 
 from sr import SymbolicRegressor
+from sr._fitting.judging import Judge
+from sr._fitting.losses import Loss
+from sr._fitting.sample import SampleSet, plain_scales
+from sr._formula.tree import rooted, variable
 
 LEVELS = np.array([0.1, 0.1, 0.1, 1.0])
 
@@ -93,6 +97,17 @@ def test_a_search_does_not_follow_the_noise_that_replicates_share():
     generator, x = np.random.default_rng(0), np.array([0, 1, 2, 5, 10.0])
     y = generator.normal(2 * x + [0.8, -0.7, 0.6, -0.9, 0.3], 0.05, (6, 5)).ravel()
     assert fitted(np.tile(x, 6), y, max_evaluations=100).summary()["complexity"] <= 5
+
+
+def test_rows_that_differ_in_an_unread_column_are_no_replicates():
+    X = np.column_stack([np.arange(6.0).repeat(5), np.tile(np.arange(5.0), 6)])
+    y = np.random.default_rng(0).normal(X[:, 0] ** 2, 0.1)
+    line, scales = rooted(variable(0)), plain_scales(y)
+    with_both, with_one = (
+        Judge(SampleSet(X, y, scales), Loss(), conditions=each).score(line).fit.cost
+        for each in (X, X[:, :1])
+    )
+    assert with_one < with_both - 50
 
 
 @pytest.mark.parametrize(("rows", "share"), [(28, 0.0), (28, 0.6), (100, 0.8)])

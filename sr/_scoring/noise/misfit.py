@@ -19,6 +19,9 @@ _MOST_ROWS = 20_000  # past which its shapes take too much memory
 _REACHES = (0.02, 0.06, 0.2, 0.6)
 _RATIOS = np.geomspace(0.1, 1e6, 15)[:, None]
 
+#: Orthonormal shapes over the rows, and their variances.
+Process = tuple[np.ndarray, np.ndarray]
+
 
 class Misfit(Correlated):
     name, prior = "misfit", PRIOR.misfit
@@ -28,7 +31,7 @@ class Misfit(Correlated):
         if not fit.X.shape[1] or len(fit.y) > _MOST_ROWS:
             return
         basis, offers = fit.factors[0], []
-        for shapes, variances in self._list_processes(fit.X.tobytes(), fit.X.shape[1]):
+        for shapes, variances in self._list_processes():
             overlaps, signals = shapes.T @ basis, _RATIOS * variances
             rest = basis - shapes @ overlaps  # apart, so that no difference loses its digits
             grams = rest.T @ rest + (overlaps.T / (1 + signals)[:, None]) @ overlaps
@@ -48,27 +51,8 @@ class Misfit(Correlated):
         covariance = self._noise * basis.T @ basis + overlaps.T * self._signals @ overlaps
         return np.asarray(self.fit.freedom * covariance)
 
-    @staticmethod
-    @lru_cache(maxsize=2)
-    def _list_processes(cells: bytes, columns: int) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each reach, orthonormal shapes over the rows and their variances, after Nyström."""
-        X = np.frombuffer(cells).reshape(-1, columns)
-        points = (X - X.min(axis=0)) / (np.ptp(X, axis=0) + 1e-300) / math.sqrt(columns)
-        distinct = np.unique(points, axis=0)
-        marks = distinct[np.unique(np.linspace(0, len(distinct) - 1, _LANDMARKS).astype(int))]
-        processes = []
-        for reach in _REACHES:
-            between, across = (
-                (1 + r + r**2 / 3) * np.exp(-r)
-                for r in (math.sqrt(5) / reach * cdist(each, marks) for each in (marks, points))
-            )
-            sizes, directions = np.linalg.eigh(between)
-            features = across @ directions / np.sqrt(sizes.clip(1e-12))
-            variances, directions = np.linalg.eigh(features.T @ features)
-            is_kept = variances > 1e-7 * variances[-1]
-            shapes = features @ directions[:, is_kept] / np.sqrt(variances[is_kept])
-            processes.append((shapes, variances[is_kept]))
-        return processes
+    def _list_processes(self) -> list[Process]:
+        return _list_smooth_processes(self.fit.X.tobytes(), self.fit.X.shape[1])
 
 
 class Replicates(Misfit):
@@ -79,11 +63,38 @@ class Replicates(Misfit):
 
     name, prior = "replicates", PRIOR.drift
 
-    @staticmethod
-    @lru_cache(maxsize=2)
-    def _list_processes(cells: bytes, columns: int) -> list[tuple[np.ndarray, np.ndarray]]:
-        X = np.frombuffer(cells).reshape(-1, columns)
-        _, levels, counts = np.unique(X, return_inverse=True, return_counts=True, axis=0)
-        if len(counts) > min(_LANDMARKS, len(X) / 2):
-            return []
-        return [(np.eye(len(counts))[levels.ravel()] / np.sqrt(counts), counts)]
+    def _list_processes(self) -> list[Process]:
+        X = self.fit.X if self.fit.conditions is None else self.fit.conditions
+        return _list_levels(X.tobytes(), X.shape[1])
+
+
+@lru_cache(maxsize=2)
+def _list_smooth_processes(cells: bytes, columns: int) -> list[Process]:
+    """One for each reach, by Nyström's method."""
+    X = np.frombuffer(cells).reshape(-1, columns)
+    points = (X - X.min(axis=0)) / (np.ptp(X, axis=0) + 1e-300) / math.sqrt(columns)
+    distinct = np.unique(points, axis=0)
+    marks = distinct[np.unique(np.linspace(0, len(distinct) - 1, _LANDMARKS).astype(int))]
+    processes = []
+    for reach in _REACHES:
+        between, across = (
+            (1 + r + r**2 / 3) * np.exp(-r)
+            for r in (math.sqrt(5) / reach * cdist(each, marks) for each in (marks, points))
+        )
+        sizes, directions = np.linalg.eigh(between)
+        features = across @ directions / np.sqrt(sizes.clip(1e-12))
+        variances, directions = np.linalg.eigh(features.T @ features)
+        is_kept = variances > 1e-7 * variances[-1]
+        shapes = features @ directions[:, is_kept] / np.sqrt(variances[is_kept])
+        processes.append((shapes, variances[is_kept]))
+    return processes
+
+
+@lru_cache(maxsize=2)
+def _list_levels(cells: bytes, columns: int) -> list[Process]:
+    """The process with a value for each distinct row; none unless those are few and recur."""
+    X = np.frombuffer(cells).reshape(-1, columns)
+    _, levels, counts = np.unique(X, return_inverse=True, return_counts=True, axis=0)
+    if len(counts) > min(_LANDMARKS, len(X) / 2):
+        return []
+    return [(np.eye(len(counts))[levels.ravel()] / np.sqrt(counts), counts)]

@@ -98,8 +98,9 @@ def _score(entry: Entry, ranker: Ranker) -> ScoredEntry | None:
     rows = replace(judge.rows, X=step_off_zero(X), template=template, units=None)
     axis = None if judge.axis is None else view.columns[judge.axis]
     own = _ModelJudge(
-        rows, judge.loss, judge.unit, judge.allows_correlation, axis, judge.floor, entry=entry
-    )
+        rows, judge.loss, judge.unit, judge.allows_correlation, axis, judge.floor, judge.conditions,
+        entry=entry,
+    )  # fmt: skip
     fit, rows, description = own.score(template.bundle([], model.constants))
     model = model.with_constants(weights(fit.tree))
     if not (fit.cost < math.inf and np.isfinite(values := model.values(X)).all()):
