@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from sr._reconstructors.paper import reconstruct
     from sr._relation import SymbolicRelation
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Reconstructor",
     "SymbolicClassifier",
