@@ -9,7 +9,9 @@ from sr._data.sampling import typical_size
 
 _SMOOTHING_STEPS = 8
 _APART = 2  # times the largest miss of any other row
-_ROWS_A_MISHAP, _LEAST_ROWS = 6, 10
+_ROWS_A_MISHAP = 6
+#: Of a table in which a row can be told to be wild.
+LEAST_ROWS = 10
 _ROUNDING = 1e-9  # a relative miss that no row is blamed for
 
 
@@ -43,6 +45,6 @@ def find_far_rows(residuals: np.ndarray, numbers: int) -> np.ndarray:
 def find_lone_rows(residuals: np.ndarray, is_far: np.ndarray) -> np.ndarray:
     """The few far rows that a gap parts from all others, unlike the tail of a skewed noise."""
     sizes = np.abs(residuals)
-    most = min(int(is_far.sum()), len(sizes) // _ROWS_A_MISHAP if len(sizes) >= _LEAST_ROWS else 0)
+    most = min(int(is_far.sum()), len(sizes) // _ROWS_A_MISHAP if len(sizes) >= LEAST_ROWS else 0)
     largest = np.sort(sizes)[::-1][: most + 1]
     return is_far & (sizes >= largest[:-1][largest[:-1] > _APART * largest[1:]].min(initial=np.inf))

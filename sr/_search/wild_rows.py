@@ -7,6 +7,7 @@ from itertools import combinations, islice
 
 import numpy as np
 
+from sr._data.outliers import LEAST_ROWS
 from sr._fitting.covariance import find_far_row
 from sr._fitting.judging import touch_tree
 from sr._fitting.refitting import refit
@@ -31,7 +32,7 @@ _JUDGED_ROWS = 4000
 def find_tame_view(view: View, archive: Archive) -> View | None:
     """None unless some formula with other wild rows beats all of them on the view's own rows."""
     is_open = view.sample.is_plain and (view.loss.is_wary or not view.loss.is_robust)
-    if not is_open or archive.best.error <= TUNING.exact:
+    if not is_open or len(view.data.y) < LEAST_ROWS or archive.best.error <= TUNING.exact:
         return None
     robust = replace(view, loss=view.loss.allow_mishaps())
     rows = view.sample.at_most(TUNING.checking_rows, np.random.default_rng(0))

@@ -20,7 +20,7 @@ def spoil(y, mishaps):
 
 @pytest.mark.parametrize("mishaps", [{17: -2.0}, {5: 3.0, 30: -400.0}])
 def test_a_search_names_the_wild_rows_and_finds_the_law_of_the_others(mishaps):
-    model = fitted(X, spoil(3 * np.log(X) + 2 + NOISE, mishaps), max_evaluations=400)
+    model = fitted(X, spoil(3 * np.log(X) + 2 + NOISE, mishaps), max_evaluations=200)
     between = np.linspace(1, 10, 1000)
     assert model.summary()["outliers"] == list(mishaps)
     np.testing.assert_allclose(model.predict(between[:, None]), 3 * np.log(between) + 2, atol=0.05)
@@ -85,7 +85,7 @@ def test_wild_rows_are_named_in_a_short_table_and_side_by_side(rows, wild):
     t = np.linspace(0, 60, rows)
     y = np.random.default_rng(0).normal(21 + 63 * np.exp(-0.044 * t), 0.4)
     y[wild] += [25, 40, 30][: len(wild)]
-    summary = fitted(t, y, max_evaluations=400).summary()
+    summary = fitted(t, y, max_evaluations=200).summary()
     assert (summary["outliers"], summary["noise_kind"]) == (wild, "wild rows")
     assert [shape["name"] for shape in summary["shapes"]] == ["exponential approach"]
 
@@ -93,7 +93,7 @@ def test_wild_rows_are_named_in_a_short_table_and_side_by_side(rows, wild):
 def test_a_narrow_peak_is_no_mishap():
     x = np.linspace(0, 10, 100)
     y = np.random.default_rng(0).normal(1 + 5 * np.exp(-((x - 4) ** 2) / 0.03), 0.05)
-    model = fitted(x, y, max_evaluations=400)
+    model = fitted(x, y, max_evaluations=200)
     assert model.summary()["outliers"] == []
     assert model.predict([[4.0]]) == pytest.approx(6, abs=0.2)
 
