@@ -22,6 +22,7 @@ def test_the_interval_is_wilsons():
 def test_the_network_beats_the_prior(sr):
     run = sr(
         "evaluate",
+        "corpus=default",
         "pairs=40",
         "held_out_pairs=4",
         "reconstructors=[beam]",
