@@ -110,7 +110,7 @@ def test_an_expansions_gradient_is_that_of_a_polynomial():
 
 
 def test_the_shipped_checkpoint_carries_its_recipe_in_conf():
-    recipe, config = load_checkpoint().recipe, load_config("train", ["recipe=stage-9"])
+    recipe, config = load_checkpoint().recipe, load_config("train", ["recipe=stage-8"])
     assert recipe.pop("steps_taken") == config["trainer"]["max_steps"]
     assert Corpus(**recipe.pop("corpus")) == Corpus(**config.pop("corpus"))
     recipe.pop("start_from")  # the stage before, wherever its file was

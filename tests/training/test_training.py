@@ -139,7 +139,7 @@ def test_every_config_shows(sr, command):
     assert "seed: 7" in sr(command, "seed=7", "--show").out
 
 
-@pytest.mark.parametrize("recipe", ["small", "large", "stage-9"])
+@pytest.mark.parametrize("recipe", ["small", "large", "stage-8"])
 def test_every_recipe_takes_a_step(sr, recipe):
     here = ["accelerator=cpu", "devices=1", "strategy=auto", "precision=32-true", "max_steps=1"]
     options = ["data.workers=0", "batches.batch_size=4", "data.validation_pairs=1"]
