@@ -51,6 +51,10 @@ class Covariance(NamedTuple):
         """The standard errors; infinite for an open constant."""
         return np.where(self.is_open, np.inf, np.hypot.reduce(self.root, axis=1, initial=0.0))
 
+    def find_leverages(self, jacobian: np.ndarray) -> np.ndarray:
+        """The share of a move in each row that the fit would follow."""
+        return np.square(jacobian @ self.root).sum(axis=1)
+
 
 def find_far_row(slopes: np.ndarray, scales: np.ndarray, share: float = 0.99) -> int | None:
     """The row of the highest leverage, if a fit follows more than this share of its every move.
@@ -58,7 +62,7 @@ def find_far_row(slopes: np.ndarray, scales: np.ndarray, share: float = 0.99) ->
     A slip in an input makes such a row, so far from the others that no fit misses it.
     """
     jacobian = np.nan_to_num(slopes * scales[:, None], posinf=0.0, neginf=0.0)
-    leverages = np.square(jacobian @ Covariance.of(jacobian).root).sum(axis=1)
+    leverages = Covariance.of(jacobian).find_leverages(jacobian)
     return int(leverages.argmax()) if leverages.max() > share else None
 
 
@@ -104,7 +108,7 @@ class Linearisation:
         for block in split_rows(len(self._sample)):
             scales = self._sample.scales[block]
             values, slopes = self.model.values_and_slopes(self._sample.X[block])
-            leverages = np.square(slopes * scales[:, None] @ self.covariance.root).sum(axis=1)
+            leverages = self.covariance.find_leverages(slopes * scales[:, None])
             residuals = self._sample.y[block] - values
             held_out = residuals / np.where(leverages < 1 - 1e-9, 1 - leverages, np.nan)
             yield residuals[scales > 0], held_out[scales > 0]

@@ -1,5 +1,6 @@
 """Reading the records of named models: those in `fields`, and a laboratory's own."""
 
+import json
 import re
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
@@ -22,10 +23,13 @@ from sr._formula.symbolic import (
     find_degree,
     from_sympy,
 )
-from sr._formula.tree import ONE, Edge, Tree, substitute, variable, vertex
+from sr._formula.tree import ONE, Edge, Tree, from_lists, substitute, variable, vertex
 from sr._handbook.roles import ALONG_AN_AXIS, AMPLITUDE, LEVEL, NUMBERS, PLACE, WIDTH
 
 MOST_INPUTS = 4
+#: The built-in records' trees, by `scripts/index_handbook.py`. Each search ranks them all, and
+#: parsing them would take longer than finding a short law does.
+TREES = Path(__file__).with_name("trees.json")
 #: The type of each key that a record may have.
 _KEYS = {
     **dict.fromkeys(("form", "name"), str),
@@ -91,8 +95,17 @@ class Record:
     def parsed_quantities(self) -> dict[str, Form]:
         return {name: parse_form(text, ()) for name, text in self.quantities.items()}
 
+    @property
+    def signature(self) -> str:
+        """All that its tree depends on."""
+        return f"{', '.join(self.inputs)}: {self.form}"
+
     @cached_property
     def tree(self) -> Tree:
+        stored = _read_trees().get(self.signature)
+        return from_lists(stored) if stored else self.build_tree()
+
+    def build_tree(self) -> Tree:
         """In normal form, with numbers that are all different and none of them round."""
         form, inputs = self.parsed.expression, column_symbols(len(self.inputs))
         numbers = {c: 1.0625 + i / 7 for i, c in enumerate(constant_symbols(len(self.roles)))}
@@ -152,6 +165,11 @@ class Record:
 
 
 _parse_quantity = cache(parse_form)
+
+
+@cache
+def _read_trees() -> dict[str, Any]:
+    return json.loads(TREES.read_text("utf-8"))
 
 
 @cache

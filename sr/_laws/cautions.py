@@ -22,8 +22,10 @@ from sr._scoring.verdict import Verdict
 
 _PROBED_ROWS = 400
 _PROBED_ZEROS = 8
-_TAGGED_ROWS = 20_000
+#: The most rows that a check of slopes or groups reads, so that it stays quick.
+_STUDIED_ROWS = 20_000
 _FEW_SPARE_ROWS = 4
+#: Below this, any law may be missed, and any one row may carry a constant.
 _FEW_ROWS = 10
 _CHANCE_OF_A_SPLIT = 2e-3
 _WILD = 8  # times the RMSE
@@ -55,7 +57,7 @@ def find_cautions(
         yield from _warn_of_offsets(table, used)
     if not is_exact and weighing.is_symmetric:
         yield from _warn_of_wild_rows(formula, table, weighing)
-    if not (is_exact or is_given or formula.groups) and _FEW_ROWS <= rows <= _TAGGED_ROWS:
+    if not (is_exact or is_given or formula.groups) and _FEW_ROWS <= rows <= _STUDIED_ROWS:
         yield from _warn_of_support(formula, table, weighing)
 
 
@@ -63,7 +65,7 @@ def suggest_groups(formula: Formula, table: Dataset, weighing: Weighing) -> Iter
     """Name the unused column of labels that splits the residuals most clearly, if any does."""
     sample, chances = weighing.sample, dict[str, float]()
     for name, tag in table.tags.items():
-        rows = np.flatnonzero(np.isfinite(tag) & (sample.scales > 0))[:_TAGGED_ROWS]
+        rows = np.flatnonzero(np.isfinite(tag) & (sample.scales > 0))[:_STUDIED_ROWS]
         groups = np.unique(tag[rows], return_inverse=True)[1]
         values = formula.uncertainty.model.values(sample.X[rows])
         count = int(groups.max(initial=0)) + 1
@@ -117,10 +119,9 @@ def _warn_of_support(formula: Formula, table: Dataset, weighing: Weighing) -> It
     model, sample = formula.uncertainty.model, weighing.sample
     used = columns_read(formula.expression)
     levels = len(np.unique(sample.X[:, used], axis=0))
-    far = find_far_row(model.values_and_slopes(sample.X)[1], sample.scales)
     if 2 < levels <= len(model.constants):
         yield f"{levels} distinct inputs are too few to decide: other formulas fit as well."
-    elif far is not None:
+    elif (far := find_far_row(model.values_and_slopes(sample.X)[1], sample.scales)) is not None:
         rows = _name_rows(np.array([far]), table)
         yield f"The formula's shape rests on {rows} alone. Check the data there."
 

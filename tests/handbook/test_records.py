@@ -1,5 +1,6 @@
 """The records of named models, their fits, and what a laboratory's own file may get wrong."""
 
+import json
 import runpy
 from pathlib import Path
 
@@ -15,9 +16,9 @@ from benchmarks.handbook import fits_as_well
 from sr._formula.model import Model
 from sr._formula.parser import parse_form
 from sr._formula.symbolic import column_symbols, from_sympy
-from sr._formula.tree import evaluate
+from sr._formula.tree import evaluate, walk
 from sr._handbook.named import find_record, simplify_name
-from sr._handbook.records import list_built_in
+from sr._handbook.records import TREES, list_built_in
 from sr._handbook.roles import Distances
 
 RECORDS = [record for record in list_built_in() if not record.is_complex]
@@ -42,8 +43,17 @@ def test_a_sample_of_the_records_fits_as_well_without_starts():
     assert np.mean([fits_as_well(record, 0) for record in RECORDS[::6]]) >= 0.95
 
 
+def test_the_stored_trees_are_those_of_the_records():
+    assert json.loads(TREES.read_text("utf-8")).keys() == {r.signature for r in RECORDS}
+    for record in RECORDS:
+        stored, built = record.tree, record.build_tree()
+        assert stored.structure == built.structure
+        weights = ([edge.weight for _, edge in walk(tree)] for tree in (stored, built))
+        np.testing.assert_allclose(*weights, rtol=1e-12)
+
+
 def test_the_gallery_is_that_of_the_records():
-    written = runpy.run_path(ROOT / "scripts" / "make_gallery.py")["write_gallery"]()
+    written = runpy.run_path(ROOT / "scripts" / "index_handbook.py")["write_gallery"]()
     assert (ROOT / "docs" / "gallery.md").read_text("utf-8") == written
 
 

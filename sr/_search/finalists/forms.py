@@ -54,7 +54,11 @@ def solve_form(problem: Problem, form: Model) -> tuple[Law, Weighing]:
     generator = np.random.default_rng(settings.seed)
     deadline = Deadline(_SHARE_FOR_STARTS * (settings.time_limit or math.inf))
     with single_threaded():
-        finalist = _fit_under(problem, form, generator, deadline)
+        some = problem.draw_searched_rows(generator)
+        # The noise can be told only around a fit, so the first is by plain least squares.
+        is_open = problem.loss.adapts and not problem.loss.is_robust
+        model = fit_form(form, some, Loss() if is_open else problem.loss, generator, deadline)
+        finalist = fit_all_rows(model, problem, Deadline(settings.time_limit or math.inf))
         if finalist is None:
             raise InputError(_UNDEFINED)
         if problem.models_noise:
@@ -78,16 +82,6 @@ def solve_form(problem: Problem, form: Model) -> tuple[Law, Weighing]:
             counts_copies_once=problem.loss.adapts,
         )
         return conclude(problem.data, outcome, began), weighing
-
-
-def _fit_under(
-    problem: Problem, form: Model, generator: np.random.Generator, deadline: Deadline
-) -> Finalist | None:
-    some = problem.draw_searched_rows(generator)
-    # The noise can be told only around a fit, so the first is by plain least squares.
-    is_open = problem.loss.adapts and not problem.loss.is_robust
-    model = fit_form(form, some, Loss() if is_open else problem.loss, generator, deadline)
-    return fit_all_rows(model, problem, Deadline(problem.settings.time_limit or math.inf))
 
 
 def _fit_tame_rows(
