@@ -79,8 +79,8 @@ def _warn_of_guesses(search: Search, law: Law, data: Dataset) -> Iterator[str]:
 @lru_cache(maxsize=2)
 def warm_up(checkpoint: Path | str | None, is_plain: bool = True) -> None:
     """Pass a tiny table through every compiled function that a plain or other problem needs."""
-    # With its law in hand, the search consults only a few of the handbook's models.
-    X, settings = np.linspace(1.0, 2.0, 8)[:, None], Settings(checkpoint=checkpoint, guess="exp(x)")
+    X = np.linspace(1.0, 2.0, 8)[:, None]
+    settings = Settings(checkpoint=checkpoint, guess="exp(x)", handbook=False)
     data = Dataset(["x"], X, "y", np.exp(X[:, 0]))
     if not is_plain:
         data = replace(data, grouping=Grouping("run", ("a", "b")), groups=np.arange(8) // 4)
