@@ -55,7 +55,7 @@ def main() -> None:
     parser.add_argument("sections", nargs="*", help=f"by default all: {', '.join(SECTIONS)}")
     parser.add_argument("--every", type=int, default=1, help="a trial on a slice, only printed")
     parser.add_argument("--jobs", type=int, default=-1)
-    arguments = parser.parse_args()
+    arguments = parser.parse_intermixed_args()
     if unknown := set(arguments.sections) - SECTIONS.keys():
         parser.error(f"There is no section {min(unknown)}. Choose among {', '.join(SECTIONS)}.")
     is_trial = arguments.every > 1 or bool(ask_git("status", "--porcelain"))
