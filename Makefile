@@ -2,12 +2,15 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 
-.PHONY: demo test test-oldest lint
+.PHONY: demo test test-all test-oldest lint
 
 demo: .venv/installed
 	$(BIN)/sr fit data/planets.csv
 
 test: .venv/installed-dev
+	$(BIN)/python -m pytest -m 'not slow'
+
+test-all: .venv/installed-dev
 	$(BIN)/python -m pytest
 
 # With each dependency at its lower bound, in an environment of its own.

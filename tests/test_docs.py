@@ -143,6 +143,7 @@ def test_the_commands_that_use_a_result_run(sr):
     assert exported.strip() == "5 t^{2}"
 
 
+@pytest.mark.slow
 def test_fine_tuning_on_a_family_finds_more_of_its_laws(sr):
     shutil.copytree(ROOT / "data", "data", ignore=shutil.ignore_patterns("corpus"))
     for path in Path("data").glob("inhibition.*"):  # three of the laws are quicker to learn

@@ -50,6 +50,7 @@ def test_the_interval_of_a_solution_is_where_the_prediction_interval_holds_the_v
         assert value == pytest.approx((measured - line.params[0]) / line.params[1])
 
 
+@pytest.mark.slow
 def test_the_intervals_of_solutions_hold_the_truth_under_relative_noise():
     unknowns, held = np.array([15.0, 100, 300, 900]).repeat(4), []
     for generator in map(np.random.default_rng, range(50)):

@@ -58,6 +58,7 @@ def test_a_linear_model_keeps_its_linear_intervals():
     assert [each["is_profiled"] for each in found.values()] == [False, False, False, True]
 
 
+@pytest.mark.slow
 def test_the_intervals_of_quantities_hold_the_truth():
     truths, held = {"ratio": 5.0, "k": 2.0}, []
     for seed in range(200):

@@ -54,6 +54,7 @@ def test_the_test_of_sharing_is_the_analysis_of_covariance(slope):
     assert summary["sharing"]["b"] == pytest.approx(table["Pr(>F)"][1], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_test_of_sharing_raises_a_false_alarm_once_in_twenty():
     model = {"form": "a*exp(-k*x0)", "by": 1, "start": {"a": 8, "k": 0.5}}
     values = [fitted(X, decays(seed), **model).summary()["sharing"]["k"] for seed in range(240)]

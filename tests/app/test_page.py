@@ -213,6 +213,7 @@ def test_groups_and_error_bars_are_picked_and_constants_shared(page):
     assert rows[0]["b"] == rows[1]["b"]
 
 
+@pytest.mark.slow
 def test_a_search_outlives_a_reload_a_stop_and_a_crash(page, server, sr):
     drop(page, "long.csv", spell(x=X, y=np.sin(X) / X + 0.01 * NOISE))
     type_in(page, time="600", operators="+,*,/,sin")
@@ -239,6 +240,7 @@ def test_a_search_outlives_a_reload_a_stop_and_a_crash(page, server, sr):
     expect(page.locator("#start")).to_be_enabled()
 
 
+@pytest.mark.slow
 def test_a_series_gives_its_system(page):
     drop(page, "series.csv", spell(t=X, A=2 * np.exp(-0.5 * X), B=2 - 2 * np.exp(-0.5 * X)))
     page.select_option("#kind", "ode")

@@ -137,6 +137,7 @@ def test_bounds_and_fixed_values_hold_in_forms_and_templates():
         assert next(c["value"] for c in member["constants"] if c["name"] == "k") >= 0
 
 
+@pytest.mark.slow
 def test_a_template_works_with_groups_weights_units_and_counts(tmp_path):
     generator, run = np.random.default_rng(1), np.repeat([1, 2, 3, 4], 50)
     frame = pd.DataFrame({"t": X[:, 0], "run": run})

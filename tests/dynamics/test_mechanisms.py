@@ -53,6 +53,7 @@ def test_constants_and_errors_are_those_of_the_closed_form():
     np.testing.assert_allclose(errors, np.sqrt(covariance.diagonal()), rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_the_intervals_of_rates_hold_with_a_species_that_is_known_only_at_the_start():
     held = []
     for seed in range(15):
@@ -93,6 +94,7 @@ def test_a_run_may_have_a_rate_of_its_own():
         model.simulate([1], T)
 
 
+@pytest.mark.slow
 def test_a_stiff_system_is_fitted_without_starts():
     def find_rates(_, y):
         slow, fast, back = 0.1 * y[0], 2e6 * y[1] ** 2, 3e3 * y[1] * y[2]

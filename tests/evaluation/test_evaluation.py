@@ -63,6 +63,7 @@ def test_the_table_has_each_reconstructor_and_reading(sr):
         assert f"\n{name}, asked again" in out
 
 
+@pytest.mark.slow
 def test_a_stopped_evaluation_goes_on_to_the_same_figures(sr, monkeypatch):
     options = ["pairs=25", "held_out_pairs=2", "trees=1", "reconstructors=[bfs]", "--jobs", 1]
     whole = json.loads(sr("evaluate", *options, "--json").out)

@@ -104,11 +104,13 @@ def test_counts_with_many_zeros_give_their_law():
     assert deviations == pytest.approx(np.sqrt(values), rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_searched_quantile_has_its_share_of_the_rows_below_it():
     model = fitted(X, SKEWED, loss="quantile:0.9", max_evaluations=200)
     assert np.mean(model.predict(X) >= SKEWED) == pytest.approx(0.9, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_loss_in_python_runs_on_two_jobs_and_is_not_needed_to_load(tmp_path):
     y = 3 * X[:, 0] + np.random.default_rng(5).standard_cauchy(300) / 20
     one, two = (
@@ -149,6 +151,7 @@ def test_a_loss_that_does_not_suit_is_refused(y, loss, words):
         fitted(X, y, loss=loss)
 
 
+@pytest.mark.slow
 @parametrize_with_checks([classifier(max_evaluations=1, handbook=False)])
 def test_scikit_learns_checks(estimator, check):
     with warnings.catch_warnings(action="ignore", category=UserWarning):

@@ -238,6 +238,7 @@ def test_in_noise_a_small_term_is_added_and_none_is_made_up():
         assert not exactly.assemble(start, 12)
 
 
+@pytest.mark.slow
 def test_a_computed_term_that_is_too_fast_to_see_is_not_called_noise():
     X = np.random.default_rng(0).uniform(1, 3, (600, 2))
     values = X[:, 0] + (1e4 * X[:, 1] ** 2 % 1) ** 2 / 50

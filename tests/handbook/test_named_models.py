@@ -92,6 +92,7 @@ def test_a_sum_of_voigt_peaks_is_fitted_saved_and_exported(tmp_path):
         model.export("c")
 
 
+@pytest.mark.slow
 def test_a_search_finds_three_voigt_peaks():
     assert fitted(SHIFTS, spectrum(), max_evaluations=45).summary()["name"] == "3*Voigt + constant"
 
@@ -126,6 +127,7 @@ def test_a_model_that_cannot_be_fitted_gets_one_message(options, words, sr):
     assert all(word in run.err.splitlines()[-1] for word in words)
 
 
+@pytest.mark.slow
 def test_the_listed_models_have_odds_and_can_be_picked(sr):
     y = noisy(60 * DOSES / (3 + DOSES), 2.5)
     Path("t.csv").write_text("x,y\n" + "".join(f"{a},{b}\n" for a, b in zip(DOSES, y)))

@@ -39,6 +39,7 @@ def test_every_record_is_valid_and_has_names_of_its_own():
     assert sum(len(record.inputs) > 1 for record in RECORDS) >= 30
 
 
+@pytest.mark.slow
 def test_a_sample_of_the_records_fits_as_well_without_starts():
     assert np.mean([fits_as_well(record, 0) for record in RECORDS[::6]]) >= 0.95
 

@@ -34,6 +34,7 @@ def test_an_exact_circle_gets_round_numbers(tmp_path):
     assert model.predict([[0, 2], [0, 0]]) == pytest.approx([0, -4], abs=1e-6)
 
 
+@pytest.mark.slow
 def test_an_ellipse_is_found_with_errors_that_hold():
     truths, held = [-1.4, (2.5 / 1.6) ** 2, 2.5**2 - 0.49], []
     for seed in range(4):
@@ -44,6 +45,7 @@ def test_an_ellipse_is_found_with_errors_that_hold():
     assert np.mean(held) >= 0.8
 
 
+@pytest.mark.slow
 def test_the_command_finds_the_energy_of_each_swing(sr):
     generator, widest = np.random.default_rng(0), np.repeat([1.0, 1.8, 2.6], 30)
     angle = widest * np.sin(ANGLES)
@@ -63,6 +65,7 @@ def test_a_law_with_a_constant_inside_a_function_comes_from_the_search():
     assert related(X, max_evaluations=150).sympy().atoms(sympy.sin, sympy.cos)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["lognormal", "poisson"])
 def test_independent_columns_give_none(sr, kind):
     X = getattr(np.random.default_rng(0), kind)(size=(60, 3))

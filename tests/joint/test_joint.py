@@ -154,6 +154,7 @@ def test_a_complex_target_is_read_as_it_is_saved(sr, layout):
     assert values == pytest.approx([15, 180, 3e-3, 0.8], rel=0.02)
 
 
+@pytest.mark.slow
 def test_without_a_form_the_handbooks_circuits_are_ranked(sr):
     run = sr("fit", "t.csv", *write("one column"), "--save", "m.json", "--report", "r.html")
     assert "Cole-Cole: series 15." in run.out

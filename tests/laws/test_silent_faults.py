@@ -48,6 +48,7 @@ def test_a_pickle_of_the_first_release_opens_with_its_origin():
     assert model.set_params(max_evaluations=8).fit(YEARS, 2 * YEARS[:, 0]).predict([[4.0]]) == 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_a_curve_in_timestamps_is_found(seed):
     model = fitted(SECONDS, ARC, random_state=seed, max_evaluations=300)

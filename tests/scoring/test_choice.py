@@ -16,6 +16,7 @@ def lorentzian(t, height, centre, half_width):
     return height / (1 + ((t - centre) / half_width) ** 2)
 
 
+@pytest.mark.slow
 def test_the_intercepts_error_allows_for_a_slope_that_may_be_rounded():
     t, held, rounded = np.linspace(10, 30, 30), [], 0
     for generator in map(np.random.default_rng, range(40)):
@@ -38,6 +39,7 @@ def test_a_width_that_trends_across_groups_is_each_groups_own():
     assert list(model.summary()["by_group"].values()) == ["w"]
 
 
+@pytest.mark.slow
 def test_hill_curves_keep_the_plateau_that_differs():
     doses = np.append(0, np.geomspace(3e-10, 3e-5, 11)).repeat(3)
     runs = [(100, 3e-8, 1), (100, 2e-7, 1), (100, 1.5e-6, 1.8), (62, 8e-8, 1)]
@@ -50,6 +52,7 @@ def test_hill_curves_keep_the_plateau_that_differs():
     )
 
 
+@pytest.mark.slow
 def test_a_wave_shows_in_a_few_clustered_rows():
     generator = np.random.default_rng(0)
     t = np.sort((generator.uniform(0, 200, (6, 1)) + generator.uniform(0, 5, (6, 4))).ravel())
@@ -68,6 +71,7 @@ def test_twelve_rows_that_rise_slowly_and_fall_steeply_get_a_peak():
     assert values[0] < values.max() / 2 > values[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("origin", [0, 273.15])
 def test_the_origin_does_not_change_the_law(origin):
     t = np.linspace(0, 60, 16)
@@ -84,6 +88,7 @@ def test_an_idle_column_is_left_out(seed):
     assert {str(each) for each in fitted(X, y).sympy().free_symbols} == {"x0", "x1"}
 
 
+@pytest.mark.slow
 def test_a_sloping_baseline_is_no_further_peak():
     t = np.linspace(1200, 1700, 300)
     peaks = [(300, 1350, 25), (180, 1420, 22), (420, 1580, 17)]
@@ -118,6 +123,7 @@ def test_under_a_small_misfit_both_the_plain_law_and_the_closest_formula_are_sho
     assert closest["rmse"] < plain["rmse"] / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rows", "tables"), [(6, 10), (30, 3)])
 def test_pure_noise_seldom_gets_a_formula(rows, tables):
     found = 0
@@ -147,6 +153,7 @@ def test_errors_allow_for_drift_along_a_column_that_the_formula_does_not_read():
     assert fitted(X, 3 * X[:, 1] + noise, form="a*x1").summary()["noise_kind"] == "drift"
 
 
+@pytest.mark.slow
 def test_neither_a_unit_nor_an_idle_column_has_a_say_among_rivals():
     generator = np.random.default_rng(4)
     X = generator.uniform(1, 9, (20, 3)).round(2)

@@ -33,6 +33,7 @@ def without_times(results):
     return [result | {"seconds": None} for result in results]
 
 
+@pytest.mark.slow
 def test_a_corpus(sr, cluster, monkeypatch):
     monkeypatch.setattr("sr._training.corpus.store.SHARD_PAIRS", 10)
     sr("generate", "pairs=25", "output=here", "--jobs", 1)
@@ -42,18 +43,21 @@ def test_a_corpus(sr, cluster, monkeypatch):
         assert read_shard(path)[0] == read_shard(Path("there", path.name))[0]
 
 
+@pytest.mark.slow
 def test_an_evaluation(sr, cluster):
     options = ["pairs=8", "held_out_pairs=0", "trees=2", "reconstructors=[bfs]", "--json"]
     here, there = both(sr, cluster, "evaluate", *options)
     assert without_times(here["results"]) == without_times(there["results"])
 
 
+@pytest.mark.slow
 def test_a_suite(sr, cluster):
     options = [SAMPLES / "suite.jsonl", "--evaluations", 20, "--rows", 100, "--json"]
     here, there = both(sr, cluster, "bench", "recovery", *options)
     assert without_times(here["results"]) == without_times(there["results"])
 
 
+@pytest.mark.slow
 def test_a_fit_that_loses_a_worker(cluster, monkeypatch):
     X = points(rows=100)
     values = np.floor(4 * X[:, 0]) / X[:, 1]
@@ -76,6 +80,7 @@ def test_a_fit_that_loses_a_worker(cluster, monkeypatch):
     assert there.front() == here.front()
 
 
+@pytest.mark.slow
 def test_two_workers_give_one_answer_once_they_check_their_own_fits(monkeypatch):
     X, delegate, delegated = points(rows=100), Track.delegate, []
     values = np.floor(4 * X[:, 0]) / X[:, 1]

@@ -66,6 +66,7 @@ def test_a_form_finds_narrow_peaks_far_from_the_origin():
     assert model.summary()["rmse"] < 0.022
 
 
+@pytest.mark.slow
 def test_eight_peaks_come_back_with_their_centres_and_widths():
     t, centres = np.linspace(0, 100, 350), [8, 19, 33, 41, 56, 68, 79, 92]
     y = noisy(sum((1 + c % 3) * gaussian(t, c, 1.2) for c in centres), 0.03)
@@ -83,6 +84,7 @@ def test_five_waves_have_positive_amplitudes_and_phases_within_a_turn():
     assert all(own["amplitude"] > 0.9 and abs(own["phase"]) <= np.pi for own in waves)
 
 
+@pytest.mark.slow
 def test_a_logistic_in_years_has_a_midpoint_and_no_huge_number():
     years = np.arange(1995.0, 2025.0)
     model = fitted(
@@ -140,6 +142,7 @@ def test_a_repeated_shape_is_cheap_and_a_nested_wave_dear():
     assert nats(peak) < nats(sympy.exp(13.5 * sympy.cos(0.019 * x))) - 4
 
 
+@pytest.mark.slow
 def test_a_kink_a_cube_root_and_an_edge_are_found_by_default():
     t = np.linspace(-4, 6, 51)
     kink = fitted(t, noisy(1 + 2 * np.maximum(t - 1.5, 0), 0.05), max_evaluations=250)

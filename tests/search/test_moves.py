@@ -128,6 +128,7 @@ def test_the_transform_that_leaves_a_plain_sum_is_asked_about_first(outer):
     np.testing.assert_allclose(ratio, ratio[0], rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outer", [lambda u: u, sympy.log])
 def test_a_curve_is_tested_for_a_long_polynomial_in_the_first_moves(outer):
     law, table = outer(2 * x**9 + 3 * x**7 + x**6 + 4 * x**3 + x + 5), np.abs(X)

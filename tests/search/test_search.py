@@ -201,6 +201,7 @@ def test_every_reconstructor_finds_a_law(name):
     assert fitted(X, X[:, 0] / X[:, 2] ** 2, reconstructor=name).sympy() == x / z**2
 
 
+@pytest.mark.slow
 def test_a_search_fits_all_the_likeliest_trees_though_it_puts_some_off(monkeypatch):
     def list_fitted(**options):
         structures.clear()

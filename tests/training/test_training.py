@@ -74,6 +74,7 @@ def test_training_learns_and_its_checkpoint_fits(sr):
     assert sr("train", *TINY, "network.width=16").refused("another network")
 
 
+@pytest.mark.slow
 def test_training_resumes_after_a_kill(sr):
     state = Path("runs/default/state.ckpt")
     command = [sys.executable, "-m", "sr", "train", *TINY, "save_every=3"]
@@ -200,6 +201,7 @@ def test_each_rank_draws_its_own_pairs():
     assert not torch.equal(first, other)
 
 
+@pytest.mark.slow
 def test_two_processes_go_on_together_from_where_one_has_stopped(sr, tmp_path):
     options, taken = ["train", *TINY, "save_every=3", f"output={tmp_path}"], 3
     assert sr(*options, f"trainer.max_steps={taken}").status == 0
