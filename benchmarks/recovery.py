@@ -66,16 +66,18 @@ def suites(run: Run) -> Table:
     return table
 
 
+def compare(run: Run, suites: list[str], methods: dict[str, str]) -> Table:
+    """A row for each suite, and a column for each method under its title."""
+    table: Table = [["suite", *methods.values()]]
+    for suite in suites:
+        found = [run_suite(run, suite, method) for method in methods]
+        table.append([f"{SUITES[suite]}, of {len(found[0])}", *map(count, found)])
+    return table
+
+
 def control(run: Run) -> Table:
-    """Only a third of the long laws are tried, as each miss takes the whole time limit."""
-    feynman = [run_suite(run, "feynman", method) for method in ("sr", "prior", "control")]
-    third = run._replace(every=3 * run.every)
-    long = [run_suite(third, "livermore2", method) for method in ("sr", "prior", "control")]
-    return [
-        ["suite", "with P", "with the prior", "the control"],
-        [f"Feynman, of {len(feynman[0])}", *map(count, feynman)],
-        [f"every third of Livermore2, of {len(long[0])}", *map(count, long)],
-    ]
+    methods = {"sr": "with P", "prior": "with the prior", "control": "the control"}
+    return compare(run, ["feynman", "livermore2"], methods)
 
 
 def noisy_laws(run: Run) -> Table:
@@ -84,8 +86,5 @@ def noisy_laws(run: Run) -> Table:
 
 
 def without_search(run: Run) -> Table:
-    table: Table = [["suite", "with P", "with the prior"]]
-    for suite in ("feynman", "classic"):
-        found = [run_suite(run, suite, method) for method in ("sr alone", "prior alone")]
-        table.append([f"{SUITES[suite]}, of {len(found[0])}", *map(count, found)])
-    return table
+    methods = {"sr alone": "with P", "prior alone": "with the prior"}
+    return compare(run, ["feynman", "classic"], methods)
