@@ -11,6 +11,8 @@ from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
 from sr._laws.law import Law
 from sr._search.finalists.given import solve_given
 from sr._search.problem import Problem
@@ -39,6 +41,7 @@ class Observer(NamedTuple):
 NOBODY = Observer()
 
 
+@np.errstate(all="ignore")
 @collecting_seldom()
 def solve(problem: Problem, observer: Observer = NOBODY) -> Law:
     """Find the law behind a table."""

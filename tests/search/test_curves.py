@@ -85,6 +85,7 @@ def test_five_waves_have_positive_amplitudes_and_phases_within_a_turn():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("error::RuntimeWarning")  # overflows in a score are not for users
 def test_a_logistic_in_years_has_a_midpoint_and_no_huge_number():
     years = np.arange(1995.0, 2025.0)
     model = fitted(
