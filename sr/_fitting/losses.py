@@ -13,6 +13,7 @@ from sr._data.sampling import root_mean_square, space_rows, typical_size
 from sr._errors import InputError
 from sr._fitting.sample import SampleSet
 from sr._scoring.noise import growing
+from sr._scoring.noise.drift import Drift
 
 Measure = Callable[[np.ndarray], float]
 
@@ -31,6 +32,8 @@ class Weighing(NamedTuple):
     noise: tuple[float, float]
     #: Whether a residual is as likely to be positive as negative.
     is_symmetric: bool = True
+    #: Within the groups, if the errors allow for it.
+    drift: Drift | None = None
 
 
 @dataclass(frozen=True)

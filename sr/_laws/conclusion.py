@@ -56,9 +56,10 @@ def conclude(table: Dataset, outcome: Outcome, began: float) -> Law:
     wild = np.flatnonzero(weighing.sample.scales == 0)
     noise = find_noise(chosen.uncertainty.model, weighing, table, outcome.models_noise)
     verdict, notes = reach_verdict(noise, noise.fit.X, weighing.is_symmetric), outcome.notes
+    noise, are_errors_ours = weighing.drift or noise, outcome.models_noise or bool(weighing.drift)
     warnings = (
         *find_cautions(chosen, table, weighing, verdict, outcome.stopped == "form fitted"),
-        *_warn_of_residuals(noise, verdict, outcome.models_noise),
+        *_warn_of_residuals(noise, verdict, are_errors_ours),
     )
     if copies > 1 and verdict is not Verdict.EXACT:
         warnings += (
@@ -157,7 +158,7 @@ def _name_noise(noise: Noise, outcome: Outcome, table: Dataset) -> str:
     """Of the kinds that hold together, the one that matters most to a reader."""
     if outcome.loss:
         return Counts.name if outcome.loss in ("poisson", "binomial") else "by the loss"
-    if outcome.models_noise and noise.name != Noise.name:
+    if outcome.weighing.drift or (outcome.models_noise and noise.name != Noise.name):
         return noise.name
     if not outcome.weighing.sample.scales.all():
         return Wild.name

@@ -45,12 +45,18 @@ class Drift(Correlated):
         return residuals
 
     def correlate(self, basis: np.ndarray) -> np.ndarray:
-        basis, half = basis[self._order], 0.0
+        half = basis.T @ self.carry(basis, np.zeros(len(basis)))
+        return np.asarray(half + half.T)
+
+    def carry(self, columns: np.ndarray, groups: np.ndarray) -> np.ndarray:
+        """Their product with the lower half of the noise's covariance within each group."""
+        ordered, carried = columns[self._order], np.zeros_like(columns)
+        goes_on = np.append(np.diff(groups[self._order]) == 0, False)
         for share, weight in zip(_SHARES, self._chances * self._variances):
             # Each row is the share of the one before, and its own part.
-            bands = np.repeat([[1.0], [-share]], len(basis), axis=1)
-            half += weight * basis.T @ (dtbtrs(bands, basis, uplo="L")[0] - basis / 2)
-        return np.asarray(half + np.transpose(half))
+            bands = np.array([np.ones(len(ordered)), -share * goes_on])
+            carried += weight * (dtbtrs(bands, ordered, uplo="L")[0] - ordered / 2)
+        return carried[self._order.argsort()]
 
 
 def find_series_axis(X: np.ndarray) -> int | None:

@@ -16,6 +16,7 @@ from sr._data.sampling import root_mean_square
 from sr._errors import InputError
 from sr._fitting.covariance import Linearisation, find_far_row
 from sr._fitting.fitter import descend_model, fit_model
+from sr._fitting.group_drift import allow_for_drift
 from sr._fitting.judging import touch_model
 from sr._fitting.likelihoods import Binomial, Likelihood
 from sr._fitting.losses import Loss, Weighing
@@ -131,6 +132,8 @@ def fit_all_rows(
             start, plain = model.with_constants(settled.split.typical), replace(loss, smoothing=0.0)
             if (free := settle(start, data, plain, deadline, rounds)) and not free.is_open.any():
                 settled = free
+        if problem.settings.loss == "auto" and data.input_sigma is None:
+            settled = allow_for_drift(model, settled, data)
         formula = measure_settled_errors(model, settled, data, loss)
         return Finalist(formula, nats, settled.weighing)
     for _ in range(_MOST_REWEIGHINGS):
