@@ -14,6 +14,7 @@ from scipy.special import chdtrc, fdtrc
 from sr._analysis.fitted import Fitted
 from sr._data.dataset import Dataset
 from sr._data.sampling import typical_size
+from sr._fitting.group_drift import weigh_drift
 from sr._fitting.groups import Split
 from sr._fitting.judging import touch_model
 from sr._fitting.likelihoods import Likelihood
@@ -42,7 +43,7 @@ class _Entrant(NamedTuple):
 
 @np.errstate(all="ignore")
 def compare(
-    fits: Sequence[tuple[Law, Weighing]], data: Dataset, loss: Loss, models_noise: bool
+    fits: Sequence[tuple[Law, Weighing]], data: Dataset, loss: Loss, chooses_noise: bool
 ) -> Law:
     """The likeliest law, with every fit as one of its models."""
     misses = [np.abs(law.predict(data.X, None, data.groups) - data.y).mean() for law, _ in fits]
@@ -54,7 +55,7 @@ def compare(
         else Fitted(law.chosen, rows)
         for law, own in fits
     ]
-    entrants = [_enter(law, own, data, loss, models_noise) for (law, _), own in zip(fits, fitted)]
+    entrants = [_enter(law, own, data, loss, chooses_noise) for (law, _), own in zip(fits, fitted)]
     entrants.sort(key=lambda each: (each.nats, each.constants))
     best = entrants[0]
     models = tuple(
@@ -71,7 +72,7 @@ def compare(
     )
 
 
-def _enter(law: Law, fitted: Fitted, data: Dataset, loss: Loss, models_noise: bool) -> _Entrant:
+def _enter(law: Law, fitted: Fitted, data: Dataset, loss: Loss, chooses_noise: bool) -> _Entrant:
     """Score a fit as a search would, but for the prior of its tree: the user has proposed it."""
     rows, split, size = fitted.rows, fitted.split, None
     if isinstance(loss, Likelihood):
@@ -84,9 +85,12 @@ def _enter(law: Law, fitted: Fitted, data: Dataset, loss: Loss, models_noise: bo
         error = split.error * math.exp(-2 * np.log(rows.scales).mean())
     model = fitted.model.with_constants(split.typical)
     single = replace(rows, y=model.values(rows.X) + rows.y - split.values, groups=None)
-    noise = Noise(touch_model(model, single, may_drift=models_noise))
-    nats = weigh_noises(list_noises(noise) if models_noise else [noise])
+    is_plain = data.groups is None and data.input_sigma is None
+    noise = Noise(touch_model(model, single, may_drift=chooses_noise and is_plain))
+    nats = weigh_noises(list_noises(noise) if chooses_noise and is_plain else [noise])
     if nats < math.inf:
+        if chooses_noise and not is_plain:
+            nats -= weigh_drift(model, split, rows).saving
         nats -= noise.fit.price_size()
         nats += fitted.fitter.price(split, fitted.numbers, size)
     return _Entrant(law, fitted, split, max(error, 1e-300), nats if nats < math.inf else math.inf)

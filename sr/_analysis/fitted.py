@@ -35,11 +35,6 @@ class Fitted:
     def model(self) -> Model:
         return self.formula.uncertainty.model
 
-    @property
-    def groups(self) -> np.ndarray:
-        assert self.rows.groups is not None
-        return self.rows.groups
-
     @cached_property
     def is_own(self) -> np.ndarray:
         return np.isin(np.arange(len(self.model.constants)), self.formula.by_group)
@@ -51,10 +46,7 @@ class Fitted:
 
     @cached_property
     def fitter(self) -> GroupFitter:
-        def evaluate(constants: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            return self.model.values_and_slopes(self.rows.X, "c", constants[self.groups].T)
-
-        return GroupFitter(evaluate, self.rows, self.model.bounds)
+        return GroupFitter.of(self.model, self.rows)
 
     @cached_property
     def split(self) -> Split:

@@ -1,23 +1,43 @@
 """Whether a constant is the same in all groups, by the F-test of the fits with and without."""
 
+import math
+from collections import Counter
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.special import fdtrc
 
 from sr._analysis.fitted import Fitted
+from sr._fitting.group_drift import weigh_drift, whiten_fit
+from sr._fitting.groups import GroupFitter, Split
 
 _MOST_ROWS = 20_000  # beyond which the linearised fit is close enough
+_QUANTILES = [(step + 0.5) / 10 for step in range(10)]
 
 
-def weigh_sharing(fitted: Fitted) -> tuple[float | None, ...]:
-    """Each constant's p-value, with the others shared or own as they are. None if it has none."""
-    split, fitter, rows = fitted.split, fitted.fitter, len(fitted.rows)
-    masks, more = split.is_own ^ np.eye(len(split.is_own), dtype=bool), len(split.constants) - 1
-    values: list[float | None] = []
+def weigh_sharing(fitted: Fitted, drifts: bool) -> tuple[float | None, ...]:
+    """Each constant's p-value, with the others shared or own as they are. None if it has none.
+
+    Under drift it is that of the fresh noise, averaged over the shares that the rows allow.
+    """
+    fitter, split = fitted.fitter, fitted.split
+    if drifts and (drift := weigh_drift(fitted.model, split, fitted.rows)).nats < math.inf:
+        counts = Counter(drift.find_quantiles(_QUANTILES))
+        tests = [[*_test_each(fitted, *whiten_fit(fitter, split, drift, each))] for each in counts]
+        values = np.average(tests, axis=0, weights=[*counts.values()]).tolist()
+    else:
+        values = _test_each(fitted, fitter, split)
+    return tuple(None if math.isnan(value) else value for value in values)
+
+
+def _test_each(fitted: Fitted, fitter: GroupFitter, split: Split) -> Iterator[float]:
+    rows, more = len(fitted.rows), len(split.constants) - 1
+    masks = split.is_own ^ np.eye(len(split.is_own), dtype=bool)
     for index, (constants, error) in enumerate(zip(*fitter.foresee(split, masks))):
         is_own = split.is_own[index]
         freedom = rows - fitted.numbers - split.extra - (0 if is_own else more)
         if fitted.model.parameters[index].is_fixed or freedom < 1:
-            values.append(None)
+            yield math.nan
             continue
         if rows <= _MOST_ROWS:
             error = fitter.descend(
@@ -25,5 +45,4 @@ def weigh_sharing(fitted: Fitted) -> tuple[float | None, ...]:
             ).error
         own, shared = (split.error, error) if is_own else (error, split.error)
         gain = max(shared - own, 0.0) / more / (max(own, 1e-300) / freedom)
-        values.append(float(fdtrc(more, freedom, gain)))
-    return tuple(values)
+        yield float(fdtrc(more, freedom, gain))

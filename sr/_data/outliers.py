@@ -20,6 +20,20 @@ def measure_scatter(residuals: np.ndarray) -> float:
     return float(np.quantile(np.abs(residuals), 0.75, method="lower")) / 1.15
 
 
+def level_groups(residuals: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """The residuals with each noisy group's shrunk, so that it does not pass for outliers."""
+    sizes, counts = np.abs(residuals), np.bincount(groups)
+    quartiles = counts.cumsum() - counts + 3 * (counts - 1) // 4
+    own = sizes[np.lexsort((sizes, groups))][quartiles[groups]]
+    usual = np.median(own)
+    return np.asarray(residuals * np.divide(usual, own, out=np.ones(len(own)), where=own > usual))
+
+
+def soften(residuals: np.ndarray) -> np.ndarray:
+    """The scales under which a row pulls a fit the less, the farther it lies outside the rest."""
+    return np.asarray(1 / np.hypot(1, residuals / (2 * measure_scatter(residuals) + _ROUNDING)))
+
+
 def find_suspects(X: np.ndarray, y: np.ndarray) -> np.ndarray:
     """The rows that stand out from a smooth surface through the rest, before there is a formula."""
     target = np.arcsinh(y / (typical_size(y) or 1.0))
@@ -29,8 +43,8 @@ def find_suspects(X: np.ndarray, y: np.ndarray) -> np.ndarray:
     )
     residuals = target - np.median(target)
     for _ in range(_SMOOTHING_STEPS):
-        weights = 1 / np.hypot(1, residuals / (2 * measure_scatter(residuals) + _ROUNDING))
-        residuals = target - expansion.fit(target, weights).coefficients @ expansion.design
+        fit = expansion.fit(target, soften(residuals))
+        residuals = target - fit.coefficients @ expansion.design
     return find_far_rows(residuals, len(expansion.design)) & (np.abs(residuals) > _ROUNDING)
 
 

@@ -5,13 +5,16 @@ A table without groups is one group.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import combinations
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from sr._data.outliers import soften
 from sr._fitting.kernel.elimination import gather_equations, invert, solve_steps
 from sr._fitting.sample import SampleSet
+from sr._formula.model import Model
 from sr._scoring.bound import EXACT
 from sr._scoring.sharing import price_own_constants
 from sr._tuning import TUNING
@@ -21,6 +24,7 @@ Evaluate = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 _LEAST_DAMPING = 1e-12
 _FINEST = 1e4 * EXACT
+_RESISTING_ROUNDS = 8
 
 
 class Split(NamedTuple):
@@ -53,6 +57,25 @@ class GroupFitter:
     ) -> None:
         self._evaluate, self._sample, self._bounds = evaluate, sample, bounds
         self._groups = len(sample.partition.bounds) - 1
+        self._counted = int(np.count_nonzero(sample.scales))
+
+    @classmethod
+    def of(cls, model: Model, sample: SampleSet) -> Self:
+        def evaluate(constants: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            return model.values_and_slopes(sample.X, "c", constants[sample.partition.indices].T)
+
+        return cls(evaluate, sample, model.bounds)
+
+    def whiten(self, whiten: Callable[[np.ndarray], np.ndarray]) -> "GroupFitter":
+        """The fitter for correlated noise, from a linear map that makes it independent."""
+        sample, scales = self._sample, self._sample.scales
+
+        def evaluate(constants: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            values, slopes = self._evaluate(constants)
+            return whiten(values * scales), whiten(slopes * scales[:, None])
+
+        rows = replace(sample, y=whiten(sample.y * scales), scales=1.0 * (scales > 0))
+        return GroupFitter(evaluate, rows, self._bounds)
 
     def start(self, constants: np.ndarray, is_own: np.ndarray | None = None) -> Split:
         """The split with these constants, by group or for all groups alike."""
@@ -84,6 +107,15 @@ class GroupFitter:
             if gain < tolerance:
                 break
         return split
+
+    def resist(self, split: Split) -> Split:
+        """Let go of the rows that a fit misses most, so that it shows how far they are."""
+        sample = self._sample
+        for _ in range(_RESISTING_ROUNDS if EXACT < split.error < math.inf else 0):
+            scales = sample.scales * soften((sample.y - split.values) * sample.scales)
+            fitter = GroupFitter(self._evaluate, sample.with_scales(scales), self._bounds)
+            split = fitter.descend(fitter.start(split.constants, split.is_own), 2)
+        return self.start(split.constants, split.is_own)
 
     def choose(
         self, split: Split, numbers: int, steps: int, is_given: np.ndarray | bool = False
@@ -118,7 +150,7 @@ class GroupFitter:
         errors = np.array([split.error])
         nats = self._price_ways(split, split.constants[None], split.is_own[None], errors, numbers)
         change = 1.0 if error is None else max(error, _FINEST) / max(split.error, _FINEST)
-        return float(nats[0]) + len(self._sample) / 2 * math.log(change)
+        return float(nats[0]) + self._counted / 2 * math.log(change)
 
     def _price_ways(
         self,
@@ -129,9 +161,9 @@ class GroupFitter:
         numbers: int,
     ) -> np.ndarray:
         """The nats of some ways to share the constants, with the slopes of a split near them."""
-        rows, extras = len(self._sample), masks.sum(axis=1) * (self._groups - 1)
+        rows, extras = self._counted, masks.sum(axis=1) * (self._groups - 1)
         freedoms = rows - numbers - extras
-        variances = np.maximum(errors * rows / freedoms.clip(1), _FINEST)
+        variances = np.maximum(errors * len(self._sample) / freedoms.clip(1), _FINEST)
         nats = np.where(freedoms > 1, rows / 2 * np.log(variances) - extras / 2, np.inf)
         if extras.any():
             curvatures, _, sizes = self._linearise(near)

@@ -19,8 +19,9 @@ from sr._formula.symbolic import columns_read
 from sr._formula.tree import Tree, columns
 from sr._scoring.constants import find_plain_widths, list_ranges
 from sr._scoring.evidence import Tangent
-from sr._scoring.noise.base import Noise
+from sr._scoring.noise.base import Correlated, Noise
 from sr._scoring.noise.drift import find_series_axis
+from sr._scoring.noise.group_drift import list_series
 from sr._scoring.noise.growing import Growing, find_floor, find_scales
 from sr._scoring.noise.last_digit import find_rounding
 from sr._scoring.score import list_noises, weigh_noises
@@ -39,6 +40,8 @@ class Scored(NamedTuple):
     rows: SampleSet
     #: The part of the score that is not the size of the residuals.
     description: float = math.inf
+    #: The nats that it has saved by putting a pattern down to the noise.
+    pattern: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,10 +100,11 @@ class Judge:
         tangent, nats = self.touch(
             tree, plain, np.maximum(self.rounding, self.floor / plain.scales)
         )
-        times = None if self.axis is None else rows.X[:, self.axis]
-        tangent = replace(tangent, times=times, conditions=self.conditions)
+        tangent = replace(tangent, times=self.times, conditions=self.conditions)
         is_open = self.allows_correlation and not rows.outcomes
-        nats += weigh_noises(list_noises(kind(tangent)) if is_open else [kind(tangent)])
+        noises = list_noises(kind(tangent)) if is_open else [kind(tangent)]
+        nats += (total := weigh_noises(noises))
+        pattern = weigh_noises([n for n in noises if not isinstance(n, Correlated)]) - total
         # No slope leads to a step's place, which is one gap between the rows.
         nats += math.log(len(rows)) * int(np.sum(~tangent.slopes.any(axis=0)))
         description = nats - tangent.price_size() if nats < math.inf else nats
@@ -108,7 +112,16 @@ class Judge:
             nats += fit.cost - fit_plainly(tree, plain, 0).cost
             nats += float(np.log(plain.scales / rows.scales).sum())
         nats = nats if math.isfinite(nats) else math.inf
-        return Scored(fit._replace(cost=nats), rows, description)
+        return Scored(fit._replace(cost=nats), rows, description, pattern)
+
+    @cached_property
+    def times(self) -> np.ndarray | None:
+        """Each row's place in a series. Those of the groups follow each other."""
+        rows = self.rows
+        if rows.groups is None:
+            return None if self.axis is None else rows.X[:, self.axis]
+        series = list_series(rows.X, rows.groups, np.ones(len(rows), dtype=bool))
+        return np.concatenate(series).argsort() if series else None
 
     @cached_property
     def rounding(self) -> np.ndarray | float:

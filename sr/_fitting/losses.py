@@ -8,12 +8,12 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from sr._data.dataset import Dataset
-from sr._data.outliers import find_far_rows, find_lone_rows, measure_scatter
+from sr._data.outliers import find_far_rows, find_lone_rows, level_groups, measure_scatter
 from sr._data.sampling import root_mean_square, space_rows, typical_size
 from sr._errors import InputError
 from sr._fitting.sample import SampleSet
 from sr._scoring.noise import growing
-from sr._scoring.noise.drift import Drift
+from sr._scoring.noise.group_drift import GroupDrift
 
 Measure = Callable[[np.ndarray], float]
 
@@ -33,7 +33,7 @@ class Weighing(NamedTuple):
     #: Whether a residual is as likely to be positive as negative.
     is_symmetric: bool = True
     #: Within the groups, if the errors allow for it.
-    drift: Drift | None = None
+    drift: GroupDrift | None = None
 
 
 @dataclass(frozen=True)
@@ -57,6 +57,10 @@ class Loss:
     def allow_mishaps(self) -> Self:
         """The same loss, but for the rows that stand alone."""
         return replace(self, is_robust=True, is_wary=True)
+
+    def to_constant(self) -> "Loss":
+        """The loss for noise of one size, which sets aside the same kind of rows."""
+        return Loss(self.is_robust, self.is_wary)
 
     def check(self, data: Dataset) -> None:
         """Refuse a table for which this loss has no meaning."""
@@ -86,14 +90,25 @@ class Loss:
         values = y if values is None else np.where(np.isfinite(values), values, y)
         if is_robust:
             # The first round's size of the noise is one that the wild rows cannot inflate.
-            blameless = np.abs(y - values) <= _ROUNDING * (np.abs(values) + typical_size(values))
-            for size in (measure_scatter, root_mean_square):
-                scales = self._weigh(data, values, ~wild, size).sample.scales
-                wild = find_far_rows((y - values) * scales, numbers) & ~blameless
-            wild = find_lone_rows((y - values) * scales, wild) if self.is_wary else wild
+            scales = self._weigh(data, values, ~wild, measure_scatter).sample.scales
+            wild = replace(self, is_wary=False).find_outliers(data, y - values, scales, numbers)
+            scales = self._weigh(data, values, ~wild, root_mean_square).sample.scales
+            wild = self.find_outliers(data, y - values, scales, numbers)
         weighing = self._weigh(data, values, ~wild, root_mean_square)
         weighing.sample.scales[wild] = 0.0
         return weighing
+
+    def find_outliers(
+        self, data: Dataset, misses: np.ndarray, scales: np.ndarray, numbers: int
+    ) -> np.ndarray:
+        """The rows to set aside, from how far a fit of so many numbers misses each."""
+        if not self.is_robust:
+            return np.zeros(len(misses), dtype=bool)
+        sizes, scaled = np.abs(data.y - misses), misses * scales
+        scaled = scaled if data.groups is None else level_groups(scaled, data.groups)
+        wild = find_far_rows(scaled, numbers)
+        wild &= np.abs(misses) > _ROUNDING * (sizes + typical_size(sizes))
+        return find_lone_rows(scaled, wild) if self.is_wary else wild
 
     def _weigh(
         self, data: Dataset, values: np.ndarray, tame: np.ndarray, size: Measure

@@ -137,6 +137,7 @@ def _fit_squares(tree: Tree, sample: SampleSet, steps: int) -> _Result:
 
     fitter = GroupFitter(find_slopes, sample, bounds if np.isfinite(bounds).any() else None)
     split = fitter.choose(fitter.start(start * ~is_factor), numbers, min(steps, 12))
+    split = fitter.resist(split) if sample.trimming else split
     if not split.extra:
         return _Result(pooled, split.values)
     weights = program.weights.copy()

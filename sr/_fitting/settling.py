@@ -5,7 +5,7 @@ stand for the real problem around the present constants, and takes steps on thos
 """
 
 import math
-from functools import partial
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -52,35 +52,12 @@ class Settled(NamedTuple):
     group_noise: ByGroup | None = None
 
 
-def settle(
-    model: Model,
-    data: Dataset,
-    loss: Loss,
-    deadline: Deadline,
-    rounds: int = MOST_ROUNDS,
-    starts: np.ndarray | None = None,
-) -> Settled | None:
-    """Fit a model from its own constants, or from a row of `starts` for each group.
+class Settler:
+    """Fits one model to one table, as its noise turns out to be."""
 
-    None if it is undefined on a row.
-    """
-    starts = np.array(model.constants) if starts is None else starts
-    settled = _Settler(model, data, loss).run(starts, deadline, rounds)
-    if not (
-        settled and loss.adapts and settled.split.extra and settled.weighing.kind == "relative"
-    ):
-        return settled
-    # Before the groups have their own constants, any noise seems to grow; and weights that follow
-    # from that can pick constants which bear them out.
-    even = _Settler(model, data, Loss(loss.is_robust)).run(starts, deadline, rounds)
-    return even if even and even.nats < settled.nats + PRIOR.uneven else settled
-
-
-class _Settler:
     def __init__(self, model: Model, data: Dataset, loss: Loss) -> None:
         self._model, self._data, self._loss = model, data, loss
         self._groups = np.zeros(len(data.y), dtype=int) if data.groups is None else data.groups
-        self._bounds = model.bounds
         self._is_given = np.array([each.is_own is not None for each in model.parameters], bool)
         self._numbers = sum(not each.is_fixed for each in model.parameters)
         #: The likeliest true inputs.
@@ -92,15 +69,17 @@ class _Settler:
             SampleSet(self._X, self._data.y, self._data.weights, groups=self._groups)
         )
         is_own = np.array([bool(each.is_own) for each in self._model.parameters], dtype=bool)
+        is_own |= np.ptp(np.atleast_2d(starts), axis=0) > 0
         split, bluntness = fitter.start(starts, is_own), 0.3
         sharpening, steps = 3e-7 ** (1 / min(rounds, _SHARPENING_ROUNDS)), min(rounds // 2, 20)
         for number in range(rounds):
             if split.error == math.inf:
                 return None
-            before, fitter = split, self._pose(self._weigh(split, bluntness).sample)
+            before, fitter = split, self._pose(rows := self._weigh(split, bluntness).sample)
             split = fitter.descend(fitter.start(before.constants, before.is_own), steps, 1e-10)
             if number < _CHOOSING_ROUNDS:
-                split = fitter.choose(split, self._numbers, 30, self._is_given)
+                split = self._choose(rows, split)
+                split = fitter.resist(split) if self._loss.is_robust else split
             split = self._hold_back(fitter, before, split)
             bluntness = max(bluntness * sharpening, 1e-7)
             is_still = np.allclose(split.constants, before.constants, 1e-9, 0)
@@ -124,24 +103,31 @@ class _Settler:
     def _weigh_groups(self, split: Split) -> Split:
         """Fit again with each group's own noise, while that is the likeliest of the kinds."""
         # A noisy group with large values passes for relative noise, so both losses are tried.
-        losses = (Loss(self._loss.is_robust), self._loss)
+        losses = (self._loss.to_constant(), self._loss)
         for _ in range(_CHOOSING_ROUNDS):
             offers = [(noise, loss) for loss in losses for noise in self._list_noises(split, loss)]
             best, self._loss = min(offers, key=lambda offer: offer[0].nats)
             self._group_noise = best if isinstance(best, ByGroup) else None
             if self._group_noise is None:
                 break
-            fitter = self._pose(self._weigh(split, 0.0).sample)
+            fitter = self._pose(rows := self._weigh(split, 0.0).sample)
             split = fitter.descend(fitter.start(split.constants, split.is_own), 20, 1e-10)
-            split = fitter.choose(split, self._numbers, 30, self._is_given)
+            split = self._choose(rows, split)
         return split
+
+    def _choose(self, rows: SampleSet, split: Split) -> Split:
+        return self._pose(rows).choose(split, self._numbers, 30, self._is_given)
+
+    def _find_fresh_noise(self, rows: SampleSet, split: Split) -> np.ndarray:
+        return np.asarray((rows.y - split.values) * rows.scales)
 
     def _list_noises(self, split: Split, loss: Loss) -> tuple[Noise, ByGroup]:
         """Under a loss's scales: one level for all the groups, and a level for each."""
         weighing = loss.weigh_rows(self._data, split.values, self._numbers + split.extra)
-        rows, own = weighing.sample, int(split.is_own.sum())
-        counts = rows.scales > 0
-        fit = Tangent.flat(*(each[counts] for each in (rows.X, rows.y, split.values, rows.scales)))
+        rows, own = replace(weighing.sample, groups=self._groups), int(split.is_own.sum())
+        counts, fresh = rows.scales > 0, self._find_fresh_noise(rows, split)
+        X, y, scales = rows.X[counts], rows.y[counts], rows.scales[counts]
+        fit = Tangent.flat(X, y, y - fresh[counts] / scales, scales)
         pooled = Growing(fit) if weighing.kind == "relative" else Noise(fit)
         sizes = np.bincount(self._groups, counts)
         freedoms = sizes - own - (self._numbers - own) * sizes / sizes.sum()
@@ -151,7 +137,7 @@ class _Settler:
         return bluntness < 1e-6 or not isinstance(self._loss, Likelihood)
 
     def _pose(self, sample: SampleSet) -> GroupFitter:
-        return GroupFitter(partial(self._evaluate, sample.X), sample, self._bounds)
+        return GroupFitter.of(self._model, sample)
 
     def _evaluate(
         self, X: np.ndarray, constants: np.ndarray, by: str = "c"
@@ -179,23 +165,26 @@ class _Settler:
 
         Weighing the rows by their total error alone would leave the slope biased towards zero.
         """
-        data, freedom = self._data, max(len(self._X) - self._numbers - split.extra, 1)
+        data, numbers = self._data, self._numbers + split.extra
+        is_tame = np.ones(len(data.y), dtype=bool)
         for _ in range(3):
             values, slopes = self._evaluate(self._X, split.constants, "x")
             residuals = data.y - values - (slopes * (data.X - self._X)).sum(axis=1)
             passed_on = np.square(slopes * input_sigma).sum(axis=1)
             if data.sigma is None:
-                own = _find_own_variances(residuals, values, passed_on, freedom)
+                own = _find_own_variances(residuals, values, passed_on, is_tame, numbers)
             else:
                 own = data.sigma**2
-            X = data.X + np.square(input_sigma) * slopes * (residuals / (own + passed_on))[:, None]
+            is_tame = ~self._loss.find_outliers(data, residuals, (own + passed_on) ** -0.5, numbers)
+            pulls = is_tame * residuals / (own + passed_on)
+            X = data.X + np.square(input_sigma) * slopes * pulls[:, None]
             X = (X + self._X) / 2  # inside a tight bend, whole steps would swing for ever
             is_defined = np.isfinite(self._evaluate(X, split.constants)[0])
             self._X = np.where(is_defined[:, None], X, self._X)
         y = data.y - (slopes * (data.X - self._X)).sum(axis=1)
         # Rows gather on the outside of a bend, which Amemiya and Fuller's correction takes back.
         y += self._measure_bends(split, input_sigma) - self._measure_bends(split, data.X - self._X)
-        rows = SampleSet(self._X, y, (own + passed_on) ** -0.5)
+        rows = SampleSet(self._X, y, is_tame * (own + passed_on) ** -0.5)
         return Weighing(
             rows, "absolute" if data.sigma is None else "given", (float(np.mean(own)) ** 0.5, 0.0)
         )
@@ -244,7 +233,7 @@ class _Settler:
             error /= (typical_size(data.y) or 1.0) ** 2
         if not error < math.inf:
             return None
-        is_fixed = self._bounds[:, 0] == self._bounds[:, 1]
+        is_fixed = np.equal(*self._model.bounds.T)
         covariances *= deviation**2 * np.outer(~is_fixed, ~is_fixed)
         typical = self._model.with_constants(split.typical).values(rows.X)
         single = SampleSet(rows.X, typical + rows.y - split.values, rows.scales)
@@ -270,15 +259,45 @@ class _Settler:
         return (inverse - nudged) * (1 + _NUDGE) / nudge, is_open
 
 
+def settle(
+    model: Model,
+    data: Dataset,
+    loss: Loss,
+    deadline: Deadline,
+    rounds: int = MOST_ROUNDS,
+    starts: np.ndarray | None = None,
+    settler: type[Settler] = Settler,
+) -> Settled | None:
+    """Fit a model from its own constants, or from a row of `starts` for each group.
+
+    None if it is undefined on a row.
+    """
+    starts = np.array(model.constants) if starts is None else starts
+    settled = settler(model, data, loss).run(starts, deadline, rounds)
+    if not (
+        settled and loss.adapts and settled.split.extra and settled.weighing.kind == "relative"
+    ):
+        return settled
+    # Before the groups have their own constants, any noise seems to grow; and weights that follow
+    # from that can pick constants which bear them out.
+    even = settler(model, data, loss.to_constant()).run(starts, deadline, rounds)
+    return even if even and even.nats < settled.nats + PRIOR.uneven else settled
+
+
 def _find_own_variances(
-    residuals: np.ndarray, values: np.ndarray, passed_on: np.ndarray, freedom: int
+    residuals: np.ndarray,
+    values: np.ndarray,
+    passed_on: np.ndarray,
+    is_tame: np.ndarray,
+    numbers: int,
 ) -> np.ndarray:
     """The variance of y on each row: even, or growing with the value if that is likelier."""
     typical, kinds = typical_size(values) or 1.0, []
+    residuals, freedom = residuals * is_tame, max(int(is_tame.sum()) - numbers, 1)
     for floor in (math.inf, 1.0, 0.1, 1e-3):
         shape = np.square(1 + np.abs(values) / (floor * typical))
         own = shape * _find_own_variance(residuals / np.sqrt(shape), passed_on / shape, freedom)
-        nats = (np.square(residuals) / (own + passed_on) + np.log(own + passed_on)).sum() / 2
+        nats = (np.square(residuals) / (own + passed_on) + np.log(own + passed_on)) @ is_tame / 2
         kinds.append((nats + PRIOR.uneven * (floor < math.inf), own))
     return min(kinds, key=lambda kind: kind[0])[1]
 

@@ -120,9 +120,14 @@ class Problem:
         )
 
     @property
+    def chooses_noise(self) -> bool:
+        """Whether rows may be wild or drift. Whoever names a loss expects the textbook's fit."""
+        return self.settings.loss == "auto" and not isinstance(self.loss, Likelihood)
+
+    @property
     def models_noise(self) -> bool:
-        """Whether errors may allow for any noise. Whoever names a loss expects the textbook's."""
-        return self.settings.loss == "auto" and self.is_plain
+        """Whether the errors allow for misfit and replicates too."""
+        return self.chooses_noise and self.is_plain
 
     def draw_searched_rows(self, generator: np.random.Generator) -> Dataset:
         """The rows of a long table that stand for it until the finalists are fitted."""

@@ -256,8 +256,7 @@ class Search:
         return True
 
     def _find_tame_view(self, track: Track) -> View | None:
-        is_ours = self.problem.settings.loss == "auto"
-        return find_tame_view(track.view, track.archive) if is_ours else None
+        return find_tame_view(track.view, track.archive) if self.problem.chooses_noise else None
 
     def _begin(
         self, view: View, seeds: Sequence[Seed], generator: np.random.Generator | None = None

@@ -132,9 +132,10 @@ class View:
         if self.data.groups is None:
             return self.predict(tree, self.data.X)
         every = replace(self, trusted=np.ones_like(self.trusted)).sample
-        return self.scaling.target * find_values(
-            tree, every.with_scales(every.scales * self.trusted)
-        )
+        every = every.with_scales(every.scales * self.trusted)
+        if self.loss.is_robust and self.trusted.all():
+            every = every.with_trimming()
+        return self.scaling.target * find_values(tree, every)
 
     def drop_outliers(self, tree: Tree) -> Self:
         """Trust only the rows that are no outliers to this tree, if the loss is robust."""

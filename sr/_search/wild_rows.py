@@ -14,7 +14,8 @@ from sr._fitting.refitting import refit
 from sr._fitting.sample import SampleSet
 from sr._formula.normal import normal_form
 from sr._formula.primitives import SUM
-from sr._formula.tree import ONE, Tree, rooted, split_terms, vertex
+from sr._formula.template import replace_part
+from sr._formula.tree import ONE, Tree, rooted, split_root, split_terms, vertex
 from sr._growing.pruning import prune
 from sr._growing.regression import add_columns
 from sr._scoring.evidence import Tangent
@@ -31,7 +32,7 @@ _JUDGED_ROWS = 4000
 
 def find_tame_view(view: View, archive: Archive) -> View | None:
     """None unless some formula with other wild rows beats all of them on the view's own rows."""
-    is_open = view.sample.is_plain and (view.loss.is_wary or not view.loss.is_robust)
+    is_open = view.loss.is_wary or not view.loss.is_robust
     if not is_open or len(view.data.y) < LEAST_ROWS or archive.best.error <= TUNING.exact:
         return None
     robust = replace(view, loss=view.loss.allow_mishaps())
@@ -48,7 +49,8 @@ def find_tame_view(view: View, archive: Archive) -> View | None:
 
 def _fit_without_far_row(tree: Tree, rows: SampleSet) -> Iterator[Tree]:
     """Without a row that a formula follows anywhere: what is left of it, and plain regression."""
-    if (far := find_far_row(touch_tree(tree, rows).slopes, rows.scales)) is not None:
+    far = find_far_row(touch_tree(tree, rows).slopes, rows.scales) if rows.is_plain else None
+    if far is not None:
         others = rows.take(np.arange(len(rows)) != far)
         yield prune(refit(tree, others), others, TUNING.pruning_trials).tree
         yield from (fit.tree for fit in islice(add_columns(rooted(ONE), others), TUNING.trials))
@@ -56,9 +58,11 @@ def _fit_without_far_row(tree: Tree, rows: SampleSet) -> Iterator[Tree]:
 
 def _drop_each_term(tree: Tree, rows: SampleSet) -> Iterator[Tree]:
     """Any one term of a formula may be there only to serve a wild row."""
-    terms = split_terms(tree)
-    for others in combinations(terms, len(terms) - 1) if len(terms) > 1 else ():
-        yield normal_form(rooted(vertex(SUM, others)), rows.signed)
+    parts = split_root(tree)[: len(rows.template.parts) if rows.template else 1]
+    for part, terms in enumerate(map(split_terms, parts)):
+        for others in combinations(terms, len(terms) - 1) if len(terms) > 1 else ():
+            shorter = normal_form(rooted(vertex(SUM, others)), rows.signed)
+            yield replace_part(tree, part, shorter)
 
 
 def _score(view: View, tree: Tree) -> float:

@@ -20,6 +20,10 @@ class Finalist(NamedTuple):
     #: The rows as they were weighed for it.
     weighing: Weighing
 
+    def find_score(self, description: float, pattern: float) -> float:
+        """That of a settled fit, with its tree's description. A pattern is explained only once."""
+        return self.cost + description + (pattern if self.weighing.drift else 0.0)
+
 
 class Choice(NamedTuple):
     front: tuple[Formula, ...]

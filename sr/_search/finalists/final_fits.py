@@ -138,7 +138,8 @@ class FinalFitter:
             return None
         # A spelling may have more constants than the rounded tree, or fewer.
         more = len(named.model.constants) - len(self._writer.spell(rounded).model.constants)
-        cost = finalist.cost + rounded.description + more * math.log(len(self._problem.data.y)) / 2
+        cost = finalist.find_score(rounded.description, rounded.pattern)
+        cost += more * math.log(len(self._problem.data.y)) / 2
         formula = finalist.formula._replace(shapes=named.terms, parts=named.parts)
         return finalist._replace(formula=formula, cost=cost)
 

@@ -11,12 +11,12 @@ from sr._constraints.base import Candidate
 from sr._constraints.dimensions import find_constant_units
 from sr._constraints.shapes import Through
 from sr._data.dataset import Dataset
-from sr._data.outliers import find_suspects
-from sr._data.sampling import root_mean_square
+from sr._data.outliers import find_far_rows, find_suspects
+from sr._data.sampling import root_mean_square, typical_size
 from sr._errors import InputError
 from sr._fitting.covariance import Linearisation, find_far_row
 from sr._fitting.fitter import descend_model, fit_model
-from sr._fitting.group_drift import allow_for_drift
+from sr._fitting.group_drift import DriftSettler, may_drift
 from sr._fitting.judging import touch_model
 from sr._fitting.likelihoods import Binomial, Likelihood
 from sr._fitting.losses import Loss, Weighing
@@ -62,7 +62,7 @@ def solve_form(problem: Problem, form: Model) -> tuple[Law, Weighing]:
         finalist = fit_all_rows(model, problem, Deadline(settings.time_limit or math.inf))
         if finalist is None:
             raise InputError(_UNDEFINED)
-        if problem.models_noise:
+        if problem.chooses_noise:
             finalist = _fit_tame_rows(problem, finalist, generator, deadline) or finalist
         formula, _, weighing = finalist
         if not problem.constraint.holds(to_candidate(formula)):
@@ -89,8 +89,32 @@ def _fit_tame_rows(
     problem: Problem, plain: Finalist, generator: np.random.Generator, deadline: Deadline
 ) -> Finalist | None:
     """The fit without the wild rows, if it is likelier that there are some."""
+    data, robust = problem.data, replace(problem, loss=problem.loss.allow_mishaps())
+    if problem.is_plain:
+        model = _start_tame_fit(problem, plain.formula.uncertainty.model, generator, deadline)
+    else:
+        model = plain.formula.uncertainty.model if _has_far_rows(problem, plain) else None
+    if not (tame := model and fit_all_rows(model, robust, deadline)):
+        return None
+    values, scales = tame.formula.evaluate(data.X, data.groups)[0], tame.weighing.sample.scales
+    wild = Wild(Tangent.flat(data.X, data.y, values, scales), _price_rows(tame, problem))
+    return tame if wild.nats < _price_rows(plain, problem) else None
+
+
+def _has_far_rows(problem: Problem, plain: Finalist) -> bool:
+    """Whether any row is suspect. Its group's own constants or noise may have followed it."""
+    data = problem.data
+    misses = data.y - plain.formula.evaluate(data.X, data.groups)[0]
+    scales = problem.loss.weigh_rows(data, data.y - misses).sample.scales
+    return any(find_far_rows(misses * each, 0).any() for each in (1.0, scales))
+
+
+def _start_tame_fit(
+    problem: Problem, model: Model, generator: np.random.Generator, deadline: Deadline
+) -> Model | None:
+    """A plain problem's model as it fits without the wild rows. None if no row is suspect."""
     data, robust = problem.data, problem.loss.allow_mishaps()
-    model, some = plain.formula.uncertainty.model, problem.draw_searched_rows(generator)
+    some = problem.draw_searched_rows(generator)
     values, slopes = model.values_and_slopes(some.X)
     rows = problem.loss.weigh_rows(some, values).sample
     # A form cannot bend to a far row as a search would, so it follows that row less.
@@ -99,19 +123,17 @@ def _fit_tame_rows(
         model, some = descend_model(model, rows.take(is_near)), some.take(is_near)
     if robust.weigh_rows(data, model.values(data.X), len(model.constants)).sample.scales.all():
         return None
-    model = fit_form(model, some, robust, generator, deadline)
-    if not (tame := fit_all_rows(model, replace(problem, loss=robust), deadline)):
-        return None
-    values = tame.formula.uncertainty.model.values(data.X)
-    wild = Wild(
-        Tangent.flat(data.X, data.y, values, tame.weighing.sample.scales), _price_rows(tame)
-    )
-    return tame if wild.nats < _price_rows(plain) else None
+    return fit_form(model, some, robust, generator, deadline)
 
 
-def _price_rows(finalist: Finalist) -> float:
+def _price_rows(finalist: Finalist, problem: Problem) -> float:
     """The nats of the rows that count, under independent noise."""
-    return Noise(touch_model(finalist.formula.uncertainty.model, finalist.weighing.sample)).nats
+    rows = finalist.weighing.sample
+    if problem.is_plain:
+        return Noise(touch_model(finalist.formula.uncertainty.model, rows)).nats
+    # A settled fit's nats are in units of the target, and leave out half a nat a row.
+    unit = typical_size(problem.data.y) or 1.0
+    return finalist.cost + int(np.count_nonzero(rows.scales)) * (math.log(unit) + 0.5)
 
 
 def fit_all_rows(
@@ -132,8 +154,10 @@ def fit_all_rows(
             start, plain = model.with_constants(settled.split.typical), replace(loss, smoothing=0.0)
             if (free := settle(start, data, plain, deadline, rounds)) and not free.is_open.any():
                 settled = free
-        if problem.settings.loss == "auto" and data.input_sigma is None:
-            settled = allow_for_drift(model, settled, data)
+        if problem.chooses_noise and may_drift(model, settled, data):
+            starts = settled.split.constants
+            settled = settle(model, data, loss, deadline, rounds, starts, DriftSettler) or settled
+            nats = settled.nats
         formula = measure_settled_errors(model, settled, data, loss)
         return Finalist(formula, nats, settled.weighing)
     for _ in range(_MOST_REWEIGHINGS):

@@ -26,7 +26,7 @@ def solve_given(problem: Problem) -> Law:
             faults.append(f"{given.text[:80]!r} could not be fitted. {error}")
     if not fits:
         raise InputError(faults[0])
-    law = compare(fits, problem.data, problem.loss, problem.models_noise)
+    law = compare(fits, problem.data, problem.loss, problem.chooses_noise)
     return law._replace(warnings=(*faults, *law.warnings))
 
 

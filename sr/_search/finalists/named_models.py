@@ -101,7 +101,7 @@ def _score(entry: Entry, ranker: Ranker) -> ScoredEntry | None:
         rows, judge.loss, judge.unit, judge.allows_correlation, axis, judge.floor, judge.conditions,
         entry=entry,
     )  # fmt: skip
-    fit, rows, description = own.score(template.bundle([], model.constants))
+    fit, rows, description, pattern = own.score(template.bundle([], model.constants))
     model = model.with_constants(weights(fit.tree))
     if not (fit.cost < math.inf and np.isfinite(values := model.values(X)).all()):
         return None
@@ -114,7 +114,7 @@ def _score(entry: Entry, ranker: Ranker) -> ScoredEntry | None:
             return None
         nats = price_features(tree, X)
         nats += constraint.charge(tree, Candidate(model.values, model.expression))
-    scored = Scored(fit._replace(cost=fit.cost + nats), rows, description + nats)
+    scored = Scored(fit._replace(cost=fit.cost + nats), rows, description + nats, pattern)
     entry = entry._replace(fit=entry.fit._replace(constants=weights(fit.tree)))
     return ScoredEntry(entry, scored, values / judge.unit)
 
@@ -141,7 +141,8 @@ def finish_entries(
             shapes=terms, name=entry.fit.named.name, source="handbook"
         )
         if problem.constraint.holds(to_candidate(formula)):
-            cost = scored.fit.cost if problem.is_plain else finalist.cost + scored.description
+            whole = finalist.find_score(scored.description, scored.pattern)
+            cost = scored.fit.cost if problem.is_plain else whole
             formula = (
                 _make_pure(formula, entry)
                 if entry.frame.are_groups

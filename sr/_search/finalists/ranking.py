@@ -50,10 +50,10 @@ class Ranker:
 
     def score(self, start: Fit) -> Scored:
         """The score, with what the user's constraints add to it."""
-        fit, rows, description = self.judge.score(start.tree)
+        fit, rows, description, pattern = self.judge.score(start.tree)
         charge = self.view.charge(fit.tree, self.problem.constraint) if fit.cost < math.inf else 0
         fit = fit._replace(cost=fit.cost + charge, source=start.source)
-        return Scored(fit, rows, description + charge)
+        return Scored(fit, rows, description + charge, pattern)
 
     def rank(self, deadline: Deadline) -> list[Scored]:
         """Score the archive's fits, and then the variants of the best. The lowest come first."""
@@ -91,7 +91,7 @@ class Ranker:
             if self.view.is_complete:
                 fits += list_regressions([self.archive.first.tree, best[0].fit.tree], best[0].rows)
             yield from (fit._replace(source="regression") for fit in fits)
-        for start, rows, _ in (each for each in best if each.fit.cost < math.inf):
+        for start, rows, *_ in (each for each in best if each.fit.cost < math.inf):
             fit = carry_over(start, rows, 150)
             yield prune(fit, rows, 20, self.admits)
             if start.error > TUNING.rounded_digits and rows.groups is None and not rows.template:

@@ -72,6 +72,8 @@ class Rounded(NamedTuple):
     cost: float
     #: The part of the score that is not the size of the residuals.
     description: float
+    #: What it has saved by putting a pattern down to the noise.
+    pattern: float
     source: str
 
 
@@ -83,7 +85,7 @@ class Rounder:
         view, data, loss = ranker.view, ranker.problem.data, ranker.view.loss
         is_constant = loss.adapts and not np.ptp(best.rows.scales)
         #: That of the noise that has won.
-        self.loss = Loss(loss.is_robust, loss.is_wary) if is_constant else loss
+        self.loss = loss.to_constant() if is_constant else loss
         if not ranker.problem.is_plain:
             self._weighed = self._plain = self._gather(best.rows, None)
             return
@@ -168,9 +170,8 @@ class Rounder:
         misses = (rows.scaled.evaluate(fit.tree) - rows.scaled.y) * rows.scaled.scales
         nats = (scored.fit.cost, scored.description) if scored else (math.inf, math.inf)
         cost, description = (each - rounding.saving for each in nats)
-        return Rounded(
-            tree, rounding, root_mean_square(misses) ** 2, rows, cost, description, fit.source
-        )
+        error, pattern = root_mean_square(misses) ** 2, scored.pattern if scored else 0.0
+        return Rounded(tree, rounding, error, rows, cost, description, pattern, fit.source)
 
 
 def _anchor_parts(tree: Tree, count: int, sample: SampleSet) -> Tree:
