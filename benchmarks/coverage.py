@@ -41,12 +41,25 @@ def fit_a_noisy_group(generator: Generator) -> dict:
     return model.summary()["groups"]["3"]["constants"][0]
 
 
+def fit_groups(x: np.ndarray, noises: np.ndarray) -> dict:
+    """The intercept of lines that differ in their slopes, which the fit is not told."""
+    runs, x = np.arange(len(noises)).repeat(len(x)), np.tile(x, len(noises))
+    y = (runs + 1) * x + 2 + 0.1 * noises.ravel()
+    summary = SymbolicRegressor(form="a*x0 + b", by=1).fit(np.column_stack([x, runs]), y).summary()
+    constants = summary["groups"]["0"]["constants"] + summary["constants"]
+    return next(each for each in constants if each["name"] == "b")
+
+
+def draw_drift(generator: Generator, share: float, *shape: int) -> np.ndarray:
+    fresh = generator.normal(size=(*shape[:-1], shape[-1] + 50))
+    return lfilter([1], [1, -share], fresh)[..., 50:]
+
+
 def fit_under_drift(generator: Generator, x: np.ndarray, share: float) -> dict:
-    noise = lfilter([1], [1, -share], generator.normal(size=len(x) + 50))[50:]
-    return fit(x, 1.7 * x + 3 + noise, "a*x0 + b")
+    return fit(x, 1.7 * x + 3 + draw_drift(generator, share, len(x)), "a*x0 + b")
 
 
-#: Each case's true first constant, and a way to simulate and fit a table.
+#: Each case's true constant, and a way to simulate and fit a table.
 CASES: dict[str, tuple[float, Callable[[Generator], dict]]] = {
     "constant noise": (1.7, lambda g: fit(SHORT, g.normal(1.7 * SHORT + 3, 1), "a*x0 + b")),
     "relative noise": (2.3, lambda g: fit(WIDE, 2.3 * WIDE**1.5 * g.normal(1, 0.05, 40), "a*x0^b")),
@@ -73,8 +86,20 @@ CASES: dict[str, tuple[float, Callable[[Generator], dict]]] = {
     "one noisy group of four": (4, fit_a_noisy_group),
     "drift in 28 rows": (1.7, lambda g: fit_under_drift(g, SHORT[:28], 0.6)),
     "drift at uneven times": (1.7, lambda g: fit_under_drift(g, np.sort(g.random(100)), 0.8)),
+    "drift, and errors in the input": (1.7, lambda g: fit(
+        g.normal(WIDE, 0.1), 1.7 * WIDE + 3 + draw_drift(g, 0.8, 40), "a*x0 + b", (None, 0.1)
+    )),
     "four readings of each of 10 preparations": (1.7, lambda g: fit(
         SHORT[::3].repeat(4), g.normal(g.normal(1.7 * SHORT[::3] + 3, 1).repeat(4), 0.2), "a*x0 + b"
+    )),
+    "drift in four groups of 15 rows": (2, lambda g: fit_groups(
+        SHORT[::2], draw_drift(g, 0.8, 4, 15)
+    )),
+    "three readings of each preparation, in four groups": (2, lambda g: fit_groups(
+        SHORT[::4].repeat(3), g.normal(g.normal(size=(4, 8)).repeat(3, axis=1), 0.3)
+    )),
+    "a wild row in one of four groups": (2, lambda g: fit_groups(
+        SHORT[::3], g.normal(30 * (np.arange(40) == g.integers(40))).reshape(4, 10)
     )),
     "each row copied four times": (1.7, lambda g: fit(
         SHORT[:14].repeat(4), g.normal(1.7 * SHORT[:14] + 3, 1).repeat(4), "a*x0 + b"

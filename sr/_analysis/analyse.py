@@ -71,7 +71,9 @@ def analyse(law: Law, data: Dataset, weighing: Weighing, wishes: Wishes) -> Law:
                 fitted = Fitted.of(formula, weighing, data)
                 formula = bend_intervals(fitted, quantities, Deadline(wishes.seconds))
                 if len(formula.groups) > 1 and wishes.tests_sharing:
-                    formula = formula._replace(sharing=weigh_sharing(fitted, bool(weighing.drift)))
+                    formula = formula._replace(
+                        sharing=weigh_sharing(fitted, bool(weighing.correlation))
+                    )
             warnings += (*faults, *_warn_of_open_ends(law, formula))
         done[id(member)] = formula
     return law.map_members(lambda member: done[id(member)])._replace(warnings=warnings)

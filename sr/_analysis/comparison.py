@@ -13,8 +13,8 @@ from scipy.special import chdtrc, fdtrc
 
 from sr._analysis.fitted import Fitted
 from sr._data.dataset import Dataset
+from sr._data.repeats import count_copies
 from sr._data.sampling import typical_size
-from sr._fitting.group_drift import weigh_drift
 from sr._fitting.groups import Split
 from sr._fitting.judging import touch_model
 from sr._fitting.likelihoods import Likelihood
@@ -48,11 +48,11 @@ def compare(
     """The likeliest law, with every fit as one of its models."""
     misses = [np.abs(law.predict(data.X, None, data.groups) - data.y).mean() for law, _ in fits]
     closest, weighing = fits[int(np.argmin(misses))]
-    rows = Fitted.of(closest.chosen, weighing, data).rows
+    common = Fitted.of(closest.chosen, weighing, data)
     fitted = [
         Fitted.of(law.chosen, own, data)
         if isinstance(loss, Likelihood)
-        else Fitted(law.chosen, rows)
+        else replace(common, formula=law.chosen)
         for law, own in fits
     ]
     entrants = [_enter(law, own, data, loss, chooses_noise) for (law, _), own in zip(fits, fitted)]
@@ -89,8 +89,8 @@ def _enter(law: Law, fitted: Fitted, data: Dataset, loss: Loss, chooses_noise: b
     noise = Noise(touch_model(model, single, may_drift=chooses_noise and is_plain))
     nats = weigh_noises(list_noises(noise) if chooses_noise and is_plain else [noise])
     if nats < math.inf:
-        if chooses_noise and not is_plain:
-            nats -= weigh_drift(model, split, rows).saving
+        if chooses_noise and not is_plain and count_copies(data) == 1:
+            nats -= fitted.weigh_correlation(split).saving
         nats -= noise.fit.price_size()
         nats += fitted.fitter.price(split, fitted.numbers, size)
     return _Entrant(law, fitted, split, max(error, 1e-300), nats if nats < math.inf else math.inf)
@@ -118,6 +118,6 @@ def _rank(entrant: _Entrant, model: Formula, entrants: Sequence[_Entrant], loss:
 def _holds(wide: _Entrant, narrow: _Entrant) -> bool:
     """Whether a model can follow another's curve, which is then a special case of it."""
     rows = replace(narrow.fitted.rows, y=narrow.split.values)
-    fitter = Fitted(wide.law.chosen, rows).fitter
+    fitter = replace(wide.fitted, rows=rows).fitter
     found = fitter.descend(fitter.start(wide.split.constants, wide.split.is_own), _STEPS, 1e-6)
     return found.error <= _SAME * narrow.split.error

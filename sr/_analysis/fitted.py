@@ -7,11 +7,13 @@ from typing import Self
 import numpy as np
 
 from sr._data.dataset import Dataset
+from sr._fitting.correlation import weigh_correlation
 from sr._fitting.groups import GroupFitter, Split
 from sr._fitting.losses import Weighing
 from sr._fitting.sample import SampleSet
 from sr._formula.model import Model
 from sr._laws.formula import Formula
+from sr._scoring.noise.within_groups import WithinGroups
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +22,8 @@ class Fitted:
 
     formula: Formula
     rows: SampleSet
+    #: On those rows, as they were measured.
+    inputs: np.ndarray
 
     @classmethod
     def of(cls, formula: Formula, weighing: Weighing, data: Dataset) -> Self:
@@ -29,7 +33,8 @@ class Fitted:
             own = formula.evaluate(rows.X, data.groups)[0]
             y = rows.y - formula.uncertainty.model.values(rows.X) + own
             rows = replace(rows, y=y, groups=data.groups)
-        return cls(formula, rows if rows.scales.all() else rows.take(rows.scales > 0))
+        counted = slice(None) if rows.scales.all() else rows.scales > 0
+        return cls(formula, rows.take(counted), data.X[counted])
 
     @property
     def model(self) -> Model:
@@ -47,6 +52,9 @@ class Fitted:
     @cached_property
     def fitter(self) -> GroupFitter:
         return GroupFitter.of(self.model, self.rows)
+
+    def weigh_correlation(self, split: Split) -> WithinGroups:
+        return weigh_correlation(self.model, split, self.rows, self.inputs)
 
     @cached_property
     def split(self) -> Split:

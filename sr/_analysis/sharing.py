@@ -8,22 +8,23 @@ import numpy as np
 from scipy.special import fdtrc
 
 from sr._analysis.fitted import Fitted
-from sr._fitting.group_drift import weigh_drift, whiten_fit
+from sr._fitting.correlation import whiten_fit
 from sr._fitting.groups import GroupFitter, Split
 
 _MOST_ROWS = 20_000  # beyond which the linearised fit is close enough
 _QUANTILES = [(step + 0.5) / 10 for step in range(10)]
 
 
-def weigh_sharing(fitted: Fitted, drifts: bool) -> tuple[float | None, ...]:
+def weigh_sharing(fitted: Fitted, is_correlated: bool) -> tuple[float | None, ...]:
     """Each constant's p-value, with the others shared or own as they are. None if it has none.
 
-    Under drift it is that of the fresh noise, averaged over the shares that the rows allow.
+    Under correlation it is that of the fresh noise, averaged over the strengths that may hold.
     """
     fitter, split = fitted.fitter, fitted.split
-    if drifts and (drift := weigh_drift(fitted.model, split, fitted.rows)).nats < math.inf:
-        counts = Counter(drift.find_quantiles(_QUANTILES))
-        tests = [[*_test_each(fitted, *whiten_fit(fitter, split, drift, each))] for each in counts]
+    if is_correlated and (noise := fitted.weigh_correlation(split)).nats < math.inf:
+        counts = Counter(noise.find_quantiles(_QUANTILES))
+        fits = (whiten_fit(fitted.model, split, fitted.rows, noise, each) for each in counts)
+        tests = [[*_test_each(fitted, *fit)] for fit in fits]
         values = np.average(tests, axis=0, weights=[*counts.values()]).tolist()
     else:
         values = _test_each(fitted, fitter, split)

@@ -20,9 +20,8 @@ from sr._formula.tree import Tree, columns
 from sr._scoring.constants import find_plain_widths, list_ranges
 from sr._scoring.evidence import Tangent
 from sr._scoring.noise.base import Correlated, Noise
-from sr._scoring.noise.drift import find_series_axis
-from sr._scoring.noise.group_drift import list_series
 from sr._scoring.noise.growing import Growing, find_floor, find_scales
+from sr._scoring.noise.kinship import Series, find_kinship, find_series_axis
 from sr._scoring.noise.last_digit import find_rounding
 from sr._scoring.score import list_noises, weigh_noises
 from sr._scoring.surprises import price_surprises
@@ -120,8 +119,8 @@ class Judge:
         rows = self.rows
         if rows.groups is None:
             return None if self.axis is None else rows.X[:, self.axis]
-        series = list_series(rows.X, rows.groups, np.ones(len(rows), dtype=bool))
-        return np.concatenate(series).argsort() if series else None
+        kinship = find_kinship(rows.X, rows.groups, np.ones(len(rows), dtype=bool))
+        return kinship.order.argsort() if isinstance(kinship, Series) else None
 
     @cached_property
     def rounding(self) -> np.ndarray | float:

@@ -13,7 +13,7 @@ from sr._data.sampling import root_mean_square, space_rows, typical_size
 from sr._errors import InputError
 from sr._fitting.sample import SampleSet
 from sr._scoring.noise import growing
-from sr._scoring.noise.group_drift import GroupDrift
+from sr._scoring.noise.within_groups import WithinGroups
 
 Measure = Callable[[np.ndarray], float]
 
@@ -33,7 +33,7 @@ class Weighing(NamedTuple):
     #: Whether a residual is as likely to be positive as negative.
     is_symmetric: bool = True
     #: Within the groups, if the errors allow for it.
-    drift: GroupDrift | None = None
+    correlation: WithinGroups | None = None
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ from sr._joint.stacking import read_equations, stack, stack_forms, unstack, weig
 from sr._laws.conclusion import Outcome, conclude
 from sr._laws.formula import Formula, Term
 from sr._laws.law import COMPLEX, Law
-from sr._search.finalists.forms import solve_form
+from sr._search.finalists.typed import solve_form
 from sr._search.problem import Problem
 from sr._settings import Settings, read_pairs
 from sr._tuning import TUNING

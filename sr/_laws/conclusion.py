@@ -21,6 +21,7 @@ from sr._scoring.noise.counts import Counts
 from sr._scoring.noise.drift import Drift
 from sr._scoring.noise.misfit import Replicates
 from sr._scoring.noise.wild import Wild
+from sr._scoring.noise.within_groups import WithinGroups
 from sr._scoring.prior import PRIOR
 from sr._scoring.verdict import Verdict, reach_verdict
 
@@ -56,7 +57,8 @@ def conclude(table: Dataset, outcome: Outcome, began: float) -> Law:
     wild = np.flatnonzero(weighing.sample.scales == 0)
     noise = find_noise(chosen.uncertainty.model, weighing, table, outcome.models_noise)
     verdict, notes = reach_verdict(noise, noise.fit.X, weighing.is_symmetric), outcome.notes
-    noise, are_errors_ours = weighing.drift or noise, outcome.models_noise or bool(weighing.drift)
+    noise = weighing.correlation or noise
+    are_errors_ours = outcome.models_noise or bool(weighing.correlation)
     warnings = (
         *find_cautions(chosen, table, weighing, verdict, outcome.stopped == "form fitted"),
         *_warn_of_residuals(noise, verdict, are_errors_ours),
@@ -135,7 +137,7 @@ def _compare_noises(formula: Formula, grouping: Grouping) -> Iterator[str]:
 def _warn_of_residuals(noise: Noise, verdict: Verdict, are_errors_ours: bool) -> Iterator[str]:
     is_widened = are_errors_ours and isinstance(noise, Correlated)
     errors = "The errors are widened for it." if is_widened else "Its errors are too small."
-    if isinstance(noise, Replicates):
+    if noise.name == Replicates.name:
         yield (
             "Replicates agree better with each other than with the formula. Either they share "
             f"some noise, or the formula is only an approximation. {errors}"
@@ -147,9 +149,9 @@ def _warn_of_residuals(noise: Noise, verdict: Verdict, are_errors_ours: bool) ->
         )
     elif verdict is Verdict.APPROXIMATION:
         yield f"The residuals show a pattern, so the formula is only an approximation. {errors}"
-    elif isinstance(noise, Drift):
+    elif isinstance(noise, Drift | WithinGroups):
         yield (
-            f"The noise may drift, with a correlation of about {noise.correlation:.2f} between "
+            f"The noise may drift, with a correlation of about {noise.strength:.2f} between "
             "neighbouring rows. The errors are widened for it; but a term may be missing."
         )
 
@@ -158,7 +160,7 @@ def _name_noise(noise: Noise, outcome: Outcome, table: Dataset) -> str:
     """Of the kinds that hold together, the one that matters most to a reader."""
     if outcome.loss:
         return Counts.name if outcome.loss in ("poisson", "binomial") else "by the loss"
-    if outcome.weighing.drift or (outcome.models_noise and noise.name != Noise.name):
+    if outcome.weighing.correlation or (outcome.models_noise and noise.name != Noise.name):
         return noise.name
     if not outcome.weighing.sample.scales.all():
         return Wild.name

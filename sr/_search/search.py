@@ -22,7 +22,7 @@ from sr._fitting.refitting import refit
 from sr._formula.symbolic import rewrite
 from sr._formula.tree import ONE, columns, rooted
 from sr._growing.regression import list_regressions
-from sr._scoring.noise.drift import find_series_axis
+from sr._scoring.noise.kinship import find_series_axis
 from sr._search.bare_search import BareSearch, find_bare_view
 from sr._search.checking import Answer
 from sr._search.consulting import Entry, consult

@@ -35,7 +35,7 @@ from sr._formula.symbolic import (
 )
 from sr._formula.template import Template
 from sr._formula.tree import Tree, columns, evaluate, substitute, variable, weights, with_weights
-from sr._scoring.noise.drift import find_series_axis
+from sr._scoring.noise.kinship import find_series_axis
 from sr._scoring.trees import measure
 from sr._tuning import TUNING
 
@@ -121,7 +121,8 @@ class View:
         """The judge of trees on some of the view's rows."""
         axis = self.columns.index(self.axis) if self.axis in self.columns else None
         axis = find_series_axis(rows.X) if len(self.columns) == 1 else axis
-        return Judge(rows, self.loss, self.scaling.target, axis=axis, conditions=rows.X)
+        conditions = rows.X if rows.groups is None else np.column_stack([rows.X, rows.groups])
+        return Judge(rows, self.loss, self.scaling.target, axis=axis, conditions=conditions)
 
     def charge(self, tree: Tree, constraint: Constraint) -> float:
         """The nats that the user's constraints add to a tree's score."""

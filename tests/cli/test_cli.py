@@ -15,7 +15,7 @@ from sr._errors import InputError
 from sr._files import atomic
 from sr._jit import announcing, compiled
 from sr._laws.store import load_laws
-from sr._search.finalists.forms import solve_form
+from sr._search.finalists.typed import solve_form
 from sr._search.track import Track
 
 PLANETS = ROOT / "data" / "planets.csv"

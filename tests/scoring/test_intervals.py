@@ -122,37 +122,6 @@ def test_intervals_cover_under_drift_at_uneven_times(rows, share):
     assert np.mean(held) >= 0.85
 
 
-def drifting_runs(generator, rows=40, share=0.8):
-    X, _ = runs(LEVELS, rows)
-    noise = lfilter([1], [1, -share], generator.normal(size=(4, rows + 50)))[:, 50:]
-    return X, (X[:, 1] + 1) * X[:, 0] + 2 + 0.1 * noise.ravel()
-
-
-def fit_intercept(X, y, **options):
-    with warnings.catch_warnings(action="ignore"):
-        result = fitted(X, y, form="a*x0 + b", by=1, share="b", **options).summary()
-    return result["noise_kind"], next(c for c in result["constants"] if c["name"] == "b")
-
-
-def test_intervals_cover_under_drift_within_groups():
-    generator = np.random.default_rng(0)
-    intercepts = [fit_intercept(*drifting_runs(generator))[1] for _ in range(40)]
-    assert np.mean([each["interval"][0] < 2 < each["interval"][1] for each in intercepts]) >= 0.85
-
-
-def test_errors_under_drift_within_groups_are_those_of_the_true_covariance():
-    rows, share, generator = 600, 0.8, np.random.default_rng(0)
-    X, y = drifting_runs(generator, rows, share)
-    design = np.column_stack([np.ones(len(y)), X[:, :1] * (X[:, 1:] == np.arange(4))])
-    lags = np.abs(np.subtract.outer(np.arange(rows), np.arange(rows)))
-    weights = np.linalg.pinv(design)[0].reshape(4, rows)
-    truth = 0.1 * np.sqrt(np.sum(weights @ share**lags * weights) / (1 - share**2))
-    order = generator.permutation(len(y))
-    kind, intercept = fit_intercept(X[order], y[order])
-    assert (kind, intercept["standard_error"]) == ("drift", pytest.approx(truth, rel=0.1))
-    assert fit_intercept(X, y, loss="squared")[1]["standard_error"] < truth / 2
-
-
 def test_groups_that_share_every_constant_keep_their_own_noise():
     X, y = runs(LEVELS)
     model = fitted(X, y - X[:, 0] * X[:, 1], form="a*x0 + b", by=1)

@@ -6,6 +6,7 @@ import sympy
 from scipy.stats import linregress
 from strategies import fitted
 
+from sr import SymbolicRegressor
 from sr._laws.cautions import find_poles
 
 X = np.linspace(1, 10, 40)
@@ -33,6 +34,46 @@ def test_a_form_is_least_squares_on_the_other_rows(weights):
     slope, known = summary["constants"][0], linregress(np.delete(X, 8), np.delete(y, 8))
     assert summary["outliers"] == [8]
     assert (slope["value"], slope["standard_error"]) == pytest.approx((known.slope, known.stderr))
+
+
+def decays(levels=0.03):
+    """Four short runs, each with its own height."""
+    rows = np.column_stack([np.tile(X[::4], 4), np.arange(4).repeat(10)])
+    truth = (rows[:, 1] + 2) * np.exp(-0.3 * rows[:, 0]) + 1
+    return rows, truth, truth + levels * NOISE / 0.05
+
+
+@pytest.mark.parametrize("options", [{"form": "a*exp(-k*x0) + b"}, {"max_evaluations": 40}])
+def test_a_wild_row_is_not_left_to_its_group_s_own_constants(options):
+    rows, truth, y = decays()
+    model = fitted(rows, spoil(y, {12: 3.0, 35: -0.6}), by=1, **options)
+    assert model.summary()["outliers"] == [12, 35]
+    np.testing.assert_allclose(model.predict(rows), truth, atol=0.08)
+
+
+def test_a_noisy_group_has_no_wild_rows_and_hides_none():
+    rows, _, y = decays(np.repeat([0.01, 0.01, 0.01, 0.2], 10))
+    for mishaps in ({}, {14: 0.8}):
+        summary = fitted(rows, spoil(y, mishaps), by=1, form="a*exp(-k*x0) + b").summary()
+        assert summary["outliers"] == list(mishaps)
+
+
+def test_a_template_is_filled_without_the_wild_row():
+    y = spoil(3 * np.log(X) + 2 + NOISE, {17: -2.0})
+    model = fitted(X, y, template="f(x0) + b", max_evaluations=60)
+    assert model.summary()["outliers"] == [17]
+    np.testing.assert_allclose(model.predict(X[:, None]), 3 * np.log(X) + 2, atol=0.08)
+
+
+def test_with_errors_in_the_input_the_fit_is_that_of_the_other_rows():
+    y, is_tame = spoil(2 * X + 1 + NOISE, {8: 5.0}), np.arange(40) != 8
+    whole, tame = (
+        SymbolicRegressor(form="a*x0 + b").fit(X[rows, None], y[rows], None, 0.01).summary()
+        for rows in (slice(None), is_tame)
+    )
+    assert whole["outliers"] == [8]
+    for key in ("value", "standard_error"):
+        assert whole["constants"][0][key] == pytest.approx(tame["constants"][0][key], rel=1e-3)
 
 
 @pytest.mark.parametrize("options", [{"form": "a*x0 + b"}, {"max_evaluations": 200}])

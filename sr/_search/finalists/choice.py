@@ -22,7 +22,7 @@ class Finalist(NamedTuple):
 
     def find_score(self, description: float, pattern: float) -> float:
         """That of a settled fit, with its tree's description. A pattern is explained only once."""
-        return self.cost + description + (pattern if self.weighing.drift else 0.0)
+        return self.cost + description + (pattern if self.weighing.correlation else 0.0)
 
 
 class Choice(NamedTuple):

@@ -133,8 +133,9 @@ class FinalFitter:
 
     def _settle(self, named: Named, rounded: Rounded, deadline: Deadline) -> Finalist | None:
         """Fit to the real problem. The cost is then that of the model as it is spelled."""
-        rounds = FEW_ROUNDS if rounded.cost < math.inf else FEW_ROUNDS // 2
-        if not (finalist := fit_all_rows(named.model, self._problem, deadline, rounds)):
+        contends = rounded.cost < math.inf
+        rounds = FEW_ROUNDS if contends else FEW_ROUNDS // 2
+        if not (finalist := fit_all_rows(named.model, self._problem, deadline, rounds, contends)):
             return None
         # A spelling may have more constants than the rounded tree, or fewer.
         more = len(named.model.constants) - len(self._writer.spell(rounded).model.constants)

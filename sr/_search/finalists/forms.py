@@ -1,7 +1,6 @@
-"""A formula that the user typed: only its parameters are fitted."""
+"""Fitting a form, typed or found, to a problem's rows under its loss and constraints."""
 
 import math
-import time
 from contextlib import suppress
 from dataclasses import replace
 
@@ -11,15 +10,14 @@ from sr._constraints.base import Candidate
 from sr._constraints.dimensions import find_constant_units
 from sr._constraints.shapes import Through
 from sr._data.dataset import Dataset
-from sr._data.outliers import find_far_rows, find_suspects
-from sr._data.sampling import root_mean_square, typical_size
+from sr._data.outliers import find_suspects
+from sr._data.sampling import root_mean_square
 from sr._errors import InputError
-from sr._fitting.covariance import Linearisation, find_far_row
+from sr._fitting.correlation import CorrelatedSettler, is_correlated
+from sr._fitting.covariance import Linearisation
 from sr._fitting.fitter import descend_model, fit_model
-from sr._fitting.group_drift import DriftSettler, may_drift
-from sr._fitting.judging import touch_model
 from sr._fitting.likelihoods import Binomial, Likelihood
-from sr._fitting.losses import Loss, Weighing
+from sr._fitting.losses import Loss
 from sr._fitting.sample import SampleSet
 from sr._fitting.settling import MOST_ROUNDS, settle
 from sr._formula.model import Model, Parameter
@@ -29,117 +27,31 @@ from sr._formula.symbolic import columns_read, constant_symbols
 from sr._formula.template import Template
 from sr._formula.tree import ONE, Edge, Tree, rooted, variable, vertex
 from sr._laws.assessment import find_noise, measure_errors, measure_settled_errors
-from sr._laws.conclusion import Outcome, conclude
 from sr._laws.formula import Formula
-from sr._laws.law import Law
-from sr._scoring.evidence import Tangent
-from sr._scoring.noise.base import Noise
-from sr._scoring.noise.wild import Wild
 from sr._search.finalists.choice import Finalist
 from sr._search.problem import Problem
 from sr._tuning import TUNING
-from sr._workers import Deadline, single_threaded
+from sr._workers import Deadline
 
 _MOST_REWEIGHINGS = 8
 _TEMPLATE_ROUNDS = 3  # of starts, as the search refits everything anyway
-_SHARE_FOR_STARTS = 0.8  # of the time limit
-_UNDEFINED = (
+UNDEFINED = (
     "The formula is undefined on some row for all the values tried, as is the logarithm of a "
     "negative number. Change it, or give starting values (--start)."
 )
 
 
-def solve_form(problem: Problem, form: Model) -> tuple[Law, Weighing]:
-    """Fit a typed formula to all rows, which are then weighed so."""
-    settings, began = problem.settings, time.monotonic()
-    generator = np.random.default_rng(settings.seed)
-    deadline = Deadline(_SHARE_FOR_STARTS * (settings.time_limit or math.inf))
-    with single_threaded():
-        some = problem.draw_searched_rows(generator)
-        # The noise can be told only around a fit, so the first is by plain least squares.
-        is_open = problem.loss.adapts and not problem.loss.is_robust
-        model = fit_form(form, some, Loss() if is_open else problem.loss, generator, deadline)
-        finalist = fit_all_rows(model, problem, Deadline(settings.time_limit or math.inf))
-        if finalist is None:
-            raise InputError(_UNDEFINED)
-        if problem.chooses_noise:
-            finalist = _fit_tame_rows(problem, finalist, generator, deadline) or finalist
-        formula, _, weighing = finalist
-        if not problem.constraint.holds(to_candidate(formula)):
-            raise InputError(
-                "The fitted form breaks a constraint, or its units do not agree. Change the form, "
-                "bound its parameters, or leave the constraint out."
-            )
-        formula = add_units(formula, problem)
-        outcome = Outcome(
-            (formula,),
-            0,
-            weighing,
-            "form fitted",
-            1,
-            notes=problem.notes,
-            loss=problem.loss.name,
-            models_noise=problem.models_noise,
-            counts_copies_once=problem.loss.adapts,
-        )
-        return conclude(problem.data, outcome, began), weighing
-
-
-def _fit_tame_rows(
-    problem: Problem, plain: Finalist, generator: np.random.Generator, deadline: Deadline
-) -> Finalist | None:
-    """The fit without the wild rows, if it is likelier that there are some."""
-    data, robust = problem.data, replace(problem, loss=problem.loss.allow_mishaps())
-    if problem.is_plain:
-        model = _start_tame_fit(problem, plain.formula.uncertainty.model, generator, deadline)
-    else:
-        model = plain.formula.uncertainty.model if _has_far_rows(problem, plain) else None
-    if not (tame := model and fit_all_rows(model, robust, deadline)):
-        return None
-    values, scales = tame.formula.evaluate(data.X, data.groups)[0], tame.weighing.sample.scales
-    wild = Wild(Tangent.flat(data.X, data.y, values, scales), _price_rows(tame, problem))
-    return tame if wild.nats < _price_rows(plain, problem) else None
-
-
-def _has_far_rows(problem: Problem, plain: Finalist) -> bool:
-    """Whether any row is suspect. Its group's own constants or noise may have followed it."""
-    data = problem.data
-    misses = data.y - plain.formula.evaluate(data.X, data.groups)[0]
-    scales = problem.loss.weigh_rows(data, data.y - misses).sample.scales
-    return any(find_far_rows(misses * each, 0).any() for each in (1.0, scales))
-
-
-def _start_tame_fit(
-    problem: Problem, model: Model, generator: np.random.Generator, deadline: Deadline
-) -> Model | None:
-    """A plain problem's model as it fits without the wild rows. None if no row is suspect."""
-    data, robust = problem.data, problem.loss.allow_mishaps()
-    some = problem.draw_searched_rows(generator)
-    values, slopes = model.values_and_slopes(some.X)
-    rows = problem.loss.weigh_rows(some, values).sample
-    # A form cannot bend to a far row as a search would, so it follows that row less.
-    if (far := find_far_row(slopes, rows.scales, 0.5)) is not None:
-        is_near = np.arange(len(rows)) != far
-        model, some = descend_model(model, rows.take(is_near)), some.take(is_near)
-    if robust.weigh_rows(data, model.values(data.X), len(model.constants)).sample.scales.all():
-        return None
-    return fit_form(model, some, robust, generator, deadline)
-
-
-def _price_rows(finalist: Finalist, problem: Problem) -> float:
-    """The nats of the rows that count, under independent noise."""
-    rows = finalist.weighing.sample
-    if problem.is_plain:
-        return Noise(touch_model(finalist.formula.uncertainty.model, rows)).nats
-    # A settled fit's nats are in units of the target, and leave out half a nat a row.
-    unit = typical_size(problem.data.y) or 1.0
-    return finalist.cost + int(np.count_nonzero(rows.scales)) * (math.log(unit) + 0.5)
-
-
 def fit_all_rows(
-    model: Model, problem: Problem, deadline: Deadline, rounds: int = MOST_ROUNDS
+    model: Model,
+    problem: Problem,
+    deadline: Deadline,
+    rounds: int = MOST_ROUNDS,
+    contends: bool = True,
 ) -> Finalist | None:
-    """Fit a model to the whole problem, from constants that are close, and measure its errors."""
+    """Fit a model to the whole problem, from constants that are close, and measure its errors.
+
+    Unless it `contends` for the choice, its residuals are no noise, and count as independent.
+    """
     data, loss = problem.data, problem.loss
     if not problem.is_plain:
         if not (settled := settle(model, data, loss, deadline, rounds)):
@@ -154,10 +66,10 @@ def fit_all_rows(
             start, plain = model.with_constants(settled.split.typical), replace(loss, smoothing=0.0)
             if (free := settle(start, data, plain, deadline, rounds)) and not free.is_open.any():
                 settled = free
-        if problem.chooses_noise and may_drift(model, settled, data):
+        if contends and problem.chooses_noise and is_correlated(model, settled, data):
             starts = settled.split.constants
-            settled = settle(model, data, loss, deadline, rounds, starts, DriftSettler) or settled
-            nats = settled.nats
+            if again := settle(model, data, loss, deadline, rounds, starts, CorrelatedSettler):
+                settled, nats = again, again.nats
         formula = measure_settled_errors(model, settled, data, loss)
         return Finalist(formula, nats, settled.weighing)
     for _ in range(_MOST_REWEIGHINGS):
@@ -224,7 +136,7 @@ def fit_form(
         scales[find_suspects(data.X[:, columns_read(form.form) or [0]], data.y)] = 0.0
     model = fit_model(form, SampleSet(data.X, y, scales), generator, deadline, rounds)
     if model is None:
-        raise InputError(_UNDEFINED)
+        raise InputError(UNDEFINED)
     for _ in range(
         _MOST_REWEIGHINGS if is_squares and data.groups is None and rounds == math.inf else 0
     ):
@@ -279,5 +191,5 @@ def start_template(
             error = root_mean_square(fitted.values(some.X) - some.y) * (1.2 if is_linear else 1)
             found.append((error, template.bundle(parts, fitted.constants[: len(model.constants)])))
     if not found:
-        raise InputError(_UNDEFINED)
+        raise InputError(UNDEFINED)
     return min(found, key=lambda pair: pair[0])[1]

@@ -5,8 +5,8 @@ from sr._analysis.comparison import compare
 from sr._errors import InputError
 from sr._fitting.losses import Weighing
 from sr._laws.law import Law
-from sr._search.finalists.forms import solve_form
 from sr._search.finalists.given_model import solve_named
+from sr._search.finalists.typed import solve_form
 from sr._search.problem import Given, Problem
 from sr._workers import single_threaded
 

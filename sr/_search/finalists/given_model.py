@@ -18,8 +18,8 @@ from sr._handbook.named import NamedModel, Summand, list_baselines
 from sr._handbook.records import Record
 from sr._laws.law import Law
 from sr._search.consulting import Entry, Frame
-from sr._search.finalists.forms import solve_form
 from sr._search.finalists.naming import write_named_model
+from sr._search.finalists.typed import solve_form
 from sr._search.problem import Problem
 from sr._tuning import TUNING
 from sr._workers import single_threaded
