@@ -85,7 +85,8 @@ def _describe_fit(law: "Law") -> Iterator[str]:
     elif law.noise == "relative" and chosen.r2 < 1:
         yield "The noise is taken to grow with the prediction, so small values weigh more"
     if law.outliers:
-        listed = ", ".join(map(str, law.outliers[:_LISTED_OUTLIERS]))
+        places = [f"{line} ({group})" for line, group in zip(law.outliers, law.outlier_groups)]
+        listed = ", ".join(map(str, (places or law.outliers)[:_LISTED_OUTLIERS]))
         more = " and more, which --json lists" * (len(law.outliers) > _LISTED_OUTLIERS)
         yield f"Set aside as outliers ({len(law.outliers)}): line {listed}{more}"
     for number, rival in enumerate(law.rivals, len(law.front)):

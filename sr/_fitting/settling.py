@@ -284,6 +284,12 @@ def settle(
     return even if even and even.nats < settled.nats + PRIOR.uneven else settled
 
 
+def to_table_units(nats: float, weighing: Weighing, y: np.ndarray) -> float:
+    """A settled fit's nats are in units of the target's size, and leave out half a nat a row."""
+    rows = int(np.count_nonzero(weighing.sample.scales))
+    return nats + rows * (math.log(typical_size(y) or 1.0) + 0.5)
+
+
 def _find_own_variances(
     residuals: np.ndarray,
     values: np.ndarray,

@@ -47,7 +47,8 @@ class Blocks(NamedTuple):
         settings.refuse(_FOR_ONE_FORMULA, "equations that are fitted together")
         kept = {name: getattr(settings, name) for name in ("seed", "derive", "handbook")}
         data = replace(self.data, sigma=self._guess_noise())
-        return pose(data, Settings(settings.time_limit, form="1", **kept))
+        loss = "auto" if self.loss == "auto" else "squared"
+        return pose(data, Settings(settings.time_limit, form="1", loss=loss, **kept))
 
     def fit(self, fit: Callable[[Dataset, Law | None], Result], problem: Problem) -> Result:
         """Fit the table with error bars, from the last law, until those bars are its noise.
@@ -57,7 +58,7 @@ class Blocks(NamedTuple):
         sigma, law = self._guess_noise(), None
         for _ in range(_ROUNDS):
             law, weighing = fit(replace(self.data, sigma=sigma), law)
-            before, sigma = sigma, self._find_noise(law)
+            before, sigma = sigma, self._find_noise(law, weighing.sample.scales > 0)
             if np.ptp(np.log(sigma / before)) < 0.02:
                 break
         assert law is not None
@@ -73,10 +74,10 @@ class Blocks(NamedTuple):
         sizes = np.sqrt(np.bincount(self.indices, np.square(self.data.y)) / counts)
         return np.asarray(np.where(sizes > 0, sizes, sizes.max() or 1.0)[self.indices])
 
-    def _find_noise(self, law: Law) -> np.ndarray:
+    def _find_noise(self, law: Law, counts: np.ndarray) -> np.ndarray:
         data, own = self.data, law.chosen.uncertainty
         values = law.chosen.evaluate(data.X, data.groups)[0] * self.units
-        misses, shapes = data.y * self.units - values, np.ones(len(values))
+        misses, shapes = (data.y * self.units - values) * counts, np.ones(len(values))
         sizes = np.tile(np.hypot(*values.reshape(2, -1)), 2) if self.is_complex else values
         loss = _LOSSES[self.loss] if data.sigma is None else ErrorBarLoss()
         for rows in (np.flatnonzero(self.indices == each) for each in np.unique(self.indices)):
@@ -86,7 +87,7 @@ class Blocks(NamedTuple):
         if self.loss == "squared" and data.sigma is not None:
             return data.sigma
         pooled = Noise(Tangent.flat(data.X, values + misses, values, 1 / shapes))
-        freedoms = np.bincount(self.indices) * max(own.freedom, 1) / len(misses)
+        freedoms = np.bincount(self.indices, counts) * max(own.freedom, 1) / counts.sum()
         noise = ByGroup(pooled, self.indices, freedoms)
         is_own = noise.nats < pooled.nats and self.loss != "squared"
         return np.asarray(shapes * (noise.levels[self.indices] if is_own else 1.0) / self.units)

@@ -54,6 +54,8 @@ def solve_together(datasets: Sequence[Dataset], settings: Settings) -> list[Law]
     place = [each.name for each in entrants].index(law.chosen.name)
     sigmas = blocks.units / fits[place][1].sample.scales
     sigmas = np.split(sigmas, np.cumsum([len(data.y) for data in datasets]))
+    if first.whole:  # a row is wild if either part is
+        sigmas[0][np.isinf(sigmas[1])] = np.inf
     models = {each.name: each.models for each in entrants}
 
     def conclude_target(index: int, parts: Sequence[Dataset]) -> Law:

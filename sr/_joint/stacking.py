@@ -79,7 +79,7 @@ def unstack(
 ) -> Formula:
     """The formula of a target or of its two parts, with only the constants of its form.
 
-    The rows' noise is in proportion to `sigma`.
+    The rows' noise is in proportion to `sigma`, which is infinite on wild rows.
     """
     kept = sorted(int(s.name[1:]) for s in form.free_symbols if s.name[0] == "c")
     symbols = constant_symbols(len(formula.uncertainty.errors))
@@ -105,21 +105,17 @@ def unstack(
         by_group=tuple(kept.index(index) for index in formula.by_group if index in kept),
         sharing=tuple(formula.sharing[index] for index in kept if formula.sharing),
     )  # fmt: skip
-    return _measure(formula, parts, sigma)
+    counts = sigma < math.inf
+    return _measure(formula, [part.take(counts) for part in parts], sigma[counts])
 
 
 def weigh_around(formula: Formula, data: Dataset, sigma: np.ndarray) -> Weighing:
     """The rows with every group's residuals around the typical model."""
     misses = data.y - formula.evaluate(data.X, data.groups)[0]
     rows = SampleSet(data.X, formula.uncertainty.model.values(data.X) + misses, 1 / sigma)
-    kind = (
-        "given"
-        if data.sigma is not None
-        else "relative"
-        if np.ptp(sigma) > 1e-9 * sigma[0]
-        else "absolute"
-    )
-    return Weighing(rows, kind, (root_mean_square(sigma), 0.0))
+    tame = sigma[sigma < math.inf]
+    kind = "relative" if np.ptp(tame) > 1e-9 * tame[0] else "absolute"
+    return Weighing(rows, kind if data.sigma is None else "given", (root_mean_square(tame), 0.0))
 
 
 def _measure(formula: Formula, parts: Sequence[Dataset], sigma: np.ndarray) -> Formula:

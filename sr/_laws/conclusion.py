@@ -100,7 +100,14 @@ def conclude(table: Dataset, outcome: Outcome, began: float) -> Law:
         noise_kind=_name_noise(noise, outcome, table),
         verdict=verdict.value,
         models=outcome.models,
+        outlier_groups=_name_groups(table, wild),
     )
+
+
+def _name_groups(table: Dataset, rows: np.ndarray) -> tuple[str, ...]:
+    if table.grouping is None or table.groups is None:
+        return ()
+    return tuple(table.grouping.labels[group] for group in table.groups[rows])
 
 
 def _count_once(outcome: Outcome, copies: float) -> Outcome:

@@ -105,6 +105,8 @@ class Law(NamedTuple):
     confusion: tuple[tuple[float, ...], ...] = ()
     #: COMPLEX if the target is, or IMPLICIT if the formulas are zero on the rows; or else empty.
     kind: str = ""
+    #: The label of each outlier's group, as lines recur in several files.
+    outlier_groups: tuple[str, ...] = ()
 
     @property
     def column(self) -> str:

@@ -153,7 +153,7 @@ def _law(entry: dict[str, Any], version: int) -> Law:
         str(entry.get("verdict", "")), models,
         _read_comparison(entry.get("comparison", [])),
         tuple(tuple(map(float, row)) for row in entry.get("confusion", ())),
-        str(entry.get("kind", "")),
+        str(entry.get("kind", "")), tuple(map(str, entry.get("outlier_groups", ()))),
     )  # fmt: skip
 
 

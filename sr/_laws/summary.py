@@ -43,6 +43,7 @@ def summarise(law: Law) -> dict[str, Any]:
         "verdict": law.verdict or None,
         "reduced_chi_square": law.reduced_chi_square,
         "outliers": list(law.outliers),
+        "outlier_groups": list(law.outlier_groups),
         "notes": list(law.notes),
         "warnings": list(law.warnings),
         "seconds": round(law.seconds, 3),

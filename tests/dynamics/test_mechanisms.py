@@ -53,6 +53,15 @@ def test_constants_and_errors_are_those_of_the_closed_form():
     np.testing.assert_allclose(errors, np.sqrt(covariance.diagonal()), rtol=1e-3)
 
 
+def test_a_wild_value_counts_as_a_missing_one():
+    spoilt, gapped = chain(0), chain(0)
+    spoilt.loc[6, "B"], gapped.loc[6, "B"] = 2.0, np.nan
+    ours, truth = (system(T, each, form="A -> B -> C") for each in (spoilt, gapped))
+    for key in ("value", "standard_error"):
+        assert constants(ours)["k2"][key] == pytest.approx(constants(truth)["k2"][key], rel=0.02)
+    assert f"Set aside as wild: B at t = {T[6]:g}." in str(ours.summary())
+
+
 @pytest.mark.slow
 def test_the_intervals_of_rates_hold_with_a_species_that_is_known_only_at_the_start():
     held = []

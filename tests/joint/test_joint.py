@@ -55,6 +55,16 @@ def test_plain_least_squares_over_both_targets_is_scipys():
     assert [list(constants(model, target)) for target in (0, 1)] == [["a", "k"], ["k", "b"]]
 
 
+def test_a_wild_row_counts_in_no_figure_unless_the_loss_is_named():
+    Y = decay_and_product(0)
+    Y[7, 0] += 1.5
+    model = fitted(T, Y, form=BOTH, start=START)
+    assert [model.summary(target)["outliers"] for target in (0, 1)] == [[7], []]
+    assert model.summary(0)["rmse"] == pytest.approx(0.02, rel=0.3)
+    np.testing.assert_allclose(model.predict([[4.0]], return_std=True)[1], [[0.02, 60]], rtol=0.3)
+    assert not fitted(T, Y / [1, 5000], form=BOTH, loss="squared").summary(0)["outliers"]
+
+
 def test_each_target_has_its_own_noise():
     models = [fitted(T, decay_and_product(seed), form=BOTH, start=START) for seed in range(40)]
     rates = [constants(model, 1)["k"] for model in models]

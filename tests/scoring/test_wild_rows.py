@@ -48,6 +48,7 @@ def test_a_wild_row_is_not_left_to_its_group_s_own_constants(options):
     rows, truth, y = decays()
     model = fitted(rows, spoil(y, {12: 3.0, 35: -0.6}), by=1, **options)
     assert model.summary()["outliers"] == [12, 35]
+    assert model.summary()["outlier_groups"] == ["1", "3"]
     np.testing.assert_allclose(model.predict(rows), truth, atol=0.08)
 
 

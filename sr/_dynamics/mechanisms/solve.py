@@ -22,7 +22,8 @@ from sr._dynamics.mechanisms.starts import find_starts
 from sr._dynamics.series import Series, check_series
 from sr._dynamics.system import Dynamics, Frame
 from sr._errors import InputError
-from sr._fitting.settling import settle
+from sr._fitting.losses import Loss
+from sr._fitting.settling import Settled, settle, to_table_units
 from sr._formula.model import Model
 from sr._formula.spelling import complexity
 from sr._formula.symbolic import column_symbols, constant_symbols
@@ -30,6 +31,8 @@ from sr._joint.noise import Blocks, Result
 from sr._laws.assessment import measure_groups, measure_settled_errors
 from sr._laws.formula import Formula
 from sr._laws.law import Law
+from sr._scoring.evidence import Tangent
+from sr._scoring.noise.wild import Wild
 from sr._scoring.verdict import judge_trajectory
 from sr._search.problem import Problem
 from sr._settings import Settings, read_pairs
@@ -92,6 +95,8 @@ def _fit(flow: Flow, model: Model, blocks: Blocks, problem: Problem, settings: S
                 f"{flow.mechanism.text[:80]!r} could not be integrated for any constants that were "
                 "tried. Check its signs, or give starting values (--start)."
             )
+        if problem.chooses_noise:
+            settled = _fit_tame_rows(model, data, problem.loss, settled) or settled
         formula = measure_settled_errors(model, settled, data, problem.loss)
         misses = (data.y - settled.split.values) * settled.weighing.sample.scales
         alike = misses[1:] @ misses[:-1] / (misses @ misses + 1e-300)
@@ -116,6 +121,18 @@ def _fit(flow: Flow, model: Model, blocks: Blocks, problem: Problem, settings: S
         units=units[1], form=units[2], seconds=end.left / 2, tests_sharing=False
     )
     return blocks.fit(fit, replace(problem, wishes=wishes))
+
+
+def _fit_tame_rows(model: Model, data: Dataset, loss: Loss, plain: Settled) -> Settled | None:
+    """The fit without the wild values, if it is likelier that there are some."""
+    robust = loss.allow_mishaps()
+    if robust.weigh_rows(data, plain.split.values).sample.scales.all():
+        return None
+    if not (tame := settle(model, data, robust, Deadline(0), _ROUNDS, plain.split.constants)):
+        return None
+    fit = Tangent.flat(data.X, data.y, tame.split.values, tame.weighing.sample.scales)
+    without, whole = (to_table_units(each.nats, each.weighing, data.y) for each in (tame, plain))
+    return tame if Wild(fit, without).nats < whole else None
 
 
 def _find_units(
@@ -148,6 +165,7 @@ def _find_units(
 def _conclude(law: Law, flow: Flow, data: Dataset, scales: np.ndarray, given: Series) -> Dynamics:
     """A law for each state. Each has all the constants, and the first the notes."""
     _, series, states, sides, _ = mechanism = flow.mechanism
+    wild, data, scales = data.take(scales == 0), data.take(scales > 0), scales[scales > 0]
     chosen, measured = law.chosen, data.X[:, 2].astype(int)
     values = law.predict(data.X, None, data.groups)
     fits = measure_groups(measured, data.y, values, len(states))
@@ -166,7 +184,11 @@ def _conclude(law: Law, flow: Flow, data: Dataset, scales: np.ndarray, given: Se
         for name, side, fit in zip(short, sides, fits)
     ]
     hidden = tuple(name for state, name in enumerate(states) if state not in measured)
-    notes = [*law.notes, *_describe_columns(mechanism, hidden, given)]
+    notes = [
+        *law.notes,
+        *_name_values(mechanism, wild),
+        *_describe_columns(mechanism, hidden, given),
+    ]
     warnings = [*law.warnings, *_warn_of_trades(chosen)]
     laws = [each._replace(notes=(), warnings=()) for each in laws]
     for state in np.unique(measured):
@@ -193,6 +215,14 @@ def _take_side(formula: Formula, side: Model, rmse: float, r2: float, _: int) ->
         expression=whole.model.expression(), complexity=complexity(side.form), rmse=rmse, r2=r2,
         digits=min(formula.digits, 7), uncertainty=whole, groups=tuple(groups),
     )  # fmt: skip
+
+
+def _name_values(mechanism: Mechanism, wild: Dataset) -> Iterator[str]:
+    series = mechanism.series
+    for when, run, state in wild.X.tolist():
+        where = f" of run {series.runs[int(run)].label}" * (len(series.runs) > 1)
+        name = mechanism.states[int(state)]
+        yield f"Set aside as wild: {name} at {series.time} = {when:g}{where}."
 
 
 def _describe_columns(mechanism: Mechanism, hidden: Sequence[str], given: Series) -> Iterator[str]:

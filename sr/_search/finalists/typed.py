@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from sr._data.outliers import find_far_rows
-from sr._data.sampling import typical_size
 from sr._errors import InputError
 from sr._fitting.covariance import find_far_row
 from sr._fitting.fitter import descend_model
 from sr._fitting.judging import touch_model
 from sr._fitting.losses import Loss, Weighing
+from sr._fitting.settling import to_table_units
 from sr._formula.model import Model
 from sr._laws.conclusion import Outcome, conclude
 from sr._laws.law import Law
@@ -109,6 +109,4 @@ def _price_rows(finalist: Finalist, problem: Problem) -> float:
     rows = finalist.weighing.sample
     if problem.is_plain:
         return Noise(touch_model(finalist.formula.uncertainty.model, rows)).nats
-    # A settled fit's nats are in units of the target, and leave out half a nat a row.
-    unit = typical_size(problem.data.y) or 1.0
-    return finalist.cost + int(np.count_nonzero(rows.scales)) * (math.log(unit) + 0.5)
+    return to_table_units(finalist.cost, finalist.weighing, problem.data.y)
