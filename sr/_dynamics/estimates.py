@@ -39,6 +39,10 @@ class Estimates:
         self.is_sparse = any(curve.is_sparse for run in self._curves for curve in run)
         self.is_short = max(len(np.unique(run.t)) for run in series.runs) < _SHORT
 
+    def of(self, series: Series) -> "Estimates":
+        """The same kind, of other measurements."""
+        return Estimates(series, self.order, self._uses_time)
+
     def at(self, run: int, t: np.ndarray) -> np.ndarray:
         """All columns of one run at some times."""
         splines = [curve.spline for curve in self._curves[run]]

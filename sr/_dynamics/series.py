@@ -55,6 +55,24 @@ class Series(NamedTuple):
         runs = tuple(Trajectory(label, t, values[:, kept]) for label, t, values in self.runs)
         return self._replace(states=states, inputs=tuple(inputs), runs=runs)
 
+    def blank(self, values: Sequence[tuple[int, int]]) -> "Series":
+        """As if some values had not been measured, each given by its row of all runs and state."""
+        table = np.vstack([run.values for run in self.runs])
+        table[tuple(zip(*values))] = np.nan
+        tables = np.split(table, np.cumsum([len(run.t) for run in self.runs]))
+        return self._replace(
+            runs=tuple(r._replace(values=own) for r, own in zip(self.runs, tables))
+        )
+
+    def count_fewest_values(self) -> int:
+        """The times at which a state is measured in a run, at least."""
+        seen = (t[np.isfinite(x)] for _, t, own in self.runs for x in own.T[: len(self.states)])
+        return min(len(np.unique(t)) for t in seen)
+
+    def name_wild_value(self, state: str, run: int, time: float) -> str:
+        where = f" of run {self.runs[run].label}" * (len(self.runs) > 1)
+        return f"Set aside as wild: {state} at {self.time} = {time:g}{where}."
+
     def list_held(self) -> tuple[str, ...]:
         """The inputs that are switched in steps, and so keep their value from a row to the next."""
         return tuple(

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sr._data.outliers import find_far_rows, find_lone_rows
 from sr._data.sampling import root_mean_square, space_rows
 from sr._dynamics.estimates import Estimates
 from sr._dynamics.integration import compile_system, integrate
@@ -159,6 +160,20 @@ class Shooter:
         rows = self._seen[1] == state
         y, values, scales = self.sample.y[rows], shot.split.values[rows], self.sample.scales[rows]
         return judge_trajectory(y, values, scales, constants, _EXACT if self.is_clean else 0.0)
+
+    def find_lone_values(self, shot: Shot) -> list[tuple[int, int]]:
+        """The row and the state of each value that a fit misses far more than all its others."""
+        misses, (rows, states) = (
+            (self.sample.y - shot.split.values) * self.sample.scales,
+            self._seen,
+        )
+        is_lone = np.zeros(len(misses), dtype=bool)
+        for state, size in enumerate(self._sizes):
+            own = states == state
+            is_far = find_far_rows(misses[own], len(self.stretches) + len(shot.constants))
+            is_far &= np.abs(misses[own]) > _DRIFT * size  # less may be the integration's error
+            is_lone[own] = find_lone_rows(misses[own], is_far)
+        return list(zip(rows[is_lone].tolist(), states[is_lone].tolist()))
 
     def _start(self, fitter: GroupFitter, constants: np.ndarray, starts: np.ndarray) -> Split:
         table = np.hstack([np.tile(constants, (len(starts), 1)), starts])

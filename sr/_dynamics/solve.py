@@ -30,6 +30,7 @@ from sr._dynamics.selection import Selection, System
 from sr._dynamics.series import Series, Trajectory, check_series
 from sr._dynamics.shooting import Shooter
 from sr._dynamics.system import Dynamics, Frame
+from sr._dynamics.wild_values import set_wild_values_aside
 from sr._errors import InputError
 from sr._formula.tree import evaluate, rooted, variable
 from sr._laws.formula import Formula
@@ -105,10 +106,16 @@ def solve_system(posed: Posed, settings: Settings, observer: Observer = NOBODY) 
         # Over a short stretch even a poor system stays near the data, and can be mended.
         rough = Selection(Shooter(estimates, 0), keeps, roughly, fits)
         rough.run(candidates)
-        selection = Selection(Shooter(estimates), keeps, chosen, fits)
-        selection.take_over(rough)
+
+        def select(shooter: Shooter) -> Selection:
+            (selection := Selection(shooter, keeps, chosen, fits)).take_over(rough)
+            return selection
+
+        selection, notes = select(Shooter(estimates)), list[str]()
+        if problems[0].chooses_noise and selection.list_cheapest():
+            selection, estimates, notes = set_wild_values_aside(selection, estimates, select)
         selection.run(candidates)
-        return _conclude(selection, problems, estimates, end, evaluations, began)
+        return _conclude(selection, problems, estimates, end, evaluations, began, notes)
 
 
 def _pose_equation(estimates: Estimates, state: int, settings: Settings) -> Problem:
@@ -143,6 +150,7 @@ def _conclude(
     end: Deadline,
     evaluations: int,
     began: float,
+    notes: list[str],
 ) -> Dynamics:
     """Finish the best system that shorter steps bear out, and its rivals."""
     found: list[tuple[System, Finished, list[Formula]]] = []
@@ -184,7 +192,7 @@ def _conclude(
         constants = len(formula.uncertainty.errors)
         verdict = finished.shooter.reach_verdict(finished.shot, state, constants)
         laws.append(law._replace(verdict=verdict.value))
-    notes = [note for problem in problems[:1] for note in problem.notes]
+    notes = [*problems[0].notes, *notes]
     notes += [
         f"{name} is switched in steps, so it is held from row to row." for name in estimates.held
     ]

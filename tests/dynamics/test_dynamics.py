@@ -241,3 +241,12 @@ def test_rows_at_one_time_are_replicates():
 def test_a_start_without_a_rate_gives_no_values():
     model = ode(max_evaluations=100).fit(T, (3 - 0.2 * T) ** 2)
     assert np.isnan(model.simulate([-1], T)[1:]).all()
+
+
+@pytest.mark.parametrize(("noise", "tolerance"), [(0.0, 1e-4), (0.03, 0.02)])
+def test_a_wild_value_is_named_and_moves_no_constant(noise, tolerance):
+    X = run(lambda _, y: [y[1], -2 * y[0] - 0.2 * y[1]], [1, 0], noise=noise)
+    X[37, 0] += 8
+    model = ode().fit(T, X)
+    assert f"Set aside as wild: x0 at t = {T[37]:g}." in str(model.summary())
+    assert terms_of(model.sympy()[1]) == pytest.approx({x0: -2, x1: -0.2}, abs=tolerance)

@@ -186,7 +186,7 @@ def _conclude(law: Law, flow: Flow, data: Dataset, scales: np.ndarray, given: Se
     hidden = tuple(name for state, name in enumerate(states) if state not in measured)
     notes = [
         *law.notes,
-        *_name_values(mechanism, wild),
+        *(series.name_wild_value(states[int(s)], int(run), t) for t, run, s in wild.X.tolist()),
         *_describe_columns(mechanism, hidden, given),
     ]
     warnings = [*law.warnings, *_warn_of_trades(chosen)]
@@ -215,14 +215,6 @@ def _take_side(formula: Formula, side: Model, rmse: float, r2: float, _: int) ->
         expression=whole.model.expression(), complexity=complexity(side.form), rmse=rmse, r2=r2,
         digits=min(formula.digits, 7), uncertainty=whole, groups=tuple(groups),
     )  # fmt: skip
-
-
-def _name_values(mechanism: Mechanism, wild: Dataset) -> Iterator[str]:
-    series = mechanism.series
-    for when, run, state in wild.X.tolist():
-        where = f" of run {series.runs[int(run)].label}" * (len(series.runs) > 1)
-        name = mechanism.states[int(state)]
-        yield f"Set aside as wild: {name} at {series.time} = {when:g}{where}."
 
 
 def _describe_columns(mechanism: Mechanism, hidden: Sequence[str], given: Series) -> Iterator[str]:
