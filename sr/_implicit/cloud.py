@@ -34,7 +34,7 @@ class Cloud:
     """Each column's noise is in proportion to its spread, or else to each of its values."""
 
     def __init__(self, data: Dataset, is_relative: bool, generator: np.random.Generator) -> None:
-        self.count, self._spreads, self._is_relative = len(data.X), data.X.std(axis=0), is_relative
+        self.count, self._spreads, self.is_relative = len(data.X), data.X.std(axis=0), is_relative
         self.groups = np.zeros(self.count, dtype=int) if data.groups is None else data.groups
         self.groups = np.unique(self.groups, return_inverse=True)[1]
         order, sizes = np.argsort(self.groups, kind="stable"), np.bincount(self.groups)
@@ -45,7 +45,7 @@ class Cloud:
         self._noises = self.find_noises(self.X)
 
     def find_noises(self, X: np.ndarray) -> np.ndarray:
-        return np.abs(X) + 0.01 * self._spreads if self._is_relative else self._spreads + 0 * X
+        return np.abs(X) + 0.01 * self._spreads if self.is_relative else self._spreads + 0 * X
 
     def lay(self, model: Model, rows: slice = slice(None)) -> Field:
         values, slopes = model.values_and_slopes(self.X[rows], "x")

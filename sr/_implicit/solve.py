@@ -25,10 +25,12 @@ from sr._formula.symbolic import column_symbols, columns_read, constant_symbols,
 from sr._implicit.cloud import Cloud
 from sr._implicit.sums import Sums
 from sr._laws.assessment import measure_settled_errors
+from sr._laws.conclusion import name_outliers
 from sr._laws.formula import Formula
 from sr._laws.law import IMPLICIT, NONE_FOUND, Law
 from sr._laws.printing import list_constants_in_order
 from sr._laws.uncertainty import Uncertainty
+from sr._scoring.prior import PRIOR
 from sr._scoring.round_numbers import round_to_fraction
 from sr._scoring.trees import price_law
 from sr._scoring.verdict import Verdict, is_patternless
@@ -90,12 +92,12 @@ def solve_implicit(data: Dataset, settings: Settings, observer: Observer = NOBOD
         Deadline(0.85 * limit, observer.stop),
     )
     with single_threaded():
-        clouds = [Cloud(some, is_relative, generator) for is_relative in (False, True)]
-        found = [
-            _fit(expression, cloud)
-            for cloud in clouds
-            for expression in Sums(cloud).list_likeliest(_SUMS, Deadline(limit / 6))
-        ]
+        sums, found = _fit_sums(some, generator, limit / 6)
+        if tame := _find_tame_rows(some, sums, min(map(_nats, found), default=0.0)):
+            some, surface = tame
+            sums, found = _fit_sums(some, generator, limit / 12)
+            found.append(surface)
+    clouds = [each.cloud for each in sums]
     best, evaluations = min(found, key=_nats, default=None), 0
     if (
         not (best and best.nats < 0 and len(best.model.constants) < _USUAL)
@@ -119,7 +121,7 @@ def solve_implicit(data: Dataset, settings: Settings, observer: Observer = NOBOD
         verdict=best.verdict.value, noise_kind="in all columns",
         warnings=warnings if best.verdict.has_pattern else (),
     )  # fmt: skip
-    law = analyse(law, data, finished[1], problem.wishes)
+    law = analyse(name_outliers(law, data, finished[1]), data, finished[1], problem.wishes)
     return law._replace(seconds=time.monotonic() - began)
 
 
@@ -133,6 +135,32 @@ def _fit(expression: sympy.Expr, cloud: Cloud) -> _Surface:
     tree = from_sympy(model.expression(), column_symbols(width))
     nats = price_law(normal_form(tree, signed_columns(cloud.X)), width)
     return _Surface(nats + cloud.price(cloud.lay(model), len(model.constants)), model, cloud)
+
+
+def _fit_sums(
+    data: Dataset, generator: np.random.Generator, seconds: float
+) -> tuple[list[Sums], list[_Surface]]:
+    """The sums under each kind of noise, and the likeliest of them."""
+    sums = [Sums(Cloud(data, is_relative, generator)) for is_relative in (False, True)]
+    likeliest = ((own, e) for own in sums for e in own.list_likeliest(_SUMS, Deadline(seconds)))
+    return sums, [_fit(expression, own.cloud) for own, expression in likeliest]
+
+
+def _find_tame_rows(
+    data: Dataset, sums: list[Sums], least: float
+) -> tuple[Dataset, _Surface] | None:
+    """The rows but for some wild ones, if a surface through them beats the `least` nats of all."""
+    best = None
+    for own in sums:
+        for expression, wild in own.list_tame():
+            others = data.take(~wild)
+            cloud = Cloud(others, own.cloud.is_relative, np.random.default_rng(0))
+            surface = _fit(expression, cloud)
+            # A wild row is as likely as without any relation, but it must be named.
+            nats = surface.nats + PRIOR.uneven + wild.sum() * math.log(len(wild))
+            if nats < min(least, 0.0) and not surface.verdict.has_pattern:
+                best, least = (others, surface), nats
+    return best
 
 
 def _search_each_column(
@@ -193,9 +221,10 @@ def _settle(surface: _Surface, data: Dataset) -> tuple[Formula, Weighing] | None
     groups = np.zeros(len(data.y), dtype=int) if data.groups is None else data.groups
     starts = np.tile(constants, (groups.max() + 1, 1))
     starts[:, -1] = np.bincount(groups, model.values(data.X)) / np.bincount(groups)
-    if not (settled := settle(whole, rows, Loss(), Deadline(), FEW_ROUNDS, starts)):
+    loss = Loss() if surface.verdict.has_pattern else Loss().allow_mishaps()
+    if not (settled := settle(whole, rows, loss, Deadline(), FEW_ROUNDS, starts)):
         return None
-    formula = measure_settled_errors(whole, settled, rows, Loss())
+    formula = measure_settled_errors(whole, settled, rows, loss)
     r2 = 1 - (np.median(np.abs(own)) / np.nanmedian(np.abs(others))) ** 2
     is_vacuous = len(columns_read(formula.expression)) < 2
     return None if is_vacuous else (formula._replace(r2=float(r2)), settled.weighing)

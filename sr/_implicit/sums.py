@@ -6,6 +6,7 @@ atoms, no term is picked merely because it cancels another.
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
@@ -13,6 +14,8 @@ import numpy as np
 import sympy
 from scipy.linalg import LinAlgError, eigh
 
+from sr._data.outliers import find_far_rows, find_lone_rows, soften
+from sr._data.sampling import root_mean_square
 from sr._formula.model import Model
 from sr._formula.normal import normal_form
 from sr._formula.symbolic import column_symbols, decimal, from_sympy
@@ -23,6 +26,7 @@ from sr._workers import Deadline
 
 _MOST_TERMS, _MOST_ATOMS = 8, 150
 _WIDTH, _CHILDREN = 30, 4
+_SHORT, _RESISTING_ROUNDS = 4, 8
 
 
 class _Sum(NamedTuple):
@@ -35,7 +39,7 @@ class Sums:
     """The terms of a cloud's columns, and the sums of them that have been fitted."""
 
     def __init__(self, cloud: Cloud) -> None:
-        self._cloud, symbols = cloud, column_symbols(cloud.X.shape[1])
+        self.cloud, symbols = cloud, column_symbols(cloud.X.shape[1])
         self._terms = list(_list_terms(cloud.X[: cloud.count]))
         fields = [cloud.lay(Model(term, ())) for term in self._terms]
         self._values, self._slopes = (np.array(part) for part in zip(*fields))
@@ -54,14 +58,30 @@ class Sums:
                     self._fit({*parent.picks} - {pick})
             if deadline.has_passed:
                 break
-        for nats, picks, weights in sorted(self._known.values(), key=lambda e: e.nats)[:count]:
-            first, *others = (self._terms[pick] for pick in picks)
-            shares = map(decimal, (weights[1:] / weights[0]).tolist())
-            if nats < math.inf:
-                yield sympy.Add(first, *(share * term for share, term in zip(shares, others)))
+        yield from map(self._spell, self._rank()[:count])
+
+    def list_tame(self) -> Iterator[tuple[sympy.Expr, np.ndarray]]:
+        """The likeliest short sums that miss only a few rows by far, each with those rows."""
+        ranked = self._rank()
+        for length in range(2, _SHORT + 1):
+            offers = []
+            for start in [each for each in ranked if len(each.picks) == length][:_WIDTH]:
+                with suppress(LinAlgError, ValueError):
+                    found, distances = self._resist(start)
+                    wild = find_lone_rows(distances, find_far_rows(distances, length))
+                    nats = len(wild) * math.log(root_mean_square(distances[~wild]) + 1e-300)
+                    nats += self._nats[list(found.picks)].sum()
+                    offers += [(nats, found, wild)] if wild.any() else []
+            if offers:
+                _, found, wild = min(offers, key=lambda offer: offer[0])
+                yield self._spell(found), wild
+
+    def _rank(self) -> list[_Sum]:
+        found = (each for each in self._known.values() if each.nats < math.inf)
+        return sorted(found, key=lambda each: each.nats)
 
     def _grow(self, parent: _Sum) -> Iterator[_Sum]:
-        cloud, field = self._cloud, self._add(parent.picks, parent.weights, self._cloud.count)
+        cloud, field = self.cloud, self._add(parent.picks, parent.weights, self.cloud.count)
         lengths, distances = cloud.find_lengths(field), cloud.find_distances(field)
         ways = field.slopes * (distances / lengths)[:, None]
         feet = self._values[:, : cloud.count] - (self._slopes[:, : cloud.count] * ways).sum(axis=2)
@@ -73,25 +93,41 @@ class Sums:
             yield from (self._fit({*parent.picks, *each.picks}) for _, each in found)
 
     def _fit(self, terms: set[int]) -> _Sum:
-        """By Taubin's method, which makes the values least against the slopes; then reweighted."""
         if (picks := tuple(sorted(terms))) not in self._known:
-            cloud, lengths = self._cloud, np.ones(self._cloud.count)
-            values, slopes = (
-                each[list(picks), : cloud.count] for each in (self._values, self._slopes)
-            )
+            cloud, lengths = self.cloud, np.ones(self.cloud.count)
             try:
                 for _ in range(3):
-                    misses = (
-                        values - cloud.find_levels(values, lengths)[:, cloud.groups]
-                    ) / lengths
-                    steep = (slopes / lengths[:, None]).reshape(len(picks), -1)
-                    weights = eigh(misses @ misses.T, steep @ steep.T)[1][:, 0]
+                    weights = self._weigh(picks, lengths)
                     lengths = cloud.find_lengths(self._add(picks, weights, cloud.count))
                 nats = cloud.price(self._add(picks, weights), len(picks) - 1)
             except (LinAlgError, ValueError):  # the terms are not independent
                 nats, weights = math.inf, np.ones(len(picks))
             self._known[picks] = _Sum(nats + self._nats[list(picks)].sum(), picks, weights)
         return self._known[picks]
+
+    def _resist(self, start: _Sum) -> tuple[_Sum, np.ndarray]:
+        """The sum as it fits once it has let go of its farthest rows; and the rows' distances."""
+        cloud, weights, softness = self.cloud, start.weights, np.ones(self.cloud.count)
+        for _ in range(_RESISTING_ROUNDS):
+            field = self._add(start.picks, weights, cloud.count)
+            lengths = cloud.find_lengths(field)
+            levels = cloud.find_levels(field.values, lengths / softness)
+            softness = soften(distances := (field.values - levels[cloud.groups]) / lengths)
+            weights = self._weigh(start.picks, lengths / softness)
+        return start._replace(weights=weights), distances
+
+    def _weigh(self, picks: tuple[int, ...], lengths: np.ndarray) -> np.ndarray:
+        """By Taubin's method, which makes the values least against the slopes."""
+        cloud = self.cloud
+        values, slopes = (each[list(picks), : cloud.count] for each in (self._values, self._slopes))
+        misses = (values - cloud.find_levels(values, lengths)[:, cloud.groups]) / lengths
+        steep = (slopes / lengths[:, None]).reshape(len(picks), -1)
+        return np.asarray(eigh(misses @ misses.T, steep @ steep.T)[1][:, 0])
+
+    def _spell(self, found: _Sum) -> sympy.Expr:
+        first, *others = (self._terms[pick] for pick in found.picks)
+        shares = map(decimal, (found.weights[1:] / found.weights[0]).tolist())
+        return sympy.Add(first, *(share * term for share, term in zip(shares, others)))
 
     def _add(self, picks: tuple[int, ...], weights: np.ndarray, rows: int | None = None) -> Field:
         values, slopes = (each[list(picks), :rows] for each in (self._values, self._slopes))

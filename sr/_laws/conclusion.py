@@ -54,7 +54,6 @@ def conclude(table: Dataset, outcome: Outcome, began: float) -> Law:
     if copies > 1 and outcome.counts_copies_once:
         outcome, copies = _count_once(outcome, copies), 1.0
     chosen, weighing = outcome.front[outcome.choice], outcome.weighing
-    wild = np.flatnonzero(weighing.sample.scales == 0)
     noise = find_noise(chosen.uncertainty.model, weighing, table, outcome.models_noise)
     verdict, notes = reach_verdict(noise, noise.fit.X, weighing.is_symmetric), outcome.notes
     noise = weighing.correlation or noise
@@ -75,11 +74,11 @@ def conclude(table: Dataset, outcome: Outcome, began: float) -> Law:
         notes += (f"{len(table.y)} rows are too few to test whether the residuals are only noise.",)
     if verdict is not Verdict.EXACT:
         notes += tuple(_point_out_members(outcome, verdict))
-    return Law(
+    law = Law(
         target=table.target,
         inputs=tuple(table.inputs),
         ranges=tuple((float(column.min()), float(column.max())) for column in table.X.T),
-        rows=len(table.y) - len(wild),
+        rows=len(table.y),
         front=outcome.front,
         choice=outcome.choice,
         stopped=_check_reason(outcome.stopped, verdict),
@@ -87,7 +86,7 @@ def conclude(table: Dataset, outcome: Outcome, began: float) -> Law:
         rivals=outcome.rivals,
         noise=weighing.kind,
         reduced_chi_square=None if outcome.loss else _reduced_chi_square(chosen, table),
-        outliers=tuple((wild if table.labels is None else table.labels[wild]).tolist()),
+        outliers=(),
         notes=notes,
         warnings=warnings,
         seconds=time.monotonic() - began,
@@ -100,14 +99,18 @@ def conclude(table: Dataset, outcome: Outcome, began: float) -> Law:
         noise_kind=_name_noise(noise, outcome, table),
         verdict=verdict.value,
         models=outcome.models,
-        outlier_groups=_name_groups(table, wild),
     )
+    return name_outliers(law, table, weighing)
 
 
-def _name_groups(table: Dataset, rows: np.ndarray) -> tuple[str, ...]:
+def name_outliers(law: Law, table: Dataset, weighing: Weighing) -> Law:
+    """List the rows that were set aside, and take them from its count."""
+    wild = np.flatnonzero(weighing.sample.scales == 0)
+    lines = wild if table.labels is None else table.labels[wild]
+    law = law._replace(rows=law.rows - len(wild), outliers=tuple(lines.tolist()))
     if table.grouping is None or table.groups is None:
-        return ()
-    return tuple(table.grouping.labels[group] for group in table.groups[rows])
+        return law
+    return law._replace(outlier_groups=tuple(table.grouping.labels[g] for g in table.groups[wild]))
 
 
 def _count_once(outcome: Outcome, copies: float) -> Outcome:

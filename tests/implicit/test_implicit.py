@@ -87,3 +87,13 @@ def test_a_surface_that_lies_near_any_rows_gains_nothing(text):
 def test_a_column_that_is_constant_by_itself_is_refused():
     with pytest.raises(InputError, match="'x1' is constant by itself"):
         related(np.column_stack([ANGLES, 0 * ANGLES]))
+
+
+@pytest.mark.parametrize("slip", [0.6, 4.0])
+def test_a_wild_row_is_named_and_bends_no_surface(slip):
+    X = np.column_stack([2 * np.cos(ANGLES), np.sin(ANGLES)])
+    X = np.random.default_rng(0).normal(X, 0.01)
+    X[13] *= 1 + slip
+    summary = related(X).summary()
+    assert summary["outliers"] == [13]
+    assert [each["value"] for each in summary["constants"]] == pytest.approx([4, 4], rel=0.02)
